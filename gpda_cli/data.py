@@ -1,0 +1,69 @@
+"""The values that pass between reading, preprocessing and modelling."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+#: Called with a title and the number of steps; gives a function to call after each step.
+Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callable[[], None]]]
+
+
+@contextmanager
+def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
+    yield lambda: None
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Intensities along an ascending m/z axis. `centroided` is what the file itself declares."""
+
+    mz: Array
+    intensity: Array
+    centroided: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """A named spectrum with its row of the sheet, or the reason why it could not be read."""
+
+    name: str
+    columns: dict[str, str] = field(default_factory=dict)
+    spectrum: Spectrum | None = None
+    origin: str = ""
+    fault: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Sample names, and for each named column one text value a sample."""
+
+    samples: list[str]
+    columns: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, samples: list[Sample]) -> "Sheet":
+        names = dict.fromkeys(name for sample in samples for name in sample.columns)
+        columns = {name: [sample.columns.get(name, "") for sample in samples] for name in names}
+        return cls([sample.name for sample in samples], columns)
+
+    @property
+    def groups(self) -> list[str]:
+        """Each sample's group. A sample with none is a group of its own."""
+        given = self.columns.get("group", [""] * len(self.samples))
+        return [group or sample for group, sample in zip(given, self.samples, strict=True)]
+
+
+def same_axis(first: Array, second: Array) -> bool:
+    """Whether two axes agree, up to the rounding of a saved table."""
+    if first is second:
+        return True
+    if first.shape != second.shape:
+        return False
+    step = np.gradient(first) if first.size > 1 else np.abs(first) * 1e-4
+    return bool(np.all(np.abs(first - second) <= 0.02 * step))

@@ -1,0 +1,1 @@
+"""Folds, metrics, the comparison methods and simulations."""

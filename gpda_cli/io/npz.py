@@ -1,0 +1,94 @@
+"""Processed spectra as `.npz`, read and written one row at a time. docs/formats.md gives the layout."""
+
+import json
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from gpda_cli import limits
+from gpda_cli.data import Array, Sample, Sheet, Spectrum
+from gpda_cli.errors import InputError
+from gpda_cli.io import files
+from gpda_cli.io.output import replacing
+
+FORMAT_VERSION = 1
+
+
+def write_npz(path: Path, mz: Array, recipe: dict[str, Any], samples: Iterable[Sample]) -> None:
+    # The array's header needs the number of rows, so they wait in a spool beside the target.
+    with replacing(path) as stream, tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent) as spool:
+        described = []
+        for sample in samples:
+            assert sample.spectrum is not None
+            spool.write(sample.spectrum.intensity.astype("<f8").tobytes())
+            described.append(Sample(sample.name, sample.columns))
+        sheet = Sheet.of(described)
+        arrays = {
+            "format_version": FORMAT_VERSION,
+            "mz": mz,
+            "sample": sheet.samples,
+            "column_names": np.array(list(sheet.columns), str),
+            "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(described)).T,
+            "recipe": json.dumps(recipe, default=np.ndarray.tolist).encode(),
+        }
+        with zipfile.ZipFile(stream, "w") as archive:
+            for name, value in arrays.items():
+                with _new_member(archive, name) as member:
+                    npy.write_array(member, np.asarray(value), allow_pickle=False)
+            with _new_member(archive, "intensity") as member:
+                shape = (len(described), mz.size)
+                npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
+                spool.seek(0)
+                shutil.copyfileobj(spool, member, 1 << 20)
+
+
+def _new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    # A bare ZipInfo has a fixed date, so equal runs give equal bytes.
+    return archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            small = (info for info in stored.zip.infolist() if info.filename != "intensity.npy")
+            if sum(info.file_size for info in small) > limits.UNPACKED_BYTES:
+                raise files.too_large(path, limits.UNPACKED_BYTES)
+            if int(stored["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{path}: was written by a later gpda. Upgrade gpda to read it.")
+            yield stored
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{path}: is cut off, damaged or not from `gpda preprocess`. Run `gpda preprocess` again."
+        ) from error
+
+
+def read_npz_recipe(path: Path) -> dict[str, Any]:
+    with _opened(path) as stored:
+        return dict(json.loads(stored["recipe"].item()))
+
+
+def read_npz(path: Path) -> Iterator[Sample]:
+    with _opened(path) as stored, stored.zip.open("intensity.npy") as member:
+        mz, samples, cells = stored["mz"], stored["sample"], stored["columns"]
+        names = stored["column_names"].tolist()
+        npy.read_magic(member)
+        shape, by_column, dtype = npy.read_array_header_1_0(member)
+        if shape != (samples.size, mz.size) or by_column or dtype.kind != "f":
+            raise ValueError("the intensities do not match the samples and the axis")
+        for name, row in zip(samples, cells, strict=True):
+            intensity = np.frombuffer(member.read(mz.size * dtype.itemsize), dtype, mz.size)
+            yield Sample(
+                str(name), dict(zip(names, row.tolist(), strict=True)), Spectrum(mz, intensity), str(path)
+            )

@@ -1,0 +1,10 @@
+"""Sizes beyond which input is refused. docs/formats.md states them."""
+
+POINTS = 5_000_000
+UNPACKED_BYTES = 2 * 1024**3
+TEXT_SPECTRUM_BYTES = 256 * 1024**2
+LINE_CHARACTERS = 128 * 1024**2
+CONFIG_BYTES = 256 * 1024
+CONFIG_DEPTH = 10
+CONFIG_ALIASES = 20
+CLASSES = 1000

@@ -1,0 +1,1 @@
+"""The statistical model: arrays in, arrays out."""

@@ -1,0 +1,40 @@
+"""Turn held-out class scores into probabilities that are no surer than the scores have earned."""
+
+import numpy as np
+
+from gpda_cli.data import Array
+
+
+def log_softmax(scores: Array) -> Array:
+    shifted = scores - scores.max(axis=-1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
+
+
+def softmax(scores: Array) -> Array:
+    return np.exp(log_softmax(scores))
+
+
+def soft_targets(labels: Array, weights: Array, classes: int) -> Array:
+    """Labels hedged as in Platt (1999): a clean record on n subjects earns odds of about n to 1."""
+    doubt = 1 / (weights.sum() + 2)
+    return np.where(np.arange(classes) == labels[:, None], 1 - doubt, doubt / (classes - 1))
+
+
+def fit_slopes(scores: Array, targets: Array, weights: Array, offset: Array) -> tuple[Array, Array]:
+    """For each candidate, the slope of least log loss for `slope * scores + offset`, and that loss.
+
+    `scores` has the shape (candidates, rows, classes). Slopes are never negative.
+    """
+    scores = scores - scores.mean(axis=-1, keepdims=True)
+    spread = np.sqrt((scores**2).mean(axis=(1, 2)))
+    scores = scores / np.where(spread > 0, spread, 1)[:, None, None]
+    aim = (targets * scores).sum(axis=-1) @ weights
+    low, high = np.full(len(scores), -8.0), np.full(len(scores), 6.0)
+    for _ in range(16):  # The loss is convex in the slope, so its gradient changes sign once.
+        middle = (low + high) / 2
+        fitted = softmax(np.exp(middle)[:, None, None] * scores + offset)
+        too_sure = (fitted * scores).sum(axis=-1) @ weights > aim
+        low, high = np.where(too_sure, low, middle), np.where(too_sure, middle, high)
+    slopes = np.where(low > -8, np.exp((low + high) / 2), 0)
+    losses = -(targets * log_softmax(slopes[:, None, None] * scores + offset)).sum(axis=-1) @ weights
+    return slopes / np.where(spread > 0, spread, np.inf), losses

@@ -1,0 +1,1 @@
+"""The preprocessing steps, and the recipe that is fitted once and replayed."""

@@ -1,0 +1,87 @@
+"""Alignment of the m/z axis by matched peaks. Distances are in log m/z, where 1e-6 is one ppm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.preprocess.peaks import PeakList
+from gpda_cli.settings import Align
+
+_STRONGEST = 60
+_DEGREES = {"shift": 0, "linear": 1, "quadratic": 2}
+_PEAKS_FOR_EACH_DEGREE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """A spectrum's error in log m/z: a polynomial between its matched peaks, and constant beyond them."""
+
+    matched: int
+    coefficients: Array | None = None
+    centre: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    shift_ppm: float = np.nan
+
+    def correct(self, mz: Array) -> Array:
+        if self.coefficients is None:
+            return mz
+        position = np.clip(np.log(mz), self.low, self.high) - self.centre
+        return mz * np.exp(-np.polyval(self.coefficients, position))
+
+
+def strongest(peaks: PeakList) -> Array:
+    return np.sort(peaks.mz[np.argsort(peaks.snr, kind="stable")[-_STRONGEST:]])
+
+
+def learn_reference(peak_lists: list[Array], settings: Align) -> Array:
+    """The masses of the peaks that many spectra share."""
+    if settings.calibrants_mz:
+        return np.unique(settings.calibrants_mz)
+    reference = _shared_peaks(peak_lists, settings.tolerance_ppm * 1e-6)
+    # Clusters are tighter, and their centres surer, once the spectra have been aligned.
+    corrected = [fit_warp(peaks, reference, settings).correct(peaks) for peaks in peak_lists]
+    return _shared_peaks(corrected, settings.tolerance_ppm * 0.5e-6)
+
+
+def _shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
+    position = np.log(np.sort(np.concatenate(peak_lists)))
+    # A quarter is low enough for peaks that belong to one class of several.
+    needed = max(min(2, len(peak_lists)), len(peak_lists) / 4)
+    centres = []
+    while position.size:
+        ends = np.searchsorted(position, position + tolerance, "right")
+        start = int(np.argmax(ends - np.arange(position.size)))
+        if ends[start] - start < needed:
+            break
+        centres.append(position[start : ends[start]].mean())
+        position = position[np.abs(position - centres[-1]) > tolerance]
+    return np.exp(np.sort(centres))
+
+
+def fit_warp(peaks: Array, reference: Array, settings: Align) -> Warp:
+    """Match peaks to the reference and fit their error robustly. Too few matches leave the axis as it is."""
+    tolerance = settings.tolerance_ppm * 1e-6
+    if not peaks.size or not reference.size:
+        return Warp(0)
+    errors = np.log(peaks)[None, :] - np.log(reference)[:, None]
+    error = errors[np.arange(reference.size), np.abs(errors).argmin(axis=1)]
+    close = np.abs(error) <= tolerance
+    error, position = error[close], np.log(reference[close]) + error[close]
+    if error.size < (2 if settings.calibrants_mz else 3):
+        return Warp(error.size)
+
+    for_each_degree = 2 if settings.calibrants_mz else _PEAKS_FOR_EACH_DEGREE
+    degree = min(_DEGREES[settings.warp], (error.size - 1) // for_each_degree)
+    centre = float(position.mean())
+    design = np.vander(position - centre, degree + 1)
+    fitted = np.full(error.size, np.median(error))
+    for _ in range(5):
+        scale = max(6 * float(np.median(np.abs(error - fitted))), tolerance / 50)
+        root_weight = np.clip(1 - ((error - fitted) / scale) ** 2, 0, None)  # Tukey's biweight
+        coefficients = np.linalg.lstsq(design * root_weight[:, None], error * root_weight)[0]
+        fitted = design @ coefficients
+    kept = root_weight > 0
+    low, high = position[kept].min(), position[kept].max()
+    return Warp(int(kept.sum()), coefficients, centre, low, high, float(np.median(fitted[kept]) * 1e6))

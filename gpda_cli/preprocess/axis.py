@@ -1,0 +1,63 @@
+"""Check that a spectrum is a usable profile, and mend its axis."""
+
+import numpy as np
+
+from gpda_cli import limits
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.preprocess.windows import opening
+
+_EXPORT_PROFILES = (
+    "Export profile spectra, with peak picking off (in msconvert, no peakPicking filter). "
+    "If it is a profile, set preprocess.assume_profile=true."
+)
+
+
+class BadSpectrum(Exception):
+    """This spectrum cannot be used. The message continues a sentence that starts with its name."""
+
+
+def check_values(spectrum: Spectrum) -> None:
+    if spectrum.mz.size == 0:
+        raise BadSpectrum("has no points. Export it again.")
+    finite = np.isfinite(spectrum.mz) & np.isfinite(spectrum.intensity)
+    if not finite.all():
+        raise BadSpectrum(f"has NaN or infinity at point {finite.argmin() + 1}. Export it again.")
+
+
+def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
+    """The part above m/z 0, with repeated m/z values averaged and left-out zeros put back."""
+    if spectrum.centroided and not assume_profile:
+        raise BadSpectrum(f"is a peak list (centroided), not a profile. {_EXPORT_PROFILES}")
+    start = np.searchsorted(spectrum.mz, 0, "right")
+    mz, intensity = spectrum.mz[start:], spectrum.intensity[start:]
+    if mz.size < 2:
+        raise BadSpectrum("has fewer than 2 points above m/z 0. Export it again.")
+    if np.ptp(intensity) == 0 and (intensity[0] == 0 or mz.size >= 20):
+        raise BadSpectrum(f"is flat: every intensity is {intensity[0]:g}. Measure it again.")
+    if not np.diff(mz).all():
+        mz, first, counts = np.unique(mz, return_index=True, return_counts=True)
+        intensity = np.add.reduceat(intensity, first) / counts
+    if mz.size < 10:
+        return Spectrum(mz, intensity)
+
+    steps = np.diff(mz)
+    ratio = steps / opening(steps, 25)
+    gaps = ratio > 1.5
+    on_lattice = mz.size >= 200 and np.mean(np.abs(ratio - np.round(ratio)) < 0.1) > 0.6
+    if gaps.mean() > 0.75 and not on_lattice:
+        if not assume_profile:
+            raise BadSpectrum(f"looks like a peak list: its m/z values are irregular. {_EXPORT_PROFILES}")
+        return Spectrum(mz, intensity)
+    # Not gaps: the two seams of a piecewise calibration, and the many double steps of a rounded axis.
+    if ratio.max() > 10 or (gaps.sum() > 2 and (ratio.max() > 3.5 or gaps.mean() < 0.02)):
+        return _with_zeros(mz, intensity, np.round(ratio))
+    return Spectrum(mz, intensity)
+
+
+def _with_zeros(mz: Array, intensity: Array, steps: Array) -> Spectrum:
+    if steps.sum() > limits.POINTS:
+        raise BadSpectrum(f"has gaps that would take it past the limit of {limits.POINTS:,} points.")
+    known = np.concatenate([[0], np.cumsum(steps)]).astype(int)
+    filled = np.zeros(known[-1] + 1)
+    filled[known] = intensity
+    return Spectrum(np.interp(np.arange(filled.size), known, mz), filled)

@@ -1,0 +1,142 @@
+"""The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpda_cli.data import Array, Spectrum, same_axis
+from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
+from gpda_cli.preprocess.steps import STEPS, Learnt, Notes
+from gpda_cli.settings import PreprocessSettings
+
+
+@dataclass
+class Outcome:
+    """A spectrum on its way through the steps. If one refuses it, `fault` says why."""
+
+    spectrum: Spectrum
+    notes: Notes = field(default_factory=Notes)
+    fault: str = ""
+
+    def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
+        if self.fault:
+            return
+        try:
+            self.spectrum = STEPS[name].apply(self.spectrum, settings, learnt, self.notes)
+        except BadSpectrum as error:
+            self.fault = str(error)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Settings and what each step learnt. `matrix_mz` is the raw axis, if the training data were a matrix."""
+
+    settings: PreprocessSettings
+    learnt: dict[str, Learnt]
+    mz: Array
+    matrix_mz: Array
+
+    @classmethod
+    def as_is(cls, mz: Array) -> "Recipe":
+        return cls(PreprocessSettings(steps=()), {}, mz, mz)
+
+    @classmethod
+    def learn(
+        cls, spectra: list[Spectrum], settings: PreprocessSettings, from_matrix: bool = False
+    ) -> tuple["Recipe | None", list[Outcome]]:
+        """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
+        outcomes = [_start(spectrum, settings) for spectrum in spectra]
+        learnt = {}
+        for name in settings.steps:
+            if usable := [outcome.spectrum for outcome in outcomes if not outcome.fault]:
+                learnt[name] = STEPS[name].learn(usable, settings)
+                for outcome in outcomes:
+                    outcome.run(name, settings, learnt[name])
+        axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
+        if not axes:
+            return None, outcomes
+        commonest = Counter((mz.size, mz[0]) for mz in axes).most_common(1)[0][0]
+        mz = next(mz for mz in axes if (mz.size, mz[0]) == commonest)
+        recipe = cls(settings, learnt, mz, spectra[0].mz if from_matrix else np.empty(0))
+        return recipe, [recipe._finish(outcome) for outcome in outcomes]
+
+    def apply(self, spectrum: Spectrum) -> Outcome:
+        outcome = _start(spectrum, self.settings)
+        for name in self.settings.steps:
+            outcome.run(name, self.settings, self.learnt[name])
+        return self._finish(outcome)
+
+    def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
+        """The spectrum as read, and after each step."""
+        yield "as read", spectrum
+        outcome = _start(spectrum, self.settings)
+        for name in self.settings.steps:
+            outcome.run(name, self.settings, self.learnt[name])
+            yield f"after {name}", outcome.spectrum
+
+    def _finish(self, outcome: Outcome) -> Outcome:
+        mz = outcome.spectrum.mz
+        if not outcome.fault and not same_axis(self.mz, mz):
+            outcome.fault = (
+                f"is on the wrong grid: {describe_axis(mz)}, where {describe_axis(self.mz)} are expected. "
+                "Give spectra in the form that the training spectra had."
+            )
+        return outcome
+
+    def to_plain(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json")
+        return {"settings": settings, "learnt": self.learnt, "mz": self.mz, "matrix_mz": self.matrix_mz}
+
+    @classmethod
+    def from_plain(cls, stored: dict[str, Any]) -> "Recipe":
+        learnt = {
+            step: {name: np.asarray(values, float) for name, values in arrays.items()}
+            for step, arrays in stored["learnt"].items()
+        }
+        settings = PreprocessSettings.model_validate(stored["settings"])
+        return cls(settings, learnt, np.asarray(stored["mz"], float), np.asarray(stored["matrix_mz"], float))
+
+    def equals(self, other: "Recipe") -> bool:
+        """Whether the two give the same numbers for the same spectrum."""
+        if self.describe() != other.describe() or not same_axis(self.mz, other.mz):
+            return False
+        pairs = (
+            (values, other.learnt[step][name])
+            for step in self.learnt
+            for name, values in self.learnt[step].items()
+        )
+        return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in pairs)
+
+    def describe(self) -> list[str]:
+        """One line a step, with its settings and what it learnt."""
+        lines = []
+        for name in self.settings.steps:
+            values = getattr(self.settings, name).model_dump(mode="json")
+            if name == "align":
+                values |= {f"peaks.{key}": value for key, value in self.settings.peaks.model_dump().items()}
+            parts = [f"{key}={value}" for key, value in values.items() if value not in (None, [])]
+            learnt = ", ".join(
+                f"{key}={array[0]:.6g}" if array.size == 1 else f"{key} ({array.size} values)"
+                for key, array in self.learnt[name].items()
+            )
+            lines.append(
+                f"{name}: {', '.join(parts) or 'no limits'}" + (f"; learnt {learnt}" if learnt else "")
+            )
+        if self.settings.average_by:
+            lines.append(f"average: the spectra of each {self.settings.average_by}")
+        return lines or ["none: spectra are taken as they are"]
+
+
+def describe_axis(mz: Array) -> str:
+    return f"{mz.size:,} points from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
+
+
+def _start(spectrum: Spectrum, settings: PreprocessSettings) -> Outcome:
+    try:
+        check_values(spectrum)
+        return Outcome(as_profile(spectrum, settings.assume_profile) if settings.steps else spectrum)
+    except BadSpectrum as error:
+        return Outcome(spectrum, fault=str(error))

@@ -1,0 +1,154 @@
+"""Every config key with its type, range and default. configs/maldi.yaml explains them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from gpda_cli.errors import ConfigError, suggest
+
+StepName = Literal["trim", "transform", "smooth", "baseline", "align", "grid", "normalise"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Trim(Section):
+    min_mz: float | None = Field(None, ge=0)
+    max_mz: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_mz is not None and self.max_mz is not None and self.min_mz >= self.max_mz:
+            raise ValueError("min_mz must be below max_mz")
+        return self
+
+
+class Transform(Section):
+    method: Literal["sqrt", "log"] = "sqrt"
+    log_offset: float = Field(1.0, gt=0)
+
+
+class Smooth(Section):
+    method: Literal["savitzky-golay", "moving-average"] = "savitzky-golay"
+    half_window_points: Annotated[int, Field(ge=1, le=1000)] | Literal["auto"] = "auto"
+
+
+class Baseline(Section):
+    method: Literal["snip", "tophat", "local", "loess", "penalised"] = "snip"
+    half_window_points: int = Field(100, ge=1, le=10_000)
+    span_fraction: float = Field(0.1, ge=0.01, le=1)
+    stiffness: float = Field(1e7, ge=1, le=1e12)
+
+
+class Peaks(Section):
+    half_window_points: int = Field(20, ge=1, le=1000)
+    min_snr: float = Field(3.0, gt=0)
+
+
+class Align(Section):
+    tolerance_ppm: float = Field(2000.0, ge=1, le=20_000)
+    warp: Literal["shift", "linear", "quadratic"] = "linear"
+    calibrants_mz: tuple[Annotated[float, Field(gt=0)], ...] = ()
+
+    @model_validator(mode="after")
+    def _enough(self) -> Self:
+        if len(set(self.calibrants_mz)) == 1:
+            raise ValueError("calibrants_mz needs at least two masses")
+        return self
+
+
+class Grid(Section):
+    method: Literal["resample", "bin"] = "resample"
+    step_mz: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _has_step(self) -> Self:
+        if self.method == "bin" and self.step_mz is None:
+            raise ValueError("the method 'bin' needs step_mz")
+        return self
+
+
+class Normalise(Section):
+    method: Literal["tic", "median", "pqn"] = "tic"
+    scale_to: Literal["training-median", "one"] = "training-median"
+
+
+class PreprocessSettings(Section):
+    steps: tuple[StepName, ...] = ("trim", "transform", "smooth", "baseline", "align", "grid", "normalise")
+    trim: Trim = Field(default_factory=Trim)
+    transform: Transform = Field(default_factory=Transform)
+    smooth: Smooth = Field(default_factory=Smooth)
+    baseline: Baseline = Field(default_factory=Baseline)
+    peaks: Peaks = Field(default_factory=Peaks)
+    align: Align = Field(default_factory=Align)
+    grid: Grid = Field(default_factory=Grid)
+    normalise: Normalise = Field(default_factory=Normalise)
+    average_by: str | None = None
+    assume_profile: bool = False
+
+    @model_validator(mode="after")
+    def _workable(self) -> Self:
+        if len(set(self.steps)) < len(self.steps):
+            raise ValueError("a step may appear in steps only once")
+        if "grid" in self.steps and {"trim", "align"} & set(self.steps[self.steps.index("grid") :]):
+            raise ValueError("in steps, trim and align must come before grid")
+        if "align" in self.steps and "grid" not in self.steps:
+            raise ValueError("in steps, align needs grid after it")
+        if self.average_by == "label":
+            raise ValueError("average_by must name a column of replicates, such as group, and not label")
+        return self
+
+
+class ModelSettings(Section):
+    method: Literal["auto", "paper"] = "auto"
+    outlier_rate: float = Field(0.01, gt=0, le=0.5)
+    max_cycles: int = Field(100, ge=1, le=100_000)
+    tolerance: float = Field(1e-3, gt=0, le=1)
+
+
+class CvSettings(Section):
+    folds: int = Field(5, ge=2)
+    repeats: int = Field(1, ge=1, le=1000)
+
+
+class Config(Section):
+    preprocess: PreprocessSettings = Field(default_factory=PreprocessSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    cv: CvSettings = Field(default_factory=CvSettings)
+
+
+def validate(values: dict[str, Any], source: str) -> Config:
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        faults = {_key(fault["loc"]): _explain(fault) for fault in reversed(error.errors())}
+        raise ConfigError(f"{source}: " + " ".join(reversed(faults.values()))) from None
+
+
+def _keys(section: type[Section], prefix: str = "") -> list[str]:
+    keys = []
+    for name, info in section.model_fields.items():
+        keys.append(prefix + name)
+        if isinstance(info.annotation, type) and issubclass(info.annotation, Section):
+            keys += _keys(info.annotation, f"{prefix}{name}.")
+    return keys
+
+
+def _key(location: tuple[int | str, ...]) -> str:
+    return ".".join(part for part in location[:3] if isinstance(part, str))
+
+
+def _explain(fault: Any) -> str:
+    key = _key(fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        known = _keys(Config)
+        misplaced = [other for other in known if other.endswith(f".{fault['loc'][-1]}")]
+        advice = f"Did you mean {misplaced[0]!r}?" if len(misplaced) == 1 else suggest(key, known)
+        return f"unknown key {key!r}. {advice}"
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}."
+    if fault["type"] == "model_type":
+        return f"{key} is a section of keys, and cannot be {fault['input']!r:.60}."
+    wanted = fault["msg"].replace("Input", "it").replace("tuple", "list, such as [a, b]")
+    return f"{key} is {fault['input']!r:.60}, but {wanted}."
