@@ -102,7 +102,7 @@ def _two_stage(analysis: Any) -> Scorer:
         train, test = _scaled(split.train[:, peaks], split.test[:, peaks], True)
         for count, shrinkage in settings:
             heights = Split(train[:, :count], split.labels, test[:, :count], split.seed, split.final)
-            yield _decisions(analysis(solver="eigen", shrinkage=shrinkage), heights)
+            yield _decisions(analysis(solver="eigen", shrinkage=shrinkage, tol=1e-14), heights)
 
     return score
 

@@ -41,11 +41,6 @@ def load_config(source: str | None = None, overrides: Sequence[str] = ()) -> Con
     return validate(values, "--set")
 
 
-def names_preprocessing(config: Config) -> bool:
-    """Whether the user asked for any preprocessing, as opposed to leaving it to the defaults."""
-    return bool(config.preprocess.model_fields_set)
-
-
 def _text(source: str) -> str:
     if source in PRESETS or not (Path(source).exists() or Path(source).suffix):
         return preset_text(source)

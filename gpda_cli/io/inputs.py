@@ -61,9 +61,10 @@ class Inputs:
         self.count = len(self._files) or None
         self._settle_names()
 
-    def paths(self) -> Iterator[Path]:
-        """Every file that the run reads."""
+    def paths(self, *others: str | Path | None) -> Iterator[Path]:
+        """Every file that the run reads, given those that are not spectra or sheets."""
         yield from self._given
+        yield from (Path(other) for other in others if other)
         yield from (Path(file.path) for file in self._files)
 
     def stored_recipe(self) -> dict[str, Any]:

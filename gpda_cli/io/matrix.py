@@ -1,6 +1,7 @@
 """Matrices: many spectra on one m/z axis, as rows or as columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -9,11 +10,26 @@ from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import columns, files
 from gpda_cli.io.cells import NumberReader, is_number
+from gpda_cli.io.output import spool_beside, spool_samples, write_table
 from gpda_cli.io.table import Table
 
 
 def read_matrix(table: Table) -> Iterator[Sample]:
     return _by_column(table) if table.kind == "transposed" else _by_row(table)
+
+
+def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample]) -> None:
+    # The header needs every sample's columns, so the intensities wait in a spool.
+    with spool_beside(path) as spool:
+        sheet = spool_samples(samples, spool)
+        cells = {"label": [""] * len(sheet.samples)} | sheet.columns
+        # A heading that reads as an m/z value would join the axis.
+        names = [name if columns.mz_value(name) is None else f"column {name}" for name in cells]
+        rows = (
+            [*described, *np.frombuffer(spool.read(8 * mz.size), "<f8").tolist()]
+            for described in zip(sheet.samples, *cells.values(), strict=True)
+        )
+        write_table(path, ["sample", *names, *mz.tolist()], rows)
 
 
 def _axis(values: Array, table: Table) -> tuple[Array, Array]:

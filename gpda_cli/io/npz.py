@@ -1,9 +1,7 @@
 """Processed spectra as `.npz`, read and written one row at a time. docs/formats.md gives the layout."""
 
 import json
-import os
 import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -15,29 +13,24 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Sample, Sheet, Spectrum
+from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
-from gpda_cli.io.output import replacing
+from gpda_cli.io.output import replacing, spool_beside, spool_samples
 
 FORMAT_VERSION = 1
 
 
 def write_npz(path: Path, mz: Array, recipe: dict[str, Any], samples: Iterable[Sample]) -> None:
     # The array's header needs the number of rows, so they wait in a spool beside the target.
-    with replacing(path) as stream, tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent) as spool:
-        described = []
-        for sample in samples:
-            assert sample.spectrum is not None
-            spool.write(sample.spectrum.intensity.astype("<f8").tobytes())
-            described.append(Sample(sample.name, sample.columns))
-        sheet = Sheet.of(described)
+    with replacing(path) as stream, spool_beside(path) as spool:
+        sheet = spool_samples(samples, spool)
         arrays = {
             "format_version": FORMAT_VERSION,
             "mz": mz,
             "sample": sheet.samples,
             "column_names": np.array(list(sheet.columns), str),
-            "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(described)).T,
+            "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(sheet.samples)).T,
             "recipe": json.dumps(recipe, default=np.ndarray.tolist).encode(),
         }
         with zipfile.ZipFile(stream, "w") as archive:
@@ -45,9 +38,8 @@ def write_npz(path: Path, mz: Array, recipe: dict[str, Any], samples: Iterable[S
                 with _new_member(archive, name) as member:
                     npy.write_array(member, np.asarray(value), allow_pickle=False)
             with _new_member(archive, "intensity") as member:
-                shape = (len(described), mz.size)
+                shape = (len(sheet.samples), mz.size)
                 npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
-                spool.seek(0)
                 shutil.copyfileobj(spool, member, 1 << 20)
 
 

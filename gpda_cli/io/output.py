@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from gpda_cli.data import Sample, Sheet
 from gpda_cli.errors import ConfigError
 from gpda_cli.io.cells import protect
 from gpda_cli.io.files import ending
@@ -34,8 +35,17 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise ConfigError(f"{target}: is a folder. Give the name of a file to write.")
     if existing := {_identity(path): path for path in targets if path.is_file()}:
         for path in inputs:
-            if path is not None and path.exists() and (target := existing.get(_identity(path))):
+            if path is not None and path.exists() and (target := _among(path, existing)):
                 raise ConfigError(f"{target}: is also an input, and would be lost. Choose another output.")
+
+
+def _among(path: Path, targets: dict[tuple[int, int], Path]) -> Path | None:
+    """The target that is this input, or a part of it if the input is a Bruker spectrum."""
+    folder = path if path.is_dir() else path.parent if path.name == "fid" else None
+    parts = [folder / name for name in ("fid", "acqu", "acqus")] if folder else []
+    return next(
+        filter(None, (targets.get(_identity(part)) for part in [path, *parts] if part.exists())), None
+    )
 
 
 def _identity(path: Path) -> tuple[int, int]:
@@ -76,18 +86,35 @@ def replacing(path: Path | None) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
+def spool_beside(path: Path | None) -> IO[bytes]:
+    """A nameless file on the output's disk, since the usual temporary folder may be small or in memory."""
+    folder = None if path is None or is_stdout(path) or path.is_char_device() else path.absolute().parent
+    return tempfile.TemporaryFile(dir=folder if folder and os.access(folder, os.W_OK) else None)
+
+
+def spool_samples(samples: Iterable[Sample], spool: IO[bytes]) -> Sheet:
+    """Put the intensities in the spool, ready to be read back, and give the rest as a sheet."""
+    described = []
+    for sample in samples:
+        assert sample.spectrum is not None
+        spool.write(sample.spectrum.intensity.astype("<f8").tobytes())
+        described.append(Sample(sample.name, sample.columns))
+    spool.seek(0)
+    return Sheet.of(described)
+
+
 def write_text(path: Path | None, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}" if value == value else ""
     if isinstance(value, str):
         return protect(value)
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else f"{value:.10g}"
     return "" if value is None else str(value)
 
 

@@ -1,0 +1,90 @@
+"""Messages and progress bars, all on stderr."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("gpda")
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _printable(text: str) -> str:
+    """Sample names come from files, and must not steer the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "")
+        try:
+            print(prefix + _printable(record.getMessage()), file=sys.stderr, flush=True)
+        except OSError:
+            # Nobody is listening, which is no reason to lose the work.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def reset(quiet: bool, verbose: bool) -> None:
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+    set_level(quiet, verbose)
+
+
+def set_level(quiet: bool, verbose: bool) -> None:
+    if quiet or verbose:
+        log.setLevel(logging.DEBUG if verbose else logging.ERROR)
+
+
+def verbose() -> bool:
+    return log.level == logging.DEBUG
+
+
+def say(message: str) -> None:
+    log.info("%s", message)
+
+
+def warn(messages: list[str]) -> None:
+    for message in messages:
+        log.warning("%s", message)
+
+
+def error(message: str) -> None:
+    log.error("%s", message)
+
+
+def show(text: str) -> None:
+    """A command's result, on stdout."""
+    from gpda_cli.io.output import write_text
+
+    write_text(None, _printable(text))
+
+
+@contextmanager
+def progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
+    log.debug("%s", title)
+    if not (log.isEnabledFor(logging.INFO) and sys.stderr.isatty()):
+        yield lambda: None
+        return
+    import time
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.TextColumn(title), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    # No refresh thread: it would write while the mzML reader has stderr turned off.
+    with bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
+        task, drawn = bar.add_task(title, total=total), time.monotonic()
+
+        def advance() -> None:
+            nonlocal drawn
+            bar.advance(task)
+            if time.monotonic() - drawn > 0.1:
+                bar.refresh()
+                drawn = time.monotonic()
+
+        yield advance

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gpda_cli.cli import console, options
+
+
+def run(
+    inputs: options.InputPaths,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", help="An .npz, which keeps the recipe, or a matrix. Default: stdout."),
+    ] = None,
+    qc: Annotated[
+        Path | None, Option(help="Each spectrum's quality. Written even if bad ones stop the run.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="A .png or .svg of one spectrum after each step.")] = None,
+    plot_sample: Annotated[
+        str | None, Option(help="The sample to plot. Default: the first good one.")
+    ] = None,
+    config: options.ConfigSource = None,
+    overrides: options.Overrides = None,
+    labels: options.Labels = None,
+    root: options.Root = None,
+    folder_labels: options.FolderLabels = False,
+    skip_bad: options.SkipBad = False,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Clean and align raw spectra, and put them on one grid.
+
+    \b
+    Example:
+      gpda preprocess samples.csv -o spectra.npz --qc qc.csv
+    """
+    options.start(quiet, verbose, threads)
+    from gpda_cli.io.config import load_config
+    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.output import check_outputs
+    from gpda_cli.jobs.preprocess import preprocess
+    from gpda_cli.preprocess.recipe import describe_axis
+
+    settings = load_config(config, overrides or []).preprocess
+    found = Inputs(inputs, labels, root, folder_labels)
+    check_outputs([output or Path("-"), qc, plot], found.paths(config))
+    recipe, count = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
+    console.say(f"Wrote {count:,} spectra of {describe_axis(recipe.mz)} to {output or 'stdout'}.")

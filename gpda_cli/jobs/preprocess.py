@@ -1,0 +1,92 @@
+"""The `preprocess` job: stream processed spectra to a file, with their quality table and a plot."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from gpda_cli.data import Array, Progress, Sample, Spectrum
+from gpda_cli.errors import ConfigError, InputError
+from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.matrix import write_matrix
+from gpda_cli.io.npz import write_npz
+from gpda_cli.io.output import table_writer
+from gpda_cli.jobs.prepare import Processed, averaged, process, screened
+from gpda_cli.preprocess import quality
+from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.preprocess.steps import Notes
+from gpda_cli.settings import PreprocessSettings
+
+QC_COLUMNS = [
+    *("sample", "points", "mz_min", "mz_max", "intensity_sum", "status", "reason"),
+    *("snr", "peaks", "matched_peaks", "shift_ppm"),
+]
+
+
+def preprocess(
+    inputs: Inputs,
+    settings: PreprocessSettings,
+    output: Path | None,
+    qc: Path | None,
+    plot: Path | None,
+    plot_sample: str | None,
+    skip_bad: bool,
+    progress: Progress,
+) -> tuple[Recipe, int]:
+    """Gives the recipe and the number of spectra written."""
+    if plot and plot.suffix.lower() not in (".png", ".svg"):
+        raise ConfigError(f"--plot {plot}: the name must end in .png or .svg.")
+    if plot and inputs.kind == "npz":
+        raise ConfigError("--plot shows the steps on a raw spectrum, but an .npz is processed already.")
+    recipe, items = process(inputs, settings, progress)
+    shown: list[Sample] = []
+    count = 0
+
+    def watched(items: Iterable[Processed]) -> Iterator[Processed]:
+        with progress("Processing", inputs.count) as advance:
+            for item in items:
+                if not shown and not item.fault and plot_sample in (None, item.sample.name):
+                    shown.append(item.sample)
+                advance()
+                yield item
+
+    def good(mz: Array, items: Iterable[Processed]) -> Iterator[Sample]:
+        nonlocal count
+        for item in items:
+            if not item.fault:
+                count += 1
+                yield Sample(item.sample.name, item.sample.columns, Spectrum(mz, item.intensity))
+        if not count:
+            raise InputError("every spectrum is bad, so there is nothing to write.")
+        if plot and not shown:
+            raise ConfigError(f"--plot-sample: there is no good spectrum named {plot_sample!r}.")
+
+    items = screened(with_quality_table(watched(items), qc, settings), skip_bad)
+    if recipe is None:
+        list(items)
+        raise InputError("every spectrum is bad, so there is nothing to write.")
+    samples = good(recipe.mz, averaged(items, None if inputs.kind == "npz" else recipe.settings.average_by))
+    if output is not None and output.suffix.lower() == ".npz":
+        write_npz(output, recipe.mz, recipe.to_plain(), samples)
+    else:
+        write_matrix(output, recipe.mz, samples)
+    if plot and shown[0].spectrum:
+        from gpda_cli.report import style
+        from gpda_cli.report.model_figures import steps_figure
+
+        style.save(steps_figure(shown[0].name, list(recipe.trace(shown[0].spectrum))), plot)
+    return recipe, count
+
+
+def with_quality_table(
+    items: Iterable[Processed], path: Path | None, settings: PreprocessSettings
+) -> Iterator[Processed]:
+    """Pass the items on, and complete the table as the last one passes."""
+    if path is None:
+        yield from items
+        return
+    with table_writer(path, QC_COLUMNS) as write:
+        for item in items:
+            notes, raw = item.outcome.notes if item.outcome else Notes(), item.sample.spectrum
+            shift = None if notes.shift_ppm is None else round(notes.shift_ppm, 1)
+            described = [item.sample.name, *quality.extent(raw), item.status, item.reason]
+            write([*described, *quality.signal(raw, settings), notes.matched_peaks, shift])
+            yield item

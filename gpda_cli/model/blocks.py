@@ -1,0 +1,39 @@
+"""Work through a large matrix in pieces, so that no temporary is as large as the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpda_cli.data import Array
+
+
+def blocks(count: int, width: int, cells: int = 1 << 19) -> Iterator[slice]:
+    """Slices over `count` lines of `width` values each, about `cells` values at a time."""
+    size = max(1, cells // width)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def evenly(count: int, most: int) -> Array:
+    """At most `most` of the indices below `count`, evenly spread."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def weighted_sums(weights: Array, rows: Array, power: int = 1) -> Array:
+    """`weights @ rows**power` in double precision."""
+    sums = np.zeros((len(weights), rows.shape[1]))
+    for block in blocks(*rows.shape):
+        values = rows[block].astype(float, copy=False)
+        sums += weights[:, block] @ (values if power == 1 else values**power)
+    return sums
+
+
+def moving_average(values: Array, half_window: int) -> Array:
+    """Along the last axis; the window shrinks at the ends."""
+    size = values.shape[-1]
+    sums = np.zeros((*values.shape[:-1], size + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    low, high = (
+        np.maximum(np.arange(size) - half_window, 0),
+        np.minimum(np.arange(size) + half_window + 1, size),
+    )
+    return (sums[..., high] - sums[..., low]) / (high - low)

@@ -1,0 +1,67 @@
+"""From inclusion probabilities to contiguous regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.evidence import best_stretch
+from gpda_cli.model.fitted import Locations
+
+
+@dataclass(frozen=True)
+class Region:
+    """Grid points `start` up to but not including `stop`. Classes are codes."""
+
+    start: int
+    stop: int
+    apex: int
+    inclusion: float
+    effect: float
+    higher_in: int
+    differs: str
+    more_variable_in: int | None
+    evidence: float
+
+
+def select_locations(inclusion: Array, threshold: float = 0.5, fdr: float | None = None) -> Array:
+    """Above the threshold, or as many as keep the expected share of false locations within `fdr`."""
+    if fdr is None:
+        return inclusion > threshold
+    # However much room the rate leaves, a location that is more likely false than true stays out.
+    levels, counts = np.unique(-inclusion[inclusion > 0.5], return_counts=True)
+    allowed = np.cumsum(counts * (1 + levels)) <= fdr * np.cumsum(counts)
+    return inclusion >= -levels[allowed].max(initial=-2)
+
+
+def find_regions(locations: Locations, selected: Array) -> list[Region]:
+    """Strongest first, by the evidence that the region holds."""
+    edges = np.flatnonzero(np.diff(selected, prepend=False, append=False)).reshape(-1, 2)
+    regions = [_describe(locations, int(start), int(stop)) for start, stop in edges]
+    return sorted(regions, key=lambda region: -region.evidence)
+
+
+def _describe(locations: Locations, start: int, stop: int) -> Region:
+    span = slice(start, stop)
+    difference = np.ptp(locations.means[:, span], axis=0)
+    effect = difference / locations.pooled_spread[span]
+    apex = int(np.argmax(difference * effect))
+    in_mean = max(best_stretch(evidence[span]) for evidence in locations.mean_evidence)
+    in_variance = best_stretch(locations.variance_evidence[span])
+    # The weaker kind of difference is named too if it would have made a region by itself.
+    enough = min(np.log(locations.inclusion.size), max(in_mean, in_variance))
+    differs = (
+        "mean" if in_variance < enough or not in_variance else "both" if in_mean >= enough else "variance"
+    )
+    spreads = (locations.spreads[:, span] / locations.pooled_spread[span]).mean(axis=1)
+    return Region(
+        start,
+        stop,
+        start + apex,
+        inclusion=float(locations.inclusion[span].mean()),
+        effect=float(effect[apex]),
+        higher_in=int(locations.means[:, start + apex].argmax()),
+        differs=differs,
+        more_variable_in=None if differs == "mean" else int(spreads.argmax()),
+        evidence=max(in_mean, in_variance),
+    )

@@ -1,0 +1,80 @@
+"""The default method's classification rule: a sum of terms, each additive over locations."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.whitening import Whitening
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A transform of a standardised spectrum. Its stages run in the order of these fields.
+
+    They are: whitening; asinh((x - median) / deviation), which tames heavy tails; the absolute value,
+    which shows variance; centring and weighting; and division by the spectrum's own length, which
+    makes a far spectrum count for less, as under a Student-t process.
+    """
+
+    whitening: Whitening | None = None
+    median: Array | None = None
+    deviation: Array | None = None
+    absolute: bool = False
+    centre: Array | None = None
+    weight: Array | None = None
+    unit_length: bool = False
+
+    def apply(self, standard: Array) -> Array:
+        values = self.whitening.apply(standard) if self.whitening else standard
+        if self.median is not None:
+            values = np.arcsinh((values - self.median) / self.deviation)
+        if self.absolute:
+            values = np.abs(values)
+        if self.centre is not None:
+            values = values - self.centre
+        if self.weight is not None:
+            values = values * self.weight
+        if self.unit_length:
+            values = values / (np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float)) + 1e-12)[:, None]
+        return values
+
+    def in_single_precision(self) -> "Features":
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {
+            k: v.astype(np.float32) for k, v in values.items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    features: Features
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Scores are calibrated log likelihoods of the classes, up to a constant."""
+
+    centre: Array
+    scale: Array
+    terms: list[Term]
+    bias: Array
+
+    def contributions(self, spectrum: Array) -> tuple[Array, Array]:
+        """Each class's score by location, and the constants that complete the scores."""
+        standard = ((spectrum - self.centre) / self.scale)[None]
+        parts = np.zeros((len(self.bias), spectrum.size))
+        for term in self.terms:
+            parts += term.weights * term.features.apply(standard)
+        return parts, self.bias
+
+    @classmethod
+    def from_plain(cls, stored: dict[str, Any]) -> "Rule":
+        def features(plain: dict[str, Any]) -> Features:
+            return Features(**plain | {"whitening": plain["whitening"] and Whitening(**plain["whitening"])})
+
+        terms = [Term(features(term["features"]), term["weights"]) for term in stored["terms"]]
+        return cls(**stored | {"terms": terms})

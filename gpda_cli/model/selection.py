@@ -1,0 +1,123 @@
+"""Which locations differ between the classes: the posterior of the Ising chain.
+
+Inside a region the difference is of one of four kinds, and can change kind. All kinds end at the same
+rate, so being in a region is a two-state Markov chain, which is what the Ising prior on a line is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.blocks import blocks, weighted_sums
+from gpda_cli.model.chain import Marginals, forward_backward
+from gpda_cli.model.evidence import CLEAR, FAINT, JUMP, weigh_evidence
+from gpda_cli.model.training import Training
+from gpda_cli.model.whitening import Whitening
+
+# The columns of the evidence. All but the last are the chain's states.
+OUTSIDE, LEVEL, FAINT_SHAPE, CLEAR_SHAPE, SPREAD, EDGE = range(6)
+MEAN_STATES = [LEVEL, FAINT_SHAPE, CLEAR_SHAPE]
+
+_STRONGEST = 300.0
+_PRIOR_REGIONS = 0.1
+_PRIOR_WIDTH = 20.0
+_CYCLES = 5
+
+
+def gather_evidence(
+    training: Training, forward: Whitening, backward: Whitening, splits: list[Array], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Log Bayes factors of shape (splits, T, 6): reading up the axis, and reading down it."""
+    labels, kept = training.of_subjects(training.labels), [training.of_subjects(split) for split in splits]
+    up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
+
+    def weigh(values: Array, *slabs: tuple[float, ...]) -> Array:
+        return weigh_evidence(values, labels, kept, slabs, rng)
+
+    shapes = [FAINT_SHAPE, CLEAR_SHAPE, EDGE]
+    up[..., [LEVEL]] = weigh(training.by_subject(training.standard), CLEAR)
+    down[..., shapes] = weigh(
+        training.by_subject(backward.apply(training.standard[:, ::-1])), FAINT, CLEAR, JUMP
+    )
+    white = forward.apply(training.standard)
+    up[..., shapes] = weigh(training.by_subject(white), FAINT, CLEAR, JUMP)
+    up[..., [SPREAD]] = weigh(_spread(training, white), CLEAR)
+    down[..., [LEVEL, SPREAD]] = up[:, ::-1, [LEVEL, SPREAD]]
+    return up, down
+
+
+def _spread(training: Training, white: Array) -> Array:
+    """Each subject's mean distance from its class mean, as in Levene's test. Overwrites `white`."""
+    means, sizes = training.class_means_of(white), np.bincount(training.labels, training.weights)
+    # A small class lies closer to its own mean, which must not pass for less variance.
+    unbias = np.sqrt(sizes / np.maximum(sizes - 1, 1))
+    for block in blocks(*white.shape):
+        labels = training.labels[block]
+        white[block] = np.abs(white[block] - means[labels]) * unbias[labels, None]
+    spread = training.by_subject(white)
+    # Fewer than three subjects show no variance worth comparing.
+    few = sizes[training.of_subjects(training.labels)] < 2.5
+    if few.any():
+        spread[few] = weighted_sums(~few[None] / max((~few).sum(), 1), spread)
+    return spread
+
+
+@dataclass(frozen=True, eq=False)
+class RegionPrior:
+    """The chance, at each step, that a region opens, closes or draws its kind anew, and each kind's share."""
+
+    opening: float
+    closing: float
+    switching: float
+    kinds: Array
+
+    @classmethod
+    def from_moves(cls, moves: Array, size: int) -> "RegionPrior":
+        entered = moves[:, 1:].sum(axis=0) - np.diag(moves)[1:] + _PRIOR_REGIONS
+        switched = moves[1:, 1:].sum() - np.trace(moves[1:, 1:])
+        inside = moves[1:].sum() + min(_PRIOR_WIDTH, size / 10 + 2)
+        opening = (moves[0, 1:].sum() + 4 * _PRIOR_REGIONS) / (moves[0].sum() + size / 10 + 1)
+        return cls(
+            opening, (moves[1:, 0].sum() + 1) / inside, (switched + 0.1) / inside, entered / entered.sum()
+        )
+
+    def transitions(self) -> Array:
+        within = (1 - self.closing - self.switching) * np.eye(4) + self.switching * self.kinds
+        return np.vstack(
+            [np.append(1 - self.opening, self.opening * self.kinds), np.insert(within, 0, self.closing, 1)]
+        )
+
+    def posterior(self, evidence: Array) -> Marginals:
+        logs = evidence.astype(float)
+        # Where the variance differs, the mean may differ too.
+        logs[:, SPREAD] += np.logaddexp(logs[:, CLEAR_SHAPE], 0) - np.log(2)
+        factors = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -_STRONGEST))
+        transitions = self.transitions()
+        potentials = transitions * factors[:, None, :EDGE]
+        # A difference that starts or stops abruptly shows as one large step in the whitened spectrum.
+        potentials[:, OUTSIDE, LEVEL:SPREAD] = transitions[OUTSIDE, LEVEL:SPREAD] * factors[:, EDGE:]
+        potentials[:, LEVEL:, OUTSIDE] = self.closing * factors[:, EDGE:]
+        stationary = np.append(self.closing, self.opening * self.kinds)
+        return forward_backward(stationary / stationary.sum(), potentials)
+
+
+def fit_prior(evidence: Array) -> RegionPrior:
+    """The rates of the chain, by EM from a sparse start."""
+    size = len(evidence)
+    closing = 1 / min(100, size / 10 + 2)
+    prior = RegionPrior(2 / (size + 4), closing, closing / 2, np.full(4, 0.25))
+    for _ in range(_CYCLES):
+        prior = RegionPrior.from_moves(prior.posterior(evidence).moves, size)
+    return prior
+
+
+def inclusion_probabilities(up: Array, down: Array) -> tuple[Array, Array]:
+    """For each split: that the classes differ at a location, and that their variances do."""
+    prior = fit_prior(up[-1])
+    states = np.array([prior.posterior(evidence).states[:, [OUTSIDE, SPREAD]] for evidence in up])
+    inclusion = np.clip(1 - states[..., 0], 0, 1)
+    # A filter goes on being surprised for a while after a region ends. The reported inclusion is
+    # therefore the lower of the two directions; the classifier can do without.
+    inclusion[-1] = np.minimum(inclusion[-1], prior.posterior(down[-1]).states[::-1, LEVEL:].sum(axis=1))
+    return inclusion, states[..., 1]

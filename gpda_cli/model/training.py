@@ -1,0 +1,119 @@
+"""The training set in a standard form, so that row order, class names and units cannot affect a fit."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.errors import InputError
+from gpda_cli.model.blocks import blocks, weighted_sums
+from gpda_cli.model.folds import assign_folds, replicate_weights
+
+INNER_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """`standard` is (x - centre) / scale, where the scale is the spread within classes.
+
+    Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
+    """
+
+    standard: Array
+    centre: Array
+    scale: Array
+    labels: Array
+    groups: Array
+    folds: Array
+    order: Array
+    classes: Array
+    class_means: Array
+    class_spreads: Array
+
+    @classmethod
+    def of(cls, data: Array, labels: Array, groups: Array, rng: np.random.Generator) -> "Training":
+        member = labels == np.arange(labels.max() + 1)[:, None]
+        sizes = member.sum(axis=1)
+        means, squares = weighted_sums(member / sizes[:, None], data), np.zeros((len(sizes), data.shape[1]))
+        for block in blocks(*data.shape):
+            squares += member[:, block] @ (data[block] - means[labels[block]]) ** 2
+        centre, within = sizes @ means / len(data), squares.sum(axis=0) / len(data)
+        total = within + sizes @ (means - centre) ** 2 / len(data)
+        varies = total > 1e-24 * (centre**2).max()
+        if not varies.any():
+            raise InputError("all the spectra are the same, so there is nothing to learn. Check the inputs.")
+        # The floors keep a nearly constant location from looking important.
+        scale = np.sqrt(within + 1e-4 * total + 1e-3 * np.median((within + 1e-4 * total)[varies]))
+
+        direction = np.random.default_rng(0).standard_normal(centre.size) / scale
+        order = np.argsort(data @ direction, kind="stable")
+        standard = np.empty(data.shape, np.float32)
+        for block in blocks(*data.shape):
+            standard[block] = (data[order[block]] - centre) / scale * varies
+        classes, labels = _by_first_appearance(labels[order])
+        groups = _by_first_appearance(groups[order])[1]
+        folds = assign_folds(labels, groups, INNER_FOLDS, rng)
+        spreads = np.sqrt(squares / np.maximum(sizes - 1, 1)[:, None])
+        return cls(
+            standard, centre, scale, labels, groups, folds, order, classes, means[classes], spreads[classes]
+        )
+
+    @cached_property
+    def weights(self) -> Array:
+        return replicate_weights(self.labels, self.groups)
+
+    @cached_property
+    def subjects(self) -> Array:
+        """Each row's subject: the replicates of one group and class."""
+        return _by_first_appearance(self.groups * len(self.classes) + self.labels)[1]
+
+    @cached_property
+    def log_priors(self) -> Array:
+        return np.log(np.bincount(self.labels, self.weights) / self.weights.sum())
+
+    @property
+    def splits(self) -> list[Array]:
+        """The rows kept for training in each inner fold, and last of all every row."""
+        return [self.folds != fold for fold in (*np.unique(self.folds), -1)]
+
+    def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
+        """Zero for a class that has no kept row."""
+        member = (self.labels == np.arange(len(self.classes))[:, None]) & (True if kept is None else kept)
+        return weighted_sums(member / np.maximum(member.sum(axis=1, keepdims=True), 1), values)
+
+    def by_subject(self, values: Array) -> Array:
+        """The mean row of each subject."""
+        sizes = np.bincount(self.subjects)
+        if len(sizes) == len(values):
+            return values
+        means = np.zeros((len(sizes), values.shape[1]), values.dtype)
+        for row, subject in zip(values, self.subjects, strict=True):
+            means[subject] += row / int(sizes[subject])
+        return means
+
+    def of_subjects(self, row_values: Array) -> Array:
+        """What all rows of a subject share, such as the label, once for each subject."""
+        return row_values[np.unique(self.subjects, return_index=True)[1]]
+
+
+def _by_first_appearance(codes: Array) -> tuple[Array, Array]:
+    """The distinct codes in the order in which they appear, and each row's place among them."""
+    distinct, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[inverse]
+
+
+def join_duplicates(fingerprints: list[bytes], groups: Array) -> Array:
+    """Group codes under which identical spectra share a group, since a copy is no new evidence."""
+    joined, first = groups.copy(), dict[bytes, int]()
+    for row, mark in enumerate(fingerprints):
+        twin = first.setdefault(mark, row)
+        if joined[twin] != joined[row]:
+            joined[joined == joined[row]] = joined[twin]
+    return np.unique(joined, return_inverse=True)[1]
+
+
+def fingerprint(intensity: Array) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(intensity).data).digest()

@@ -1,0 +1,47 @@
+"""Take out what spectra of one class share by chance: common factors, and then the latent process.
+
+This runs at prediction too, so it keeps to numpy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.blocks import blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """Gives each point's standardised surprise, given the points before it.
+
+    With u the spectrum less its factors and over `scale`, the Kalman filter's innovations are
+    e[j+1] = u[j+1] - memory[j] u[j] + carry[j] e[j], with standard deviations `deviation`.
+    """
+
+    loadings: Array
+    reader: Array
+    scale: Array
+    memory: Array
+    carry: Array
+    deviation: Array
+
+    def apply(self, standard: Array) -> Array:
+        white = np.empty_like(standard)
+        scale, memory, deviation = (v.astype(white.dtype) for v in (self.scale, self.memory, self.deviation))
+        # The recursion by doubling: after the pass at distance d, each point holds its last 2d terms.
+        passes, carry, distance = [], self.carry, 1
+        while carry.size and np.abs(carry).max() > np.finfo(white.dtype).eps:
+            passes.append((distance, np.where(np.abs(carry) > 1e-18, carry, 0).astype(white.dtype)))
+            carry, distance = carry[distance:] * carry[:-distance], 2 * distance
+        for block in blocks(*standard.shape, cells=1 << 16):
+            values = without_factors(standard[block], self.loadings, self.reader).astype(white.dtype) / scale
+            values[:, 1:] -= memory * values[:, :-1]
+            for distance, carry in passes:
+                values[:, distance:] += carry * values[:, :-distance]
+            white[block] = values / deviation
+        return white
+
+
+def without_factors(rows: Array, loadings: Array, reader: Array) -> Array:
+    return rows - rows @ reader.T @ loadings if len(loadings) else rows

@@ -1,0 +1,32 @@
+"""The figures that say whether a spectrum is any good."""
+
+import numpy as np
+
+from gpda_cli.data import Spectrum
+from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
+from gpda_cli.preprocess.peaks import detect_peaks, without_background
+from gpda_cli.preprocess.smooth import smooth
+from gpda_cli.settings import PreprocessSettings
+
+
+def extent(spectrum: Spectrum | None) -> list[object]:
+    """Points, first and last m/z, and intensity sum of the spectrum as read."""
+    if spectrum is None or not spectrum.mz.size:
+        return [None if spectrum is None else 0, None, None, None]
+    with np.errstate(invalid="ignore"):
+        total = float(spectrum.intensity.sum())
+    return [spectrum.mz.size, spectrum.mz[0], spectrum.mz[-1], total]
+
+
+def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[object]:
+    """The tallest peak's signal to noise and the number of peaks, measured alike under every recipe."""
+    if spectrum is None:
+        return [None, None]
+    try:
+        check_values(spectrum)
+        profile = as_profile(spectrum, settings.assume_profile)
+    except BadSpectrum:
+        return [None, None]
+    flat = without_background(Spectrum(profile.mz, smooth(profile.intensity, 5, 3)))
+    peaks = detect_peaks(Spectrum(flat.mz, flat.intensity - np.median(flat.intensity)), settings.peaks)
+    return [round(float(peaks.snr.max(initial=0)), 1), peaks.mz.size]
