@@ -67,3 +67,9 @@ def same_axis(first: Array, second: Array) -> bool:
         return False
     step = np.gradient(first) if first.size > 1 else np.abs(first) * 1e-4
     return bool(np.all(np.abs(first - second) <= 0.02 * step))
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The start and the stop of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

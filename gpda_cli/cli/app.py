@@ -64,10 +64,19 @@ def _explain(error: Exception) -> tuple[str, int]:
     return f"a fault in gpda ({type(error).__name__}: {error}). Please report it, with the output of -v.", 1
 
 
+def _with_bare_compare(arguments: list[str]) -> list[str]:
+    """`--compare` with no names means all, but Typer has no options whose value is optional."""
+    following = [*arguments[1:], "-"]
+    return [
+        "--compare=all" if word == "--compare" and after.startswith("-") else word
+        for word, after in zip(arguments, following, strict=False)
+    ]
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     try:
-        app(prog_name="gpda")
+        app(_with_bare_compare(sys.argv[1:]), prog_name="gpda")
     except Exception as error:
         if console.verbose():
             traceback.print_exc()

@@ -48,6 +48,7 @@ def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:
     preset = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = threads or (int(preset) if preset.isdecimal() else 0) or cores
+    # Cores go to workers and not to BLAS, whose rounding would then depend on their number.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[name] = str(threads)
+        os.environ[name] = "1"
     return threads

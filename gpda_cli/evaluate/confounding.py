@@ -1,7 +1,6 @@
 """Whether the batch gives the label away."""
 
 import numpy as np
-from scipy.special import chdtrc
 
 _LEAST_ASSOCIATION = 0.3
 _LEVEL = 0.01
@@ -9,7 +8,7 @@ _LEVEL = 0.01
 
 def confounding_warning(labels: list[str], batches: list[str], groups: list[str]) -> str | None:
     """A warning if Cramér's V of batch and label, over subjects, is both sizeable and beyond chance."""
-    cells = np.array(sorted({cell for cell in zip(labels, batches, groups, strict=True) if cell[1]}))
+    cells = np.array(sorted({cell for cell in zip(labels, batches, groups, strict=False) if cell[1]}))
     if not cells.size:
         return None
     label, batch = (np.unique(cells[:, i], return_inverse=True)[1] for i in (0, 1))
@@ -17,6 +16,8 @@ def confounding_warning(labels: list[str], batches: list[str], groups: list[str]
     np.add.at(table, (label, batch), 1)
     if min(table.shape) < 2:
         return None
+    from scipy.special import chdtrc
+
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
     statistic = ((table - expected) ** 2 / expected).sum()
     association = np.sqrt(statistic / table.sum() / (min(table.shape) - 1))

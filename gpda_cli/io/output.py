@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +20,8 @@ from gpda_cli.data import Sample, Sheet
 from gpda_cli.errors import ConfigError
 from gpda_cli.io.cells import protect
 from gpda_cli.io.files import ending
+
+_waiting: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=None)
 
 
 def is_stdout(path: Path | None) -> bool:
@@ -76,14 +79,33 @@ def replacing(path: Path | None) -> Iterator[IO[bytes]]:
             os.fsync(stream.fileno())
         if real.exists():
             shutil.copymode(real, partial)
-        partial.replace(real)
+        waiting = _waiting.get()
+        if waiting is None:
+            partial.replace(real)
+        else:
+            waiting[partial] = real
     except OSError as error:
         if error.filename in (None, str(partial)):
             error.filename = str(path)
         raise
     finally:
-        if partial.exists():
+        if partial not in (_waiting.get() or {}) and partial.exists():
             partial.unlink()
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Files written in this block replace their old versions only once all of them are complete."""
+    waiting: dict[Path, Path] = {}
+    token = _waiting.set(waiting)
+    try:
+        yield
+        for partial, real in waiting.items():
+            partial.replace(real)
+    finally:
+        _waiting.reset(token)
+        for partial in waiting:
+            partial.unlink(missing_ok=True)
 
 
 def spool_beside(path: Path | None) -> IO[bytes]:

@@ -173,6 +173,11 @@ def screened(items: Iterable[Processed], skip_bad: bool) -> Iterator[Processed]:
         )
 
 
+def cell(sample: Sample, column: str | None) -> str:
+    """The sample's text in a column that a user named, or else nothing."""
+    return sample.columns.get(find_column(column, list(sample.columns)) or "", "") if column else ""
+
+
 def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
     """One mean spectrum for each value of the column. Bad spectra, and those with no value, pass as they are."""
     if column is None:
@@ -181,14 +186,14 @@ def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Process
     sets: dict[tuple[str, str], tuple[Processed, dict[str, str], Array | None, int]] = {}
     for item in items:
         name, cells = item.sample.name, item.sample.columns
-        value = "" if item.fault else cells.get(find_column(column, list(cells)) or "", "")
+        value = "" if item.fault else cell(item.sample, column)
         key = (value, "" if value else name)
         first, shared, total, count = sets.get(key) or (replace(item, sample=Sample(name)), cells, None, 0)
         if shared.get("label") != cells.get("label"):
             raise InputError(
                 f"the spectra of {column} {value!r} have different labels, so they cannot be averaged."
             )
-        shared = {heading: cell if cells.get(heading) == cell else "" for heading, cell in shared.items()}
+        shared = {heading: text if cells.get(heading) == text else "" for heading, text in shared.items()}
         total = None if item.fault else item.intensity + (0 if total is None else total)
         sets[key] = (item if item.fault else first, shared, total, count + 1)
     if sets and not any(value for value, _ in sets):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import Array, runs
 from gpda_cli.model.evidence import best_stretch
 from gpda_cli.model.fitted import Locations
 
@@ -36,8 +36,7 @@ def select_locations(inclusion: Array, threshold: float = 0.5, fdr: float | None
 
 def find_regions(locations: Locations, selected: Array) -> list[Region]:
     """Strongest first, by the evidence that the region holds."""
-    edges = np.flatnonzero(np.diff(selected, prepend=False, append=False)).reshape(-1, 2)
-    regions = [_describe(locations, int(start), int(stop)) for start, stop in edges]
+    regions = [_describe(locations, start, stop) for start, stop in runs(selected)]
     return sorted(regions, key=lambda region: -region.evidence)
 
 

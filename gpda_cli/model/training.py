@@ -111,7 +111,8 @@ def join_duplicates(fingerprints: list[bytes], groups: Array) -> Array:
     for row, mark in enumerate(fingerprints):
         twin = first.setdefault(mark, row)
         if joined[twin] != joined[row]:
-            joined[joined == joined[row]] = joined[twin]
+            low, high = sorted((joined[twin], joined[row]))
+            joined[joined == high] = low
     return np.unique(joined, return_inverse=True)[1]
 
 

@@ -1,0 +1,119 @@
+from itertools import repeat
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from gpda_cli.cli import console, options
+from gpda_cli.errors import ConfigError, suggest
+from gpda_cli.evaluate import PEER_NAMES
+
+if TYPE_CHECKING:
+    from gpda_cli.jobs.cv_results import Results
+
+
+def run(
+    inputs: options.InputPaths,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", help="The folder to write. Default: the metrics alone, to stdout."),
+    ] = None,
+    folds: Annotated[int | None, Option(min=2, help="Folds in each repeat. Default: 5.")] = None,
+    repeats: Annotated[int | None, Option(min=1, help="Times to draw the folds. Default: 1.")] = None,
+    fold_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A column whose values are the test folds. Repeatable.")
+    ] = None,
+    compare: Annotated[
+        str, Option(metavar="[NAME,...]", help=f"Also run: all, or some of {', '.join(PEER_NAMES)}.")
+    ] = "",
+    only_fold: Annotated[
+        int | None, Option(min=1, metavar="N", help="Run only the Nth fold of all repeats, into fold-N.json.")
+    ] = None,
+    list_folds: Annotated[bool, Option("--list-folds", help="Print each N that --only-fold takes.")] = False,
+    merge: Annotated[bool, Option("--merge", help="INPUT is fold-N.json files, or folders of them.")] = False,
+    config: options.ConfigSource = None,
+    overrides: options.Overrides = None,
+    labels: options.Labels = None,
+    root: options.Root = None,
+    folder_labels: options.FolderLabels = False,
+    skip_bad: options.SkipBad = False,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Measure by cross-validation how well new samples would be classified.
+
+    \b
+    Example:
+      gpda cv samples.csv -o cv --repeats 5 --compare svm-l2,forest
+    """
+    threads = options.start(quiet, verbose, threads)
+    folder, peers = None if str(output) == "-" else output, _peers(compare)
+    if folder and folder.exists() and not folder.is_dir():
+        raise ConfigError(f"{folder}: is a file, but cv writes a folder. Choose another output.")
+    if merge + list_folds + bool(only_fold) > 1:
+        raise ConfigError("--only-fold, --list-folds and --merge are separate steps. Give one.")
+    if fold_column and (folds or repeats):
+        raise ConfigError("--fold-column gives the folds, so leave out --folds and --repeats.")
+    if only_fold and folder is None:
+        raise ConfigError("--only-fold needs -o, the folder for its fold-N.json.")
+    if merge:
+        return _merge(inputs, folder)
+
+    from gpda_cli.jobs.workers import worker_map
+
+    with worker_map(1 if only_fold or list_folds else threads) as mapped:
+        from gpda_cli.io.config import load_config
+        from gpda_cli.io.inputs import Inputs
+        from gpda_cli.io.output import check_outputs
+        from gpda_cli.jobs.cv_plan import make_plan, run_fold
+        from gpda_cli.jobs.cv_results import FILES, Results
+
+        sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
+        settings = load_config(config, [*(overrides or []), *sizes])
+        found = Inputs(inputs, labels, root, folder_labels)
+        check_outputs([folder / name for name in FILES] if folder else [], found.paths(config))
+        plan = make_plan(found, settings, fold_column or [], peers, seed, skip_bad, console.progress)
+        jobs, parts = [only_fold] if only_fold else range(1, len(plan.jobs) + 1), []
+        if list_folds:
+            return console.show("".join(f"{job}\n" for job in jobs))
+        with console.progress("Folds", len(jobs)) as advance:
+            for part in mapped(run_fold, repeat(plan), jobs):
+                parts.append(part)
+                advance()
+    if only_fold and folder:
+        Results(plan.summary, parts).save_part(folder / f"fold-{only_fold}.json")
+        return console.say(f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")
+    _finish(Results(plan.summary, parts), folder)
+
+
+def _peers(text: str) -> list[str]:
+    names = [name.strip().lower().replace("shrinkage-", "") for name in text.split(",") if name.strip()]
+    for name in names:
+        if name not in ("all", *PEER_NAMES):
+            raise ConfigError(f"--compare: there is no method {name!r}. {suggest(name, PEER_NAMES)}")
+    return list(PEER_NAMES if "all" in names else dict.fromkeys(names))
+
+
+def _merge(inputs: list[Path], folder: Path | None) -> None:
+    from gpda_cli.io.output import check_outputs
+    from gpda_cli.jobs.cv_results import FILES, Results
+
+    paths = [
+        found for path in inputs for found in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
+    ]
+    check_outputs([folder / name for name in FILES] if folder else [], paths)
+    _finish(Results.load(paths), folder)
+
+
+def _finish(results: "Results", folder: Path | None) -> None:
+    from gpda_cli.io.output import write_table
+    from gpda_cli.jobs.verdict import verdict
+
+    if folder:
+        results.write(folder)
+    else:
+        write_table(None, *results.metrics_table())
+    console.warn(results.warnings)
+    console.say("\n".join([*verdict(results), f"Wrote {folder or 'stdout'}."]))

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gpda_cli.cli import console, options
+
+
+def run(
+    inputs: options.InputPaths,
+    output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
+    config: options.ConfigSource = None,
+    overrides: options.Overrides = None,
+    labels: options.Labels = None,
+    root: options.Root = None,
+    folder_labels: options.FolderLabels = False,
+    skip_bad: options.SkipBad = False,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Fit a model to labelled spectra.
+
+    \b
+    Example:
+      gpda fit samples.csv -c seldi -o model.pkl
+    """
+    options.start(quiet, verbose, threads)
+    from gpda_cli.io.config import load_config
+    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.output import check_outputs
+    from gpda_cli.jobs.regions import regions_of
+    from gpda_cli.jobs.training import train_on
+
+    settings = load_config(config, overrides or [])
+    found = Inputs(inputs, labels, root, folder_labels)
+    check_outputs([output], found.paths(config))
+    model = train_on(found, settings, seed, skip_bad, console.progress)
+    model.save(output)
+    console.warn(model.warnings)
+    console.say(
+        f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes on {model.recipe.mz.size:,} points; "
+        f"regions that differ: {len(regions_of(model))}. Wrote {output}. `gpda cv` measures its accuracy."
+    )

@@ -1,0 +1,17 @@
+from gpda_cli.cli import console, options
+
+
+def run(
+    model_path: options.ModelPath, quiet: options.Quiet = False, verbose: options.Verbose = False
+) -> None:
+    """Show a model's classes, grid, recipe, convergence and versions.
+
+    \b
+    Example:
+      gpda info model.pkl
+    """
+    options.start(quiet, verbose)
+    from gpda_cli.jobs.model import Model
+
+    topics = Model.load(model_path).describe().items()
+    console.show("".join(f"{topic}:\n" + "".join(f"  {line}\n" for line in lines) for topic, lines in topics))

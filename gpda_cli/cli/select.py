@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gpda_cli.cli import console, options
+from gpda_cli.errors import ConfigError
+
+
+def run(
+    model_path: options.ModelPath,
+    output: options.TableOutput = None,
+    locations: Annotated[Path | None, Option(help="A table with one row for each grid point.")] = None,
+    threshold: Annotated[
+        float | None, Option(help="Select above this inclusion probability. Default: 0.5.")
+    ] = None,
+    fdr: Annotated[
+        float | None, Option(help="Or keep the expected share of false points within this.")
+    ] = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """List the m/z regions in which the classes differ, strongest first.
+
+    \b
+    Example:
+      gpda select model.pkl -o regions.csv --fdr 0.05
+    """
+    options.start(quiet, verbose, threads)
+    from gpda_cli.io.output import check_outputs, together, write_table
+    from gpda_cli.jobs.model import Model
+    from gpda_cli.jobs.regions import REGION_COLUMNS, location_table, region_rows, regions_of
+
+    if threshold is not None and fdr is not None:
+        raise ConfigError("--threshold and --fdr are two ways to select. Give one.")
+    for name, value in (("--threshold", threshold), ("--fdr", fdr)):
+        if value is not None and not 0 <= value <= 1:
+            raise ConfigError(f"{name} is {value:g}, but must be a probability between 0 and 1.")
+    check_outputs([output or Path("-"), locations], [model_path])
+    model = Model.load(model_path)
+    regions = regions_of(model, 0.5 if threshold is None else threshold, fdr)
+    with together():
+        if locations:
+            write_table(locations, *location_table(model))
+        write_table(output, REGION_COLUMNS, region_rows(model, regions))
+    console.warn([f"From the fit: {warning}" for warning in model.warnings])
+    share = sum(region.stop - region.start for region in regions) / model.recipe.mz.size
+    console.say(f"Regions: {len(regions)}, covering {share:.1%} of the grid. Wrote {output or 'stdout'}.")

@@ -1,0 +1,40 @@
+"""The region and location tables of a model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpda_cli.jobs.model import Model
+from gpda_cli.model.regions import Region, find_regions, select_locations
+
+REGION_COLUMNS = [
+    *("region", "mz_start", "mz_end", "mz_apex", "points", "inclusion", "effect", "higher_in"),
+    *("differs", "more_variable_in"),
+]
+
+
+def regions_of(model: Model, threshold: float = 0.5, fdr: float | None = None) -> list[Region]:
+    locations = model.fitted.locations
+    return find_regions(locations, select_locations(locations.inclusion, threshold, fdr))
+
+
+def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:
+    for number, region in enumerate(regions, start=1):
+        yield [
+            number,
+            *model.recipe.mz[[region.start, region.stop - 1, region.apex]].tolist(),
+            region.stop - region.start,
+            round(region.inclusion, 6),
+            round(region.effect, 4),
+            model.classes[region.higher_in],
+            region.differs,
+            "" if region.more_variable_in is None else model.classes[region.more_variable_in],
+        ]
+
+
+def location_table(model: Model) -> tuple[list[str], list[list[float]]]:
+    """The length scale is in m/z."""
+    mz, locations = model.recipe.mz, model.fitted.locations
+    header = ["mz", "inclusion", *(f"mean_{name}" for name in model.classes), "length_scale"]
+    columns = [mz, locations.inclusion.round(9), *locations.means, locations.length_scale * np.gradient(mz)]
+    return header, np.column_stack(columns).tolist()

@@ -1,0 +1,35 @@
+"""Say in plain sentences what a cross-validation found."""
+
+import numpy as np
+
+from gpda_cli.jobs.cv_results import Results
+
+
+def verdict(results: Results) -> list[str]:
+    accuracy, low, high = results.interval("accuracy")
+    auc, auc_low, auc_high = results.interval("auc")
+    classes, commonest = len(results.run["classes"]), np.bincount(results.labels).max() / len(results.labels)
+    balanced, balanced_low, _ = results.interval("balanced_accuracy")
+    if auc_low <= 0.5:
+        opening = "No reliable difference between the classes was found: the calls could be guesses."
+    elif balanced_low <= 1 / classes:
+        opening = "The classes differ a little, but too little to classify a sample."
+    else:
+        degree = "well" if balanced_low > 0.85 else "fairly well" if balanced_low > 0.7 else "only in part"
+        opening = f"The classes separate {degree}."
+    sentences = [
+        opening,
+        f"Of spectra held out from training, {accuracy:.1%} were classified correctly "
+        f"(95% interval {low:.1%} to {high:.1%}); always naming the largest class gives {commonest:.1%}.",
+        f"Balanced accuracy is {balanced:.1%}, and the AUC {auc:.2f} ({auc_low:.2f} to {auc_high:.2f}).",
+    ]
+    regions = len(results.regions_table()[1])
+    counted = {0: "No region was", 1: "1 region was"}.get(regions, f"{regions} regions were")
+    sentences.append(f"{counted} selected in at least half of the {len(results.parts)} folds.")
+    rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
+    outcomes = {
+        "more accurate than": [row[0] for row in rivals if row[3] > 0],
+        "less accurate than": [row[0] for row in rivals if row[4] < 0],
+        "not clearly different in accuracy from": [row[0] for row in rivals if row[3] <= 0 <= row[4]],
+    }
+    return sentences + [f"gpda is {words} {', '.join(names)}." for words, names in outcomes.items() if names]
