@@ -26,6 +26,7 @@ class Spectrum:
     mz: Array
     intensity: Array
     centroided: bool = False
+    name: str = ""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -151,7 +151,7 @@ def process_new(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) ->
     )
 
 
-def screened(items: Iterable[Processed], skip_bad: bool) -> Iterator[Processed]:
+def screened(items: Iterable[Processed], skip_bad: bool, hint: str = SKIP_HINT) -> Iterator[Processed]:
     """Pass every item on. At the end, list the bad ones, and stop the run unless they may be skipped."""
     faults, doubtful, count = [], [], 0
     for item in items:
@@ -162,7 +162,7 @@ def screened(items: Iterable[Processed], skip_bad: bool) -> Iterator[Processed]:
             doubtful.append(f"{item.sample.name!r}: {item.reason}")
         yield item
     if not skip_bad:
-        refuse(faults, SKIP_HINT if len(faults) < count else "")
+        refuse(faults, hint if len(faults) < count else "")
     for fault in faults:
         log.warning("Skipped %s", fault)
     for doubt in doubtful[:5]:

@@ -24,7 +24,7 @@ def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:
             number,
             *model.recipe.mz[[region.start, region.stop - 1, region.apex]].tolist(),
             region.stop - region.start,
-            round(region.inclusion, 6),
+            region.inclusion,
             round(region.effect, 4),
             model.classes[region.higher_in],
             region.differs,

@@ -19,12 +19,11 @@ def evenly(count: int, most: int) -> Array:
 
 
 def weighted_sums(weights: Array, rows: Array, power: int = 1) -> Array:
-    """`weights @ rows**power` in double precision."""
-    sums = np.zeros((len(weights), rows.shape[1]))
-    for block in blocks(*rows.shape):
-        values = rows[block].astype(float, copy=False)
-        sums += weights[:, block] @ (values if power == 1 else values**power)
-    return sums
+    """`weights @ rows**power`, worked out in the precision of `rows`."""
+    weights = weights.astype(rows.dtype)
+    if power == 1:
+        return (weights @ rows).astype(float)
+    return np.hstack([weights @ rows[:, block] ** power for block in blocks(*rows.T.shape)]).astype(float)
 
 
 def moving_average(values: Array, half_window: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.banded import Factor, Tridiagonal
 from gpda_cli.model.blocks import blocks, evenly, moving_average
+from gpda_cli.model.evidence import certain_means
 from gpda_cli.model.factors import common_factors
 from gpda_cli.model.length_scale import Hyperparameters, start_log_length, update_log_length
 from gpda_cli.model.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
@@ -48,12 +49,20 @@ class WithinClass:
 
 
 def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> WithinClass:
-    means, rows = training.class_means_of(training.standard), evenly(len(training.labels), _MOST_ROWS)
-    residuals = training.standard[rows] - means[training.labels[rows]]
-    loadings, reader = common_factors(residuals, means)
-    residuals = without_factors(residuals, loadings, reader)
-    scale = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / len(rows) + 1e-4)
+    rows, labels = evenly(len(training.labels), _MOST_ROWS), training.of_subjects(training.labels)
+    subjects, sample = training.by_subject(training.standard), training.standard[rows].astype(float)
+    residuals = sample - certain_means(subjects, labels)[training.labels[rows]]
+    loadings, reader = common_factors(residuals, training.class_means_of(training.standard))
+    if len(loadings):
+        # A factor can hide a difference, which is certain once the factor is gone.
+        means = certain_means(without_factors(subjects, loadings, reader), labels)
+        residuals = without_factors(sample, loadings, reader) - means[training.labels[rows]]
+    variance = np.einsum("ij,ij->j", residuals, residuals) / len(rows)
+    scale = np.sqrt(variance + 1e-4)
     residuals /= scale
+    # At a constant location the likelihood has no maximum, so white noise stands in for the fit.
+    constant = variance < 1e-6
+    residuals[:, constant] = np.random.default_rng(0).standard_normal((len(rows), constant.sum()))
     up, elbo, converged = fit_covariance(residuals, max_cycles, tolerance)
     down = Covariance(up.magnitude, up.length[::-1], up.noise[::-1])
     forward = Whitening(loadings, reader, scale, *up.kalman_filter())

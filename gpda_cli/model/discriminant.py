@@ -19,11 +19,15 @@ def basis_rows(count: int, size: int) -> Array:
     return evenly(count, int(np.clip(np.sqrt(2e10 / size), 500, 1000)))
 
 
+def _index(rows: Array, features: Array) -> Array | slice:
+    return slice(None) if len(rows) == len(features) else rows  # A slice makes no copy.
+
+
 def gram(features: Array, rows: Array, emphasis: Array) -> Array:
     """Inner products of the given rows, with each location weighted by `emphasis`."""
-    products, root = np.zeros((len(rows), len(rows))), np.sqrt(emphasis)
+    products, root = np.zeros((len(rows), len(rows))), np.sqrt(emphasis).astype(features.dtype)
     for block in blocks(features.shape[1], len(rows), cells=1 << 20):
-        scaled = features[rows, block] * root[block]
+        scaled = features[_index(rows, features), block] * root[block]
         products += scaled @ scaled.T
     return products
 
@@ -54,12 +58,7 @@ class Discriminants:
         self.anchors = np.flatnonzero(split.kept[split.basis])
         self.anchor_labels = own = split.labels[split.basis[self.anchors]]
         weighted = split.means * split.emphasis
-        self.with_means = np.vstack(
-            [
-                split.features[split.basis[rows]] @ weighted.T
-                for rows in blocks(len(split.basis), weighted.shape[1])
-            ]
-        )
+        self.with_means = weighted_sums(weighted, split.features[_index(split.basis, split.features)].T).T
         self.between = split.means @ weighted.T
         self.centring = (np.eye(classes) - self.priors) * (self.priors > 0)[:, None]
 

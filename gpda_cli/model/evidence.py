@@ -33,7 +33,7 @@ def explained_share(values: Array, labels: Array) -> Array:
 def _share(sums: Array, sizes: Array, squares: Array) -> Array:
     centring = sums.sum(axis=0) ** 2 / sizes.sum()
     between, total = (1 / sizes) @ sums**2 - centring, squares - centring
-    return np.clip(between / (total + 1e-6 * squares + 1e-12), 0, 1)
+    return np.clip(between / (total + 1e-5 * squares + 1e-12), 0, 1)
 
 
 def log_bayes_factors(
@@ -53,6 +53,20 @@ def _table(subjects: int, classes: int, slab: tuple[float, ...]) -> Array:
     g, share = np.array(slab)[:, None], np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
     logs = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
     return np.logaddexp.reduce(logs) - np.log(len(slab))
+
+
+def certain_means(values: Array, labels: Array) -> Array:
+    """Class means where the classes differ beyond doubt, and the overall mean elsewhere.
+
+    Residuals from plain class means would do harm: whatever is fitted to them makes the true labels look
+    special, and a study of twenty spectra with no difference at all would then show regions.
+    """
+    member = labels == np.arange(labels.max() + 1)[:, None]
+    sums, sizes = weighted_sums(member, values), member.sum(axis=1)
+    share = _share(sums, sizes, weighted_sums(np.ones((1, len(labels))), values, 2)[0])
+    excess = log_bayes_factors(share, len(labels), len(sizes), (CLEAR,))[0] - np.log(max(values.shape[1], 20))
+    overall = sums.sum(axis=0) / len(labels)
+    return (overall + np.clip(excess / 3, 0, 1) * (sums / sizes[:, None] - overall)).astype(values.dtype)
 
 
 def redundancy(residuals: Array) -> Array:
@@ -100,14 +114,13 @@ def _discounts(
 ) -> Array:
     """Discount for redundancy, and then until shuffled labels rarely show a region.
 
-    A stretch needs evidence of about log T to outweigh the prior. The shuffles act on residuals,
-    so that real differences do not count against themselves.
+    A stretch needs evidence of about log T to outweigh the prior. The shuffles leave out certain
+    differences, so that these do not count against themselves.
     """
-    member = labels == np.arange(labels.max() + 1)[:, None]
-    means = weighted_sums(member / member.sum(axis=1, keepdims=True), values).astype(values.dtype)
+    means = certain_means(values, labels)
     rows = evenly(len(values), _MOST_SUBJECTS)
     residuals, codes = values[rows] - means[labels[rows]], np.unique(labels[rows], return_inverse=True)[1]
-    weight = 1 / redundancy(residuals)
+    weight = 1 / redundancy(residuals[evenly(len(rows), _MOST_SUBJECTS // 2)])
 
     sizes, squares = np.bincount(codes), np.einsum("ij,ij->j", residuals, residuals, dtype=float)
     classes, scores = len(sizes), []

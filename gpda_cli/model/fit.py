@@ -8,6 +8,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model import selection
 from gpda_cli.model.averaging import Averaged, average
+from gpda_cli.model.blocks import evenly
 from gpda_cli.model.covariance import fit_within_class
 from gpda_cli.model.fitted import Classifier, Diagnostics, Fitted, Locations
 from gpda_cli.model.outliers import fit_outlier_rule
@@ -43,11 +44,7 @@ def fit_model(
     doubt = 1 / (training.weights.sum() + 2)
     if settings.method == "paper":
         result = _paper(data, training, settings, advance)
-        # Its own probabilities are 0 or 1, and its calls are those of its start, whose error is known.
-        doubt = max(
-            doubt,
-            min(1, (1 - result.diagnostics.inner_accuracy) / (1 - np.exp(2 * training.log_priors).sum())),
-        )
+        doubt = max(doubt, _paper_doubt(data, training, result))
     else:
         inclusion, variance_inclusion = selection.inclusion_probabilities(up, down)
         averaged = average(training, views(training, within.forward, inclusion, variance_inclusion), advance)
@@ -61,7 +58,7 @@ def fit_model(
         np.append(result.length, result.length[-1]),
         training.class_means[rows],
         training.class_spreads[rows],
-        training.scale,
+        training.pooled_spread,
         mean_evidence=up[-1][:, selection.MEAN_STATES].T,
         variance_evidence=up[-1][:, selection.SPREAD],
     )
@@ -101,6 +98,20 @@ def _paper(data: Array, training: Training, settings: ModelSettings, advance: Ca
     rule = PaperRule.of(posterior, centre, scale, training.log_priors, start.rule)
     length = np.exp(posterior.latent.log_length.mean)
     return _Result(rule, posterior.inclusion, length, _diagnose(elbo, converged, start))
+
+
+def _paper_doubt(data: Array, training: Training, result: _Result) -> float:
+    """The paper's probabilities are 0 or 1, so they are softened until they match its error rate.
+
+    Its calls are nearly always those of its start, whose held-out error is known. Its error on a few
+    training spectra shows when they are worse.
+    """
+    rows, missed = evenly(len(data), 24), []
+    for row, label in zip(training.order[rows], training.labels[rows], strict=True):
+        parts, constant = result.rule.contributions(data[row])
+        missed.append((parts.sum(axis=1) + constant + training.log_priors).argmax() != label)
+    error = max(1 - result.diagnostics.inner_accuracy, float(np.mean(missed)))
+    return min(0.99, error / (1 - np.exp(2 * training.log_priors).sum()))
 
 
 def _diagnose(elbo: list[float], converged: bool, averaged: Averaged) -> Diagnostics:

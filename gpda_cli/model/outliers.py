@@ -8,7 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.blocks import blocks, evenly, weighted_sums
 from gpda_cli.model.training import Training
 
-_MOST_ROWS = 2000
+_MOST_ROWS = 1000
 #: In robust standard deviations. Training spectra beyond it are outliers themselves, and set no standard.
 _FARTHEST_LIMIT = 6.0
 
@@ -24,7 +24,7 @@ def _log_distances(rows: Array, means: Array, variance: Array) -> Array:
     lengths = [np.linalg.norm(shape, axis=1) for shape in shapes]
     correlation = shapes[0] @ shapes[1].T / np.maximum(np.outer(*lengths), 1e-300)
     distances = np.column_stack([squares.min(axis=1) / variance.size, 1 - correlation.max(axis=1)])
-    return np.log(np.maximum(distances, 1e-12))
+    return np.log(np.maximum(distances, [1e-4, 1e-10]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,6 @@ class OutlierRule:
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
     """The limits come from spectra held out by group, so that about `rate` of new ones pass them."""
-    from scipy.special import stdtrit
-
     standard, scale, tested = training.standard, training.scale, evenly(len(training.labels), _MOST_ROWS)
     squares = weighted_sums(np.array(training.splits, float), standard, 2)
     found = []
@@ -50,7 +48,7 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
         sizes = np.bincount(training.labels[kept], minlength=len(training.classes))
         means = training.class_means_of(standard, kept)
         variance = np.maximum(square - sizes @ means**2, 0) / kept.sum() * scale**2
-        variance += 0.1 * np.median(scale**2)
+        variance += 0.1 * np.median(training.pooled_spread**2)
         means = means[sizes > 0] * scale + training.centre
         held = tested[~kept[tested] & (sizes[training.labels[tested]] > 0)]
         for block in blocks(len(held), scale.size):
@@ -64,6 +62,10 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
     spread = np.maximum(np.quantile(distances, 0.8413, axis=0) - middle, 0.01)
     extremes = ((distances - middle) / spread).max(axis=1)
     observed = np.quantile(extremes, min(1, (1 - rate) * (1 + 1 / len(extremes))), method="higher")
-    # Few subjects cannot show a rare tail, so Student's prediction limit stands in.
-    expected = stdtrit(subjects - 1, 1 - rate / 2) * np.sqrt(1 + 1 / subjects) if subjects * rate < 1 else 0
-    return OutlierRule(means, variance, middle + spread * max(min(observed, _FARTHEST_LIMIT), expected))
+    limit = min(observed, _FARTHEST_LIMIT)
+    if subjects * rate < 1:
+        # Few subjects cannot show a rare tail, so Student's prediction limit stands in.
+        from scipy.special import stdtrit
+
+        limit = max(limit, stdtrit(subjects - 1, 1 - rate / 2) * np.sqrt(1 + 1 / subjects))
+    return OutlierRule(means, variance, middle + spread * limit)

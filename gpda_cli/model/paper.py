@@ -109,7 +109,7 @@ class MeanField:
         change = np.zeros(size - 1)
         for block in blocks(count, size):
             change += (np.diff(data[block] - means[labels[block]]) ** 2).sum(axis=0) / count
-        change = moving_average(change, 3) + 1e-3 * (change.mean() or 1)
+        change = moving_average(change, 3) + 1e-3 * change.mean() + 1e-8
         self.noise_prior = InverseGamma(1.0, float(np.median(change)) / 4)
         self.noise = self.noise_prior.given(self.counts, self.counts * np.append(change, change[-1]) / 8)
         variance = max(

@@ -8,6 +8,9 @@ from gpda_cli.data import Array, runs
 from gpda_cli.model.evidence import best_stretch
 from gpda_cli.model.fitted import Locations
 
+#: The log Bayes factor at which a region's weaker kind of difference is named too.
+_SECOND_KIND = 4.0
+
 
 @dataclass(frozen=True)
 class Region:
@@ -21,7 +24,6 @@ class Region:
     higher_in: int
     differs: str
     more_variable_in: int | None
-    evidence: float
 
 
 def select_locations(inclusion: Array, threshold: float = 0.5, fdr: float | None = None) -> Array:
@@ -35,9 +37,9 @@ def select_locations(inclusion: Array, threshold: float = 0.5, fdr: float | None
 
 
 def find_regions(locations: Locations, selected: Array) -> list[Region]:
-    """Strongest first, by the evidence that the region holds."""
+    """Strongest first: by inclusion, and then by effect."""
     regions = [_describe(locations, start, stop) for start, stop in runs(selected)]
-    return sorted(regions, key=lambda region: -region.evidence)
+    return sorted(regions, key=lambda region: (-region.inclusion, -region.effect))
 
 
 def _describe(locations: Locations, start: int, stop: int) -> Region:
@@ -47,8 +49,7 @@ def _describe(locations: Locations, start: int, stop: int) -> Region:
     apex = int(np.argmax(difference * effect))
     in_mean = max(best_stretch(evidence[span]) for evidence in locations.mean_evidence)
     in_variance = best_stretch(locations.variance_evidence[span])
-    # The weaker kind of difference is named too if it would have made a region by itself.
-    enough = min(np.log(locations.inclusion.size), max(in_mean, in_variance))
+    enough = min(_SECOND_KIND, max(in_mean, in_variance))
     differs = (
         "mean" if in_variance < enough or not in_variance else "both" if in_mean >= enough else "variance"
     )
@@ -57,10 +58,9 @@ def _describe(locations: Locations, start: int, stop: int) -> Region:
         start,
         stop,
         start + apex,
-        inclusion=float(locations.inclusion[span].mean()),
+        inclusion=round(float(locations.inclusion[span].max()), 3),
         effect=float(effect[apex]),
         higher_in=int(locations.means[:, start + apex].argmax()),
         differs=differs,
         more_variable_in=None if differs == "mean" else int(spreads.argmax()),
-        evidence=max(in_mean, in_variance),
     )

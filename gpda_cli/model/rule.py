@@ -37,7 +37,7 @@ class Features:
         if self.weight is not None:
             values = values * self.weight
         if self.unit_length:
-            values = values / (np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float)) + 1e-12)[:, None]
+            values = values / (np.sqrt(np.vecdot(values, values)) + 1e-12)[:, None]
         return values
 
     def in_single_precision(self) -> "Features":

@@ -56,8 +56,8 @@ def _spread(training: Training, white: Array) -> Array:
         labels = training.labels[block]
         white[block] = np.abs(white[block] - means[labels]) * unbias[labels, None]
     spread = training.by_subject(white)
-    # Fewer than three subjects show no variance worth comparing.
-    few = sizes[training.of_subjects(training.labels)] < 2.5
+    # Fewer than five subjects show no variance worth comparing.
+    few = sizes[training.of_subjects(training.labels)] < 4.5
     if few.any():
         spread[few] = weighted_sums(~few[None] / max((~few).sum(), 1), spread)
     return spread

@@ -16,7 +16,7 @@ INNER_FOLDS = 5
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """`standard` is (x - centre) / scale, where the scale is the spread within classes.
+    """`standard` is (x - centre) / scale, with the mean and spread of all the spectra.
 
     Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
     """
@@ -31,6 +31,7 @@ class Training:
     classes: Array
     class_means: Array
     class_spreads: Array
+    pooled_spread: Array
 
     @classmethod
     def of(cls, data: Array, labels: Array, groups: Array, rng: np.random.Generator) -> "Training":
@@ -44,8 +45,11 @@ class Training:
         varies = total > 1e-24 * (centre**2).max()
         if not varies.any():
             raise InputError("all the spectra are the same, so there is nothing to learn. Check the inputs.")
-        # The floors keep a nearly constant location from looking important.
-        scale = np.sqrt(within + 1e-4 * total + 1e-3 * np.median((within + 1e-4 * total)[varies]))
+        # The floor keeps a nearly constant location from looking important.
+        scale = np.sqrt(total + 1e-3 * np.median(total[varies]))
+        pooled = np.sqrt(
+            squares.sum(axis=0) / max(len(data) - len(sizes), 1) + 1e-3 * (scale**2 - total) + 1e-4 * total
+        )
 
         direction = np.random.default_rng(0).standard_normal(centre.size) / scale
         order = np.argsort(data @ direction, kind="stable")
@@ -57,7 +61,17 @@ class Training:
         folds = assign_folds(labels, groups, INNER_FOLDS, rng)
         spreads = np.sqrt(squares / np.maximum(sizes - 1, 1)[:, None])
         return cls(
-            standard, centre, scale, labels, groups, folds, order, classes, means[classes], spreads[classes]
+            standard,
+            centre,
+            scale,
+            labels,
+            groups,
+            folds,
+            order,
+            classes,
+            means[classes],
+            spreads[classes],
+            pooled,
         )
 
     @cached_property

@@ -51,7 +51,7 @@ def views(
         View("robust standardised, selected", robust, _floored(inclusion)),
         View("whitened, selected", whitened, _floored(inclusion)),
     ]
-    if np.any(variance_inclusion > 0.5):
+    if np.any(variance_inclusion[-1] > 0.5):
         sizes = replace(whitened, absolute=True, centre=None, weight=None)
         found.append(View("variance, selected", sizes, _floored(variance_inclusion)))
     return found

@@ -35,7 +35,7 @@ class Whitening:
             passes.append((distance, np.where(np.abs(carry) > 1e-18, carry, 0).astype(white.dtype)))
             carry, distance = carry[distance:] * carry[:-distance], 2 * distance
         for block in blocks(*standard.shape, cells=1 << 16):
-            values = without_factors(standard[block], self.loadings, self.reader).astype(white.dtype) / scale
+            values = without_factors(standard[block], self.loadings, self.reader) / scale
             values[:, 1:] -= memory * values[:, :-1]
             for distance, carry in passes:
                 values[:, distance:] += carry * values[:, :-distance]
@@ -44,4 +44,7 @@ class Whitening:
 
 
 def without_factors(rows: Array, loadings: Array, reader: Array) -> Array:
-    return rows - rows @ reader.T @ loadings if len(loadings) else rows
+    if not len(loadings):
+        return rows
+    shared = np.dot(rows @ reader.T.astype(rows.dtype), loadings.astype(rows.dtype))
+    return np.subtract(rows, shared, out=shared)

@@ -1,0 +1,217 @@
+"""The Python interface. It runs the same code as the command line."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
+
+from gpda_cli.data import Array, Sample, Sheet, Spectrum, same_axis
+from gpda_cli.errors import ConfigError, InputError, refuse
+from gpda_cli.io.config import load_config
+from gpda_cli.io.inputs import Inputs
+from gpda_cli.jobs import prepare
+from gpda_cli.jobs.model import Model
+from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.jobs.training import train
+from gpda_cli.preprocess.recipe import Recipe, describe_axis
+from gpda_cli.settings import validate
+
+PathName = str | PathLike[str]
+
+
+def read_spectra(
+    *inputs: PathName,
+    labels: PathName | None = None,
+    root: PathName | None = None,
+    folder_labels: bool = False,
+) -> tuple[list[Spectrum], pd.DataFrame]:
+    """Read whatever the commands take as INPUT.
+
+    Returns the spectra, each with the arrays `mz` and `intensity`, and the sheet: one row a spectrum,
+    with `sample` and the other columns as text.
+    """
+    sheet_path, root_path = (None if path is None else Path(path) for path in (labels, root))
+    samples = list(Inputs([Path(path) for path in inputs], sheet_path, root_path, folder_labels))
+    refuse([sample.fault for sample in samples if sample.fault])
+    sheet = Sheet.of(samples)
+    spectra = [
+        Spectrum(found.mz, found.intensity, found.centroided, sample.name)
+        for sample in samples
+        if (found := sample.spectrum)
+    ]
+    return spectra, pd.DataFrame({"sample": sheet.samples} | sheet.columns)
+
+
+def _samples(spectra: Iterable[Any]) -> list[Sample]:
+    samples = []
+    for i, given in enumerate(spectra):
+        if not isinstance(given, Spectrum):
+            pair = [np.asarray(part, float) for part in given] if isinstance(given, tuple | list) else []
+            if len(pair) != 2 or pair[0].ndim != 1 or pair[0].shape != pair[1].shape:
+                raise InputError(
+                    f"item {i} is neither from read_spectra nor a pair of m/z and intensity arrays."
+                )
+            order = np.argsort(pair[0], kind="stable")
+            given = Spectrum(pair[0][order], pair[1][order])
+        samples.append(Sample(given.name or str(i), spectrum=given, origin=f"item {i}"))
+    return samples
+
+
+def _frame(items: Iterable[prepare.Processed], recipe: Recipe | None) -> pd.DataFrame:
+    sheet, data = prepare.to_matrix(prepare.screened(items, skip_bad=False, hint=""))
+    assert recipe is not None
+    return pd.DataFrame(data, sheet.samples, recipe.mz)
+
+
+class Preprocessor(TransformerMixin, BaseEstimator):
+    """A preprocessing recipe: learnt by `fit`, and replayed on each spectrum by `transform`.
+
+    `config` is a preset or a YAML file, and `overrides` are `KEY=VALUE` strings as for `--set`.
+    X is a list of spectra from `read_spectra`, or of `(mz, intensity)` pairs.
+    The result is a data frame with one column for each m/z.
+    """
+
+    def __init__(self, config: PathName = "maldi", overrides: Sequence[str] = ()) -> None:
+        self.config = config
+        self.overrides = overrides
+
+    def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Iterable[Any], y: Any = None) -> pd.DataFrame:
+        settings = load_config(fspath(self.config), self.overrides).preprocess
+        if settings.average_by:
+            raise ConfigError(
+                "a transformer keeps every row, so average_by is for the commands. Use `groups`."
+            )
+        recipe, items = prepare.learn_recipe(_samples(X), settings, from_matrix=False)
+        frame = _frame(items, recipe)
+        assert recipe is not None
+        self._recipe, self.mz_ = recipe, recipe.mz
+        return frame
+
+    def transform(self, X: Iterable[Any]) -> pd.DataFrame:
+        check_is_fitted(self)
+        return _frame(prepare.apply_recipe(self._recipe, _samples(X)), self._recipe)
+
+
+def _axis(X: Any) -> Array | None:
+    """The m/z values that head a data frame's columns, unless they are just pandas' own numbering."""
+    if not isinstance(X, pd.DataFrame) or isinstance(X.columns, pd.RangeIndex):
+        return None
+    try:
+        mz = np.array(X.columns, float)
+    except (TypeError, ValueError):
+        return None
+    if not np.all(np.diff(mz) > 0):
+        raise InputError("the columns' m/z values must ascend. Sort the columns.")
+    return mz
+
+
+class GPDAClassifier(ClassifierMixin, BaseEstimator):
+    """Gaussian process discriminant analysis of processed spectra, one to a row.
+
+    The parameters are the config's `model` keys, and `random_state` is `--seed`. If X is a data frame
+    headed by m/z values, regions are in m/z; otherwise they count columns from 0.
+
+    After `fit` or `load`: `classes_`, `mz_`, `inclusion_` (one probability a column) and `regions_`
+    (the table of `gpda select`).
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "auto",
+        outlier_rate: float = 0.01,
+        max_cycles: int = 100,
+        tolerance: float = 1e-3,
+        random_state: int = 0,
+    ) -> None:
+        self.method = method
+        self.outlier_rate = outlier_rate
+        self.max_cycles = max_cycles
+        self.tolerance = tolerance
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """`groups` names each row's patient or isolate, whose replicates then count as one subject."""
+        parameters, mz = self.get_params(), _axis(X)
+        seed = parameters.pop("random_state")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise ConfigError("random_state must be a whole number from 0.")
+        settings = validate({"model": parameters}, type(self).__name__).model
+        X, y = validate_data(
+            self, X, y, dtype=np.float64, order="C", ensure_min_samples=2, ensure_min_features=2
+        )
+        check_classification_targets(y)
+        check_consistent_length(y, groups)
+        classes, codes = np.unique(y, return_inverse=True)
+        names = [str(name) for name in classes]
+        columns = {"label": [names[code] for code in codes]}
+        if groups is not None:
+            columns["group"] = ["" if pd.isna(group) else str(group) for group in groups]
+        sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
+        recipe = Recipe.as_is(np.arange(X.shape[1], dtype=float) if mz is None else mz)
+        with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
+            model = train(sheet, X, recipe, settings, int(seed))
+        for warning in model.warnings:
+            warnings.warn(warning, stacklevel=2)
+        self._has_axis = mz is not None
+        return self._adopt(model, classes)
+
+    def _adopt(self, model: Model, classes: Array) -> Self:
+        self._model, self._columns = model, [model.classes.index(str(name)) for name in classes]
+        self.classes_, self.mz_, self.inclusion_ = classes, model.recipe.mz, model.fitted.locations.inclusion
+        self.regions_ = pd.DataFrame(list(region_rows(model, regions_of(model))), columns=REGION_COLUMNS)
+        return self
+
+    def _rows(self, X: Any) -> Array:
+        check_is_fitted(self)
+        if isinstance(X, list) and X and isinstance(X[0], Spectrum):
+            return _frame(
+                prepare.apply_recipe(self._model.recipe, _samples(X)), self._model.recipe
+            ).to_numpy()
+        if self._has_axis and (mz := _axis(X)) is not None and not same_axis(self.mz_, mz):
+            raise InputError(f"X has {describe_axis(mz)}, but the model has {describe_axis(self.mz_)}.")
+        return validate_data(self, X, dtype=np.float64, order="C", reset=False)
+
+    def predict_proba(self, X: Any) -> Array:
+        """X holds processed rows, or raw spectra from `read_spectra` if the model has a recipe."""
+        return np.exp([self._model.fitted.log_probabilities(row) for row in self._rows(X)])[:, self._columns]
+
+    def predict(self, X: Any) -> Array:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def is_outlier(self, X: Any) -> Array:
+        """Whether each row is unlike every training class."""
+        return np.concatenate([self._model.fitted.outliers.flags(row[None]) for row in self._rows(X)])
+
+    def save(self, path: PathName, preprocessor: Preprocessor | None = None) -> None:
+        """Write a model file. With the fitted `preprocessor`, it takes raw spectra."""
+        check_is_fitted(self)
+        model = self._model
+        if preprocessor is not None:
+            check_is_fitted(preprocessor)
+            if not same_axis(preprocessor.mz_, self.mz_):
+                raise InputError("the classifier was not fitted on this preprocessor's data frame.")
+            model = Model(**vars(model) | {"recipe": preprocessor._recipe})
+        model.save(Path(path))
+
+    @classmethod
+    def load(cls, path: PathName) -> Self:
+        """Open a model file from `save` or `gpda fit`. Its classes are text."""
+        model = Model.load(Path(path))
+        settings = dict(model.settings)
+        loaded = cls(random_state=settings.pop("seed"), **settings)
+        loaded.n_features_in_, loaded._has_axis = model.recipe.mz.size, True
+        return loaded._adopt(model, np.array(model.classes))
