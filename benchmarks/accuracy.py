@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import arguments, gpda, print_table, run_parts
+from common import arguments, gpda, print_table
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
@@ -164,4 +164,6 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=5, help="how many of the five fold columns to use")
     parser.add_argument("--compare", default="all", help="the peers; an empty string runs gpda alone")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep each task's cv results")
-    run_parts(parts, parser.parse_args())
+    chosen = parser.parse_args()
+    for name in chosen.only:
+        parts[name](chosen)

@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 GPDA = [sys.executable, "-m", "gpda_cli"]
@@ -17,11 +17,6 @@ def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Ar
     if names := list(parts):
         parser.add_argument("--only", nargs="+", choices=names, default=names, help="the parts to run")
     return parser
-
-
-def run_parts(parts: dict[str, Callable[[argparse.Namespace], None]], options: argparse.Namespace) -> None:
-    for name in options.only:
-        parts[name](options)
 
 
 def gpda(*words: object) -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -204,7 +205,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             check_is_fitted(preprocessor)
             if not same_axis(preprocessor.mz_, self.mz_):
                 raise InputError("the classifier was not fitted on this preprocessor's data frame.")
-            model = Model(**vars(model) | {"recipe": preprocessor._recipe})
+            model = replace(model, recipe=preprocessor._recipe)
         model.save(Path(path))
 
     @classmethod

@@ -14,8 +14,8 @@ class Section(BaseModel):
 
 
 class Trim(Section):
-    min_mz: float | None = Field(None, ge=0)
-    max_mz: float | None = Field(None, gt=0)
+    min_mz: float | None = Field(default=None, ge=0)
+    max_mz: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -26,7 +26,7 @@ class Trim(Section):
 
 class Transform(Section):
     method: Literal["sqrt", "log"] = "sqrt"
-    log_offset: float = Field(1.0, gt=0)
+    log_offset: float = Field(default=1.0, gt=0)
 
 
 class Smooth(Section):
@@ -36,18 +36,18 @@ class Smooth(Section):
 
 class Baseline(Section):
     method: Literal["snip", "tophat", "local", "loess", "penalised"] = "snip"
-    half_window_points: int = Field(100, ge=1, le=10_000)
-    span_fraction: float = Field(0.1, ge=0.01, le=1)
-    stiffness: float = Field(1e7, ge=1, le=1e12)
+    half_window_points: int = Field(default=100, ge=1, le=10_000)
+    span_fraction: float = Field(default=0.1, ge=0.01, le=1)
+    stiffness: float = Field(default=1e7, ge=1, le=1e12)
 
 
 class Peaks(Section):
-    half_window_points: int = Field(20, ge=1, le=1000)
-    min_snr: float = Field(3.0, gt=0)
+    half_window_points: int = Field(default=20, ge=1, le=1000)
+    min_snr: float = Field(default=3.0, gt=0)
 
 
 class Align(Section):
-    tolerance_ppm: float = Field(2000.0, ge=1, le=20_000)
+    tolerance_ppm: float = Field(default=2000.0, ge=1, le=20_000)
     warp: Literal["shift", "linear", "quadratic"] = "linear"
     calibrants_mz: tuple[Annotated[float, Field(gt=0)], ...] = ()
 
@@ -60,7 +60,7 @@ class Align(Section):
 
 class Grid(Section):
     method: Literal["resample", "bin"] = "resample"
-    step_mz: float | None = Field(None, gt=0)
+    step_mz: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _has_step(self) -> Self:
@@ -102,14 +102,14 @@ class PreprocessSettings(Section):
 
 class ModelSettings(Section):
     method: Literal["auto", "paper"] = "auto"
-    outlier_rate: float = Field(0.01, gt=0, le=0.5)
-    max_cycles: int = Field(100, ge=1, le=100_000)
+    outlier_rate: float = Field(default=0.01, gt=0, le=0.5)
+    max_cycles: int = Field(default=100, ge=1, le=100_000)
     tolerance: float = Field(1e-3, gt=0, le=1)
 
 
 class CvSettings(Section):
-    folds: int = Field(5, ge=2)
-    repeats: int = Field(1, ge=1, le=1000)
+    folds: int = Field(default=5, ge=2)
+    repeats: int = Field(default=1, ge=1, le=1000)
 
 
 class Config(Section):
@@ -143,7 +143,8 @@ def _explain(fault: Any) -> str:
     key = _key(fault["loc"])
     if fault["type"] == "extra_forbidden":
         known = _keys(Config)
-        misplaced = [other for other in known if other.endswith(f".{fault['loc'][-1]}")]
+        misplaced = [other for other in known if other.startswith(key)]
+        misplaced = misplaced or [other for other in known if other.endswith(f".{fault['loc'][-1]}")]
         advice = f"Did you mean {misplaced[0]!r}?" if len(misplaced) == 1 else suggest(key, known)
         return f"unknown key {key!r}. {advice}"
     if fault["type"] == "value_error":

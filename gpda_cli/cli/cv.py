@@ -109,11 +109,11 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
 
 def _finish(results: "Results", folder: Path | None) -> None:
     from gpda_cli.io.output import write_table
-    from gpda_cli.jobs.verdict import verdict
+    from gpda_cli.jobs.verdict import cv_verdict
 
     if folder:
         results.write(folder)
     else:
         write_table(None, *results.metrics_table())
     console.warn(results.warnings)
-    console.say("\n".join([*verdict(results), f"Wrote {folder or 'stdout'}."]))
+    console.say("\n".join([*cv_verdict(results), f"Wrote {folder or 'stdout'}."]))

@@ -40,6 +40,7 @@ def run(
     model.save(output)
     console.warn(model.warnings)
     console.say(
-        f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes on {model.recipe.mz.size:,} points; "
+        f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
+        f"on {model.recipe.mz.size:,} points; "
         f"regions that differ: {len(regions_of(model))}. Wrote {output}. `gpda cv` measures its accuracy."
     )

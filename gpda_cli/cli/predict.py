@@ -68,9 +68,7 @@ def run(
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
     if tally.outliers:
         console.warn(
-            [
-                f"Outliers: {tally.outliers}. They are unlike every training class, so do not trust their calls."
-            ]
+            [f"Outliers: {tally.outliers}. They are unlike every class, so do not trust their calls."]
         )
     calls = ", ".join(f"{name} {count:,}" for name, count in tally.predicted.most_common(10)) or "none"
     skipped = f"; skipped {tally.skipped:,}" if tally.skipped else ""

@@ -25,7 +25,7 @@ def resampled_weights(groups: Array, rng: np.random.Generator) -> Array:
 
 
 def measure(probabilities: Array, labels: Array, weights: Array) -> dict[str, Array]:
-    """Each measure under each row of weights, averaged over the repeats on the first axis of `probabilities`."""
+    """Each measure under each row of weights, averaged over the repeats (the first axis)."""
     repeats = [_measure_once(repeat, labels, weights) for repeat in probabilities]
     return {name: np.mean([repeat[name] for repeat in repeats], axis=0) for name in repeats[0]}
 
@@ -62,6 +62,12 @@ def interval(name: str, values: Array, subjects: int) -> tuple[float, float, flo
         ceiling = float(betaincinv(subjects, 1, _TAILS[0]))
         low = min(low, values[0] - (1 - ceiling) * (2 if name == "mcc" else 1) * (values[0] > ceiling))
     return float(values[0]), float(min(low, values[0])), float(max(high, values[0]))
+
+
+def share_interval(share: float, subjects: int) -> tuple[float, float]:
+    """Jeffreys' 95% interval."""
+    low, high = betaincinv(share * subjects + 0.5, (1 - share) * subjects + 0.5, _TAILS)
+    return min(float(low), share), max(float(high), share)
 
 
 def paired_difference(differences: Array, resampled: Array, folds: Array) -> tuple[float, float, float]:

@@ -146,7 +146,7 @@ class Inputs:
         self._files.append(_File(str(path), name, relative.as_posix(), columns))
 
     def _add_sheet(self, table: Table) -> None:
-        faults, lines = [], {}
+        faults, lines = [], dict[str, int]()
         for line, row in sheet_rows(table):
             if "path" not in row:
                 raise InputError(

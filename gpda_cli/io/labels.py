@@ -45,7 +45,7 @@ class LabelSheet:
             faults.append(f"{self.path}: has no row for {some(unlisted, 50)}. Add them, or leave them out.")
         if unused := [name for name in self._rows if name not in self._used]:
             faults.append(
-                f"{self.path}: no spectrum was given for {some(unused, 50)}. Add the files, or remove the rows."
+                f"{self.path}: no spectrum was given for {some(unused, 50)}. Add them, or remove the rows."
             )
         return faults
 

@@ -65,8 +65,8 @@ def read_model(path: Path) -> dict[str, Any]:
         return dict(_decode(content["model"]))
     except _NamesGlobal as error:
         raise InputError(
-            f"{path}: names the Python object {str(error)[:80]!r}, which could run code, so it was not loaded. "
-            "Use a model that `gpda fit` wrote."
+            f"{path}: names the Python object {str(error)[:80]!r}, which could run code. "
+            "It was not loaded. Use a model that `gpda fit` wrote."
         ) from None
     except InputError:
         raise

@@ -38,8 +38,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise ConfigError(f"{target}: is a folder. Give the name of a file to write.")
     if existing := {_identity(path): path for path in targets if path.is_file()}:
         for path in inputs:
-            if path is not None and path.exists() and (target := _among(path, existing)):
-                raise ConfigError(f"{target}: is also an input, and would be lost. Choose another output.")
+            if path is not None and path.exists() and (lost := _among(path, existing)):
+                raise ConfigError(f"{lost}: is also an input, and would be lost. Choose another output.")
 
 
 def _among(path: Path, targets: dict[tuple[int, int], Path]) -> Path | None:

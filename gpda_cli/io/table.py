@@ -176,7 +176,9 @@ def _recognise_numeric(head: list[Row], path: Path) -> tuple[Kind, int, list[str
             "Check the file against docs/formats.md."
         )
     first = starts[0]
-    while first and is_number(head[first - 1][1][0]) and len(head[first - 1][1]) > 1:
+    # A lone number above the data may be a count of points, but below a header it is a faulty row.
+    headed = any(columns.is_mz(cells[0]) and len(cells) > 1 for _, cells in head[:first])
+    while first and is_number(head[first - 1][1][0]) and (headed or len(head[first - 1][1]) > 1):
         first -= 1
     line, width = head[first][0], len(head[starts[0]][1])
     above = [row for row in head[:first] if len(row[1]) >= width - 1]

@@ -37,7 +37,7 @@ class Results:
     @classmethod
     def load(cls, paths: list[Path]) -> "Results":
         """Join result files, which must be of one run and hold all its folds."""
-        run, parts = None, {}
+        run, parts = None, dict[int, Any]()
         for path in paths:
             try:
                 stored = json.loads(read_bytes(path))

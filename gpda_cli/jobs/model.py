@@ -28,7 +28,7 @@ class Model:
     def load(cls, path: Path) -> "Model":
         stored = read_model(path)
         try:
-            parts = {
+            parts: dict[str, Any] = {
                 "recipe": Recipe.from_plain(stored["recipe"]),
                 "fitted": Fitted.from_plain(stored["fitted"]),
             }

@@ -19,6 +19,7 @@ from gpda_cli.model.calibration import log_softmax
 from gpda_cli.model.regions import Region
 
 EXPLAIN_COLUMNS = ["sample", "region", "mz_start", "mz_end", "predicted", "versus", "score", "share"]
+_UNLIKE = "It is unlike every training class, so its probabilities mean little."
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,8 @@ def predict(
                     for row in _explanation(model, regions, parts, scores):
                         write_parts([name, *row])
                 outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
-                yield Call(name, scores, outlier, item.status, item.reason), group
+                reason = f"{_UNLIKE * outlier} {item.reason}".strip()
+                yield Call(name, scores, outlier, "warning" if reason else "ok", reason), group
 
         for call in _pooled(calls()) if by_group else (call for call, _ in calls()):
             cells: list[object] = [None] * (1 + len(model.classes))
@@ -142,7 +144,6 @@ def _pooled(calls: Iterable[tuple[Call, str]]) -> Iterator[Call]:
         good = [call for call in members if call.log_probabilities is not None]
         used = [call for call in good if not call.outlier] or good
         reasons = [f"{call.name}: {call.reason}" for call in members if call.reason]
-        reasons += [f"{call.name}: left out as an outlier." for call in good if call not in used]
         if not used:
             yield Call(name, None, None, "bad", " ".join(reasons), 0)
             continue

@@ -142,13 +142,10 @@ def process_new(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) ->
             return matrix_is == "raw"
         return same_axis(recipe.matrix_mz, spectrum.mz) or not same_axis(recipe.mz, spectrum.mz)
 
-    return (
-        Processed(
-            sample,
-            sample.spectrum and (recipe if is_raw(sample.spectrum) else finished).apply(sample.spectrum),
-        )
-        for sample in inputs
-    )
+    def outcome(spectrum: Spectrum) -> Outcome:
+        return (recipe if is_raw(spectrum) else finished).apply(spectrum)
+
+    return (Processed(sample, outcome(sample.spectrum) if sample.spectrum else None) for sample in inputs)
 
 
 def screened(items: Iterable[Processed], skip_bad: bool, hint: str = SKIP_HINT) -> Iterator[Processed]:
@@ -179,7 +176,7 @@ def cell(sample: Sample, column: str | None) -> str:
 
 
 def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
-    """One mean spectrum for each value of the column. Bad spectra, and those with no value, pass as they are."""
+    """One mean spectrum for each value of the column. Bad spectra, and those with no value, just pass."""
     if column is None:
         yield from items
         return
@@ -214,7 +211,7 @@ def to_matrix(items: Iterable[Processed]) -> tuple[Sheet, Array]:
     for item in items:
         if not item.fault:
             described.append(Sample(item.sample.name, item.sample.columns))
-            buffer += memoryview(np.ascontiguousarray(item.intensity, float)).cast("B")
+            buffer += item.intensity.astype(float, copy=False).tobytes()
     if not described:
         raise InputError("every spectrum is bad, so nothing is left. See the reasons above.")
     return Sheet.of(described), np.frombuffer(buffer, float).reshape(len(described), -1)

@@ -38,7 +38,8 @@ def checked_labels(sheet: Sheet) -> list[str]:
         for value in sheet.columns.get(column, []):
             spellings[" ".join(value.casefold().split())].add(value)
         faults += [
-            f"the {column}s {some(sorted(rivals))} differ only in case or spacing. Spell them alike, or clearly apart."
+            f"the {column}s {some(sorted(rivals))} differ only in case or spacing. "
+            "Spell them alike, or clearly apart."
             for rivals in spellings.values()
             if len(rivals) > 1
         ]

@@ -1,11 +1,14 @@
-"""Say in plain sentences what a cross-validation found."""
+"""Say in plain sentences what a cross-validation or a fit found."""
 
 import numpy as np
 
+from gpda_cli.evaluate.metrics import share_interval
 from gpda_cli.jobs.cv_results import Results
+from gpda_cli.jobs.model import Model
+from gpda_cli.model.regions import Region
 
 
-def verdict(results: Results) -> list[str]:
+def cv_verdict(results: Results) -> list[str]:
     accuracy, low, high = results.interval("accuracy")
     auc, auc_low, auc_high = results.interval("auc")
     classes, commonest = len(results.run["classes"]), np.bincount(results.labels).max() / len(results.labels)
@@ -33,3 +36,31 @@ def verdict(results: Results) -> list[str]:
         "not clearly different in accuracy from": [row[0] for row in rivals if row[3] <= 0 <= row[4]],
     }
     return sentences + [f"gpda is {words} {', '.join(names)}." for words, names in outcomes.items() if names]
+
+
+def model_verdict(model: Model, regions: list[Region]) -> list[str]:
+    found, mz = model.fitted.diagnostics, model.recipe.mz
+    if regions:
+        share = sum(region.stop - region.start for region in regions) / mz.size
+        counted, first = "1 region" if len(regions) == 1 else f"{len(regions)} regions", regions[0]
+        sentences = [
+            f"The classes differ in {counted}, covering {share:.1%} of the spectrum.",
+            f"The strongest has its apex at m/z {mz[first.apex]:.1f}, "
+            f"where {model.classes[first.higher_in]} is highest.",
+        ]
+        if share > 0.5:
+            sentences.append("With differences this widespread, the regions do not point to single markers.")
+    elif found.has_signal:
+        sentences = ["No single region stands out, though the spectra as a whole tell the classes apart."]
+    else:
+        sentences = ["Nothing was found: no region differs, and the classes could not be told apart."]
+    subjects = sum(model.subjects)
+    low, high = share_interval(found.inner_accuracy, subjects)
+    return [
+        *sentences,
+        f"The model was fitted on {sum(model.counts):,} spectra of {len(model.classes)} classes. "
+        f"Within the fit, {found.inner_accuracy:.0%} of held-out spectra were classified correctly "
+        f"({low:.0%} to {high:.0%}); "
+        f"always naming the largest class gives {max(model.subjects) / subjects:.0%}.",
+        "That figure is optimistic, since the same spectra tuned the model. Publish the one from gpda cv.",
+    ]

@@ -17,7 +17,7 @@ class Marginals:
 
 
 def forward_backward(start: Array, potentials: Array) -> Marginals:
-    """`potentials[j, r, s] > 0` weighs the step from r to state s at site j; `start` weighs r before site 0."""
+    """`potentials[j, r, s] > 0` weighs the step from r to s at site j; `start` weighs r before site 0."""
     size = potentials.shape[-1]
     ones = np.ones(size)
     levels, log_scale = [potentials], 0.0

@@ -104,7 +104,7 @@ def fit_covariance(
 def _latent_moments(residuals: Array, noise: Array, precision: Factor) -> tuple[Array, Array, Array]:
     """Means over the rows of z², Δz² and (x - z)², at the posterior mean of z."""
     square, step, error = np.zeros(noise.size), np.zeros(noise.size - 1), np.zeros(noise.size)
-    for block in blocks(*residuals.shape, cells=1 << 17):
+    for block in blocks(len(residuals), residuals.shape[1], cells=1 << 17):
         latent = precision.solve(residuals[block] / noise)
         for total, values in ((square, latent), (step, np.diff(latent)), (error, residuals[block] - latent)):
             total += np.einsum("ij,ij->j", values, values)

@@ -39,7 +39,7 @@ def _share(sums: Array, sizes: Array, squares: Array) -> Array:
 def log_bayes_factors(
     share: Array, subjects: int, classes: int, slabs: tuple[tuple[float, ...], ...]
 ) -> Array:
-    """For class means that differ, under Zellner's g-prior with the variance integrated out. One row a slab."""
+    """For class means that differ, under Zellner's g-prior with unknown variance. One row a slab."""
     position = np.sqrt(share) * _TABLE_SIZE
     index = np.minimum(position.astype(int), _TABLE_SIZE - 1)
     position -= index

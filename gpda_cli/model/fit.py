@@ -46,10 +46,10 @@ def fit_model(
         result = _paper(data, training, settings, advance)
         doubt = max(doubt, _paper_doubt(data, training, result))
     else:
-        inclusion, variance_inclusion = selection.inclusion_probabilities(up, down)
+        reported, inclusion, variance_inclusion = selection.inclusion_probabilities(up, down)
         averaged = average(training, views(training, within.forward, inclusion, variance_inclusion), advance)
         result = _Result(
-            averaged.rule, inclusion[-1], within.length, _diagnose(within.elbo, within.converged, averaged)
+            averaged.rule, reported, within.length, _diagnose(within.elbo, within.converged, averaged)
         )
 
     rows = np.argsort(training.classes)

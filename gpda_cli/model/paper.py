@@ -6,8 +6,6 @@ last, common one, used where γ = 0.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 
 import numpy as np
 from scipy.special import digamma, fdtrc, gammaln
@@ -40,7 +38,11 @@ class InverseGamma:
 
     def divergence_from(self, prior: "InverseGamma") -> float:
         terms = (self.shape - prior.shape) * digamma(self.shape) - gammaln(self.shape) + gammaln(prior.shape)
-        terms += prior.shape * np.log(self.scale / prior.scale) + self.shape * (prior.scale / self.scale - 1)
+        terms = (
+            terms
+            + prior.shape * np.log(self.scale / prior.scale)
+            + self.shape * (prior.scale / self.scale - 1)
+        )
         return float(np.sum(terms))
 
 
@@ -77,7 +79,7 @@ class Process:
 
 @dataclass(frozen=True, eq=False)
 class LatentSummary:
-    """All that other updates need of the q(z). `sums` and `squares` hold E[x - z] and E[(x - z)²] by branch."""
+    """What other updates need of q(z). `sums` and `squares` hold E[x - z] and E[(x - z)²] by branch."""
 
     sums: Array
     squares: Array
@@ -139,8 +141,10 @@ class MeanField:
     def update_latent(self) -> None:
         """Each spectrum's q(z), and then its offset ζ. Only their sums are kept."""
         weight, pull = class_weights(self.usage * self.noise.inverse, self.mean_values)
-        sums, squares, roughs, entropy = np.zeros_like(self.usage), np.zeros_like(self.usage), [], 0.0
-        for block in blocks(*self.data.shape, cells=1 << 15):
+        sums, squares, entropy = np.zeros_like(self.usage), np.zeros_like(self.usage), 0.0
+        nothing = np.zeros(self.inclusion.size - 1)
+        rough = Roughness(0, nothing, nothing, 0.0, 0.0)
+        for block in blocks(len(self.data), self.data.shape[1], cells=1 << 15):
             rows, labels = self.data[block], self.labels[block]
             latent = self.latent.paths(
                 weight[labels], weight[labels] * rows - pull[labels], self.offsets[block]
@@ -149,12 +153,12 @@ class MeanField:
             self.offsets[block] = best_offsets(
                 square, step, self.latent.log_length, float(self.latent.magnitude.inverse)
             )
-            roughs = [reduce(add, roughs, Roughness.of(square, step, self.offsets[block]))]
+            rough += Roughness.of(square, step, self.offsets[block])
             rest = rows - latent.mean
             sums += self.member[:, block] @ rest
             squares += self.member[:, block] @ (rest * rest + latent.variance)
             entropy += latent.entropy.sum()
-        self.summary = LatentSummary(sums, squares, roughs[0], entropy)
+        self.summary = LatentSummary(sums, squares, rough, entropy)
 
     def update_latent_process(self) -> None:
         self.latent = self.latent.updated(self.summary.rough, self.latent_prior, -self.offsets.min())

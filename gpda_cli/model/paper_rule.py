@@ -1,6 +1,6 @@
 """The paper's classification phase: mean-field updates of a new spectrum's z, ζ and class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class PaperRule:
-    """`precision`, `means` and `penalty` have one row a branch. The scheme starts from a ridge discriminant."""
+    """`precision`, `means` and `penalty` have one row a branch. `start` gives the first guess."""
 
     centre: float
     scale: float
@@ -49,7 +49,7 @@ class PaperRule:
 
     @classmethod
     def from_plain(cls, stored: dict[str, Any]) -> "PaperRule":
-        return cls(**stored | {"start": Rule.from_plain(stored["start"])})
+        return replace(cls(**stored), start=Rule.from_plain(stored["start"]))
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""

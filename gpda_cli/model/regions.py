@@ -8,9 +8,6 @@ from gpda_cli.data import Array, runs
 from gpda_cli.model.evidence import best_stretch
 from gpda_cli.model.fitted import Locations
 
-#: The log Bayes factor at which a region's weaker kind of difference is named too.
-_SECOND_KIND = 4.0
-
 
 @dataclass(frozen=True)
 class Region:
@@ -49,7 +46,8 @@ def _describe(locations: Locations, start: int, stop: int) -> Region:
     apex = int(np.argmax(difference * effect))
     in_mean = max(best_stretch(evidence[span]) for evidence in locations.mean_evidence)
     in_variance = best_stretch(locations.variance_evidence[span])
-    enough = min(_SECOND_KIND, max(in_mean, in_variance))
+    # The weaker kind of difference is named too, if chance would rarely give its evidence at this width.
+    enough = min(np.log(stop - start) + 2, max(in_mean, in_variance))
     differs = (
         "mean" if in_variance < enough or not in_variance else "both" if in_mean >= enough else "variance"
     )

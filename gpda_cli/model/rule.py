@@ -74,7 +74,8 @@ class Rule:
     @classmethod
     def from_plain(cls, stored: dict[str, Any]) -> "Rule":
         def features(plain: dict[str, Any]) -> Features:
-            return Features(**plain | {"whitening": plain["whitening"] and Whitening(**plain["whitening"])})
+            whitening = plain["whitening"] and Whitening(**plain["whitening"])
+            return replace(Features(**plain), whitening=whitening)
 
         terms = [Term(features(term["features"]), term["weights"]) for term in stored["terms"]]
-        return cls(**stored | {"terms": terms})
+        return cls(stored["centre"], stored["scale"], terms, stored["bias"])

@@ -112,12 +112,12 @@ def fit_prior(evidence: Array) -> RegionPrior:
     return prior
 
 
-def inclusion_probabilities(up: Array, down: Array) -> tuple[Array, Array]:
-    """For each split: that the classes differ at a location, and that their variances do."""
+def inclusion_probabilities(up: Array, down: Array) -> tuple[Array, Array, Array]:
+    """The inclusion to report; and for the classifier, each split's inclusion and that of its variances."""
     prior = fit_prior(up[-1])
     states = np.array([prior.posterior(evidence).states[:, [OUTSIDE, SPREAD]] for evidence in up])
     inclusion = np.clip(1 - states[..., 0], 0, 1)
-    # A filter goes on being surprised for a while after a region ends. The reported inclusion is
-    # therefore the lower of the two directions; the classifier can do without.
-    inclusion[-1] = np.minimum(inclusion[-1], prior.posterior(down[-1]).states[::-1, LEVEL:].sum(axis=1))
-    return inclusion, states[..., 1]
+    # A filter goes on being surprised for a while after a region ends. That helps to classify but is no
+    # part of the region, so the reported inclusion is the lower of the two directions.
+    reported = np.minimum(inclusion[-1], prior.posterior(down[-1]).states[::-1, LEVEL:].sum(axis=1))
+    return reported, inclusion, states[..., 1]

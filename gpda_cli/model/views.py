@@ -23,7 +23,7 @@ class View:
 
     def values(self, training: Training) -> Array:
         features, values = self.features.in_single_precision(), np.empty_like(training.standard)
-        for block in blocks(*values.shape, cells=1 << (20 if features.whitening else 17)):
+        for block in blocks(len(values), values.shape[1], cells=1 << (20 if features.whitening else 17)):
             values[block] = features.apply(training.standard[block])
         return values
 

@@ -34,7 +34,7 @@ class Whitening:
         while carry.size and np.abs(carry).max() > np.finfo(white.dtype).eps:
             passes.append((distance, np.where(np.abs(carry) > 1e-18, carry, 0).astype(white.dtype)))
             carry, distance = carry[distance:] * carry[:-distance], 2 * distance
-        for block in blocks(*standard.shape, cells=1 << 16):
+        for block in blocks(len(standard), standard.shape[1], cells=1 << 16):
             values = without_factors(standard[block], self.loadings, self.reader) / scale
             values[:, 1:] -= memory * values[:, :-1]
             for distance, carry in passes:

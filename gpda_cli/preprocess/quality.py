@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli.data import Spectrum
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
-from gpda_cli.preprocess.peaks import detect_peaks, without_background
+from gpda_cli.preprocess.peaks import detect_peaks
 from gpda_cli.preprocess.smooth import smooth
 from gpda_cli.settings import PreprocessSettings
 
@@ -27,6 +27,5 @@ def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[obje
         profile = as_profile(spectrum, settings.assume_profile)
     except BadSpectrum:
         return [None, None]
-    flat = without_background(Spectrum(profile.mz, smooth(profile.intensity, 5, 3)))
-    peaks = detect_peaks(Spectrum(flat.mz, flat.intensity - np.median(flat.intensity)), settings.peaks)
+    peaks = detect_peaks(Spectrum(profile.mz, smooth(profile.intensity, 5, 3)), settings.peaks)
     return [round(float(peaks.snr.max(initial=0)), 1), peaks.mz.size]

@@ -12,6 +12,13 @@ from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.steps import STEPS, Learnt, Notes
 from gpda_cli.settings import PreprocessSettings
 
+_METHODS_THAT_USE = {
+    ("transform", "log_offset"): {"log"},
+    ("baseline", "half_window_points"): {"snip", "tophat"},
+    ("baseline", "span_fraction"): {"local", "loess"},
+    ("baseline", "stiffness"): {"penalised"},
+}
+
 
 @dataclass
 class Outcome:
@@ -49,7 +56,7 @@ class Recipe:
     ) -> tuple["Recipe | None", list[Outcome]]:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
         outcomes = [_start(spectrum, settings) for spectrum in spectra]
-        learnt = {}
+        learnt: dict[str, Learnt] = {}
         for name in settings.steps:
             if usable := [outcome.spectrum for outcome in outcomes if not outcome.fault]:
                 learnt[name] = STEPS[name].learn(usable, settings)
@@ -115,6 +122,9 @@ class Recipe:
         lines = []
         for name in self.settings.steps:
             values = getattr(self.settings, name).model_dump(mode="json")
+            values = {
+                key: value for key, value in values.items() if _is_used(name, key, values.get("method"))
+            }
             if name == "align":
                 values |= {f"peaks.{key}": value for key, value in self.settings.peaks.model_dump().items()}
             parts = [f"{key}={value}" for key, value in values.items() if value not in (None, [])]
@@ -128,6 +138,11 @@ class Recipe:
         if self.settings.average_by:
             lines.append(f"average: the spectra of each {self.settings.average_by}")
         return lines or ["none: spectra are taken as they are"]
+
+
+def _is_used(step: str, key: str, method: str | None) -> bool:
+    methods = _METHODS_THAT_USE.get((step, key))
+    return methods is None or method in methods
 
 
 def describe_axis(mz: Array) -> str:

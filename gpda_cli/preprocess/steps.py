@@ -10,7 +10,7 @@ from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, grid, smooth
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.baseline import estimate_baseline
-from gpda_cli.preprocess.peaks import detect_peaks, peak_width, without_background
+from gpda_cli.preprocess.peaks import detect_peaks, peak_width
 from gpda_cli.settings import PreprocessSettings
 
 Learnt: TypeAlias = dict[str, Array]
@@ -82,8 +82,6 @@ def _baseline(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, 
 
 
 def _landmarks(spectrum: Spectrum, settings: PreprocessSettings) -> Array:
-    if "baseline" not in settings.steps[: settings.steps.index("align")]:
-        spectrum = without_background(spectrum)
     peaks = detect_peaks(spectrum, settings.peaks)
     return peaks.mz if settings.align.calibrants_mz else align.strongest(peaks)
 

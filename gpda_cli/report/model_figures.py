@@ -1,0 +1,67 @@
+"""Figures of a model and of its preprocessing."""
+
+from typing import Any
+
+import numpy as np
+
+from gpda_cli.data import Spectrum
+from gpda_cli.jobs.model import Model
+from gpda_cli.model.regions import Region
+from gpda_cli.report import style
+from gpda_cli.report.style import Figure
+
+#: With more classes than this, their spreads would hide the means.
+MOST_SPREADS = 4
+
+
+def spectra_figure(model: Model, regions: list[Region]) -> Figure:
+    mz, locations = model.recipe.mz, model.fitted.locations
+    figure, (top, bottom) = style.new_figure(10, 4.8, 2, sharex=True, height_ratios=[4, 1])
+    handles: list[Any] = []
+    for k, (mean, spread) in enumerate(zip(locations.means, locations.spreads, strict=True)):
+        handles += top.plot(mz, mean, linewidth=0.8, **style.line(k))
+        if len(model.classes) <= MOST_SPREADS:
+            colour = style.line(k)["color"]
+            top.fill_between(
+                mz, mean - spread, mean + spread, color=colour, alpha=0.15, linewidth=0, rasterized=True
+            )
+    for region in regions:
+        top.axvspan(
+            mz[region.start], mz[region.stop - 1], color=style.SHADE, alpha=0.35, linewidth=0, zorder=0
+        )
+    bottom.plot(mz, locations.inclusion, color=style.GREY, linewidth=0.8)
+    top.set(ylabel="Processed intensity", xlim=(mz[0], mz[-1]))
+    bottom.set(xlabel="m/z", ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
+    style.legend(figure, handles, model.classes)
+    return figure
+
+
+def length_scale_figure(model: Model) -> Figure:
+    mz = model.recipe.mz
+    figure, axes = style.new_figure(10, 2.4)
+    axes.plot(mz, model.fitted.locations.length_scale * np.gradient(mz), linewidth=0.7, **style.line(0))
+    axes.set(xlabel="m/z", ylabel="Length scale (m/z)", yscale="log", xlim=(mz[0], mz[-1]))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+    return figure
+
+
+def convergence_figure(model: Model) -> Figure:
+    elbo = model.fitted.diagnostics.elbo
+    figure, axes = style.new_figure(5, 2.6)
+    axes.plot(np.arange(1, len(elbo) + 1), elbo, marker="o", markersize=3, **style.line(0))
+    axes.set(xlabel="Cycle", ylabel="ELBO (nats)")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    return figure
+
+
+def steps_figure(name: str, stages: list[tuple[str, Spectrum]]) -> Figure:
+    figure, panels = style.new_figure(10, 0.6 + 1.3 * len(stages), len(stages), sharex=True, squeeze=False)
+    for axes, (title, spectrum) in zip(panels[:, 0], stages, strict=True):
+        axes.plot(spectrum.mz, spectrum.intensity, linewidth=0.5, **style.line(0))
+        axes.set(ylabel="Intensity")
+        axes.set_title(title, loc="left", fontsize=9)
+    panels[-1, 0].set(xlabel="m/z")
+    figure.suptitle(name)
+    return figure

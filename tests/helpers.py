@@ -1,0 +1,100 @@
+"""Small data sets and files for the tests."""
+
+import base64
+import csv
+import io
+import os
+import sys
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_data"
+SHARED = ROOT.parent / "shared"
+GPDA = [sys.executable, "-m", "gpda_cli"]
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+MZ = np.linspace(2000, 6000, 4001)
+PEAKS = np.array([2200, 2530, 2900, 3310, 3650, 4100, 4480, 4900, 5350, 5800.0])
+
+
+def read_rows(source):
+    text = source.read_text(encoding="utf-8") if isinstance(source, Path) else source
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def write_rows(path, rows):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerows(rows)
+    return path
+
+
+def curves(sizes=(20, 20), points=200, effect=3.0, seed=0):
+    """Correlated curves. Class k is higher by k * effect on points 60 to 79."""
+    rng = np.random.default_rng(seed)
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    data = 0.2 * rng.normal(size=(len(labels), points)).cumsum(axis=1) + rng.normal(
+        size=(len(labels), points)
+    )
+    data[:, 60:80] += effect * labels[:, None]
+    return data, labels
+
+
+def write_matrix(path, data, labels, **columns):
+    names = columns.pop("sample", [f"s{i}" for i in range(len(data))])
+    header = ["sample", "label", *columns, *range(1000, 1000 + data.shape[1])]
+    cells = zip(names, labels, *columns.values(), data.tolist(), strict=True)
+    return write_rows(path, [header, *([*row[:-1], *row[-1]] for row in cells)])
+
+
+def profile(seed=0, shift_ppm=0.0, peaks=PEAKS, mz=MZ):
+    rng = np.random.default_rng(seed)
+    centres = np.asarray(peaks)[:, None] * (1 + shift_ppm * 1e-6)
+    signal = rng.uniform(2000, 4000, len(centres)) @ np.exp(-0.5 * ((mz - centres) / 5) ** 2)
+    return rng.poisson(signal + 50 + 200 * np.exp(-(mz - 2000) / 1000)).astype(float)
+
+
+def write_spectrum(path, intensity, mz=MZ):
+    return write_rows(path, [("mz", "intensity"), *zip(mz, intensity, strict=True)])
+
+
+def write_mzml(path, scans, dtype="<f8", kind="MS:1000128", levels=None):
+    """A minimal mzML, without the attributes that pyOpenMS insists on."""
+    types = {"<f8": "MS:1000523", "<f4": "MS:1000521", "<i4": "MS:1000519", "<i8": "MS:1000522"}
+
+    def term(accession, value=""):
+        return f'<cvParam cvRef="MS" accession="{accession}" name="" value="{value}"/>'
+
+    def array(values, dtype, accession):
+        text = base64.b64encode(zlib.compress(np.asarray(values).astype(dtype).tobytes())).decode()
+        name = "m/z array" if accession == "MS:1000514" else "intensity array"
+        role = f'<cvParam cvRef="MS" accession="{accession}" name="{name}"/>'
+        terms = term(types[dtype]) + term("MS:1000574") + role
+        return f"<binaryDataArray>{terms}<binary>{text}</binary></binaryDataArray>"
+
+    spectra = "".join(
+        f'<spectrum index="{i}" id="scan={i}" defaultArrayLength="{len(mz)}">'
+        f"{term('MS:1000511', level)}{term(kind)}"
+        f'<binaryDataArrayList count="2">{array(mz, "<f8", "MS:1000514")}'
+        f"{array(intensity, dtype, 'MS:1000515')}"
+        "</binaryDataArrayList></spectrum>"
+        for i, ((mz, intensity), level) in enumerate(zip(scans, levels or [1] * len(scans), strict=True))
+    )
+    Path(path).write_text(
+        '<?xml version="1.0"?>\n<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0"><run id="r">'
+        f'<spectrumList count="{len(scans)}">{spectra}</spectrumList></run></mzML>'
+    )
+    return Path(path)
+
+
+def write_bruker(folder, intensity, dtype="<i4", **changes):
+    values = {"TD": len(intensity), "DELAY": 20000, "DW": 2, "ML1": 5e6, "ML1_raw": 1, "ML2": 400, "ML3": 0}
+    values |= {"BYTORDA": int(dtype == ">i4"), "SPType": 0, "CMT1": "<é>"} | changes
+    folder.mkdir(parents=True)
+    (folder / "acqu").write_text("".join(f"##${k}= {v} \r\n" for k, v in values.items()), encoding="latin-1")
+    (folder / "fid").write_bytes(np.asarray(intensity).astype(dtype).tobytes())
+    return folder

@@ -1,0 +1,256 @@
+"""Each structured operation against dense algebra or enumeration."""
+
+import itertools
+
+import dense
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+from scipy.special import logsumexp
+
+from gpda_cli.model import evidence, ising, length_scale, ou
+from gpda_cli.model.banded import Tridiagonal
+from gpda_cli.model.calibration import fit_slopes, log_softmax
+from gpda_cli.model.chain import forward_backward
+from gpda_cli.model.covariance import Covariance, fit_covariance
+from gpda_cli.model.discriminant import RIDGES, Discriminants, Split, gram
+from gpda_cli.model.selection import RegionPrior
+from gpda_cli.model.whitening import Whitening
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("size", [1, 2, 9])
+def test_a_stack_of_tridiagonal_matrices(size, rng):
+    stack = Tridiagonal(rng.uniform(2.5, 4, (3, size)), rng.uniform(-1, 1, (3, size - 1)))
+    rows, factor = rng.normal(size=(3, size)), stack.factor()
+    variance, covariance = factor.inverse_bands()
+    for i in range(3):
+        full = dense.matrix(stack.diagonal[i], stack.off[i])
+        inverse = np.linalg.inv(full)
+        assert_allclose(stack.times(rows)[i], full @ rows[i])
+        assert_allclose(factor.solve(rows)[i], inverse @ rows[i])
+        assert_allclose(factor.log_determinant()[i], np.linalg.slogdet(full)[1])
+        assert_allclose(variance[i], np.diag(inverse))
+        assert_allclose(covariance[i], np.diag(inverse, 1))
+        assert_allclose(Tridiagonal(stack.diagonal[i], stack.off[i]).factor().solve(rows), rows @ inverse)
+
+
+def test_an_indefinite_matrix_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        Tridiagonal(np.ones(2), np.array([2.0])).factor()
+
+
+def test_ou_precision_and_density(rng):
+    length, path, offset = rng.uniform(1, 30, 7), rng.normal(size=8), np.array([0.4])
+    unit = ou.unit_precision(length, 1 / length)
+    assert_allclose(dense.matrix(unit.diagonal, unit.off), dense.ou_precision(1, length), atol=1e-12)
+    known = ou.Gaussian(np.log(length), np.zeros(7), np.zeros(6), 0)
+    found = ou.Roughness.of(path**2, np.diff(path) ** 2, offset).log_density(known, 1 / 2.5, np.log(2.5))
+    covariance = np.linalg.inv(dense.ou_precision(2.5, length * np.exp(offset)))
+    assert_allclose(found, stats.multivariate_normal(cov=covariance).logpdf(path))
+
+
+def test_the_closed_form_for_length_scales_matches_monte_carlo(rng):
+    path, q = rng.normal(size=6).cumsum() / 3, length_scale.start_log_length(rng.uniform(1, 3, 5), paths=4)
+    lengths = np.exp(rng.multivariate_normal(q.mean, dense.markov_covariance(q), 200_000))
+    steps = stats.norm.logpdf(path[1:], (1 - 1 / lengths) * path[:-1], np.sqrt(2 * 1.5 / lengths)).sum(axis=1)
+    found = ou.Roughness.of(path**2, np.diff(path) ** 2).log_density(q, 1 / 1.5, np.log(1.5))
+    expected = steps.mean() + stats.norm.logpdf(path[0], 0, np.sqrt(1.5))
+    assert abs(found - expected) < 4 * steps.std() / np.sqrt(len(steps))
+
+
+def test_the_length_scale_update_reaches_the_dense_optimum(rng):
+    paths = 0.4 * rng.normal(size=(6, 6)).cumsum(axis=1)
+    prior, rough = length_scale.Hyperparameters(2, 1.5, 4), ou.Roughness.of(paths**2, np.diff(paths) ** 2)
+    q = length_scale.start_log_length(np.ones(5), 6)
+    for _ in range(50):
+        q = length_scale.update_log_length(q, rough, 0.8, prior)
+    precision = dense.ou_precision(1.5, np.full(4, 4.0))
+
+    def loss(x):  # over every Gaussian, with a full covariance
+        mean, root = x[:5], np.tril(x[5:].reshape(5, 5))
+        covariance = root @ root.T
+        fit = (
+            3 * mean.sum()
+            - np.trace(paths @ dense.expected_ou_precision(0.8, mean, np.diag(covariance)) @ paths.T) / 2
+        )
+        fit -= ((mean - 2) @ precision @ (mean - 2) + np.trace(precision @ covariance)) / 2
+        return -fit - np.log(np.abs(np.diag(root))).sum()
+
+    best = optimize.minimize(loss, np.append(np.full(5, 2), 0.5 * np.eye(5))).x
+    root = np.tril(best[5:].reshape(5, 5))
+    assert_allclose(q.mean, best[:5], atol=1e-3)
+    assert_allclose(dense.markov_covariance(q), root @ root.T, atol=1e-3)
+
+
+def test_length_scales_stay_at_one_step_or_above(rng):
+    paths = (-1.0) ** np.arange(30) * rng.uniform(1, 2, (20, 30))
+    q = length_scale.start_log_length(np.ones(29), 20)
+    for _ in range(20):
+        q = length_scale.update_log_length(
+            q, ou.Roughness.of(paths**2, np.diff(paths) ** 2), 1, length_scale.Hyperparameters()
+        )
+    assert q.mean.min() == 0
+
+
+def test_offsets_are_the_dense_optimum(rng):
+    path, q = 0.3 * rng.normal(size=12).cumsum(), length_scale.start_log_length(rng.uniform(3, 4, 11), 5)
+
+    def loss(offset):
+        return (
+            path @ dense.expected_ou_precision(0.7, q.mean + offset, q.variance) @ path / 2
+            - 5.5 * offset
+            + offset**2 / 2
+        )
+
+    found = length_scale.best_offsets(path[None] ** 2, np.diff(path)[None] ** 2, q, 0.7)
+    assert_allclose(found, optimize.minimize_scalar(loss).x, atol=1e-5)
+
+
+def test_hyperparameters_are_the_dense_optimum(rng):
+    q = length_scale.start_log_length(4 + 0.3 * rng.normal(size=15).cumsum(), 50)
+    covariance = dense.markov_covariance(q)
+
+    def loss(x):
+        mean, (magnitude, length) = x[0], np.exp(x[1:])
+        precision = dense.ou_precision(magnitude, np.full(14, length))
+        fit = stats.multivariate_normal(np.full(15, mean), np.linalg.inv(precision)).logpdf(q.mean)
+        fit += stats.invgamma(2).logpdf(magnitude) + stats.lognorm(0.5, scale=50).logpdf(length)
+        return np.trace(precision @ covariance) / 2 - fit - stats.norm(3, 3).logpdf(mean)
+
+    found = length_scale.Hyperparameters()
+    for _ in range(20):
+        found = found.updated([q])
+    best = optimize.minimize(loss, [3, 0, 3]).x
+    assert_allclose([found.mean, np.log(found.magnitude), np.log(found.length)], best, atol=0.02)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0, 0), (2, 1), (6, 6.2), (-3, 0.5), (30, 50), (50, 0.1)])
+@pytest.mark.parametrize("size", [1, 2, 9])
+def test_the_partition_function_against_enumeration(alpha, beta, size):
+    states = np.array(list(itertools.product((0, 1), repeat=size)))
+    energies = -alpha * states.sum(axis=1) + beta * (states[:, 1:] * states[:, :-1]).sum(axis=1)
+    assert_allclose(ising.log_partition(alpha, beta, size), logsumexp(energies), atol=1e-8)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 7])
+def test_forward_backward_against_enumeration(size, rng):
+    start, potentials = rng.dirichlet(np.ones(3)), np.exp(5 * rng.normal(size=(size, 3, 3)))
+    states, moves, total = np.zeros((size, 3)), np.zeros((3, 3)), 0
+    for path in itertools.product(range(3), repeat=size + 1):
+        weight = start[path[0]] * potentials[range(size), path[:-1], path[1:]].prod()
+        states[range(size), path[1:]] += weight
+        np.add.at(moves, (path[:-1], path[1:]), weight)
+        total += weight
+    found = forward_backward(start, potentials)
+    assert_allclose(found.states, states / total)
+    assert_allclose(found.moves, moves / total)
+    assert_allclose(found.log_evidence, np.log(total))
+
+
+def test_the_region_chain_is_an_ising_chain_and_survives_any_evidence(rng):
+    prior = RegionPrior(0.01, 0.1, 0.05, np.array([0.1, 0.2, 0.3, 0.4]))
+    assert_allclose(prior.transitions().sum(axis=1), 1)
+    assert_allclose(prior.transitions()[:, 0], [0.99, 0.1, 0.1, 0.1, 0.1])
+    assert_allclose(prior.posterior(np.zeros((50, 6))).states[:, 0], 0.1 / 0.11)
+    assert_allclose(prior.posterior(1e4 * rng.normal(size=(3000, 6))).states.sum(axis=1), 1)
+
+
+def test_whitening_is_the_inverse_cholesky_factor(rng):
+    size = 40
+    covariance = Covariance(1.7, rng.uniform(1, 500, size - 1), rng.uniform(0.1, 2, size))
+    full = np.linalg.inv(dense.ou_precision(1.7, covariance.length)) + np.diag(covariance.noise)
+    loadings, reader, scale = rng.normal(size=(2, size)), rng.normal(size=(2, size)), rng.uniform(1, 2, size)
+    rows = rng.normal(size=(3, size))
+    expected = np.linalg.solve(np.linalg.cholesky(full), ((rows - rows @ reader.T @ loadings) / scale).T).T
+    whitening = Whitening(loadings, reader, scale, *covariance.kalman_filter())
+    assert_allclose(whitening.apply(rows), expected, atol=1e-9)
+    assert_allclose(whitening.apply(rows.astype(np.float32)), expected, atol=1e-3)
+
+
+def test_the_covariance_fit_climbs_and_recovers_the_truth(rng):
+    length = np.repeat([5.0, 60.0], [150, 149])
+    full = np.linalg.inv(dense.ou_precision(0.9, length)) + 0.1 * np.eye(300)
+    fitted, elbo, converged = fit_covariance(rng.multivariate_normal(np.zeros(300), full, 200), 500, 1e-5)
+    assert converged and np.all(np.diff(elbo) > 0)
+    assert_allclose([np.median(fitted.length[:140]), np.median(fitted.length[160:])], [5, 60], rtol=0.25)
+    assert_allclose(np.median(fitted.noise), 0.1, rtol=0.2)
+
+
+def test_bayes_factors_against_gaussian_marginals(rng):
+    labels = np.repeat([0, 1, 2], 5)
+    values = rng.normal(size=15) + labels
+    centre, member = np.eye(15) - 1 / 15, np.eye(3)[labels]
+    between = member @ np.linalg.pinv(member) - 1 / 15
+
+    def marginal(g):  # with a flat prior on the overall mean, and Jeffreys' on the variance
+        covariance = np.eye(15) + g * between
+        return -np.linalg.slogdet(covariance)[1] / 2 - 7 * np.log(
+            values @ centre @ np.linalg.solve(covariance, centre @ values)
+        )
+
+    expected = logsumexp([marginal(g) - marginal(0) for g in evidence.CLEAR], b=1 / len(evidence.CLEAR))
+    share = evidence.explained_share(values[:, None], labels)
+    assert_allclose(evidence.log_bayes_factors(share, 15, 3, (evidence.CLEAR,)), [[expected]], atol=1e-3)
+
+
+def test_redundancy_counts_repeated_locations(rng):
+    white = rng.normal(size=(300, 100))
+    assert_allclose(np.median(evidence.redundancy(white)), 1, atol=0.05)
+    assert_allclose(np.median(evidence.redundancy(np.repeat(white, 8, axis=1))), 8, rtol=0.25)
+
+
+@pytest.mark.parametrize("basis", [np.arange(24), np.arange(0, 24, 2)], ids=["all rows", "some rows"])
+def test_discriminants_against_the_full_covariance(basis, rng):
+    labels, kept = np.arange(24) % 3, np.arange(24) < 17
+    features, emphasis = rng.normal(size=(24, 30)) + labels[:, None], rng.uniform(0.1, 2, 30)
+    means = np.array([features[kept & (labels == k)].mean(axis=0) for k in range(3)])
+    fit = Discriminants(
+        Split(features, labels, kept, means, emphasis, basis, gram(features, basis, emphasis))
+    )
+
+    root, centre, anchors, held = (
+        np.sqrt(emphasis),
+        features[kept].mean(axis=0),
+        basis[kept[basis]],
+        basis[~kept[basis]],
+    )
+    residuals, centred = (features - means[labels])[anchors] * root, (means - centre) * root
+    unit = (residuals**2).sum() / len(anchors) + (centred[labels[kept]] ** 2).sum() / 17
+    for r in (0, 5, 11):
+        directions = np.linalg.solve(
+            residuals.T @ residuals / len(anchors) + RIDGES[r] * unit / 17 * np.eye(30), centred.T
+        )
+        expected = (features[held] - centre) * root @ directions
+        assert_allclose(fit.held_out_slopes()[r], expected, rtol=1e-6)
+        assert_allclose(fit.separation[r], centred @ directions, rtol=1e-6)
+        mixture = np.zeros((len(RIDGES), 3, 3))
+        mixture[r] = rng.normal(size=(3, 3))
+        weights, bias = fit.weights(mixture)
+        assert_allclose(features[held] @ weights.T + bias, expected @ mixture[r], rtol=1e-6)
+        if len(basis) == 24:
+            x = (features - centre) * root
+            ridge = np.linalg.solve(
+                x[kept].T @ x[kept] + RIDGES[r] * unit * np.eye(30), x[kept].T @ np.eye(3)[labels[kept]]
+            )
+            assert_allclose(expected @ fit.regression_readout()[r], x[held] @ ridge, atol=1e-6)
+
+
+def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
+    targets, weights, offset = (
+        np.eye(3)[rng.integers(3, size=80)],
+        rng.uniform(size=80),
+        np.log([0.2, 0.3, 0.5]),
+    )
+    scores = 7 * (targets + rng.normal(size=(80, 3)))
+    best = optimize.minimize_scalar(
+        lambda s: -weights @ (targets * log_softmax(s * scores + offset)).sum(axis=1)
+    )
+    slopes, losses = fit_slopes(np.array([scores, -scores, 0 * scores]), targets, weights, offset)
+    assert_allclose(slopes, [best.x, 0, 0], rtol=1e-3)
+    assert_allclose(losses[0], best.fun, rtol=1e-6)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from helpers import SAMPLES, curves
+from numpy.testing import assert_allclose
+from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from gpda_cli import ConfigError, GPDAClassifier, InputError, Preprocessor, read_spectra
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@parametrize_with_checks([GPDAClassifier()])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_python_and_the_commands_agree(gpda, model):
+    (spectra, sheet), new = read_spectra(SAMPLES / "samples.csv"), read_spectra(SAMPLES / "new")[0]
+    pipeline = make_pipeline(Preprocessor(), GPDAClassifier())
+    pipeline.fit(spectra, sheet["label"], gpdaclassifier__groups=sheet["group"])
+    rows = gpda("predict", model, SAMPLES / "new").rows
+    expected = [[float(row["p_case"]), float(row["p_control"])] for row in rows]
+    assert_allclose(pipeline.predict_proba(new), expected, atol=1e-8)
+    assert_allclose(
+        pipeline[1].regions_["mz_apex"], [float(row["mz_apex"]) for row in gpda("select", model).rows]
+    )
+
+    loaded = GPDAClassifier.load(model)
+    assert_allclose(loaded.predict_proba(new), expected, atol=1e-8)
+    assert loaded.is_outlier(new).tolist() == [row["outlier"] == "true" for row in rows]
+    pipeline[1].save("saved.pkl", pipeline[0])
+    assert gpda("predict", "saved.pkl", SAMPLES / "new").rows == rows
+    with pytest.raises(InputError, match="the model has"):
+        loaded.predict(pipeline[0].transform(new).rename(columns=lambda mz: mz + 5))
+
+
+def test_a_pipeline_cross_validates():
+    spectra, sheet = read_spectra(SAMPLES / "samples.csv")
+    pipeline = make_pipeline(Preprocessor(), GPDAClassifier())
+    assert (
+        cross_val_score(pipeline, spectra, sheet["label"], groups=sheet["group"], cv=GroupKFold(3)).mean()
+        > 0.75
+    )
+
+
+def test_numeric_classes_keep_their_order():
+    data, labels = curves((10, 10, 10), effect=6)
+    names = np.array([2, 10, 1])[labels]
+    assert GPDAClassifier().fit(data, names).predict(data).tolist() == names.tolist()
+
+
+def test_wrong_parameters():
+    with pytest.raises(ConfigError, match="'auto' or 'paper'"):
+        GPDAClassifier(method="best").fit(*curves())

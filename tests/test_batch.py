@@ -1,0 +1,161 @@
+"""What a step in a pipeline must survive."""
+
+import os
+import pty
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, curves, read_rows, write_matrix
+
+SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
+
+
+def start(*words, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*GPDA, *map(str, words)], **options)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
+    # A spectrum that is a pipe with no writer holds the run still, with its output open.
+    os.mkfifo(tmp_path / "stalls.mzML")
+    output = tmp_path / "out" / "p.csv"
+    output.parent.mkdir()
+    output.write_text("old")
+    process = start("predict", model, NEW / "case_2.csv", tmp_path / "stalls.mzML", "-o", output)
+    wait_for(lambda: len(list(output.parent.iterdir())) == 2)
+    process.send_signal(how)
+    process.communicate()
+    assert output.read_text() == "old"
+    if how == signal.SIGTERM:
+        assert process.returncode == 143 and list(output.parent.iterdir()) == [output]
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_workers_die_with_the_command(how):
+    process = start("cv", SHEET, "--repeats", 200, "--threads", 2)
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+    wait_for(lambda: len(children.read_text().split()) >= 3)  # two workers and multiprocessing's tracker
+    process.send_signal(how)
+    assert process.communicate(timeout=60)[0] == ""  # The pipes close only when every child has gone.
+
+
+@pytest.mark.parametrize("command", ["fit", "preprocess", "cv"])
+def test_a_full_disk_leaves_the_old_output(command, tmp_path):
+    source = write_matrix(tmp_path / "m.csv", *curves(points=1000))
+    old = [
+        tmp_path / "out" / name
+        for name in (["predictions.csv", "run.json"] if command == "cv" else ["x.npz"])
+    ]
+    old[0].parent.mkdir()
+    for path in old:
+        path.write_text("old")
+    process = start(
+        *(command, source, "-o", old[0].parent if command == "cv" else old[0]),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
+    )
+    message = process.communicate()[1]
+    assert process.returncode == 1 and "free space" in message and "Traceback" not in message
+    assert {path: path.read_text() for path in old[0].parent.iterdir()} == dict.fromkeys(old, "old")
+
+
+def test_two_runs_side_by_side(model, tmp_path):
+    processes = [start("fit", SHEET, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
+    assert [(*process.communicate(), process.returncode) for process in processes] == [("", "", 0)] * 2
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [model.read_bytes()]
+
+
+def test_a_read_only_home_and_inputs(model, tmp_path):
+    inputs, home = shutil.copytree(NEW, tmp_path / "in"), tmp_path / "home"
+    home.touch()  # Not even root can create anything below a file.
+    for path in (*inputs.iterdir(), inputs):
+        path.chmod(0o555)
+    environment = {"HOME": str(home / "user"), "PATH": os.environ["PATH"]}
+    for words in (["predict", model, inputs, "-o", "p.csv"], ["report", model, "-o", "r.html"]):
+        process = start(*words, "-q", cwd=tmp_path, env=environment)
+        assert (*process.communicate(), process.returncode) == ("", "", 0)
+    assert len(read_rows(tmp_path / "p.csv")) == len(list(inputs.iterdir())) == 5
+
+
+def test_inputs_staged_as_symlinks(gpda, model):
+    Path("sheet.csv").symlink_to(SHEET)
+    Path("folder").symlink_to(NEW)
+    Path("renamed.mzML").symlink_to(NEW / "case_1.mzML")
+    assert len(gpda("predict", model, "sheet.csv").rows) == 60
+    rows = gpda("predict", model, "renamed.mzML", "folder").rows
+    assert rows[0] == rows[1] | {"sample": "renamed"}
+
+
+def test_a_closed_pipe_ends_the_run_quietly():
+    process = start("preprocess", SHEET)
+    assert process.stdout.read(6) == "sample"
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait()) == ("", 1)
+
+
+def test_an_output_that_is_an_input_is_refused(gpda, model):
+    shutil.copytree(SAMPLES, "data")
+    shutil.copy(model, "m.pkl")
+    Path("link.csv").symlink_to("data/spectra/P01b.csv")
+    Path("c.yaml").touch()
+    before = {path: path.read_bytes() for path in Path().rglob("*.*")}
+    for words in (
+        ["preprocess", "data/samples.csv", "-o", "data/../data/samples.csv"],
+        ["preprocess", "data/samples.csv", "-o", "x.npz", "--qc", "link.csv"],
+        ["fit", "data/samples.csv", "-c", "c.yaml", "-o", "c.yaml"],
+        ["predict", "m.pkl", "data/new", "-o", "m.pkl"],
+        ["select", "m.pkl", "--locations", "m.pkl"],
+        ["report", "m.pkl", "-o", "m.pkl"],
+    ):
+        assert "also an input" in gpda(*words, code=2).err
+    assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+def test_a_terminal_gets_a_progress_bar(model):
+    screen, terminal = pty.openpty()
+    process = start("predict", model, NEW, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):
+        while block := os.read(screen, 4096):
+            shown += block
+    assert b"Predicting" in shown and len(read_rows(process.communicate()[0])) == 5
+
+
+def test_the_snakemake_workflow(gpda):
+    Path("my recipe.yaml").write_text("cv: {folds: 2}")
+    settings = [f"samples={SHEET}", f"new={NEW}", "recipe=my recipe.yaml", "results=my results"]
+
+    def snakemake():
+        words = ["snakemake", "-s", ROOT / "workflow/Snakefile", "--cores", "2", "--config", *settings]
+        done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return {path.name: path.stat().st_mtime_ns for path in Path("my results").rglob("*.*")}
+
+    first = snakemake()
+    assert {"qc.csv", "model.pkl", "regions.csv", "predictions.csv", "report.html", "cv.html"} <= set(first)
+    for name in ("folds/fold-2.json", "cv/run.json", "cv.html"):
+        Path("my results", name).unlink()
+    second = snakemake()
+    assert all(
+        second[name] == first[name] for name in ("fold-1.json", "model.pkl", "spectra.npz", "report.html")
+    )
+    gpda("cv", SHEET, "-c", "my recipe.yaml", "-o", "single")
+    assert all(
+        path.read_bytes() == Path("my results/cv", path.name).read_bytes()
+        for path in Path("single").iterdir()
+    )

@@ -1,0 +1,157 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, curves, read_rows, write_matrix, write_rows
+from numpy.testing import assert_allclose
+from sklearn import metrics as reference
+
+from gpda_cli.evaluate import PEER_NAMES, metrics
+from gpda_cli.evaluate.confounding import confounding_warning
+from gpda_cli.evaluate.peers import PEERS, fit_and_predict
+from gpda_cli.model.folds import assign_folds
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def test_folds_are_grouped_and_stratified():
+    groups = np.arange(120) // 3
+    labels = (groups % 4 == 0).astype(int)
+    folds = assign_folds(labels, groups, 5, np.random.default_rng(0))
+    assert np.all(folds.reshape(-1, 3) == folds[::3, None])
+    assert np.bincount(folds, labels).tolist() == [6] * 5 and np.bincount(folds).tolist() == [24] * 5
+
+
+def test_measures_against_scikit_learn():
+    rng = np.random.default_rng(0)
+    labels, weights = rng.integers(3, size=60), rng.uniform(size=60)
+    counts = rng.integers(1, 4, (60, 3)) + np.eye(3)[labels]  # with ties
+    found = counts / counts.sum(axis=1, keepdims=True)
+    called, weighted = found.argmax(axis=1), {"sample_weight": weights}
+    expected = [
+        reference.accuracy_score(labels, called, **weighted),
+        reference.balanced_accuracy_score(labels, called, **weighted),
+        reference.roc_auc_score(labels, found, multi_class="ovr", **weighted),
+        reference.log_loss(labels, found, **weighted),
+        reference.matthews_corrcoef(labels, called, **weighted),
+    ]
+    measured = metrics.measure(found[None], labels, weights[None])
+    assert_allclose([measured[name][0] for name in metrics.MEASURES], expected)
+
+
+def test_replicates_and_repeats_do_not_narrow_an_interval():
+    def interval(right, replicates=1, repeats=1):
+        labels, groups = np.repeat(np.arange(40) % 2, replicates), np.repeat(np.arange(40), replicates)
+        found = np.eye(2)[np.where(groups < right, labels, 1 - labels)]
+        weights = metrics.resampled_weights(groups, np.random.default_rng(0))
+        return metrics.interval(
+            "accuracy", metrics.measure(np.array([found] * repeats), labels, weights)["accuracy"], 40
+        )
+
+    assert_allclose(interval(30), [0.75, 0.6, 0.87], atol=0.02)
+    assert_allclose(interval(30, replicates=4, repeats=3), interval(30))
+    assert_allclose(interval(40), [1, 0.025 ** (1 / 40), 1])
+
+
+def test_a_paired_interval_sees_variation_between_folds():
+    folds, differences = np.arange(50)[None] // 10, np.repeat([[0.0, 0.1, 0.2, 0.3, 0.4]], 10, axis=1)
+    half = 2.776445 * np.sqrt((1 / 5 + 1 / 4) * 0.025)
+    assert_allclose(
+        metrics.paired_difference(differences, np.full(9, 0.2), folds),
+        [0.2, 0.2 - half, 0.2 + half],
+        rtol=1e-5,
+    )
+
+
+@pytest.mark.parametrize("name", PEER_NAMES)
+def test_every_peer_solves_an_easy_task(name):
+    assert tuple(PEERS) == PEER_NAMES
+    (data, labels), (new, truth) = (curves((15, 15, 15), 100, effect=0, seed=seed) for seed in (0, 1))
+    bumps = 8 * np.exp(-0.5 * ((np.arange(100) - np.array([[20], [50], [80]])) / 3) ** 2)
+    found = fit_and_predict(
+        name, 1e-5 * (data + bumps[labels]), labels, np.arange(45), 1e-5 * (new + bumps[truth]), 0
+    )
+    assert_allclose(found.sum(axis=1), 1)
+    assert np.mean(found.argmax(axis=1) == truth) > 0.9 and reference.log_loss(truth, found) < 0.3
+
+
+def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
+    write_matrix("m.csv", *curves(effect=1))
+    options = ["m.csv", "--folds", 2, "--repeats", 2, "--compare", "lda"]
+    gpda("cv", *options, "-o", "one", "--threads", 1)
+    gpda("cv", *options, "-o", "two", "--threads", 2)
+    assert gpda("cv", *options, "--list-folds").out.split() == ["1", "2", "3", "4"]
+    for fold in (4, 2, 1):
+        gpda("cv", *options, "--only-fold", fold, "-o", "parts")
+    assert "'3' of 4 are missing" in gpda("cv", "--merge", "parts", "-o", "merged", code=3).err
+    gpda("cv", *options, "--only-fold", 3, "-o", "parts", "--seed", 5)
+    assert "other inputs or settings" in gpda("cv", "--merge", "parts", "-o", "merged", code=3).err
+    gpda("cv", *options, "--only-fold", 3, "-o", "parts")
+    gpda("cv", "--merge", "parts", "-o", "merged")
+    assert contents("one") == contents("two") == contents("merged")
+
+    rows = read_rows(Path("one/predictions.csv"))
+    assert (
+        list(rows[0]) == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1"]
+        and len(rows) == 160
+    )
+    accuracies = {row["method"]: float(row["accuracy"]) for row in read_rows(Path("one/metrics.csv"))}
+    for method, accuracy in accuracies.items():
+        assert_allclose(
+            accuracy, np.mean([r["label"] == r["predicted"] for r in rows if r["method"] == method])
+        )
+    assert_allclose(
+        float(read_rows(Path("one/comparison.csv"))[0]["difference"]),
+        accuracies["gpda"] - accuracies["lda"],
+        atol=1e-9,
+    )
+    assert list(read_rows(Path("one/selection.csv"))[0]) == ["mz", "selection_rate"]
+
+
+@pytest.mark.parametrize("averaging", [[], ["--set", "preprocess.average_by=group"]])
+def test_a_fold_equals_fit_and_predict_on_its_own_files(gpda, averaging):
+    """So nothing of the test fold, not even its alignment or scale, reaches training."""
+    rows = read_rows(SAMPLES / "samples.csv")
+    for plate in ("plate1", "plate2"):
+        write_rows(f"{plate}.csv", [rows[0], *(row.values() for row in rows if row["batch"] == plate)])
+    gpda("cv", SAMPLES / "samples.csv", "--fold-column", "batch", "-o", "cv", *averaging)
+    gpda("fit", "plate1.csv", "--root", SAMPLES, "-o", "m.pkl", *averaging)
+    expected = {
+        row["sample"]: row["p_case"] for row in gpda("predict", "m.pkl", "plate2.csv", "--root", SAMPLES).rows
+    }
+    assert {
+        r["sample"]: r["p_case"] for r in read_rows(Path("cv/predictions.csv")) if r["fold"] == "plate2"
+    } == expected
+
+
+def test_replicates_and_copies_never_straddle_a_fold(gpda):
+    data, labels = curves((10, 10), effect=0)
+    twice, halves = [np.repeat(values, 2, axis=0) for values in (data, labels)], np.arange(40) % 2
+    write_matrix("m.csv", *twice, group=np.arange(40) // 2, half=halves)
+    assert "replicates" in gpda("cv", "m.csv", "--fold-column", "half", code=3).err
+    write_matrix("m.csv", *twice)
+    message = gpda("cv", "m.csv", "-o", "cv").err
+    folds = [row["fold"] for row in read_rows(Path("cv/predictions.csv"))]
+    assert folds[::2] == folds[1::2] and "identical" in message and "No reliable difference" in message
+
+
+def test_a_class_that_is_missing_from_training(gpda):
+    write_matrix("m.csv", *curves((10, 10, 2)), batch=["a", "b"] * 10 + ["b", "b"])
+    assert "no spectrum of '2'" in gpda("cv", "m.csv", "--fold-column", "batch", "-o", "cv").err
+    assert read_rows(Path("cv/metrics.csv"))[0]["tpr_2"] == "0"
+
+
+def test_confounded_batches_are_reported(gpda):
+    write_matrix("m.csv", *curves(), batch=["a"] * 18 + ["b"] * 22)
+    assert "confounded" in gpda("cv", "m.csv", "-o", "cv", "--folds", 2).err
+    assert "confounded" in json.loads(Path("cv/run.json").read_text())["run"]["warnings"][0]
+    assert confounding_warning(list("xy" * 20), list("aabb" * 10), list(map(str, range(40)))) is None
+
+
+def test_compare_without_names_runs_every_peer(gpda):
+    write_matrix("m.csv", *curves((8, 8), points=80))
+    rows = gpda("cv", "m.csv", "--compare", "--folds", 2).rows
+    assert [row["method"] for row in rows] == ["gpda", *PEER_NAMES]

@@ -1,0 +1,170 @@
+"""What both methods must do, and what the default must do beyond that."""
+
+import numpy as np
+import pytest
+from helpers import curves
+from numpy.testing import assert_allclose
+from sklearn.metrics import matthews_corrcoef
+
+from gpda_cli.evaluate.simulate import simulate
+from gpda_cli.model import averaging
+from gpda_cli.model.fit import fit_model
+from gpda_cli.model.regions import find_regions, select_locations
+from gpda_cli.settings import ModelSettings
+
+both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
+
+
+def fit(data, labels, groups=None, **settings):
+    return fit_model(
+        data, labels, np.arange(len(labels)) if groups is None else groups, ModelSettings(**settings)
+    )
+
+
+def probabilities(model, data):
+    return np.exp([model.log_probabilities(row) for row in data])
+
+
+def accuracy(model, data, labels):
+    return np.mean(probabilities(model, data).argmax(axis=1) == labels)
+
+
+def regions(model):
+    return find_regions(model.locations, model.locations.inclusion > 0.5)
+
+
+@both_methods
+def test_row_order_class_names_and_units_change_nothing(method):
+    (data, labels), new = curves((12, 10, 8), effect=1.5), curves((3, 3, 3), effect=1.5, seed=1)[0]
+    groups, order, rename = np.arange(30) // 2, np.random.default_rng(0).permutation(30), np.array([2, 0, 1])
+    first = fit(data, labels, groups, method=method)
+    second = fit(data[order] * 3.7e6, rename[labels][order], 14 - groups[order], method=method)
+    assert_allclose(probabilities(second, new * 3.7e6)[:, rename], probabilities(first, new), atol=1e-5)
+    assert_allclose(second.locations.inclusion, first.locations.inclusion, atol=1e-5)
+
+
+def awkward(name):
+    sizes = {"class of three": (30, 3), "10 to 1": (100, 10), "class of one": (10, 1), "two each": (2, 2)}
+    data, labels = curves(sizes.get(name, (15, 15)))
+    if name == "constant":
+        data[:, :40], data[:, 150:] = 0, 7
+    if name == "duplicates":
+        data = data[np.arange(30) // 15 * 15]
+    if name == "spikes":
+        data = (data > 4).astype(float)
+    return (data[:, 59:61] if name == "two points" else data), labels
+
+
+@both_methods
+@pytest.mark.parametrize(
+    "name",
+    [
+        "class of three",
+        "10 to 1",
+        "class of one",
+        "two each",
+        "constant",
+        "duplicates",
+        "spikes",
+        "two points",
+    ],
+)
+def test_awkward_data_give_finite_results(name, method):
+    data, labels = awkward(name)
+    model = fit(data, labels, method=method)
+    assert_allclose(probabilities(model, np.vstack([data[::5], 1e6 * data[:1], 0 * data[:1]])).sum(axis=1), 1)
+    assert all(np.isfinite(values).all() for values in vars(model.locations).values())
+    assert np.all(np.diff(model.diagnostics.elbo) > -1e-6)
+
+
+@both_methods
+def test_a_clear_difference_is_found_and_used(method):
+    model = fit(*curves((30, 30), effect=4), method=method)
+    assert accuracy(model, *curves((30, 30), effect=4, seed=1)) > 0.95
+    best = regions(model)[0]
+    assert abs(best.start - 60) <= 3 and abs(best.stop - 80) <= 3 and best.higher_in == 1
+    assert (
+        model.diagnostics.converged and not fit(*curves(), method=method, max_cycles=1).diagnostics.converged
+    )
+
+
+@pytest.mark.parametrize(("setting", "least"), [(1, 0.7), (2, 0.95), (3, 0.9), (4, 0.95)])
+def test_the_simulations(setting, least):
+    drawn = simulate(setting, seed=11, test=100)
+    model = fit(drawn.intensity[:100], drawn.labels[:100])
+    assert accuracy(model, drawn.intensity[100:], drawn.labels[100:]) >= 0.98
+    assert matthews_corrcoef(drawn.truth, model.locations.inclusion > 0.5) > least
+
+
+@pytest.mark.parametrize("size", [4, 10, 40])
+def test_no_difference_gives_few_regions_and_no_confidence(size):
+    with_regions, losses = 0, []
+    for seed in range(15):
+        model = fit(*curves((size, size), effect=0, seed=seed))
+        with_regions += bool(regions(model))
+        losses.append(-np.log(probabilities(model, curves(effect=0, seed=99)[0])).mean())
+    assert with_regions <= 3
+    assert np.mean(losses) < np.log(2) + 0.1
+
+
+def test_replicates_are_not_independent_evidence():
+    data, labels = curves((8, 8), effect=0)
+    copies = np.repeat(data, 6, axis=0) + 0.05 * np.random.default_rng(0).normal(size=(96, 200))
+    grouped, ungrouped = (
+        fit(copies, np.repeat(labels, 6), np.arange(96) // 6),
+        fit(copies, np.repeat(labels, 6)),
+    )
+    assert not regions(grouped) and not grouped.diagnostics.has_signal
+    assert regions(ungrouped) and ungrouped.diagnostics.has_signal
+
+
+def test_probabilities_are_calibrated():
+    gaps = []
+    for seed in range(6):
+        new, truth = curves((150, 150), effect=0.6, seed=100 + seed)
+        found = probabilities(fit(*curves((50, 50), effect=0.6, seed=seed)), new)
+        gaps.append(found.max(axis=1).mean() - np.mean(found.argmax(axis=1) == truth))
+    assert abs(np.mean(gaps)) < 0.05
+
+
+def test_a_difference_in_variance_alone():
+    def draw(seed):
+        data, labels = curves((40, 40), effect=0, seed=seed)
+        data[40:, 100:160] += 2 * np.random.default_rng(seed + 50).normal(size=(40, 60))
+        return data, labels
+
+    model = fit(*draw(0))
+    assert accuracy(model, *draw(1)) > 0.95
+    assert [(r.differs, r.more_variable_in) for r in regions(model)] == [("variance", 1)]
+
+
+@pytest.mark.parametrize("sizes", [(30, 30, 30), (100, 10)], ids=["ordered classes", "10 to 1"])
+def test_no_class_is_masked(sizes):
+    new, truth = curves([40] * len(sizes), seed=1)
+    called = probabilities(fit(*curves(sizes)), new).argmax(axis=1)
+    assert min(np.mean(called[truth == k] == k) for k in range(len(sizes))) > 0.9
+
+
+def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
+    monkeypatch.setattr(averaging, "basis_rows", lambda count, size: np.arange(0, count, 4))
+    new, truth = curves((400, 400), points=100, effect=1, seed=1)
+    j, difference = np.arange(1, 101), 1.0 * (np.arange(100) // 20 == 3)
+    best = (new - difference / 2) @ np.linalg.solve(
+        0.04 * np.minimum.outer(j, j) + np.eye(100), difference
+    ) > 0
+    assert (
+        accuracy(fit(*curves((300, 300), points=100, effect=1)), new, truth) > np.mean(best == truth) - 0.04
+    )
+
+
+def test_outliers_are_flagged_at_about_the_stated_rate():
+    model, new = fit(*curves((100, 100)), outlier_rate=0.05), curves((500, 500), seed=1)[0]
+    assert 0.02 < model.outliers.flags(new).mean() < 0.09
+    assert model.outliers.flags(new[:20] + 15 * (np.arange(200) % 20 == 0)).all()
+
+
+def test_selection_by_false_discovery_rate():
+    inclusion = np.array([0.2, 1.0, 0.9, 0.7, 0.99, 0.45])
+    assert np.flatnonzero(select_locations(inclusion, fdr=0.05)).tolist() == [1, 2, 4]
+    assert np.flatnonzero(select_locations(inclusion, fdr=0.9)).tolist() == [1, 2, 3, 4]
+    assert not select_locations(inclusion / 3, fdr=0.05).any()

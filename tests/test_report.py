@@ -1,0 +1,73 @@
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from helpers import SAMPLES, curves, write_matrix
+
+MARKUP = ["</script><img src=x onerror=console.error(1)>", "_$\\frac{a$ <b>&amp;"]
+
+
+def with_markup():
+    data, labels = curves(effect=2)
+    names = [f"<i>{i}</i>" for i in range(40)]
+    labels[:2] = 1  # so that some samples are missed
+    return write_matrix("m.csv", data, np.array(MARKUP)[labels], sample=names, batch=MARKUP * 20)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
+def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda):
+    from playwright.sync_api import sync_playwright
+
+    gpda("fit", with_markup(), "-o", "m.pkl")
+    gpda("report", "m.pkl", "-o", "r.html")
+    address, errors, requests = Path("r.html").absolute().as_uri(), [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        page.wait_for_selector(".scatterlayer .js-line", state="attached")
+        assert page.locator(".legendtext").all_text_contents() == MARKUP
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        assert page.evaluate("document.getElementById('spectra').data[0].y.length") == 200
+
+        def view():
+            return page.evaluate("document.getElementById('spectra').layout.xaxis.range")
+
+        page.click("[data-region='0']")
+        low, high = view()
+        assert 1030 < low < 1062 and 1078 < high < 1110
+        box = page.locator(".nsewdrag").first.bounding_box()
+        page.mouse.move(box["x"] + box["width"] * 0.4, box["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(box["x"] + box["width"] * 0.6, box["y"] + 100, steps=5)
+        page.mouse.up()
+        page.wait_for_function(f"document.getElementById('spectra').layout.xaxis.range[0] > {low}")
+        assert np.ptp(view()) < (high - low) / 3
+    assert errors == [] and [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_a_cv_report_and_its_figures(gpda):
+    gpda("cv", with_markup(), "-o", "cv", "--folds", 3, "--compare", "lda")
+    html = gpda("report", "cv", "--figures", "figures").out
+    assert "&lt;i&gt;0&lt;/i&gt;" in html and "<i>" not in html and "<img src=x" not in html
+    assert "were classified correctly" in html
+    names = {"methods", "roc", "calibration", "confusion", "selection", "batches"}
+    assert {path.stem for path in Path("figures").iterdir() if ElementTree.parse(path)} == names
+
+
+def test_a_report_says_when_nothing_was_found(gpda):
+    gpda("fit", write_matrix("m.csv", *curves(effect=0)), "-o", "m.pkl")
+    assert "Nothing was found" in gpda("report", "m.pkl", "--figures", "f", "--figure-format", "png").out
+    assert Path("f/spectra.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_preprocessing_plot_shows_each_step(gpda):
+    gpda("preprocess", SAMPLES / "new", "-o", "s.npz", "--plot", "p.svg", "--plot-sample", "control_2")
+    assert all(
+        words in Path("p.svg").read_text()
+        for words in ("control_2", "as read", "after baseline", "after normalise")
+    )

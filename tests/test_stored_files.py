@@ -1,0 +1,81 @@
+"""Model and .npz files: the kept examples of each format version, and damage."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import read_rows
+from numpy.testing import assert_allclose
+
+KEPT = Path(__file__).parent / "format1"
+
+
+def assert_same_table(found, expected):
+    """Later versions may add columns."""
+    assert len(found) == len(expected) > 0
+    for new, old in zip(found, expected, strict=True):
+        for key, value in old.items():
+            if key.startswith(("p_", "mz_")) or key in ("inclusion", "effect"):
+                assert_allclose(float(new[key]), float(value), atol=1e-5)
+            elif key != "reason":
+                assert new[key] == value
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_a_version_1_model_still_gives_its_results(gpda, method):
+    model = KEPT / f"{method}.pkl"
+    assert_same_table(
+        gpda("predict", model, KEPT / "raw.csv").rows, read_rows(KEPT / f"{method}_predictions.csv")
+    )
+    assert_same_table(gpda("select", model).rows, read_rows(KEPT / f"{method}_regions.csv"))
+    assert f"method={method}" in gpda("info", model).out
+
+
+def test_a_version_1_npz_still_opens_whole(gpda):
+    expected = read_rows(KEPT / "auto_predictions.csv")
+    assert_same_table(gpda("predict", KEPT / "auto.pkl", KEPT / "spectra.npz").rows, expected)
+    gpda("fit", KEPT / "spectra.npz", "-o", "new.pkl")
+    assert [row["predicted"] for row in gpda("predict", "new.pkl", KEPT / "raw.csv").rows] == [
+        r["predicted"] for r in expected
+    ]
+
+
+def test_a_model_opens_with_nothing_installed(model):
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['model']['classes'])"
+    done = subprocess.run([sys.executable, "-I", "-S", "-c", script, model], capture_output=True, text=True)
+    assert done.stdout == "['case', 'control']\n"
+
+
+class MakesAFolder:
+    def __reduce__(self):
+        return Path.mkdir, (Path("ran"),)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda raw: raw[: len(raw) // 2], "cut off"),
+        (lambda raw: b"", "cut off"),
+        (lambda raw: raw.replace(b"control", b"contro1"), "checksum"),
+        (lambda raw: pickle.dumps(MakesAFolder()), "could run code"),
+        (lambda raw: pickle.dumps([1, 2]), "not a gpda model"),
+        (lambda raw: pickle.dumps(pickle.loads(raw) | {"format_version": 2}), "Upgrade"),
+    ],
+)
+def test_bad_models_are_refused(gpda, model, damage, words):
+    Path("bad.pkl").write_bytes(damage(model.read_bytes()))
+    for command in (["predict", "bad.pkl", KEPT / "raw.csv"], ["select", "bad.pkl"], ["report", "bad.pkl"]):
+        assert words in gpda(*command, "-o", "out", code=3).err
+    assert [path.name for path in Path().iterdir()] == ["bad.pkl"]
+
+
+def test_bad_npz_files_are_refused(gpda):
+    whole = (KEPT / "spectra.npz").read_bytes()
+    Path("cut.npz").write_bytes(whole[:-999])
+    Path("flipped.npz").write_bytes(whole[:-5000] + b"x" + whole[-4999:])
+    np.savez("foreign.npz", x=np.ones(3))
+    for name in ("cut.npz", "flipped.npz", "foreign.npz"):
+        assert f"{name}: is cut off, damaged or not from" in gpda("fit", name, "-o", "m.pkl", code=3).err
