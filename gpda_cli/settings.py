@@ -12,6 +12,11 @@ StepName = Literal["trim", "transform", "smooth", "baseline", "align", "grid", "
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_empty(cls, values: Any) -> Any:
+        return {} if values is None else values
+
 
 class Trim(Section):
     min_mz: float | None = Field(default=None, ge=0)
@@ -104,7 +109,7 @@ class ModelSettings(Section):
     method: Literal["auto", "paper"] = "auto"
     outlier_rate: float = Field(default=0.01, gt=0, le=0.5)
     max_cycles: int = Field(default=100, ge=1, le=100_000)
-    tolerance: float = Field(1e-3, gt=0, le=1)
+    tolerance: float = Field(default=1e-3, gt=0, le=1)
 
 
 class CvSettings(Section):

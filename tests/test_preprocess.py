@@ -227,7 +227,8 @@ def test_preprocess_and_predict_stream(gpda, model, monkeypatch):
         return peak
 
     for command in (["preprocess", "-o", "out.npz"], ["predict", model, "-o", "out.csv"]):
-        _, few, many = (peak_bytes(count, *command) for count in (8, 8, 38))
+        # The lower of two runs, since imports and Python's own tables grow once.
+        few, many = (min(peak_bytes(count, *command) for _ in range(2)) for count in (8, 38))
         assert many - few < 30 * 3000 * 8 / 3  # a third of what keeping the spectra would take
     assert len(np.load("out.npz")["intensity"]) == len(read_rows(Path("out.csv"))) == 38
 

@@ -1,13 +1,15 @@
 """Turn a table's cells into numbers and text, and text into safe cells."""
 
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.errors import InputError
+from gpda_cli.errors import InputError, some
 
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
@@ -34,33 +36,32 @@ class NumberReader:
         self.path = path
         self.examples: dict[str, str] = {}
 
-    def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
-        joined = "".join(cells)
-        for mark in ".,":
-            if mark in joined and mark not in self.examples:
-                self.examples[mark] = next(cell for cell in cells if mark in cell)
-        if len(self.examples) > 1:
-            raise InputError(
-                f"{self.path}, line {line}: the numbers mix points and commas "
-                f"({_quoted(self.examples)}), so one may be a thousands separator. "
-                "Save the file with one decimal mark and no thousands separators."
-            )
-        try:
-            values = np.array([cell.replace(",", ".") for cell in cells] if "," in joined else cells, float)
-            if np.isfinite(values).all() and "_" not in joined:
-                return values
-        except ValueError:
-            pass
-        index = next(i for i, cell in enumerate(cells) if not _is_finite(cell))
-        found = f"{cells[index][:40]!r} is not a finite number" if cells[index] else "a value is missing"
+    def read_one(self, cell: str, line: int, column: int) -> float:
+        text = cell.replace("\N{MINUS SIGN}", "-")
+        if is_number(text) and math.isfinite(value := float(text.replace(",", "."))):
+            self.examples |= {mark: cell for mark in ".," if mark in cell and mark not in self.examples}
+            if len(self.examples) < 2:
+                return value
+            found = f"the numbers mix points and commas ({some(self.examples.values())})"
+        else:
+            found = f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
         raise InputError(
-            f"{self.path}, line {line}, column {first_column + index}: {found}. Correct it or remove the row."
+            f"{self.path}, line {line}, column {column}: {found}. "
+            "Give a number, with one kind of decimal mark and no thousands separators."
         )
 
-
-def _quoted(examples: dict[str, str]) -> str:
-    return " and ".join(repr(cell[:30]) for cell in dict.fromkeys(examples.values()))
-
-
-def _is_finite(cell: str) -> bool:
-    return is_number(cell) and bool(np.isfinite(float(cell.replace(",", "."))))
+    def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
+        """A whole row at once, and cell by cell if anything in it is new or odd."""
+        joined = "".join(cells)
+        if (
+            "_" not in joined
+            and all(mark in self.examples for mark in ".," if mark in joined)
+            and len(self.examples) < 2
+        ):
+            with suppress(ValueError):
+                values = np.array(
+                    [cell.replace(",", ".") for cell in cells] if "," in joined else cells, float
+                )
+                if np.isfinite(values).all():
+                    return values
+        return np.array([self.read_one(cell, line, i) for i, cell in enumerate(cells, start=first_column)])

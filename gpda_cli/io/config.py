@@ -51,11 +51,9 @@ def _text(source: str) -> str:
 
 
 def _mapping(values: Any, source: str) -> dict[str, Any]:
-    """The sections, less those left empty."""
     if not isinstance(values, dict | None):
         raise ConfigError(f"{source}: must hold the sections preprocess, model and cv. See `gpda config`.")
-    sections = Config.model_fields
-    return {key: value for key, value in (values or {}).items() if value is not None or key not in sections}
+    return values or {}
 
 
 class _Loader(yaml.SafeLoader):
@@ -74,7 +72,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _parse(text: str, source: str) -> Any:
-    text = text.replace("\xa0", " ").expandtabs(2)
+    text = text.replace("\xa0", " ").expandtabs(4)
     try:
         depth = aliases = 0
         for event in yaml.parse(text, _Loader):

@@ -50,6 +50,10 @@ def too_large(path: Path, limit: int) -> InputError:
     return InputError(f"{path}: is above the limit of {size} unpacked. Check that it is the right file.")
 
 
+def too_many_points(path: Path) -> InputError:
+    return InputError(f"{path}: has more than the limit of {limits.POINTS:,} points. Export fewer.")
+
+
 def read_bytes(path: Path, limit: int = limits.UNPACKED_BYTES) -> bytes:
     with open_binary(path) as stream:
         if path.stat().st_size > limit:

@@ -35,7 +35,7 @@ def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample]) -> Non
 def _axis(values: Array, table: Table) -> tuple[Array, Array]:
     """The ascending axis, and the order that makes it so."""
     if values.size > limits.POINTS:
-        raise InputError(f"{table.path}: has more than the limit of {limits.POINTS:,} points. Export fewer.")
+        raise files.too_many_points(table.path)
     order = np.argsort(values, kind="stable")
     mz = values[order]
     if (repeated := mz[1:][np.diff(mz) == 0]).size:
@@ -50,6 +50,8 @@ def _by_row(table: Table) -> Iterator[Sample]:
     values = [columns.mz_value(cell) for cell in header]
     numbered = [i for i, value in enumerate(values) if value is not None]
     start, stop = numbered[0], numbered[-1] + 1
+    if start > 1 and not header[start - 1]:
+        start -= 1  # Without its heading, the first m/z column would be lost in silence.
     if len(numbered) != stop - start:
         stray = values.index(None, start)
         raise InputError(

@@ -47,7 +47,7 @@ def read_xml_spectra(path: Path) -> list[Spectrum]:
         raise InputError(f"{path}: is cut off before its closing tag. Copy or export it again.")
     lengths = re.findall(rb'(?:defaultArrayLength|peaksCount)="(\d{1,30})"', content)
     if max(map(int, lengths), default=0) > limits.POINTS:
-        raise InputError(f"{path}: has more than the limit of {limits.POINTS:,} points. Export fewer.")
+        raise files.too_many_points(path)
 
     is_mzml = root[1] == b"mzML"
     scans = _load(content, is_mzml)

@@ -68,7 +68,7 @@ def read_spectrum_file(path: Path) -> list[Spectrum]:
             raise InputError(f"{path}: is a table of samples, not one spectrum. Give it as an input itself.")
         spectra = [read_text_spectrum(table)]
     if any(spectrum.mz.size > limits.POINTS for spectrum in spectra):
-        raise InputError(f"{path}: has more than the limit of {limits.POINTS:,} points. Export fewer.")
+        raise files.too_many_points(path)
     return [_ascending(spectrum) for spectrum in spectra]
 
 

@@ -1,26 +1,22 @@
-"""Read the rows of a text or .xlsx table, and tell what kind of table it is."""
+"""Read the rows of a text or .xlsx table, whatever its encoding and separator."""
 
 import csv
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import Literal, TypeAlias
 
 from gpda_cli import limits
 from gpda_cli.errors import InputError
-from gpda_cli.io import columns, files
-from gpda_cli.io.cells import is_number, restore
-
-#: A line number and the line's trimmed cells.
-Row: TypeAlias = tuple[int, list[str]]
-Kind: TypeAlias = Literal["spectrum", "sheet", "matrix", "transposed"]
+from gpda_cli.io import files
+from gpda_cli.io.cells import restore
+from gpda_cli.io.layout import Kind, Row, is_numeric, recognise, roles
 
 _DELIMITERS = "\t;,| "
+_ONLY_NUMBERS = re.compile(r"\s*-?\d[\d\s.,;eE+-]*")
 _HEAD_LINES = 200
 _HEAD_CHARACTERS = 200_000
 
@@ -50,7 +46,7 @@ def open_table(path: Path) -> Table:
         head = list(_split(lines, delimiter, path, strict=False))
     if not head:
         raise InputError(f"{path}: is empty. Export it again.")
-    return Table(path, delimiter, *_recognise(head, path))
+    return Table(path, delimiter, *recognise(head, path))
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -58,11 +54,13 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 
 def _first_lines(path: Path) -> list[str]:
-    lines, size = [], 0
+    """Enough to pass any preamble and see some rows."""
+    lines, size, numeric = [], 0, 0
     for line in files.read_lines(path):
         lines.append(line)
         size += len(line)
-        if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 8):
+        numeric = numeric + 1 if _ONLY_NUMBERS.fullmatch(line) else 0
+        if len(lines) >= _HEAD_LINES or numeric >= 12 or (size > _HEAD_CHARACTERS and len(lines) >= 8):
             break
     return lines
 
@@ -129,68 +127,10 @@ def _delimiter(lines: list[str], path: Path) -> str:
 
     def merit(delimiter: str) -> tuple[bool, bool, bool, bool]:
         rows = [cells for _, cells in _split(lines[:12] + lines[12:][-12:], delimiter, path, strict=False)]
-        last = rows[len(rows) // 2 :]
+        last = rows[len(rows) // 2 :][-10:]
         splits = 2 * sum(len(cells) > 1 for cells in last) > len(last)
-        numeric = 2 * sum(_is_numeric(cells) for cells in last) > len(last)
-        headed = splits and delimiter != " " and any(_roles(cells) for cells in rows if len(cells) > 1)
+        numeric = 2 * sum(is_numeric(cells) for cells in last) > len(last)
+        headed = splits and delimiter != " " and any(roles(cells) for cells in rows if len(cells) > 1)
         return numeric, headed, splits and delimiter != " ", delimiter == "," and not splits
 
     return max(_DELIMITERS, key=merit)
-
-
-def _is_numeric(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(map(is_number, cells[:50]))
-
-
-def _roles(cells: list[str]) -> set[str]:
-    return {role for cell in cells[:200] if (role := columns.role(cell))}
-
-
-def _recognise(head: list[Row], path: Path) -> tuple[Kind, int, list[str]]:
-    width = Counter(len(cells) for _, cells in head[len(head) // 2 :]).most_common(1)[0][0]
-    first_cells = [columns.role(cells[0]) for _, cells in head[:20] if len(cells) == width]
-    has_label_row = "label" in first_cells[1:] and width > 2 and _is_numeric(head[-1][1])
-    if not has_label_row:
-        for line, cells in head:
-            if len(cells) + 1 < width or (len(cells) < 2 and width > 1) or _is_numeric(cells):
-                continue
-            named = bool(_roles(cells)) or not cells[0]
-            numbered = sum(columns.mz_value(cell) is not None for cell in cells)
-            if named and numbered >= 2 and not columns.is_mz(cells[0]):
-                return "matrix", line, cells
-            roles = _roles(cells)
-            if len(roles) > 1 or (roles and not _is_numeric(head[-1][1])):
-                return "sheet", line, cells
-    return _recognise_numeric(head, path)
-
-
-def _recognise_numeric(head: list[Row], path: Path) -> tuple[Kind, int, list[str]]:
-    # Preambles can hold a lone line of numbers, so the data start where two such lines meet.
-    numeric = [_is_numeric(cells) for _, cells in head]
-    starts = [
-        i for i in range(len(head)) if numeric[i] and (i + 1 == len(head) or is_number(head[i + 1][1][0]))
-    ]
-    if not starts:
-        raise InputError(
-            f"{path}: holds neither rows of m/z and intensity nor a header with a 'sample' or 'path' column. "
-            "Check the file against docs/formats.md."
-        )
-    first = starts[0]
-    # A lone number above the data may be a count of points, but below a header it is a faulty row.
-    headed = any(columns.is_mz(cells[0]) and len(cells) > 1 for _, cells in head[:first])
-    while first and is_number(head[first - 1][1][0]) and (headed or len(head[first - 1][1]) > 1):
-        first -= 1
-    line, width = head[first][0], len(head[starts[0]][1])
-    above = [row for row in head[:first] if len(row[1]) >= width - 1]
-    if width == 2 or (above and any(map(columns.is_intensity, above[-1][1])) and _one_spectrum(above[-1][1])):
-        return ("spectrum", *head[first - 1]) if first else ("spectrum", line, [])
-    if not above:
-        raise InputError(
-            f"{path}, line {line}: has {width} columns of numbers and no header. "
-            "Add a header, or export m/z and intensity alone."
-        )
-    return "transposed", *above[0]
-
-
-def _one_spectrum(header: list[str]) -> bool:
-    return sum(map(columns.is_intensity, header)) == 1 or any(map(columns.marks_peak_list, header))

@@ -1,6 +1,5 @@
 """Spectra exported as columns of text."""
 
-from io import StringIO
 from itertools import islice
 
 import numpy as np
@@ -14,48 +13,47 @@ from gpda_cli.io.table import Table
 
 
 def read_text_spectrum(table: Table) -> Spectrum:
-    values = _read_quickly(table)
-    if values is None:
-        values = _read_carefully(table)
-    header = [""] * (values.shape[1] - len(table.header)) + table.header  # R leaves row names unheaded
-    mz = next((i for i, name in enumerate(header) if columns.is_mz(name)), None)
-    intensity = next((i for i, name in enumerate(header) if columns.is_intensity(name)), None)
-    if mz is None or intensity is None or len(header) != values.shape[1]:
-        mz, intensity = 0, 1
-    peak_list = values.shape[1] > 2 and any(map(columns.marks_peak_list, header))
-    return Spectrum(values[:, mz].copy(), values[:, intensity].copy(), centroided=peak_list)
+    header = table.header or ["mz", "intensity"]
+    places = [[*map(test, header)].index(True) for test in (columns.is_mz, columns.is_intensity)]
+    values = _read_quickly(table, len(header))
+    mz, intensity = _read_carefully(table, len(header), places) if values is None else values.T[places]
+    return Spectrum(mz, intensity, centroided=any(map(columns.marks_peak_list, header)))
 
 
-def _read_quickly(table: Table) -> Array | None:
+def _read_quickly(table: Table, width: int) -> Array | None:
     """numpy's parser, which takes tidy files only."""
     if not table.delimiter:
         return None
     text = files.read_text(table.path, limits.TEXT_SPECTRUM_BYTES)
-    if text.count("\n") > 2 * limits.POINTS:
-        raise InputError(f"{table.path}: has more than the limit of {limits.POINTS:,} points. Export fewer.")
+    if text.count("\n") > limits.POINTS + 1000:
+        raise files.too_many_points(table.path)
+    if table.delimiter != "," and "." not in text:
+        text = text.replace(",", ".")
+    lines = text.split("\n")[table.start - 1 + bool(table.header) :]
+    if not any(line[:1].isdigit() or line[:1] == " " for line in lines):
+        return None
     try:
         values = np.loadtxt(
-            StringIO(text),
-            delimiter=None if table.delimiter == " " else table.delimiter,
-            skiprows=table.start - 1 + bool(table.header),
-            ndmin=2,
+            lines, delimiter=None if table.delimiter == " " else table.delimiter, ndmin=2, comments=None
         )
     except ValueError:
         return None
-    return values if values.shape[1] > 1 and np.isfinite(values).all() else None
+    return values if values.shape[1] == width and np.isfinite(values).all() else None
 
 
-def _read_carefully(table: Table) -> Array:
-    numbers = NumberReader(table.path)
-    rows: list[Array] = []
+def _read_carefully(table: Table, width: int, places: list[int]) -> Array:
+    numbers, rows = NumberReader(table.path), list[list[float]]()
     for line, cells in islice(table.rows(), limits.POINTS + 1):
-        if cells[0].startswith("#"):
-            continue
-        width = len(rows[0]) if rows else max(len(cells), 2)
+        if cells[0].startswith("#") and not cells[0].endswith(("!", "?", "N/A")):
+            continue  # a comment, and not a spreadsheet's error
+        # R writes row names, quoted and with no heading; they count the rows.
+        if table.header and len(cells) == width + 1 and cells[0] == str(len(rows) + 1):
+            cells = cells[1:]
         if len(cells) > width:
             raise InputError(
-                f"{table.path}, line {line}: has {len(cells)} values where the lines above have {width}. "
+                f"{table.path}, line {line}: has {len(cells)} values where {width} are expected. "
                 "Correct the line; numbers must have no thousands separators."
             )
-        rows.append(numbers.read(cells + [""] * (width - len(cells)), line))
-    return np.array(rows)
+        cells += [""] * (width - len(cells))
+        rows.append([numbers.read_one(cells[i], line, i + 1) for i in places])
+    return np.array(rows).reshape(-1, 2).T
