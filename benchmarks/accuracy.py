@@ -48,7 +48,18 @@ def tasks(options: argparse.Namespace) -> None:
         for name, (file, preset) in TASKS.items():
             folder = Path(options.keep or scratch, file.replace("/", "-").partition(".")[0])
             folds = [f"--fold-column=fold{i + 1}" for i in range(options.repeats)]
-            gpda("cv", options.data / file, "-c", preset, *folds, "--compare", options.compare, "-o", folder)
+            if not folder.exists():
+                gpda(
+                    "cv",
+                    options.data / file,
+                    "-c",
+                    preset,
+                    *folds,
+                    "--compare",
+                    options.compare,
+                    "-o",
+                    folder,
+                )
             results[name] = Results.load([folder / "run.json"])
     methods = results["HER2"].run["methods"]
 
@@ -163,7 +174,9 @@ if __name__ == "__main__":
     parser = arguments(__doc__, parts)
     parser.add_argument("--repeats", type=int, default=5, help="how many of the five fold columns to use")
     parser.add_argument("--compare", default="all", help="the peers; an empty string runs gpda alone")
-    parser.add_argument("--keep", type=Path, help="a folder in which to keep each task's cv results")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder for each task's cv results; tasks already there are not rerun"
+    )
     chosen = parser.parse_args()
     for name in chosen.only:
         parts[name](chosen)

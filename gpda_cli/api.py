@@ -146,7 +146,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """`groups` names each row's patient or isolate, whose replicates then count as one subject."""
         parameters, mz = self.get_params(), _axis(X)
-        seed = parameters.pop("random_state")
+        seed = parameters.pop("random_state") or 0
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ConfigError("random_state must be a whole number from 0.")
         settings = validate({"model": parameters}, type(self).__name__).model

@@ -162,6 +162,7 @@ def test_bad_training_data(gpda, command, labels, words):
         ["select", "MODEL", "-o", "a.csv", "--locations", "a.csv"],
         ["predict", "MODEL", NEW, "--priors", "case=0.5,control=0.9"],
         ["predict", "MODEL", NEW, "--priors", "kase=0.5"],
+        ["select", "MODEL", "-o", "a.xlsx"],
         ["simulate", "5", "-o", "s"],
     ],
 )

@@ -145,7 +145,7 @@ def test_an_xlsx_sheet():
     assert read_spectra("s.xlsx")[1].to_dict("records") == [{"sample": "007", "label": "1", "group": "p"}]
 
 
-def test_folders_names_and_labels():
+def test_folders_names_and_labels(gpda):
     for path in ("in/ill/a.1.csv", "in/ill/b.csv", "in/well/b.csv", "in/well/.hidden.csv"):
         write_spectrum(path, profile())
     write_bruker(Path("in/well/s/0_A1/1/1SLin"), np.arange(50))
@@ -157,8 +157,11 @@ def test_folders_names_and_labels():
     write_rows("in/sheet.csv", [("sample", "label"), *zip(names, "wxyz", strict=True)])
     assert read_spectra("in", labels="in/sheet.csv")[1]["label"].tolist() == list("wxyz")
     write_rows("in/sheet.csv", [("sample", "label"), *zip(["typo", *names[1:]], "wxyz", strict=True)])
-    with pytest.raises(InputError, match=r"(?s)no row for 'a\.1'.*given for 'typo'"):
-        read_spectra("in", labels="in/sheet.csv")
+    Path("in/vendor.raw").touch()
+    message = gpda("preprocess", "in", "--labels", "in/sheet.csv", code=3).err
+    assert all(
+        words in message for words in ("no row for 'a.1'", "given for 'typo'", "left out 'vendor.raw'")
+    )
 
 
 @pytest.mark.parametrize("dtype", ["<f8", "<f4", "<i4", "<i8"])

@@ -71,3 +71,11 @@ def test_the_preprocessing_plot_shows_each_step(gpda):
         words in Path("p.svg").read_text()
         for words in ("control_2", "as read", "after baseline", "after normalise")
     )
+
+
+def test_widespread_differences_get_a_table_of_the_largest(gpda):
+    data, labels = curves(effect=0)
+    data += np.outer(labels, 8 + 20 * np.exp(-0.5 * ((np.arange(200) - 150) / 2) ** 2))
+    gpda("fit", write_matrix("m.csv", data, labels), "-o", "m.pkl")
+    table = gpda("report", "m.pkl").out.partition("<h2>Largest differences")[2]
+    assert table.partition("</button>")[0].endswith(">1150.0")

@@ -31,7 +31,7 @@ def run(
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_table
     from gpda_cli.jobs.model import Model
-    from gpda_cli.jobs.regions import REGION_COLUMNS, location_table, region_rows, regions_of
+    from gpda_cli.jobs.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
 
     if threshold is not None and fdr is not None:
         raise ConfigError("--threshold and --fdr are two ways to select. Give one.")
@@ -46,5 +46,5 @@ def run(
             write_table(locations, *location_table(model))
         write_table(output, REGION_COLUMNS, region_rows(model, regions))
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
-    share = sum(region.stop - region.start for region in regions) / model.recipe.mz.size
+    share = coverage(model, regions)
     console.say(f"Regions: {len(regions)}, covering {share:.1%} of the grid. Wrote {output or 'stdout'}.")

@@ -1,5 +1,6 @@
 """Turn a command's INPUT arguments into one stream of samples."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,8 @@ from gpda_cli.io.labels import LabelSheet
 from gpda_cli.io.matrix import read_matrix
 from gpda_cli.io.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.table import Table, open_table
+
+log = logging.getLogger("gpda")
 
 InputKind = Literal["files", "matrix", "npz"]
 
@@ -41,6 +44,7 @@ class Inputs:
         self._given = [*paths, *([labels] if labels else [])]
         self._labels = LabelSheet(labels) if labels else None
         self._root, self._folder_labels = root, folder_labels
+        self._passes = 0
         self._files: list[_File] = []
         self._matrices: list[Table] = []
         self._archives: list[Path] = []
@@ -90,10 +94,18 @@ class Inputs:
                 row = self._labels.find([sample.name, *aliases], sample.origin)
                 if row is None:
                     unlisted.append(sample.name)
-                sample = replace(sample, columns=sample.columns | (row or {}))
+                filled = {
+                    name: cell for name, cell in (row or {}).items() if cell or name not in sample.columns
+                }
+                sample = replace(sample, columns=sample.columns | filled)
             yield sample
         if self._labels:
-            faults += self._labels.mismatches(unlisted)
+            sheet, unused = self._labels.path, self._labels.unused()
+            if unlisted:
+                faults.append(f"{sheet}: has no row for {some(unlisted, 50)}. Add them, or leave them out.")
+            if unused and not self._passes:
+                log.warning("%s: no spectrum was given for %s.", sheet, some(unused))
+        self._passes += 1
         if not seen:
             faults.append(f"{self._given[0]}: holds no samples below its header. Export it again.")
         refuse(faults)

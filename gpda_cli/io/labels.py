@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from gpda_cli.errors import InputError, refuse, some
+from gpda_cli.errors import InputError, refuse
 from gpda_cli.io.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.spectra import is_bruker
 from gpda_cli.io.table import open_table
@@ -38,16 +38,9 @@ class LabelSheet:
         self._used.add(name)
         return self._rows[name]
 
-    def mismatches(self, unlisted: list[str]) -> list[str]:
-        """What to tell the user about samples without a row, and rows without a sample."""
-        faults = []
-        if unlisted:
-            faults.append(f"{self.path}: has no row for {some(unlisted, 50)}. Add them, or leave them out.")
-        if unused := [name for name in self._rows if name not in self._used]:
-            faults.append(
-                f"{self.path}: no spectrum was given for {some(unused, 50)}. Add them, or remove the rows."
-            )
-        return faults
+    def unused(self) -> list[str]:
+        """The rows that no sample has matched. One sheet may well serve several runs."""
+        return [name for name in self._rows if name not in self._used]
 
 
 def _place(path: Path) -> str:

@@ -34,6 +34,10 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     if len({os.path.realpath(path) for path in targets}) < len(targets):
         raise ConfigError("two outputs have the same path. Give each its own.")
     for target in targets:
+        if ending(target) == ".xlsx":
+            raise ConfigError(
+                f"{target}: gpda does not write workbooks. End the name in .csv, which Excel opens."
+            )
         if target.is_dir():
             raise ConfigError(f"{target}: is a folder. Give the name of a file to write.")
     if existing := {_identity(path): path for path in targets if path.is_file()}:

@@ -1,5 +1,6 @@
 """Find spectrum files, name them and read them, whatever their format."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Spectrum
-from gpda_cli.errors import InputError
+from gpda_cli.errors import InputError, some
 from gpda_cli.io import files
 from gpda_cli.io.bruker import read_bruker
 from gpda_cli.io.table import open_table
@@ -15,6 +16,7 @@ from gpda_cli.io.text_spectrum import read_text_spectrum
 
 XML_ENDINGS = {".mzml", ".mzxml", ".xml"}
 SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"}
+_UNREAD_ENDINGS = {".bz2", ".zip", ".raw", ".wiff", ".mgf", ".msd", ".imzml", ".mzdata"}
 
 
 def is_bruker(path: Path) -> bool:
@@ -31,7 +33,7 @@ def without_endings(name: str) -> str:
 
 def find_spectra(folder: Path) -> list[Path]:
     """The spectrum files below a folder, sorted; for a Bruker spectrum, its `fid`."""
-    found, visited = [], set()
+    found, unread, visited = [], [], set()
 
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror}). Check its rights.")
@@ -44,8 +46,13 @@ def find_spectra(folder: Path) -> list[Path]:
             names = [] if real in visited else fids[:1]
         visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        paths = (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
+        paths = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
         found += [path for path in paths if is_bruker(path) or files.ending(path) in SPECTRUM_ENDINGS]
+        unread += [path.name for path in paths if files.ending(path) in _UNREAD_ENDINGS]
+    if unread:
+        logging.getLogger("gpda").warning(
+            "%s: left out %s, since gpda does not read that format.", folder, some(unread)
+        )
     return found
 
 

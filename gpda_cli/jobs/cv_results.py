@@ -120,9 +120,9 @@ class Results:
         return ["method", "measure", "difference", "low", "high"], rows
 
     def regions_table(self) -> Table:
-        """Stretches that at least half of the folds selected, the steadiest first."""
+        """Stretches that at least a quarter of the folds selected, the steadiest first."""
         mz, rate = self.run["mz"], self.selection_rate
-        spans = runs(rate >= 0.5)
+        spans = runs(rate >= 0.25)
         rows = [[mz[a], mz[b - 1], b - a, round(rate[a:b].mean(), 4), rate[a:b].max()] for a, b in spans]
         rows.sort(key=lambda row: (-row[3], -row[2]))
         header = ["region", "mz_start", "mz_end", "points", "selection_rate", "selection_rate_max"]

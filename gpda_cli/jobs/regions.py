@@ -13,6 +13,14 @@ REGION_COLUMNS = [
 ]
 
 
+#: Regions that cover more of the grid than this no longer point anywhere.
+WIDESPREAD = 0.5
+
+
+def coverage(model: Model, regions: list[Region]) -> float:
+    return sum(region.stop - region.start for region in regions) / model.recipe.mz.size
+
+
 def regions_of(model: Model, threshold: float = 0.5, fdr: float | None = None) -> list[Region]:
     locations = model.fitted.locations
     return find_regions(locations, select_locations(locations.inclusion, threshold, fdr))

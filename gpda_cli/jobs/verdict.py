@@ -5,6 +5,7 @@ import numpy as np
 from gpda_cli.evaluate.metrics import share_interval
 from gpda_cli.jobs.cv_results import Results
 from gpda_cli.jobs.model import Model
+from gpda_cli.jobs.regions import WIDESPREAD, coverage
 from gpda_cli.model.regions import Region
 
 
@@ -26,7 +27,7 @@ def cv_verdict(results: Results) -> list[str]:
         f"(95% interval {low:.1%} to {high:.1%}); always naming the largest class gives {commonest:.1%}.",
         f"Balanced accuracy is {balanced:.1%}, and the AUC {auc:.2f} ({auc_low:.2f} to {auc_high:.2f}).",
     ]
-    regions = len(results.regions_table()[1])
+    regions = sum(row[-1] >= 0.5 for row in results.regions_table()[1])
     counted = {0: "No region was", 1: "1 region was"}.get(regions, f"{regions} regions were")
     sentences.append(f"{counted} selected in at least half of the {len(results.parts)} folds.")
     rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
@@ -41,14 +42,14 @@ def cv_verdict(results: Results) -> list[str]:
 def model_verdict(model: Model, regions: list[Region]) -> list[str]:
     found, mz = model.fitted.diagnostics, model.recipe.mz
     if regions:
-        share = sum(region.stop - region.start for region in regions) / mz.size
+        share = coverage(model, regions)
         counted, first = "1 region" if len(regions) == 1 else f"{len(regions)} regions", regions[0]
         sentences = [
             f"The classes differ in {counted}, covering {share:.1%} of the spectrum.",
             f"The strongest has its apex at m/z {mz[first.apex]:.1f}, "
             f"where {model.classes[first.higher_in]} is highest.",
         ]
-        if share > 0.5:
+        if share > WIDESPREAD:
             sentences.append("With differences this widespread, the regions do not point to single markers.")
     elif found.has_signal:
         sentences = ["No single region stands out, though the spectra as a whole tell the classes apart."]

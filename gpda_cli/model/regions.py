@@ -39,6 +39,17 @@ def find_regions(locations: Locations, selected: Array) -> list[Region]:
     return sorted(regions, key=lambda region: (-region.inclusion, -region.effect))
 
 
+def largest_differences(locations: Locations, count: int = 15, half_width: int = 10) -> list[Region]:
+    """Short stretches about the best apexes among the selected locations."""
+    score = np.ptp(locations.means, axis=0) ** 2 / locations.pooled_spread * (locations.inclusion > 0.5)
+    padded = np.lib.stride_tricks.sliding_window_view(np.pad(score, half_width), 2 * half_width + 1)
+    tops = np.flatnonzero((score == padded.max(axis=1)) & (score > 0))
+    tops = tops[np.argsort(-score[tops], kind="stable")[:count]].tolist()
+    return [
+        _describe(locations, max(top - half_width, 0), min(top + half_width + 1, score.size)) for top in tops
+    ]
+
+
 def _describe(locations: Locations, start: int, stop: int) -> Region:
     span = slice(start, stop)
     difference = np.ptp(locations.means[:, span], axis=0)

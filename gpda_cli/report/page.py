@@ -11,8 +11,9 @@ from gpda_cli.data import Array
 from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.jobs.cv_results import Results
 from gpda_cli.jobs.model import Model
-from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.jobs.verdict import cv_verdict, model_verdict
+from gpda_cli.model.regions import largest_differences
 from gpda_cli.report import cv_figures, model_figures, style
 from gpda_cli.report.style import Figure
 
@@ -47,7 +48,9 @@ def for_model(model: Model) -> Report:
     from plotly.offline import get_plotlyjs
 
     regions, locations = regions_of(model), model.fitted.locations
-    rows = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in region_rows(model, regions)]
+    # Shading nearly everything would show nothing.
+    peaks = largest_differences(locations) if coverage(model, regions) > WIDESPREAD else []
+    rows = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in region_rows(model, regions + peaks)]
     classes = [
         {"name": name, "mean": _packed(mean), "spread": _packed(spread), **style.line(k)}
         for k, (name, mean, spread) in enumerate(
@@ -59,11 +62,12 @@ def for_model(model: Model) -> Report:
         "inclusion": _packed(locations.inclusion),
         "classes": classes,
         "regions": [[row["mz_start"], row["mz_end"]] for row in rows],
+        "shadeFrom": len(regions) if peaks else 0,
         "showSpread": len(classes) <= model_figures.MOST_SPREADS,
         "shade": style.SHADE,
     }
     figures = {
-        "spectra": model_figures.spectra_figure(model, regions),
+        "spectra": model_figures.spectra_figure(model, peaks or regions),
         "length_scale": model_figures.length_scale_figure(model),
         "convergence": model_figures.convergence_figure(model),
     }
@@ -73,7 +77,8 @@ def for_model(model: Model) -> Report:
         figures,
         sentences=model_verdict(model, regions),
         warnings=model.warnings,
-        regions=rows,
+        regions=rows[: len(regions)],
+        peaks=rows[len(regions) :],
         plot=plot,
         plotly=get_plotlyjs(),
         details=details,

@@ -25,7 +25,7 @@
     x, y: unpack(data.inclusion), yaxis: "y2", mode: "lines", line: { color: "#666", width: 1 },
     showlegend: false, hovertemplate: "m/z %{x:.2f}: %{y:.3f}<extra>inclusion</extra>",
   };
-  const shapes = data.regions.map(([x0, x1]) => ({
+  const shapes = data.regions.slice(data.shadeFrom).map(([x0, x1]) => ({
     type: "rect", layer: "below", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: data.shade, opacity: 0.3, line: { width: 0 },
   }));
   const layout = {

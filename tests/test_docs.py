@@ -1,0 +1,50 @@
+"""The commands and code in the docs work as printed."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, SAMPLES, read_rows
+
+
+def blocks(page, language):
+    return "".join(re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+
+
+def run_all(gpda, script):
+    lines = [line.strip() for line in script.splitlines() if line.strip().startswith("gpda ")]
+    assert lines
+    for line in lines:
+        command, _, target = line.partition(" > ")
+        printed = gpda(*shlex.split(command, comments=True)[1:]).out
+        if target:
+            Path(target).write_text(printed)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/pipelines.md"])
+def test_shell_examples(gpda, page):
+    Path("sample_data").symlink_to(SAMPLES)
+    run_all(gpda, blocks(page, "sh"))
+
+
+def test_the_commands_of_the_nextflow_example(gpda):
+    Path("data").symlink_to(SAMPLES)
+    run_all(gpda, blocks("docs/pipelines.md", "nextflow").replace("${task.cpus}", "1"))
+    assert len(read_rows(Path("predictions.csv"))) == 5
+
+
+def test_the_python_example(gpda):
+    Path("sample_data").symlink_to(SAMPLES)
+    exec(blocks("docs/tutorial.md", "python"), {})
+    assert len(gpda("predict", "from-python.pkl", "sample_data/new").rows) == 5
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
