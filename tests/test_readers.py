@@ -108,6 +108,7 @@ def test_text_exports(text):
         ("sample,label,1,oops,3\na,x,1,2,3\n", "'oops'"),
         ("sample,label,1,2\na,x,1,2\na,y,1,2\n", "'a' is used twice"),
         ("sample,label,1,2\n", "no samples"),
+        ("b,a,mz\n1,2,5\n3,4,6\n", "not clear where the m/z"),
         ("sample,label,Label,1,2\na,x,y,1,2\n", "could each be the label"),
         ("sample,path\na,gone.csv\nb,lost.csv\n", "(?s)gone.csv.*lost.csv"),
         ("sample,path\na,x.csv\nb,./x.csv\n", "lines 2 and 3"),
@@ -135,12 +136,23 @@ def test_a_matrix_with_mz_down_the_rows(text):
     assert sheet.to_numpy().tolist() == ([["a", "x"], ["b", "y"]] if "x" in text else [["a"], ["b"]])
 
 
+def test_another_code_page_gets_a_warning(gpda):
+    for label, encoding, warned in (
+        ("Больной", "cp1251", True),
+        ("Больной", "utf-8", False),
+        ("Größe", "cp1252", False),
+    ):
+        Path("m.csv").write_text(f"sample,label,1,2\na,{label},1,2\n", encoding=encoding)
+        assert ("garbled" in gpda("preprocess", "m.csv").err) == warned
+
+
 def test_an_xlsx_sheet():
     write_spectrum("d/a.csv", profile())
     book = openpyxl.Workbook()
     for row in (["My study"], [], ["Sample ID", "File", "Class", "Patient"], [7, "d\\a.csv", 1.0, " p "]):
         book.active.append(row)
     book.active["A4"].number_format = "000"
+    book.create_sheet("Notes", 0).append(["Read me first"])
     book.save("s.xlsx")
     assert read_spectra("s.xlsx")[1].to_dict("records") == [{"sample": "007", "label": "1", "group": "p"}]
 

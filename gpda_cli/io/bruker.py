@@ -19,7 +19,7 @@ class _Parameters:
         if not found:
             raise InputError(f"{folder}: has a fid but no acqu or acqus file. Copy the whole Bruker folder.")
         self.path = found[0]
-        text = files.read_bytes(self.path, 16 * 1024**2).decode("latin-1")
+        text = files.read_text(self.path, 16 * 1024**2)
         pairs = re.findall(r"^##\$(\w+)=(.*?)(?=^##|^\$\$|\Z)", text, re.MULTILINE | re.DOTALL)
         self.values = {key: value.strip().strip("<>").strip() for key, value in pairs}
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +13,19 @@ from typing import IO, Any
 from gpda_cli import limits
 from gpda_cli.errors import InputError
 
+_THREE_WESTERN_ACCENTS = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{3}}")
+
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
 codecs.register_error("gpda-windows-1252", _as_windows_1252)
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether this is likely text of another code page, read as Windows-1252."""
+    return not text.isascii() and _THREE_WESTERN_ACCENTS.search(text) is not None
 
 
 def ending(path: Path) -> str:

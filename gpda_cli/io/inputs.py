@@ -83,7 +83,7 @@ class Inputs:
 
     def __iter__(self) -> Iterator[Sample]:
         seen: set[str] = set()
-        faults, unlisted = [], []
+        faults, unlisted, garbled = [], [], ""
         for sample, aliases in self._read():
             if not sample.name:
                 faults.append(f"{sample.origin}: the sample has no name. Give it one.")
@@ -98,7 +98,12 @@ class Inputs:
                     name: cell for name, cell in (row or {}).items() if cell or name not in sample.columns
                 }
                 sample = replace(sample, columns=sample.columns | filled)
+            garbled = garbled or next(
+                filter(files.looks_garbled, [sample.name, *sample.columns.values()]), ""
+            )
             yield sample
+        if garbled and not self._passes:
+            log.warning("The text %r looks garbled. If it is, save the table as UTF-8.", garbled)
         if self._labels:
             sheet, unused = self._labels.path, self._labels.unused()
             if unlisted:

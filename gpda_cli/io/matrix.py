@@ -97,7 +97,8 @@ def _by_column(table: Table) -> Iterator[Sample]:
             raise files.too_large(table.path, limits.UNPACKED_BYTES)
     values = np.array(rows)
     steps = np.diff(values[:, 0])
-    if not columns.is_mz(table.header[0]) and not (np.all(steps > 0) or np.all(steps < 0)):
+    corner, ordered = table.header[0], np.all(steps > 0) or np.all(steps < 0)
+    if not columns.is_mz(corner) and not (ordered and (not corner or columns.role(corner) == "sample")):
         raise InputError(
             f"{table.path}, line {table.start}: it is not clear where the m/z values are. "
             "Head the first column 'mz' if it holds them, or 'sample' if it holds names."

@@ -2,18 +2,17 @@
 
 import csv
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from io import BytesIO
+from itertools import islice
 from pathlib import Path
 
-from gpda_cli import limits
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.cells import restore
 from gpda_cli.io.layout import Kind, Row, is_numeric, recognise, roles
+from gpda_cli.io.workbook import open_worksheets, worksheet_rows
 
 _DELIMITERS = "\t;,| "
 _ONLY_NUMBERS = re.compile(r"\s*-?\d[\d\s.,;eE+-]*")
@@ -30,27 +29,35 @@ class Table:
     kind: Kind
     start: int
     header: list[str]
+    worksheet: int = 0
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header, less blank ones."""
         below = self.start + bool(self.header)
-        return (row for row in _rows(self.path, self.delimiter) if row[0] >= below)
+        if self.delimiter:
+            rows = _split(files.read_lines(self.path), self.delimiter, self.path)
+        else:
+            rows = worksheet_rows(self.path, self.worksheet)
+        return (row for row in rows if row[0] >= below)
 
 
 def open_table(path: Path) -> Table:
     if files.ending(path) == ".xlsx":
-        delimiter, head = "", _head(_workbook_rows(path))
-    else:
-        lines = _first_lines(path)
-        delimiter = _delimiter(lines, path)
-        head = list(_split(lines, delimiter, path, strict=False))
+        return _first_table_of_workbook(path)
+    lines = _first_lines(path)
+    delimiter = _delimiter(lines, path)
+    head = list(_split(lines, delimiter, path, strict=False))
     if not head:
         raise InputError(f"{path}: is empty. Export it again.")
     return Table(path, delimiter, *recognise(head, path))
 
 
-def _head(rows: Iterator[Row]) -> list[Row]:
-    return [row for _, row in zip(range(_HEAD_LINES), rows, strict=False)]
+def _first_table_of_workbook(path: Path) -> Table:
+    for worksheet in range(len(open_worksheets(path))):
+        if head := list(islice(worksheet_rows(path, worksheet), _HEAD_LINES)):
+            with suppress(InputError):
+                return Table(path, "", *recognise(head, path), worksheet)
+    raise InputError(f"{path}: no worksheet has a header with a 'sample', 'path' or 'mz' column. Add one.")
 
 
 def _first_lines(path: Path) -> list[str]:
@@ -63,10 +70,6 @@ def _first_lines(path: Path) -> list[str]:
         if len(lines) >= _HEAD_LINES or numeric >= 12 or (size > _HEAD_CHARACTERS and len(lines) >= 8):
             break
     return lines
-
-
-def _rows(path: Path, delimiter: str) -> Iterator[Row]:
-    return _split(files.read_lines(path), delimiter, path) if delimiter else _workbook_rows(path)
 
 
 def _split(lines: Iterable[str], delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
@@ -89,36 +92,6 @@ def _split(lines: Iterable[str], delimiter: str, path: Path, strict: bool = True
     except csv.Error:
         if strict:
             raise InputError(f"{path}, line {number}: a quotation mark is never closed. Remove it.") from None
-
-
-def _workbook_rows(path: Path) -> Iterator[Row]:
-    import openpyxl
-
-    content = BytesIO(files.read_bytes(path))
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(content).infolist()) > limits.UNPACKED_BYTES:
-            raise files.too_large(path, limits.UNPACKED_BYTES)
-        with warnings.catch_warnings(action="ignore"):
-            sheet = openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets[0]
-        sheet.reset_dimensions()
-        for number, row in enumerate(sheet.iter_rows(), start=1):
-            cells = [_cell_text(cell.value, cell.number_format) for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield number, cells
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path}: is not a readable .xlsx workbook. Save it again, or as CSV.") from error
-
-
-def _cell_text(value: object, number_format: str | None) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, int) and set(number_format or "") == {"0"}:
-        return str(value).zfill(len(number_format or ""))  # 007, as Excel shows it
-    return "" if value is None else restore(str(value).strip())
 
 
 def _delimiter(lines: list[str], path: Path) -> str:
