@@ -10,26 +10,31 @@ from gpda_cli.model.training import Training
 
 _MOST_ROWS = 1000
 #: In robust standard deviations. Training spectra beyond it are outliers themselves, and set no standard.
-_FARTHEST_LIMIT = 6.0
+_FARTHEST = 8.0
+_TAIL = 0.1
 
 
 def _log_distances(rows: Array, means: Array, variance: Array) -> Array:
-    """Two distances from each row to its nearest class: standardised, and one minus the correlation."""
+    """Three distances from each row to its nearest class.
+
+    They are the mean square standardised difference; one minus the correlation; and how far the largest
+    few differences stand above the rest, which shows a relative that differs in a few peaks.
+    """
     middle = means.mean(axis=0)
-    near, others = rows - middle, means - middle
-    squares = (
-        (near**2 @ (1 / variance))[:, None] - 2 * near @ (others / variance).T + others**2 @ (1 / variance)
-    )
-    shapes = [values - values.mean(axis=1, keepdims=True) for values in (rows, means)]
-    lengths = [np.linalg.norm(shape, axis=1) for shape in shapes]
-    correlation = shapes[0] @ shapes[1].T / np.maximum(np.outer(*lengths), 1e-300)
-    distances = np.column_stack([squares.min(axis=1) / variance.size, 1 - correlation.max(axis=1)])
-    return np.log(np.maximum(distances, [1e-4, 1e-10]))
+    others = means - middle
+    nearest = means[(others**2 @ (1 / variance) - 2 * (rows - middle) @ (others / variance).T).argmin(axis=1)]
+    squares = np.sort((rows - nearest) ** 2 / variance, axis=1)
+    overall, largest = squares.mean(axis=1), squares[:, -max(2, variance.size // 500) :].mean(axis=1)
+    contrast = largest / (squares[:, variance.size // 2] + 0.05 * overall + 1e-4)
+    first, second = (values - values.mean(axis=1, keepdims=True) for values in (rows, nearest))
+    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    correlation = np.vecdot(first, second) / np.maximum(lengths, 1e-300)
+    return np.log(np.maximum(np.column_stack([overall, 1 - correlation, contrast]), [1e-4, 1e-10, 1]))
 
 
 @dataclass(frozen=True, eq=False)
 class OutlierRule:
-    """A spectrum is an outlier if either log distance is above its limit."""
+    """A spectrum is an outlier if any log distance is above its limit."""
 
     means: Array
     variance: Array
@@ -54,18 +59,24 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
         for block in blocks(len(held), scale.size):
             found.append(_log_distances(standard[held[block]] * scale + training.centre, means, variance))
     if not found:
-        return OutlierRule(means, variance, np.full(2, np.inf))
+        return OutlierRule(means, variance, np.full(3, np.inf))
 
-    distances, subjects = np.vstack(found), max(3, min(len(tested), training.subjects.max() + 1))
-    middle = np.median(distances, axis=0)
+    subjects = max(3, min(len(tested), training.subjects.max() + 1))
+    return OutlierRule(means, variance, _upper_limits(np.vstack(found), subjects, rate / 3))
+
+
+def _upper_limits(values: Array, subjects: int, rate: float) -> Array:
+    """For each column, what a new value exceeds at about this rate."""
+    middle = np.median(values, axis=0)
     # Only the upper side matters, and it is the longer one.
-    spread = np.maximum(np.quantile(distances, 0.8413, axis=0) - middle, 0.01)
-    extremes = ((distances - middle) / spread).max(axis=1)
-    observed = np.quantile(extremes, min(1, (1 - rate) * (1 + 1 / len(extremes))), method="higher")
-    limit = min(observed, _FARTHEST_LIMIT)
-    if subjects * rate < 1:
-        # Few subjects cannot show a rare tail, so Student's prediction limit stands in.
+    spread = np.maximum(np.quantile(values, 0.8413, axis=0) - middle, 0.01)
+    scores = np.minimum((values - middle) / spread, _FARTHEST)
+    # No study shows so rare a tail, so it is extrapolated as an exponential one.
+    start = np.quantile(scores, 1 - max(_TAIL, rate), axis=0)
+    limits = start + np.maximum(scores - start, 0).mean(axis=0) / _TAIL * np.log(max(_TAIL / rate, 1))
+    if subjects < 100:
+        # Few subjects may show no tail at all, so Student's prediction limit is a floor.
         from scipy.special import stdtrit
 
-        limit = max(limit, stdtrit(subjects - 1, 1 - rate / 2) * np.sqrt(1 + 1 / subjects))
-    return OutlierRule(means, variance, middle + spread * limit)
+        limits = np.maximum(limits, stdtrit(subjects - 1, 1 - rate) * np.sqrt(1 + 1 / subjects))
+    return middle + spread * limits
