@@ -1,15 +1,17 @@
 # MALDIquant's side of maldiquant.py and speed.py. Usage: Rscript maldiquant.R TASK LIST_OF_FILES OUTPUT_FOLDER
-suppressPackageStartupMessages({
-  library(MALDIquant)
-  library(MALDIquantForeign)
-})
+suppressPackageStartupMessages(library(MALDIquant))
 arguments <- commandArgs(trailingOnly = TRUE)
 files <- readLines(arguments[2])
 save_values <- function(name, values) writeBin(as.double(unlist(values)), file.path(arguments[3], name))
 save_spectra <- function(name, spectra) save_values(name, lapply(spectra, intensity))
 
 options(warn = -1)
-raw <- trim(importCsv(files, verbose = FALSE), range = c(1000, Inf))
+read_spectrum <- function(file) {
+  table <- read.csv(file, colClasses = "numeric")
+  kept <- table[[1]] >= 1000
+  createMassSpectrum(table[[1]][kept], table[[2]][kept])
+}
+raw <- lapply(files, read_spectrum)
 rooted <- transformIntensity(raw, method = "sqrt")
 smoothed <- smoothIntensity(rooted, method = "SavitzkyGolay", halfWindowSize = 10)
 flat <- removeBaseline(smoothed, method = "SNIP", iterations = 100)

@@ -1,4 +1,4 @@
-"""Print how closely preprocessing agrees with MALDIquant. Needs Debian's r-cran-maldiquantforeign."""
+"""Print how closely preprocessing agrees with MALDIquant. Needs Debian's r-cran-maldiquant."""
 
 import subprocess
 import tempfile
@@ -73,7 +73,9 @@ def column(source: Path) -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
         files = [f"{scratch}/{i:03}.csv" for i in range(len(spectra))]
         for file, spectrum in zip(files, spectra, strict=True):
-            np.savetxt(file, np.column_stack([spectrum.mz, spectrum.intensity]), "%.17g", ",")
+            np.savetxt(
+                file, np.column_stack([spectrum.mz, spectrum.intensity]), "%.17g", ",", header="mz,intensity"
+            )
         Path(scratch, "list").write_text("\n".join(files) + "\n")
         subprocess.run(
             ["Rscript", Path(__file__).with_suffix(".R"), "steps", f"{scratch}/list", scratch], check=True

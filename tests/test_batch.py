@@ -46,8 +46,8 @@ def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_workers_die_with_the_command(how):
-    process = start("cv", SHEET, "--repeats", 200, "--threads", 2)
+def test_workers_die_with_the_command(how, tmp_path):
+    process = start("cv", SHEET, "--repeats", 200, "--threads", 2, env=os.environ | {"TMPDIR": str(tmp_path)})
     children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
     wait_for(lambda: len(children.read_text().split()) >= 3)  # two workers and multiprocessing's tracker
     process.send_signal(how)
@@ -77,6 +77,11 @@ def test_two_runs_side_by_side(model, tmp_path):
     processes = [start("fit", SHEET, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
     assert [(*process.communicate(), process.returncode) for process in processes] == [("", "", 0)] * 2
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [model.read_bytes()]
+
+
+def test_a_quiet_run_with_workers_prints_nothing(tmp_path):
+    process = start("cv", SHEET, "--folds", 2, "--threads", 3, "-o", tmp_path, "-q")
+    assert (*process.communicate(), process.returncode) == ("", "", 0)
 
 
 def test_a_read_only_home_and_inputs(model, tmp_path):

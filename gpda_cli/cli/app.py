@@ -1,5 +1,6 @@
 """The `gpda` command: its subcommands, and how a failure becomes a message and an exit code."""
 
+import gc
 import signal
 import sys
 import traceback
@@ -75,6 +76,7 @@ def _with_bare_compare(arguments: list[str]) -> list[str]:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
+    gc.set_threshold(50_000)  # Otherwise a short command spends much of its time scanning imported modules.
     try:
         app(_with_bare_compare(sys.argv[1:]), prog_name="gpda")
     except Exception as error:

@@ -1,4 +1,3 @@
-from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,9 +60,9 @@ def run(
     if merge:
         return _merge(inputs, folder)
 
-    from gpda_cli.jobs.workers import worker_map
+    from gpda_cli.jobs.workers import job_runner
 
-    with worker_map(1 if only_fold or list_folds else threads) as mapped:
+    with job_runner(1 if only_fold or list_folds else threads) as run_jobs:
         from gpda_cli.io.config import load_config
         from gpda_cli.io.inputs import Inputs
         from gpda_cli.io.output import check_outputs
@@ -79,7 +78,7 @@ def run(
         if list_folds:
             return console.show("".join(f"{job}\n" for job in jobs))
         with console.progress("Folds", len(jobs)) as advance:
-            for part in mapped(run_fold, repeat(plan), jobs):
+            for part in run_jobs(run_fold, plan, jobs):
                 parts.append(part)
                 advance()
     if only_fold and folder:

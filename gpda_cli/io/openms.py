@@ -8,7 +8,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -89,6 +89,13 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def _one_openmp_thread() -> AbstractContextManager[Any]:
+    """More threads only slow down files of this size."""
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        return nullcontext()
+    return _thread_pools().limit(limits=1, user_api="openmp")
+
+
 @contextmanager
 def _silenced() -> Iterator[None]:
     """Discard what C++ code writes straight to the standard streams."""
@@ -109,8 +116,7 @@ def _silenced() -> Iterator[None]:
 def _load(content: bytes, is_mzml: bool) -> list[Any] | None:
     pyopenms = _pyopenms()
     experiment = pyopenms.MSExperiment()
-    # More OpenMP threads only slow down files of this size.
-    with _thread_pools().limit(limits=1, user_api="openmp"), _silenced():
+    with _one_openmp_thread(), _silenced():
         try:
             if is_mzml:
                 pyopenms.MzMLFile().loadBuffer(content, experiment)

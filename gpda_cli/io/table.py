@@ -106,4 +106,6 @@ def _delimiter(lines: list[str], path: Path) -> str:
         headed = splits and delimiter != " " and any(roles(cells) for cells in rows if len(cells) > 1)
         return numeric, headed, splits and delimiter != " ", delimiter == "," and not splits
 
-    return max(_DELIMITERS, key=merit)
+    text = "".join(lines).replace("\t", "\t ") + ","  # Tabs count as spaces too, and commas are the default.
+    present = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    return max(present, key=merit) if len(present) > 1 else ","

@@ -25,7 +25,7 @@ def _read_quickly(table: Table, width: int) -> Array | None:
     if not table.delimiter:
         return None
     text = files.read_text(table.path, limits.TEXT_SPECTRUM_BYTES)
-    if text.count("\n") > limits.POINTS + 1000:
+    if len(text) > limits.POINTS and text.count("\n") > limits.POINTS + 1000:
         raise files.too_many_points(table.path)
     if table.delimiter != "," and "." not in text:
         text = text.replace(",", ".")

@@ -3,15 +3,22 @@
 import importlib
 import multiprocessing
 import os
+import pickle
 import signal
+import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from typing import Any
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from gpda_cli.errors import GPDAError
+
+#: Gives `function(shared, job)` for each job, in order.
+Runner: TypeAlias = Callable[[Callable[[Any, int], Any], Any, Iterable[int]], Iterator[Any]]
 
 
 def _start_worker() -> None:
@@ -27,18 +34,39 @@ def _start_worker() -> None:
     importlib.import_module("gpda_cli.jobs.cv_plan")
 
 
+@cache
+def _load(path: Path) -> Any:
+    with path.open("rb") as stream:
+        return pickle.load(stream)
+
+
+def _run_job(function: Callable[[Any, int], Any], path: Path, job: int) -> Any:
+    return function(_load(path), job)
+
+
 @contextmanager
-def worker_map(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """Gives a `map`. Two workers start at once, so that their imports overlap the reading of the inputs."""
+def job_runner(workers: int) -> Iterator[Runner]:
+    """For one use. Two workers start at once, so that their imports overlap the reading of the inputs."""
     if workers == 1:
-        yield map
+        yield lambda function, shared, jobs: map(partial(function, shared), jobs)
         return
-    # Forking hangs once pyOpenMS has loaded a file.
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+    context = multiprocessing.get_context("spawn")  # Forking hangs once pyOpenMS has loaded a file.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(workers, context, _start_worker) as pool,
+    ):
+
+        def run(function: Callable[[Any, int], Any], shared: Any, jobs: Iterable[int]) -> Iterator[Any]:
+            # Through a private file, the spectra travel once to each worker and not with every job.
+            path = Path(folder, "shared")
+            with path.open("wb") as stream:
+                pickle.dump(shared, stream, pickle.HIGHEST_PROTOCOL)
+            return pool.map(partial(_run_job, function, path), jobs)
+
         try:
             for _ in range(2):
                 pool.submit(int)
-            yield pool.map
+            yield run
         except BaseException as error:
             for process in multiprocessing.active_children():
                 process.kill()
