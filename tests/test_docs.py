@@ -47,4 +47,6 @@ def test_links_lead_somewhere():
             assert target.exists(), (page, file)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+                assert anchor in [
+                    re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings
+                ], (page, anchor)
