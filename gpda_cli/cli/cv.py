@@ -49,8 +49,7 @@ def run(
     """
     threads = options.start(quiet, verbose, threads)
     folder, peers = None if str(output) == "-" else output, _peers(compare)
-    if folder and folder.exists() and not folder.is_dir():
-        raise ConfigError(f"{folder}: is a file, but cv writes a folder. Choose another output.")
+    options.check_folder(folder, "cv")
     if merge + list_folds + bool(only_fold) > 1:
         raise ConfigError("--only-fold, --list-folds and --merge are separate steps. Give one.")
     if fold_column and (folds or repeats):

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console
+from gpda_cli.errors import ConfigError
 
 InputPaths = Annotated[
     list[Path],
@@ -40,6 +41,11 @@ Threads = Annotated[
 Seed = Annotated[int, Option("--seed", min=0, max=2**32 - 1, help="Seed of the random choices.")]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Print errors only.")]
 Verbose = Annotated[bool, Option("-v", "--verbose", help="Print each stage, and a traceback on an error.")]
+
+
+def check_folder(folder: Path | None, writer: str) -> None:
+    if folder and folder.exists() and not folder.is_dir():
+        raise ConfigError(f"{folder}: is a file, but {writer} writes a folder. Choose another output.")
 
 
 def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:

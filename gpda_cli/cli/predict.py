@@ -62,7 +62,7 @@ def run(
                 advance()
                 yield item
 
-    column = None if found.kind == "npz" else model.recipe.settings.average_by
+    column = prepare.averaging_column(found, model.recipe.settings)
     ready = prepare.averaged(prepare.screened(items(), skip_bad), column)
     tally = predict(model, ready, output, explain, log_priors, by_group)
     console.warn([f"From the fit: {warning}" for warning in model.warnings])

@@ -5,7 +5,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console, options
-from gpda_cli.errors import ConfigError
 
 
 class FigureFormat(StrEnum):
@@ -35,8 +34,7 @@ def run(
     from gpda_cli.jobs.model import Model
     from gpda_cli.report import page, style
 
-    if figures and figures.exists() and not figures.is_dir():
-        raise ConfigError(f"{figures}: is a file, but --figures writes a folder. Choose another.")
+    options.check_folder(figures, "--figures")
     check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
     report = (
         page.for_cv(Results.load([source / "run.json"]))

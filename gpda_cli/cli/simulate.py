@@ -4,7 +4,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console, options
-from gpda_cli.errors import ConfigError
 
 
 def run(
@@ -32,8 +31,7 @@ def run(
     from gpda_cli.io.matrix import write_matrix
     from gpda_cli.io.output import together, write_table
 
-    if output.exists() and not output.is_dir():
-        raise ConfigError(f"{output}: is a file, but simulate writes a folder. Choose another output.")
+    options.check_folder(output, "simulate")
     drawn, mz = simulate(setting, seed, train, test, points), np.arange(1.0, points + 1)
     with together():
         for name, rows in (("train", range(train)), ("test", range(train, train + test))):

@@ -59,7 +59,7 @@ def make_plan(
     # This pass over all the spectra only finds the bad ones, and a grid to report on.
     recipe, stream = prepare.process(inputs, config.preprocess, progress)
     learns = prepare.needs_learning(inputs, config.preprocess)
-    column = config.preprocess.average_by if learns else None
+    column = prepare.averaging_column(inputs, config.preprocess)
     raw: dict[str, list[Sample]] = {}
 
     def noting_raw(item: prepare.Processed) -> prepare.Processed:

@@ -175,6 +175,11 @@ def cell(sample: Sample, column: str | None) -> str:
     return sample.columns.get(find_column(column, list(sample.columns)) or "", "") if column else ""
 
 
+def averaging_column(inputs: Inputs, settings: PreprocessSettings) -> str | None:
+    """An .npz is never processed twice, and so is not averaged again."""
+    return None if inputs.kind == "npz" else settings.average_by
+
+
 def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
     """One mean spectrum for each value of the column. Bad spectra, and those with no value, just pass."""
     if column is None:

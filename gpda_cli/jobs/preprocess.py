@@ -9,7 +9,7 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.matrix import write_matrix
 from gpda_cli.io.npz import write_npz
 from gpda_cli.io.output import table_writer
-from gpda_cli.jobs.prepare import Processed, averaged, process, screened
+from gpda_cli.jobs.prepare import Processed, averaged, averaging_column, process, screened
 from gpda_cli.preprocess import quality
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.preprocess.steps import Notes
@@ -63,7 +63,7 @@ def preprocess(
     if recipe is None:
         list(items)
         raise InputError("every spectrum is bad, so there is nothing to write.")
-    samples = good(recipe.mz, averaged(items, None if inputs.kind == "npz" else recipe.settings.average_by))
+    samples = good(recipe.mz, averaged(items, averaging_column(inputs, recipe.settings)))
     if output is not None and output.suffix.lower() == ".npz":
         write_npz(output, recipe.mz, recipe.to_plain(), samples)
     else:

@@ -23,7 +23,7 @@ _FEW_SUBJECTS = 5
 
 
 def checked_labels(sheet: Sheet) -> list[str]:
-    """The labels, unless they are missing, ambiguous or of one class."""
+    """The labels, unless they are missing or ambiguous."""
     labels = sheet.columns.get("label", [])
     if not any(labels):
         raise InputError(
@@ -131,7 +131,7 @@ def train(
 
 def train_on(inputs: Inputs, config: Config, seed: int, skip_bad: bool, progress: Progress) -> Model:
     recipe, items = prepare.process(inputs, config.preprocess, progress)
-    column = None if inputs.kind == "npz" else config.preprocess.average_by
+    column = prepare.averaging_column(inputs, config.preprocess)
     sheet, data = prepare.to_matrix(prepare.averaged(prepare.screened(items, skip_bad), column))
     assert recipe is not None
     checked_labels(sheet)

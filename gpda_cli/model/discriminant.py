@@ -52,7 +52,7 @@ class Discriminants:
     and `separation` is m' Σ⁻¹ m. Both have the ridge on their first axis.
     """
 
-    def __init__(self, split: Split, ridges: Array = RIDGES) -> None:
+    def __init__(self, split: Split) -> None:
         self.split, count, classes = split, int(split.kept.sum()), len(split.means)
         self.priors = np.bincount(split.labels[split.kept], minlength=classes) / count
         self.anchors = np.flatnonzero(split.kept[split.basis])
@@ -71,9 +71,9 @@ class Discriminants:
         unit = max(np.trace(within) / len(within) + self.priors @ np.diag(spread), 1e-12)
 
         values, vectors = np.linalg.eigh(within)
-        shifted = np.maximum(values, 0) + ridges[:, None] * unit * len(within) / count
+        shifted = np.maximum(values, 0) + RIDGES[:, None] * unit * len(within) / count
         self.duals = vectors @ (vectors.T @ pull / shifted[:, :, None])
-        self.gain = (count / (ridges * unit))[:, None, None]
+        self.gain = (count / (RIDGES * unit))[:, None, None]
         self.separation = self.gain * (spread - pull.T @ self.duals)
 
     def held_out_slopes(self) -> Array:

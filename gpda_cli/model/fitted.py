@@ -64,11 +64,9 @@ class Fitted:
         ratios = np.exp(log_softmax(raw + self.log_priors) - self.log_priors)
         return parts, constant + np.log((1 - self.doubt) * ratios + self.doubt) - raw
 
-    def log_probabilities(self, spectrum: Array, log_priors: Array | None = None) -> Array:
+    def log_probabilities(self, spectrum: Array) -> Array:
         parts, constant = self.contributions(spectrum)
-        return log_softmax(
-            parts.sum(axis=1) + constant + (self.log_priors if log_priors is None else log_priors)
-        )
+        return log_softmax(parts.sum(axis=1) + constant + self.log_priors)
 
     def to_plain(self) -> dict[str, Any]:
         """Field names are keys of the model file, so renaming a field needs a migration."""

@@ -87,7 +87,7 @@ class Training:
     def log_priors(self) -> Array:
         return np.log(np.bincount(self.labels, self.weights) / self.weights.sum())
 
-    @property
+    @cached_property
     def splits(self) -> list[Array]:
         """The rows kept for training in each inner fold, and last of all every row."""
         return [self.folds != fold for fold in (*np.unique(self.folds), -1)]
