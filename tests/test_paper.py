@@ -28,24 +28,10 @@ def fit():
     return fit
 
 
-def prior_precision(process, offset=0.0):
-    return dense.expected_ou_precision(
-        process.magnitude.inverse, process.log_length.mean + offset, process.log_length.variance
-    )
-
-
-def dense_latent(fit, row, belief, offset):
-    w, inverse, means = fit.inclusion, fit.noise.inverse, fit.mean_values
-    weight = w * (belief @ inverse[:-1]) + (1 - w) * inverse[-1]
-    covariance = np.linalg.inv(np.diag(weight) + prior_precision(fit.latent, offset))
-    pull = w * (belief @ (inverse[:-1] * (row - means[:-1]))) + (1 - w) * inverse[-1] * (row - means[-1])
-    return covariance @ pull, covariance
-
-
 def after_latent_update(fit):
     """Runs the update, and gives the dense means and covariances of z."""
     found = [
-        dense_latent(fit, x, np.eye(3)[y], zeta)
+        dense.latent_posterior(fit, x, np.eye(3)[y], zeta)
         for x, y, zeta in zip(fit.data, fit.labels, fit.offsets, strict=True)
     ]
     fit.update_latent()
@@ -64,9 +50,21 @@ def test_latent_and_mean_updates(fit):
     fit.update_means()
     for branch, usage in enumerate([fit.inclusion] * 3 + [1 - fit.inclusion]):
         rows, weight = (fit.labels == branch) | (branch == 3), usage * fit.noise.inverse[branch]
-        covariance = np.linalg.inv(np.diag(rows.sum() * weight) + prior_precision(fit.mean_processes[branch]))
+        covariance = np.linalg.inv(
+            np.diag(rows.sum() * weight) + dense.prior_precision(fit.mean_processes[branch])
+        )
         assert_allclose(fit.means[branch].mean, covariance @ (weight * (fit.data - means)[rows].sum(axis=0)))
         assert_allclose(dense.markov_covariance(fit.means[branch]), covariance, atol=1e-10)
+
+
+def test_the_whole_elbo_after_every_update(fit):
+    # gpda leaves out the constants of the point estimates' normal priors: ζ, α, β and two of each process.
+    constants = stats.norm(0, [1] * 8 + [5, 5] + [3, 0.5] * 2).logpdf(0).sum()
+    for _ in range(2):
+        means, covariances = after_latent_update(fit)
+        for update in [lambda: None, *fit.updates()[1:]]:
+            update()
+            assert_allclose(fit.elbo() + constants, dense.elbo(fit, means, covariances), rtol=1e-9)
 
 
 def test_noise_update(fit):
@@ -86,7 +84,7 @@ def test_magnitude_updates(fit):
 
     def energy(process, mean, covariance, offset=0.0):
         return (
-            np.trace((np.outer(mean, mean) + covariance) @ prior_precision(process, offset))
+            np.trace((np.outer(mean, mean) + covariance) @ dense.prior_precision(process, offset))
             / process.magnitude.inverse
             / 2
         )
@@ -139,7 +137,7 @@ def test_a_classification_cycle(fit, monkeypatch):
     monkeypatch.setattr(paper_rule, "_MOST_CYCLES", 1)
     row, start = fit.data[0] + 0.1, np.array([0.3, -0.2, 0.1])
     rule = paper_rule.PaperRule.of(fit, 0.0, 1.0, np.zeros(3), Rule(np.zeros(9), np.ones(9), [], start))
-    mean, covariance = dense_latent(fit, row, softmax(start), 0.0)
+    mean, covariance = dense.latent_posterior(fit, row, softmax(start), 0.0)
     errors = [(row - mean - m.mean) ** 2 + m.variance + np.diag(covariance) for m in fit.means[:3]]
     parts, constant = rule.contributions(row)
     assert_allclose(
