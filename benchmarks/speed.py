@@ -30,7 +30,7 @@ SIMULATE = """
 import sys, pathlib, numpy as np
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.io.npz import write_npz
+from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.preprocess.recipe import Recipe
 count, points = int(sys.argv[2]), int(sys.argv[3])
 drawn, mz = simulate(1, 0, count, 0, points), np.arange(1.0, points + 1)

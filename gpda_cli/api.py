@@ -18,12 +18,13 @@ from gpda_cli.data import Array, Sample, Sheet, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse
 from gpda_cli.io.config import load_config
 from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.jobs import prepare
-from gpda_cli.jobs.model import Model
+from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.jobs.training import train
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
+from gpda_cli.trained import Model
 
 PathName = str | PathLike[str]
 
@@ -206,12 +207,12 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             if not same_axis(preprocessor.mz_, self.mz_):
                 raise InputError("the classifier was not fitted on this preprocessor's data frame.")
             model = replace(model, recipe=preprocessor._recipe)
-        model.save(Path(path))
+        save_model(model, Path(path))
 
     @classmethod
     def load(cls, path: PathName) -> Self:
         """Open a model file from `save` or `gpda fit`. Its classes are text."""
-        model = Model.load(Path(path))
+        model = load_model(Path(path))
         settings = dict(model.settings)
         loaded = cls(random_state=settings.pop("seed"), **settings)
         loaded.n_features_in_, loaded._has_axis = model.recipe.mz.size, True

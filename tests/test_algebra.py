@@ -9,14 +9,17 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import logsumexp
 
-from gpda_cli.model import evidence, ising, length_scale, ou
-from gpda_cli.model.banded import Tridiagonal
-from gpda_cli.model.calibration import fit_slopes, log_softmax
-from gpda_cli.model.chain import forward_backward
-from gpda_cli.model.covariance import Covariance, fit_covariance
-from gpda_cli.model.discriminant import RIDGES, Discriminants, Split, gram
-from gpda_cli.model.selection import RegionPrior
-from gpda_cli.model.whitening import Whitening
+from gpda_cli.model import anova
+from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax
+from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, gram
+from gpda_cli.model.paper import ising
+from gpda_cli.model.process import length_scale, ou
+from gpda_cli.model.process.banded import Tridiagonal
+from gpda_cli.model.process.covariance import Covariance, fit_covariance
+from gpda_cli.model.process.whitening import Whitening
+from gpda_cli.model.selection import evidence
+from gpda_cli.model.selection.chain import forward_backward
+from gpda_cli.model.selection.inclusion import RegionPrior
 
 
 @pytest.fixture
@@ -194,9 +197,9 @@ def test_bayes_factors_against_gaussian_marginals(rng):
             values @ centre @ np.linalg.solve(covariance, centre @ values)
         )
 
-    expected = logsumexp([marginal(g) - marginal(0) for g in evidence.CLEAR], b=1 / len(evidence.CLEAR))
-    share = evidence.explained_share(values[:, None], labels)
-    assert_allclose(evidence.log_bayes_factors(share, 15, 3, (evidence.CLEAR,)), [[expected]], atol=1e-3)
+    expected = logsumexp([marginal(g) - marginal(0) for g in anova.CLEAR], b=1 / len(anova.CLEAR))
+    share = anova.explained_share(values[:, None], labels)
+    assert_allclose(anova.log_bayes_factors(share, 15, 3, (anova.CLEAR,)), [[expected]], atol=1e-3)
 
 
 def test_redundancy_counts_repeated_locations(rng):

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.model import averaging
+from gpda_cli.model.classifier import averaging
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.regions import find_regions, select_locations
+from gpda_cli.model.selection.regions import find_regions, select_locations
 from gpda_cli.settings import ModelSettings
 
 both_methods = pytest.mark.parametrize("method", ["auto", "paper"])

@@ -12,19 +12,19 @@ import pytest
 from scipy.special import expit, logit
 
 from gpda_cli.evaluate.simulate import draw_process
-from gpda_cli.model import paper
 from gpda_cli.model.fit import fit_model
+from gpda_cli.model.paper import mean_field
 from gpda_cli.settings import ModelSettings
 
 
 def whole_fit(monkeypatch, data, labels, cycles, without):
     """The posterior that `fit_model` ends with."""
-    fits, start = [], paper.MeanField.__init__
-    monkeypatch.setattr(paper.MeanField, "__init__", lambda fit, *a: fits.append(fit) or start(fit, *a))
+    fits, start = [], mean_field.MeanField.__init__
+    monkeypatch.setattr(mean_field.MeanField, "__init__", lambda fit, *a: fits.append(fit) or start(fit, *a))
     if without == "offsets":
-        monkeypatch.setattr(paper, "best_offsets", lambda square, *rest: np.zeros(len(square)))
+        monkeypatch.setattr(mean_field, "best_offsets", lambda square, *rest: np.zeros(len(square)))
     elif without:
-        monkeypatch.setattr(paper.MeanField, f"update_{without}", lambda fit: None)
+        monkeypatch.setattr(mean_field.MeanField, f"update_{without}", lambda fit: None)
     settings = ModelSettings(method="paper", max_cycles=cycles, tolerance=1e-12)
     fit_model(data, labels, np.arange(len(labels)), settings)
     return fits[0]

@@ -12,9 +12,9 @@ from helpers import MZ, profile, read_rows, write_bruker, write_mzml, write_rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
-from gpda_cli.io.cells import protect, restore
 from gpda_cli.io.output import write_table
-from gpda_cli.io.spectra import read_spectrum_file
+from gpda_cli.io.spectra.find import read_spectrum_file
+from gpda_cli.io.tables.cells import protect, restore
 
 
 @pytest.fixture(autouse=True)

@@ -30,14 +30,15 @@ def run(
     from gpda_cli.io.config import load_config
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.stored.model_file import save_model
+    from gpda_cli.jobs.fit import train_on
     from gpda_cli.jobs.regions import regions_of
-    from gpda_cli.jobs.training import train_on
 
     settings = load_config(config, overrides or [])
     found = Inputs(inputs, labels, root, folder_labels)
     check_outputs([output], found.paths(config))
     model = train_on(found, settings, seed, skip_bad, console.progress)
-    model.save(output)
+    save_model(model, output)
     console.warn(model.warnings)
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "

@@ -11,7 +11,7 @@ def run(
       gpda info model.pkl
     """
     options.start(quiet, verbose)
-    from gpda_cli.jobs.model import Model
+    from gpda_cli.io.stored.model_file import load_model
 
-    topics = Model.load(model_path).describe().items()
+    topics = load_model(model_path).describe().items()
     console.show("".join(f"{topic}:\n" + "".join(f"  {line}\n" for line in lines) for topic, lines in topics))

@@ -47,11 +47,11 @@ def run(
     options.start(quiet, verbose, threads)
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs import prepare
-    from gpda_cli.jobs.model import Model
     from gpda_cli.jobs.predict import parse_priors, predict
 
-    model = Model.load(model_path)
+    model = load_model(model_path)
     log_priors = None if priors is None else parse_priors(priors, model.classes)
     found = Inputs(inputs, labels, root)
     check_outputs([output or Path("-"), explain], found.paths(model_path))

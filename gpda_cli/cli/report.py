@@ -30,8 +30,8 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_text
+    from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs.cv_results import FILES, Results
-    from gpda_cli.jobs.model import Model
     from gpda_cli.report import page, style
 
     options.check_folder(figures, "--figures")
@@ -39,7 +39,7 @@ def run(
     report = (
         page.for_cv(Results.load([source / "run.json"]))
         if source.is_dir()
-        else page.for_model(Model.load(source))
+        else page.for_model(load_model(source))
     )
     with together():
         for name, figure in report.figures.items() if figures else ():

@@ -30,7 +30,7 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_table
-    from gpda_cli.jobs.model import Model
+    from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
 
     if threshold is not None and fdr is not None:
@@ -39,7 +39,7 @@ def run(
         if value is not None and not 0 <= value <= 1:
             raise ConfigError(f"{name} is {value:g}, but must be a probability between 0 and 1.")
     check_outputs([output or Path("-"), locations], [model_path])
-    model = Model.load(model_path)
+    model = load_model(model_path)
     regions = regions_of(model, 0.5 if threshold is None else threshold, fdr)
     with together():
         if locations:

@@ -28,8 +28,8 @@ def run(
 
     from gpda_cli.data import Sample, Spectrum, runs
     from gpda_cli.evaluate.simulate import simulate
-    from gpda_cli.io.matrix import write_matrix
     from gpda_cli.io.output import together, write_table
+    from gpda_cli.io.tables.matrix import write_matrix
 
     options.check_folder(output, "simulate")
     drawn, mz = simulate(setting, seed, train, test, points), np.arange(1.0, points + 1)

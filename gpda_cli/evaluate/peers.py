@@ -20,7 +20,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC, l1_min_c
 
 from gpda_cli.data import Array
-from gpda_cli.model.calibration import fit_slopes, soft_targets, softmax
+from gpda_cli.model.classifier.calibration import fit_slopes, soft_targets, softmax
 from gpda_cli.model.folds import assign_folds
 
 

@@ -6,15 +6,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from gpda_cli.data import Sample
 from gpda_cli.errors import ConfigError, InputError, refuse, some
-from gpda_cli.io import files, npz, spectra
-from gpda_cli.io.labels import LabelSheet
-from gpda_cli.io.matrix import read_matrix
-from gpda_cli.io.sheet import locate, name_from_path, sheet_rows
-from gpda_cli.io.table import Table, open_table
+from gpda_cli.io import files
+from gpda_cli.io.spectra import find
+from gpda_cli.io.stored import npz
+from gpda_cli.io.tables.labels import LabelSheet
+from gpda_cli.io.tables.matrix import read_matrix
+from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
+from gpda_cli.io.tables.table import Table, open_table
+from gpda_cli.preprocess.recipe import Recipe
 
 log = logging.getLogger("gpda")
 
@@ -71,10 +74,10 @@ class Inputs:
         yield from (Path(other) for other in others if other)
         yield from (Path(file.path) for file in self._files)
 
-    def stored_recipe(self) -> dict[str, Any]:
+    def stored_recipe(self) -> Recipe:
         """The recipe of `.npz` inputs."""
         first, *others = (npz.read_npz_recipe(path) for path in self._archives)
-        if any(other != first for other in others):
+        if any(not first.equals(other) for other in others):
             raise InputError(
                 f"{some(map(str, self._archives))}: were not processed by the same fitted recipe. "
                 "Run `gpda preprocess` once, on all the raw spectra."
@@ -123,7 +126,7 @@ class Inputs:
         for file in self._files:
             aliases = [file.name, file.fallback, os.path.basename(file.path)]
             try:
-                found = spectra.read_spectrum_file(Path(file.path))
+                found = find.read_spectrum_file(Path(file.path))
             except InputError as error:
                 yield Sample(file.name, file.columns, origin=file.path, fault=str(error)), aliases
                 continue
@@ -137,7 +140,7 @@ class Inputs:
 
     def _add(self, path: Path) -> None:
         if path.is_dir():
-            for found in spectra.find_spectra(path):
+            for found in find.find_spectra(path):
                 table = _table_or_none(found)
                 if table is not None and table.kind == "sheet":
                     self._given.append(found)
@@ -153,9 +156,9 @@ class Inputs:
             self._matrices.append(table)
 
     def _add_file(self, path: Path, folder: Path | None) -> None:
-        named = path.parent if spectra.is_bruker(path) else path.with_name(spectra.without_endings(path.name))
+        named = path.parent if find.is_bruker(path) else path.with_name(find.without_endings(path.name))
         relative = named.relative_to(folder) if folder and named != folder else named
-        name = relative.as_posix() if spectra.is_bruker(path) else named.name
+        name = relative.as_posix() if find.is_bruker(path) else named.name
         columns = {}
         if self._folder_labels:
             below = folder is not None and named != folder and len(relative.parts) > 1
@@ -177,7 +180,7 @@ class Inputs:
                 faults.append(f"{table.path}, line {line}: the path is blank. Fill it in or remove the row.")
             elif (first := lines.setdefault(os.path.normpath(path), line)) != line:
                 faults.append(f"{table.path}, lines {first} and {line}: both name {text!r}. Correct one.")
-            fallback = "" if given else spectra.without_endings(text.replace("\\", "/"))
+            fallback = "" if given else find.without_endings(text.replace("\\", "/"))
             self._files.append(_File(str(path), given or name_from_path(text), fallback, row))
         refuse(faults)
 
@@ -199,7 +202,7 @@ def _sheet_folder(sheet: Path, text: str) -> Path:
 
 def _table_or_none(path: Path) -> Table | None:
     """None for a file that is no table. Its fault, if any, is reported with those of the other spectra."""
-    if spectra.is_bruker(path) or files.ending(path) in spectra.XML_ENDINGS:
+    if find.is_bruker(path) or files.ending(path) in find.XML_ENDINGS:
         return None
     try:
         return open_table(path)

@@ -18,8 +18,8 @@ import numpy as np
 
 from gpda_cli.data import Sample, Sheet
 from gpda_cli.errors import ConfigError
-from gpda_cli.io.cells import protect
 from gpda_cli.io.files import ending
+from gpda_cli.io.tables.cells import protect
 
 _waiting: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=None)
 

@@ -11,7 +11,7 @@ from gpda_cli import __version__
 from gpda_cli.data import Array, Progress, Sample, Sheet, no_progress
 from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.io.inputs import Inputs
-from gpda_cli.jobs import prepare, training
+from gpda_cli.jobs import fit, prepare
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.folds import assign_folds
 from gpda_cli.settings import Config
@@ -72,12 +72,10 @@ def make_plan(
     )
     assert recipe is not None
     (classes, labels), groups = (
-        training.encode(training.checked_labels(sheet)),
-        training.subject_groups(sheet, data),
+        fit.encode(fit.checked_labels(sheet)),
+        fit.subject_groups(sheet, data),
     )
-    warnings = training.design_warnings(
-        sheet, classes, training.count_subjects(classes, labels, groups), groups
-    )
+    warnings = fit.design_warnings(sheet, classes, fit.count_subjects(classes, labels, groups), groups)
     if inputs.kind == "npz" and {"align", "normalise"} & set(recipe.settings.steps):
         warnings.append(
             "The .npz was aligned or scaled with all its spectra together. That used no labels, "
@@ -161,7 +159,7 @@ def run_fold(plan: Plan, job: int) -> dict[str, Any]:
     present, labels = np.unique(plan.labels[train], return_inverse=True)
     groups, classes = np.unique(plan.groups[train], return_inverse=True)[1], plan.summary["classes"]
     try:
-        training.count_subjects([classes[k] for k in present], labels, groups)
+        fit.count_subjects([classes[k] for k in present], labels, groups)
     except InputError as error:
         raise InputError(f"when {place} is held out, {error}") from None
     if absent := [name for k, name in enumerate(classes) if k not in present]:
@@ -196,7 +194,7 @@ def run_fold(plan: Plan, job: int) -> dict[str, Any]:
         "rows": np.flatnonzero(held).tolist(),
         "probabilities": probabilities.round(9).tolist(),
         "selected": np.flatnonzero(selected).tolist(),
-        "warnings": warnings + training.fit_warnings(fitted),
+        "warnings": warnings + fit.fit_warnings(fitted),
     }
 
 

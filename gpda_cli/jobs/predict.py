@@ -12,11 +12,11 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.errors import ConfigError, InputError, some, suggest
 from gpda_cli.io.output import table_writer, together
-from gpda_cli.jobs.model import Model
 from gpda_cli.jobs.prepare import Processed
 from gpda_cli.jobs.regions import regions_of
-from gpda_cli.model.calibration import log_softmax
-from gpda_cli.model.regions import Region
+from gpda_cli.model.classifier.calibration import log_softmax
+from gpda_cli.model.selection.regions import Region
+from gpda_cli.trained import Model
 
 EXPLAIN_COLUMNS = ["sample", "region", "mz_start", "mz_end", "predicted", "versus", "score", "share"]
 _UNLIKE = "It is unlike every training class, so its probabilities mean little."

@@ -12,8 +12,8 @@ import numpy as np
 
 from gpda_cli.data import Array, Progress, Sample, Sheet, Spectrum, no_progress, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse, some
-from gpda_cli.io.columns import find_column
 from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.tables.columns import find_column
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -93,17 +93,6 @@ def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
     return inputs.kind == "files" or (inputs.kind == "matrix" and named)
 
 
-def stored_recipe(inputs: Inputs) -> Recipe:
-    try:
-        return Recipe.from_plain(inputs.stored_recipe())
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{next(inputs.paths())}: its recipe is damaged. Run `gpda preprocess` again."
-        ) from error
-
-
 def process(
     inputs: Inputs, settings: PreprocessSettings, progress: Progress = no_progress
 ) -> tuple[Recipe | None, Iterator[Processed]]:
@@ -111,7 +100,7 @@ def process(
     if needs_learning(inputs, settings):
         return learn_recipe(inputs, settings, inputs.kind == "matrix", progress)
     if inputs.kind == "npz":
-        recipe = stored_recipe(inputs)
+        recipe = inputs.stored_recipe()
         if settings.model_fields_set and settings.model_dump() != recipe.settings.model_dump():
             log.warning("An .npz is never processed twice, so the config's preprocess section is not used.")
         return recipe, apply_recipe(Recipe.as_is(recipe.mz), inputs)
@@ -130,7 +119,7 @@ def process_new(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) ->
     if inputs.kind == "files":
         return apply_recipe(recipe, inputs)
     if inputs.kind == "npz":
-        if recipe.settings.steps and not recipe.equals(stored_recipe(inputs)):
+        if recipe.settings.steps and not recipe.equals(inputs.stored_recipe()):
             raise InputError(
                 f"{next(inputs.paths())}: was not processed by the model's fitted recipe (see `gpda info`). "
                 "Give the raw spectra instead: the model processes them itself."

@@ -6,9 +6,9 @@ from pathlib import Path
 from gpda_cli.data import Array, Progress, Sample, Spectrum
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.io.inputs import Inputs
-from gpda_cli.io.matrix import write_matrix
-from gpda_cli.io.npz import write_npz
 from gpda_cli.io.output import table_writer
+from gpda_cli.io.stored.npz import write_npz
+from gpda_cli.io.tables.matrix import write_matrix
 from gpda_cli.jobs.prepare import Processed, averaged, averaging_column, process, screened
 from gpda_cli.preprocess import quality
 from gpda_cli.preprocess.recipe import Recipe
@@ -65,7 +65,7 @@ def preprocess(
         raise InputError("every spectrum is bad, so there is nothing to write.")
     samples = good(recipe.mz, averaged(items, averaging_column(inputs, recipe.settings)))
     if output is not None and output.suffix.lower() == ".npz":
-        write_npz(output, recipe.mz, recipe.to_plain(), samples)
+        write_npz(output, recipe, samples)
     else:
         write_matrix(output, recipe.mz, samples)
     if plot and shown[0].spectrum:

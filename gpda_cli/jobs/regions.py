@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpda_cli.jobs.model import Model
-from gpda_cli.model.regions import Region, find_regions, select_locations
+from gpda_cli.model.selection.regions import Region, find_regions, select_locations
+from gpda_cli.trained import Model
 
 REGION_COLUMNS = [
     *("region", "mz_start", "mz_end", "mz_apex", "points", "inclusion", "effect", "higher_in"),

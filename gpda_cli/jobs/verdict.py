@@ -4,9 +4,9 @@ import numpy as np
 
 from gpda_cli.evaluate.metrics import share_interval
 from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.model import Model
 from gpda_cli.jobs.regions import WIDESPREAD, coverage
-from gpda_cli.model.regions import Region
+from gpda_cli.model.selection.regions import Region
+from gpda_cli.trained import Model
 
 
 def cv_verdict(results: Results) -> list[str]:

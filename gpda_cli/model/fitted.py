@@ -1,14 +1,16 @@
 """A fitted model, and what it says about one spectrum."""
 
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.calibration import log_softmax
-from gpda_cli.model.outliers import OutlierRule
-from gpda_cli.model.rule import Rule
+from gpda_cli.model.classifier.calibration import log_softmax
+from gpda_cli.model.classifier.outliers import OutlierRule
+from gpda_cli.model.training import Training
+from gpda_cli.settings import ModelSettings
 
 
 class Classifier(Protocol):
@@ -43,6 +45,24 @@ class Diagnostics:
 
 
 @dataclass(frozen=True, eq=False)
+class MethodResult:
+    """What a method finds, with classes in the order of `Training`. `evidence` has the shape (T, kinds)."""
+
+    rule: Classifier
+    inclusion: Array
+    length: Array
+    evidence: Array
+    diagnostics: Diagnostics
+    doubt: float = 0.0
+
+
+#: From the caller's spectra, their standard form, the settings, a generator and a progress callback.
+Method: TypeAlias = Callable[
+    [Array, Training, ModelSettings, np.random.Generator, Callable[[], None]], MethodResult
+]
+
+
+@dataclass(frozen=True, eq=False)
 class Fitted:
     """Classes are in the caller's order, except inside `rule`, whose row `rule_rows[k]` is class k."""
 
@@ -67,33 +87,3 @@ class Fitted:
     def log_probabilities(self, spectrum: Array) -> Array:
         parts, constant = self.contributions(spectrum)
         return log_softmax(parts.sum(axis=1) + constant + self.log_priors)
-
-    def to_plain(self) -> dict[str, Any]:
-        """Field names are keys of the model file, so renaming a field needs a migration."""
-        return dict(_plain(self))
-
-    @classmethod
-    def from_plain(cls, stored: dict[str, Any]) -> "Fitted":
-        rule: Classifier
-        if stored["method"] == "paper":
-            from gpda_cli.model.paper_rule import PaperRule  # Loads scipy, which `auto` can do without.
-
-            rule = PaperRule.from_plain(stored["rule"])
-        else:
-            rule = Rule.from_plain(stored["rule"])
-        return cls(
-            stored["method"],
-            stored["log_priors"],
-            rule,
-            stored["rule_rows"],
-            stored["doubt"],
-            OutlierRule(**stored["outliers"]),
-            Locations(**stored["locations"]),
-            Diagnostics(**stored["diagnostics"]),
-        )
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    return [_plain(item) for item in value] if isinstance(value, list) else value

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -92,19 +91,6 @@ class Recipe:
                 "Give spectra in the form that the training spectra had."
             )
         return outcome
-
-    def to_plain(self) -> dict[str, Any]:
-        settings = self.settings.model_dump(mode="json")
-        return {"settings": settings, "learnt": self.learnt, "mz": self.mz, "matrix_mz": self.matrix_mz}
-
-    @classmethod
-    def from_plain(cls, stored: dict[str, Any]) -> "Recipe":
-        learnt = {
-            step: {name: np.asarray(values, float) for name, values in arrays.items()}
-            for step, arrays in stored["learnt"].items()
-        }
-        settings = PreprocessSettings.model_validate(stored["settings"])
-        return cls(settings, learnt, np.asarray(stored["mz"], float), np.asarray(stored["matrix_mz"], float))
 
     def equals(self, other: "Recipe") -> bool:
         """Whether the two give the same numbers for the same spectrum."""

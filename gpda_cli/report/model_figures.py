@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Spectrum
-from gpda_cli.jobs.model import Model
-from gpda_cli.model.regions import Region
+from gpda_cli.model.selection.regions import Region
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
+from gpda_cli.trained import Model
 
 #: With more classes than this, their spreads would hide the means.
 MOST_SPREADS = 4

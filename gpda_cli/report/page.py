@@ -10,12 +10,12 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.model import Model
 from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.jobs.verdict import cv_verdict, model_verdict
-from gpda_cli.model.regions import largest_differences
+from gpda_cli.model.selection.regions import largest_differences
 from gpda_cli.report import cv_figures, model_figures, style
 from gpda_cli.report.style import Figure
+from gpda_cli.trained import Model
 
 _MOST_MISSED = 15
 

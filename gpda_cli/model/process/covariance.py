@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.banded import Factor, Tridiagonal
+from gpda_cli.model.anova import certain_means
 from gpda_cli.model.blocks import blocks, evenly, moving_average
-from gpda_cli.model.evidence import certain_means
-from gpda_cli.model.factors import common_factors
-from gpda_cli.model.length_scale import Hyperparameters, start_log_length, update_log_length
-from gpda_cli.model.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
+from gpda_cli.model.process.banded import Factor, Tridiagonal
+from gpda_cli.model.process.factors import common_factors
+from gpda_cli.model.process.length_scale import Hyperparameters, start_log_length, update_log_length
+from gpda_cli.model.process.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
+from gpda_cli.model.process.whitening import Whitening, without_factors
 from gpda_cli.model.training import Training
-from gpda_cli.model.whitening import Whitening, without_factors
 
 _LEAST_NOISE = 1e-6
 #: The covariance has a few parameters a location, and more rows than this hardly improve them.

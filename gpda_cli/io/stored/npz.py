@@ -13,15 +13,17 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Sample, Spectrum
+from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.output import replacing, spool_beside, spool_samples
+from gpda_cli.io.stored import FORMAT_VERSION
+from gpda_cli.io.stored.keys import RECIPE
+from gpda_cli.preprocess.recipe import Recipe
 
-FORMAT_VERSION = 1
 
-
-def write_npz(path: Path, mz: Array, recipe: dict[str, Any], samples: Iterable[Sample]) -> None:
+def write_npz(path: Path, recipe: Recipe, samples: Iterable[Sample]) -> None:
+    mz = recipe.mz
     # The array's header needs the number of rows, so they wait in a spool beside the target.
     with replacing(path) as stream, spool_beside(path) as spool:
         sheet = spool_samples(samples, spool)
@@ -31,7 +33,7 @@ def write_npz(path: Path, mz: Array, recipe: dict[str, Any], samples: Iterable[S
             "sample": sheet.samples,
             "column_names": np.array(list(sheet.columns), str),
             "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(sheet.samples)).T,
-            "recipe": json.dumps(recipe, default=np.ndarray.tolist).encode(),
+            "recipe": json.dumps(RECIPE.dump(recipe), default=np.ndarray.tolist).encode(),
         }
         with zipfile.ZipFile(stream, "w") as archive:
             for name, value in arrays.items():
@@ -60,15 +62,24 @@ def _opened(path: Path) -> Iterator[Any]:
             yield stored
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(
             f"{path}: is cut off, damaged or not from `gpda preprocess`. Run `gpda preprocess` again."
         ) from error
 
 
-def read_npz_recipe(path: Path) -> dict[str, Any]:
+def read_npz_recipe(path: Path) -> Recipe:
     with _opened(path) as stored:
-        return dict(json.loads(stored["recipe"].item()))
+        return RECIPE.load(json.loads(stored["recipe"].item()))
 
 
 def read_npz(path: Path) -> Iterator[Sample]:

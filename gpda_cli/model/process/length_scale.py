@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.banded import Tridiagonal
-from gpda_cli.model.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
+from gpda_cli.model.process.banded import Tridiagonal
+from gpda_cli.model.process.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
 
 #: Longer scales than exp(15) steps cannot be told apart, and would cost the solves their accuracy.
 LONGEST = 15.0

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from gpda_cli.errors import InputError
-from gpda_cli.io import columns
-from gpda_cli.io.cells import is_number
+from gpda_cli.io.tables import columns
+from gpda_cli.io.tables.cells import is_number
 
 #: A line number and the line's trimmed cells.
 Row: TypeAlias = tuple[int, list[str]]

@@ -1,4 +1,4 @@
-"""The model file: a pickle of built-in values, with a format version and a checksum."""
+"""What a model is stored in: a pickle of built-in values, with a format version and a checksum."""
 
 import hashlib
 import io
@@ -13,9 +13,9 @@ import numpy as np
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.output import replacing
+from gpda_cli.io.stored import FORMAT_VERSION
 
 FORMAT = "gpda-model"
-FORMAT_VERSION = 1
 
 _ARRAY_KEYS = {"dtype", "shape", "bytes"}
 
@@ -29,7 +29,7 @@ class _BuiltInsOnly(pickle.Unpickler):
         raise _NamesGlobal(f"{module}.{name}")
 
 
-def write_model(path: Path | None, model: dict[str, Any]) -> None:
+def write_container(path: Path | None, model: dict[str, Any]) -> None:
     plain = _encode(model)
     content = {
         "format": FORMAT,
@@ -43,7 +43,8 @@ def write_model(path: Path | None, model: dict[str, Any]) -> None:
         pickler.dump(content)
 
 
-def read_model(path: Path) -> dict[str, Any]:
+def read_container(path: Path) -> tuple[int, dict[str, Any]]:
+    """The format version and the content."""
     raw = files.read_bytes(path)
     damaged = InputError(
         f"{path}: is cut off, damaged or not a gpda model. Copy it again, or run `gpda fit`."
@@ -62,7 +63,7 @@ def read_model(path: Path) -> dict[str, Any]:
             )
         if content["checksum"] != _checksum(content["model"]):
             raise InputError(f"{path}: does not match its checksum, so it is damaged. Copy it again.")
-        return dict(_decode(content["model"]))
+        return content["format_version"], dict(_decode(content["model"]))
     except _NamesGlobal as error:
         raise InputError(
             f"{path}: names the Python object {str(error)[:80]!r}, which could run code. "

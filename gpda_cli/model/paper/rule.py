@@ -1,16 +1,15 @@
 """The paper's classification phase: mean-field updates of a new spectrum's z, ζ and class."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.calibration import softmax
-from gpda_cli.model.length_scale import best_offsets
-from gpda_cli.model.ou import Gaussian
-from gpda_cli.model.paper import InverseGamma, MeanField, Process, class_weights
-from gpda_cli.model.rule import Rule
+from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.classifier.rule import Rule
+from gpda_cli.model.paper.mean_field import InverseGamma, MeanField, Process, class_weights
+from gpda_cli.model.process.length_scale import best_offsets
+from gpda_cli.model.process.ou import Gaussian
 
 _MOST_CYCLES = 50
 _TOLERANCE = 1e-3
@@ -46,10 +45,6 @@ class PaperRule:
             log_priors=log_priors,
             start=start,
         )
-
-    @classmethod
-    def from_plain(cls, stored: dict[str, Any]) -> "PaperRule":
-        return replace(cls(**stored), start=Rule.from_plain(stored["start"]))
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""

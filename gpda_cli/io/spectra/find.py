@@ -10,9 +10,9 @@ from gpda_cli import limits
 from gpda_cli.data import Spectrum
 from gpda_cli.errors import InputError, some
 from gpda_cli.io import files
-from gpda_cli.io.bruker import read_bruker
-from gpda_cli.io.table import open_table
-from gpda_cli.io.text_spectrum import read_text_spectrum
+from gpda_cli.io.spectra.bruker import read_bruker
+from gpda_cli.io.spectra.text import read_text_spectrum
+from gpda_cli.io.tables.table import open_table
 
 XML_ENDINGS = {".mzml", ".mzxml", ".xml"}
 SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"}
@@ -66,7 +66,7 @@ def read_spectrum_file(path: Path) -> list[Spectrum]:
     if is_bruker(path):
         spectra = [read_bruker(path)]
     elif files.ending(path) in XML_ENDINGS:
-        from gpda_cli.io.openms import read_xml_spectra
+        from gpda_cli.io.spectra.openms import read_xml_spectra
 
         spectra = read_xml_spectra(path)
     else:

@@ -7,12 +7,12 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.blocks import weighted_sums
-from gpda_cli.model.calibration import fit_slopes, soft_targets, softmax
-from gpda_cli.model.discriminant import RIDGES, Discriminants, Split, basis_rows, gram
+from gpda_cli.model.classifier.calibration import fit_slopes, soft_targets, softmax
+from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, basis_rows, gram
+from gpda_cli.model.classifier.rule import Rule, Term
+from gpda_cli.model.classifier.views import View
 from gpda_cli.model.folds import replicate_weights
-from gpda_cli.model.rule import Rule, Term
 from gpda_cli.model.training import Training
-from gpda_cli.model.views import View
 
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
 _TEMPER = 0.5

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.blocks import blocks, evenly
-from gpda_cli.model.rule import Features
+from gpda_cli.model.classifier.rule import Features
+from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.training import Training
-from gpda_cli.model.whitening import Whitening
 
 _MOST_ROWS = 400
 

@@ -11,11 +11,16 @@ import numpy as np
 from scipy.special import digamma, fdtrc, gammaln
 
 from gpda_cli.data import Array
-from gpda_cli.model import ising
+from gpda_cli.model.anova import explained_share
 from gpda_cli.model.blocks import blocks, moving_average, weighted_sums
-from gpda_cli.model.evidence import explained_share
-from gpda_cli.model.length_scale import Hyperparameters, best_offsets, start_log_length, update_log_length
-from gpda_cli.model.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
+from gpda_cli.model.paper import ising
+from gpda_cli.model.process.length_scale import (
+    Hyperparameters,
+    best_offsets,
+    start_log_length,
+    update_log_length,
+)
+from gpda_cli.model.process.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from typing import Any
 from gpda_cli import limits
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
-from gpda_cli.io.cells import restore
-from gpda_cli.io.layout import Row
+from gpda_cli.io.tables.cells import restore
+from gpda_cli.io.tables.layout import Row
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.banded import Factor, Tridiagonal
+from gpda_cli.model.process.banded import Factor, Tridiagonal
 
 LOG_2PI = float(np.log(2 * np.pi))
 

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.anova import CLEAR, FAINT, JUMP
 from gpda_cli.model.blocks import blocks, weighted_sums
-from gpda_cli.model.chain import Marginals, forward_backward
-from gpda_cli.model.evidence import CLEAR, FAINT, JUMP, weigh_evidence
+from gpda_cli.model.process.whitening import Whitening
+from gpda_cli.model.selection.chain import Marginals, forward_backward
+from gpda_cli.model.selection.evidence import weigh_evidence
 from gpda_cli.model.training import Training
-from gpda_cli.model.whitening import Whitening
 
 # The columns of the evidence. All but the last are the chain's states.
 OUTSIDE, LEVEL, FAINT_SHAPE, CLEAR_SHAPE, SPREAD, EDGE = range(6)

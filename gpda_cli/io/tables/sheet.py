@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from gpda_cli.errors import InputError
-from gpda_cli.io import columns
-from gpda_cli.io.spectra import is_bruker, without_endings
-from gpda_cli.io.table import Table
+from gpda_cli.io.spectra.find import is_bruker, without_endings
+from gpda_cli.io.tables import columns
+from gpda_cli.io.tables.table import Table
 
 
 def sheet_rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:

@@ -1,11 +1,9 @@
-"""What a model file holds: the fitted recipe and model, with their class names and provenance."""
+"""A trained model: the fitted recipe and model, with their class names and provenance."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from gpda_cli.errors import InputError
-from gpda_cli.io.model_file import FORMAT_VERSION, read_model, write_model
+from gpda_cli.io.stored import FORMAT_VERSION
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 
@@ -20,21 +18,7 @@ class Model:
     settings: dict[str, Any]
     versions: dict[str, str]
     warnings: list[str]
-
-    def save(self, path: Path) -> None:
-        write_model(path, vars(self) | {"recipe": self.recipe.to_plain(), "fitted": self.fitted.to_plain()})
-
-    @classmethod
-    def load(cls, path: Path) -> "Model":
-        stored = read_model(path)
-        try:
-            parts: dict[str, Any] = {
-                "recipe": Recipe.from_plain(stored["recipe"]),
-                "fitted": Fitted.from_plain(stored["fitted"]),
-            }
-            return cls(**stored | parts)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error
+    format_version: int = FORMAT_VERSION
 
     def describe(self) -> dict[str, list[str]]:
         """Lines of text by topic."""
@@ -49,6 +33,6 @@ class Model:
             "convergence": [f"{state} after {len(found.elbo)} cycles; ELBO {found.elbo[-1]:.1f}"],
             "views": [f"{name}: {share:.0%}" for name, share in found.shares.items() if share],
             "versions": [f"{name} {v}" for name, v in self.versions.items()]
-            + [f"model format {FORMAT_VERSION}"],
+            + [f"model format {self.format_version}"],
             "warnings": self.warnings or ["none"],
         }

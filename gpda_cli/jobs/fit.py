@@ -12,12 +12,12 @@ from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.io.inputs import Inputs
 from gpda_cli.jobs import prepare
-from gpda_cli.jobs.model import Model
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.model.training import fingerprint, join_duplicates
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Config, ModelSettings
+from gpda_cli.trained import Model
 
 _FEW_SUBJECTS = 5
 

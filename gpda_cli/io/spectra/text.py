@@ -7,9 +7,10 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import columns, files
-from gpda_cli.io.cells import NumberReader
-from gpda_cli.io.table import Table
+from gpda_cli.io import files
+from gpda_cli.io.tables import columns
+from gpda_cli.io.tables.cells import NumberReader
+from gpda_cli.io.tables.table import Table
 
 
 def read_text_spectrum(table: Table) -> Spectrum:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array, runs
-from gpda_cli.model.evidence import best_stretch
 from gpda_cli.model.fitted import Locations
+from gpda_cli.model.selection.evidence import best_stretch
 
 
 @dataclass(frozen=True)

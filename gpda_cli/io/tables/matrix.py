@@ -8,10 +8,11 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import columns, files
-from gpda_cli.io.cells import NumberReader, is_number
+from gpda_cli.io import files
 from gpda_cli.io.output import spool_beside, spool_samples, write_table
-from gpda_cli.io.table import Table
+from gpda_cli.io.tables import columns
+from gpda_cli.io.tables.cells import NumberReader, is_number
+from gpda_cli.io.tables.table import Table
 
 
 def read_matrix(table: Table) -> Iterator[Sample]:

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from gpda_cli.errors import InputError, refuse
-from gpda_cli.io.sheet import locate, name_from_path, sheet_rows
-from gpda_cli.io.spectra import is_bruker
-from gpda_cli.io.table import open_table
+from gpda_cli.io.spectra.find import is_bruker
+from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
+from gpda_cli.io.tables.table import open_table
 
 
 class LabelSheet:

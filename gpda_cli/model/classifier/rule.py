@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.whitening import Whitening
+from gpda_cli.model.process.whitening import Whitening
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +70,3 @@ class Rule:
         for term in self.terms:
             parts += term.weights * term.features.apply(standard)
         return parts, self.bias
-
-    @classmethod
-    def from_plain(cls, stored: dict[str, Any]) -> "Rule":
-        def features(plain: dict[str, Any]) -> Features:
-            whitening = plain["whitening"] and Whitening(**plain["whitening"])
-            return replace(Features(**plain), whitening=whitening)
-
-        terms = [Term(features(term["features"]), term["weights"]) for term in stored["terms"]]
-        return cls(stored["centre"], stored["scale"], terms, stored["bias"])

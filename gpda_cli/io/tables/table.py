@@ -10,9 +10,9 @@ from pathlib import Path
 
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
-from gpda_cli.io.cells import restore
-from gpda_cli.io.layout import Kind, Row, is_numeric, recognise, roles
-from gpda_cli.io.workbook import open_worksheets, worksheet_rows
+from gpda_cli.io.tables.cells import restore
+from gpda_cli.io.tables.layout import Kind, Row, is_numeric, recognise, roles
+from gpda_cli.io.tables.workbook import open_worksheets, worksheet_rows
 
 _DELIMITERS = "\t;,| "
 _ONLY_NUMBERS = re.compile(r"\s*-?\d[\d\s.,;eE+-]*")

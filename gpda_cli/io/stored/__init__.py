@@ -1,0 +1,3 @@
+"""Model, `.npz` and `cv` files. Only this package knows their keys."""
+
+FORMAT_VERSION = 1

@@ -1,0 +1,58 @@
+"""The keys of a model file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from gpda_cli.errors import InputError
+from gpda_cli.io.stored.container import read_container, write_container
+from gpda_cli.io.stored.keys import RECIPE, Record, list_of
+from gpda_cli.model.classifier.outliers import OutlierRule
+from gpda_cli.model.classifier.rule import Features, Rule, Term
+from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
+from gpda_cli.model.process.whitening import Whitening
+from gpda_cli.trained import Model
+
+_FEATURES = Record(
+    Features,
+    "whitening median deviation absolute centre weight unit_length",
+    whitening=Record(Whitening, "loadings reader scale memory carry deviation"),
+)
+_RULE = Record(
+    Rule, "centre scale terms bias", terms=list_of(Record(Term, "features weights", features=_FEATURES))
+)
+
+
+def _rule(method: str) -> Record:
+    if method != "paper":
+        return _RULE
+    from gpda_cli.model.paper.rule import PaperRule  # Loads scipy, which `auto` can do without.
+
+    keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
+    return Record(PaperRule, keys, start=_RULE)
+
+
+def _model(method: str) -> Record:
+    fitted = Record(
+        Fitted,
+        "method log_priors rule rule_rows doubt outliers locations diagnostics",
+        rule=_rule(method),
+        outliers=Record(OutlierRule, "means variance limits"),
+        locations=Record(
+            Locations, "inclusion length_scale means spreads pooled_spread mean_evidence variance_evidence"
+        ),
+        diagnostics=Record(Diagnostics, "elbo converged shares inner_accuracy has_signal"),
+    )
+    keys = "classes counts subjects recipe fitted settings versions warnings"
+    return Record(Model, keys, recipe=RECIPE, fitted=fitted)
+
+
+def save_model(model: Model, path: Path) -> None:
+    write_container(path, _model(model.fitted.method).dump(model))
+
+
+def load_model(path: Path) -> Model:
+    version, stored = read_container(path)
+    try:
+        return replace(_model(stored["fitted"]["method"]).load(stored), format_version=version)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

@@ -1,0 +1,1 @@
+"""Sheets and matrices, as text or workbooks."""

@@ -1,0 +1,62 @@
+"""One-way analysis of variance at every location, and its Bayes factors."""
+
+import functools
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.blocks import weighted_sums
+
+#: Prior variances of a class difference, in units of its sampling variance. Each tuple is an even mixture.
+FAINT = (0.25, 1.0, 4.0)
+CLEAR = (4.0, 16.0, 100.0, 1000.0)
+JUMP = (0.0, 10.0, 100.0, 1000.0)
+
+_TABLE_SIZE = 4096
+
+
+def explained_share(values: Array, labels: Array) -> Array:
+    """R² of the one-way analysis of variance at each location."""
+    member = (labels == np.unique(labels)[:, None]) * 1.0
+    return share_from_sums(
+        weighted_sums(member, values), member.sum(axis=1), weighted_sums(member, values, 2).sum(axis=0)
+    )
+
+
+def share_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
+    centring = sums.sum(axis=0) ** 2 / sizes.sum()
+    between, total = (1 / sizes) @ sums**2 - centring, squares - centring
+    return np.clip(between / (total + 1e-5 * squares + 1e-12), 0, 1)
+
+
+def log_bayes_factors(
+    share: Array, subjects: int, classes: int, slabs: tuple[tuple[float, ...], ...]
+) -> Array:
+    """For class means that differ, under Zellner's g-prior with unknown variance. One row a slab."""
+    position = np.sqrt(share) * _TABLE_SIZE
+    index = np.minimum(position.astype(int), _TABLE_SIZE - 1)
+    position -= index
+    tables = (_table(subjects, classes, slab) for slab in slabs)
+    return np.array([logs[index] + position * np.diff(logs)[index] for logs in tables])
+
+
+@functools.lru_cache(maxsize=64)
+def _table(subjects: int, classes: int, slab: tuple[float, ...]) -> Array:
+    """The factor is a smooth function of R alone, so a table saves nearly all the logarithms."""
+    g, share = np.array(slab)[:, None], np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
+    logs = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
+    return np.logaddexp.reduce(logs) - np.log(len(slab))
+
+
+def certain_means(values: Array, labels: Array) -> Array:
+    """Class means where the classes differ beyond doubt, and the overall mean elsewhere.
+
+    Residuals from plain class means would do harm: whatever is fitted to them makes the true labels look
+    special, and a study of twenty spectra with no difference at all would then show regions.
+    """
+    member = labels == np.arange(labels.max() + 1)[:, None]
+    sums, sizes = weighted_sums(member, values), member.sum(axis=1)
+    share = share_from_sums(sums, sizes, weighted_sums(np.ones((1, len(labels))), values, 2)[0])
+    excess = log_bayes_factors(share, len(labels), len(sizes), (CLEAR,))[0] - np.log(max(values.shape[1], 20))
+    overall = sums.sum(axis=0) / len(labels)
+    return (overall + np.clip(excess / 3, 0, 1) * (sums / sizes[:, None] - overall)).astype(values.dtype)

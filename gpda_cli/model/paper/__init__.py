@@ -1,0 +1,1 @@
+"""The published model, under its mean-field scheme."""

@@ -1,0 +1,1 @@
+"""Where the classes differ: evidence, the Ising chain and regions."""
