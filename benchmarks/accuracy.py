@@ -11,6 +11,7 @@ from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 from gpda_cli.evaluate.simulate import simulate
+from gpda_cli.io.stored.cv_file import load_folds
 from gpda_cli.jobs.cv_results import Results
 
 TASKS = {
@@ -60,8 +61,8 @@ def tasks(options: argparse.Namespace) -> None:
                     "-o",
                     folder,
                 )
-            results[name] = Results.load([folder / "run.json"])
-    methods = results["HER2"].run["methods"]
+            results[name] = Results(*load_folds([folder / "run.json"]))
+    methods = results["HER2"].run.methods
 
     def table(measure: str, scale: int, digits: int, best: np.ufunc) -> list[list[str]]:
         values = np.array(

@@ -43,6 +43,16 @@ def test_a_version_1_npz_still_opens_whole(gpda):
     ]
 
 
+def test_a_version_1_cv_folder_still_opens_whole(gpda):
+    gpda("cv", "--merge", KEPT / "cv/run.json", "-o", "cv")
+    for name in ("predictions.csv", "regions.csv"):
+        assert_same_table(read_rows(Path("cv", name)), read_rows(KEPT / "cv" / name))
+    scores = ("accuracy", "balanced_accuracy", "log_loss", "mcc")
+    for new, old in zip(read_rows(Path("cv/metrics.csv")), read_rows(KEPT / "cv/metrics.csv"), strict=True):
+        assert [new[name] for name in scores] == [old[name] for name in scores]
+    assert "were classified correctly" in gpda("report", KEPT / "cv").out
+
+
 def test_a_model_opens_with_nothing_installed(model):
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['model']['classes'])"
     done = subprocess.run([sys.executable, "-I", "-S", "-c", script, model], capture_output=True, text=True)

@@ -65,6 +65,7 @@ def run(
         from gpda_cli.io.config import load_config
         from gpda_cli.io.inputs import Inputs
         from gpda_cli.io.output import check_outputs
+        from gpda_cli.io.stored.cv_file import save_folds
         from gpda_cli.jobs.cv_plan import make_plan, run_fold
         from gpda_cli.jobs.cv_results import FILES, Results
 
@@ -81,9 +82,9 @@ def run(
                 parts.append(part)
                 advance()
     if only_fold and folder:
-        Results(plan.summary, parts).save_part(folder / f"fold-{only_fold}.json")
+        save_folds(folder / f"fold-{only_fold}.json", plan.run, parts)
         return console.say(f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")
-    _finish(Results(plan.summary, parts), folder)
+    _finish(Results(plan.run, parts), folder)
 
 
 def _peers(text: str) -> list[str]:
@@ -96,13 +97,14 @@ def _peers(text: str) -> list[str]:
 
 def _merge(inputs: list[Path], folder: Path | None) -> None:
     from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.jobs.cv_results import FILES, Results
 
     paths = [
         found for path in inputs for found in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
     ]
     check_outputs([folder / name for name in FILES] if folder else [], paths)
-    _finish(Results.load(paths), folder)
+    _finish(Results(*load_folds(paths)), folder)
 
 
 def _finish(results: "Results", folder: Path | None) -> None:

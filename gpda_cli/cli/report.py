@@ -30,6 +30,7 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_text
+    from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs.cv_results import FILES, Results
     from gpda_cli.report import page, style
@@ -37,7 +38,7 @@ def run(
     options.check_folder(figures, "--figures")
     check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
     report = (
-        page.for_cv(Results.load([source / "run.json"]))
+        page.for_cv(Results(*load_folds([source / "run.json"])))
         if source.is_dir()
         else page.for_model(load_model(source))
     )

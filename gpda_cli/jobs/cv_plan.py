@@ -3,13 +3,13 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gpda_cli import __version__
 from gpda_cli.data import Array, Progress, Sample, Sheet, no_progress
 from gpda_cli.errors import ConfigError, InputError, some
+from gpda_cli.evaluate.run import Part, Run
 from gpda_cli.io.inputs import Inputs
 from gpda_cli.jobs import fit, prepare
 from gpda_cli.model.fit import fit_model
@@ -19,30 +19,20 @@ from gpda_cli.settings import Config
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`raw` holds each row's raw spectra if every fold must fit its own recipe; otherwise `data` serves.
+    """`raw` holds each row's raw spectra if every fold must fit its own recipe; otherwise `data` serves."""
 
-    `summary` is all that merging needs to know, as built-in values.
-    """
-
+    run: Run
+    config: Config
     data: Array | None
     raw: list[list[Sample]]
     from_matrix: bool
-    mz: Array
-    samples: list[str]
-    labels: Array
-    groups: Array
-    folds: list[list[str]]
-    config: Config
-    peers: list[str]
-    seed: int
-    summary: dict[str, Any]
 
     @property
     def jobs(self) -> list[tuple[int, str]]:
         """The repeat and fold of each job."""
         return [
             (r, fold)
-            for r, folds in enumerate(self.folds)
+            for r, folds in enumerate(self.run.folds)
             for fold in sorted(set(folds), key=lambda f: (len(f), f))
         ]
 
@@ -82,38 +72,24 @@ def make_plan(
             "but for a strict estimate give cv the raw spectra."
         )
     folds = [_given_folds(name, sheet) for name in fold_columns] or _drawn_folds(labels, groups, config, seed)
-    summary = {
-        "version": __version__,
-        "settings": {"model": config.model.model_dump(), "seed": seed, "fold_columns": fold_columns},
-        "recipe": recipe.describe(),
-        "methods": ["gpda", *peers],
-        "classes": classes,
-        "samples": sheet.samples,
-        "labels": labels.tolist(),
-        "subjects": groups.tolist(),
-        "batches": sheet.columns.get("batch", [""] * len(labels)),
-        "folds": folds,
-        "mz": recipe.mz.tolist(),
-        "warnings": warnings,
+    run = Run(
+        version=__version__,
+        settings={"model": config.model.model_dump(), "seed": seed, "fold_columns": fold_columns},
+        recipe=recipe.describe(),
+        methods=["gpda", *peers],
+        classes=classes,
+        samples=sheet.samples,
+        labels=labels.tolist(),
+        subjects=groups.tolist(),
+        batches=sheet.columns.get("batch", [""] * len(labels)),
+        folds=folds,
+        mz=recipe.mz.tolist(),
+        warnings=warnings,
         # Rounded, so that machines that differ in the last bit agree.
-        "data": hashlib.sha256(json.dumps([f"{row.std():.6g}" for row in data]).encode()).hexdigest(),
-    }
-    rows = [raw[name] for name in sheet.samples] if learns else []
-    matrix, from_matrix = None if learns else data, inputs.kind == "matrix"
-    return Plan(
-        matrix,
-        rows,
-        from_matrix,
-        recipe.mz,
-        sheet.samples,
-        labels,
-        groups,
-        folds,
-        config,
-        peers,
-        seed,
-        summary,
+        digest=hashlib.sha256(json.dumps([f"{row.std():.6g}" for row in data]).encode()).hexdigest(),
     )
+    rows = [raw[name] for name in sheet.samples] if learns else []
+    return Plan(run, config, None if learns else data, rows, inputs.kind == "matrix")
 
 
 def _drawn_folds(labels: Array, groups: Array, config: Config, seed: int) -> list[list[str]]:
@@ -145,19 +121,20 @@ def _given_folds(column: str, sheet: Sheet) -> list[str]:
     return folds
 
 
-def run_fold(plan: Plan, job: int) -> dict[str, Any]:
-    """Fit and test one fold, counted from 1. The result holds built-in values only."""
+def run_fold(plan: Plan, job: int) -> Part:
+    """Fit and test one fold, counted from 1."""
     if not 1 <= job <= len(plan.jobs):
         raise ConfigError(f"--only-fold is {job}, but this run has folds 1 to {len(plan.jobs)}.")
     repeat, fold = plan.jobs[job - 1]
-    held = np.array(plan.folds[repeat]) == fold
+    subjects, seed = np.array(plan.run.subjects), plan.run.settings["seed"]
+    held = np.array(plan.run.folds[repeat]) == fold
     place, warnings = f"repeat {repeat + 1}, fold {fold}", []
     # A copy of a test spectrum under another name must not train the model that tests it.
-    train = ~np.isin(plan.groups, plan.groups[held])
+    train = ~np.isin(subjects, subjects[held])
     mz, data, usable = _fold_data(plan, train, held)
     train, test = usable & train, usable & held
-    present, labels = np.unique(plan.labels[train], return_inverse=True)
-    groups, classes = np.unique(plan.groups[train], return_inverse=True)[1], plan.summary["classes"]
+    present, labels = np.unique(np.array(plan.run.labels)[train], return_inverse=True)
+    groups, classes = np.unique(subjects[train], return_inverse=True)[1], plan.run.classes
     try:
         fit.count_subjects([classes[k] for k in present], labels, groups)
     except InputError as error:
@@ -166,19 +143,19 @@ def run_fold(plan: Plan, job: int) -> dict[str, Any]:
         warnings.append(
             f"In {place}, no spectrum of {some(absent)} is left to train on, so all count as errors."
         )
-    if unusable := [plan.samples[row] for row in np.flatnonzero(held & ~usable)]:
+    if unusable := [plan.run.samples[row] for row in np.flatnonzero(held & ~usable)]:
         warnings.append(
             f"In {place}, {some(unusable)} did not fit the recipe, and got the class shares as a call."
         )
 
     known, new = data[train], data[test]
-    fitted = fit_model(known, labels, groups, plan.config.model, plan.seed)
+    fitted = fit_model(known, labels, groups, plan.config.model, seed)
     found = {"gpda": np.exp([fitted.log_probabilities(row) for row in new]).reshape(len(new), len(present))}
-    for name in plan.peers:
+    for name in plan.run.methods[1:]:
         from gpda_cli.evaluate.peers import fit_and_predict  # Loads scikit-learn.
 
         try:
-            found[name] = fit_and_predict(name, known, labels, groups, new, plan.seed)
+            found[name] = fit_and_predict(name, known, labels, groups, new, seed)
         except ValueError as error:
             warnings.append(f"In {place}, {name} could not be fitted ({error}), and gave the class shares.")
             found[name] = np.exp(fitted.log_priors)
@@ -186,28 +163,28 @@ def run_fold(plan: Plan, job: int) -> dict[str, Any]:
     probabilities[..., present] = np.exp(fitted.log_priors)
     for table, values in zip(probabilities, found.values(), strict=True):
         table[np.ix_(usable[held], present)] = values
-    selected = np.interp(plan.mz, mz, fitted.locations.inclusion) > 0.5
-    return {
-        "job": job,
-        "jobs": len(plan.jobs),
-        "repeat": repeat,
-        "rows": np.flatnonzero(held).tolist(),
-        "probabilities": probabilities.round(9).tolist(),
-        "selected": np.flatnonzero(selected).tolist(),
-        "warnings": warnings + fit.fit_warnings(fitted),
-    }
+    selected = np.interp(plan.run.mz, mz, fitted.locations.inclusion) > 0.5
+    return Part(
+        job=job,
+        jobs=len(plan.jobs),
+        repeat=repeat,
+        rows=np.flatnonzero(held).tolist(),
+        probabilities=probabilities.round(9).tolist(),
+        selected=np.flatnonzero(selected).tolist(),
+        warnings=warnings + fit.fit_warnings(fitted),
+    )
 
 
 def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Array, Array, Array]:
     """The grid, the processed rows, and which of them are usable. The recipe learns from `train` alone."""
     if plan.data is not None:
-        return plan.mz, plan.data, np.ones(len(held), bool)
+        return np.array(plan.run.mz), plan.data, np.ones(len(held), bool)
     known, new = ([s for row in np.flatnonzero(rows) for s in plan.raw[row]] for rows in (train, held))
     recipe, items = prepare.learn_recipe(known, plan.config.preprocess, plan.from_matrix)
     if recipe is None:
         raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
     data, usable = np.zeros((len(held), recipe.mz.size)), np.zeros(len(held), bool)
-    rows = {name: row for row, name in enumerate(plan.samples)}
+    rows = {name: row for row, name in enumerate(plan.run.samples)}
     for stream in (items, prepare.apply_recipe(recipe, new)):
         for item in prepare.averaged((item for item in stream if not item.fault), recipe.settings.average_by):
             data[rows[item.sample.name]], usable[rows[item.sample.name]] = item.intensity, True

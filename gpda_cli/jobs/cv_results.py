@@ -1,6 +1,5 @@
 """Merge the folds of a cross-validation, and turn them into tables."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array, runs
-from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate import metrics
-from gpda_cli.io.files import read_bytes
-from gpda_cli.io.output import together, write_table, write_text
+from gpda_cli.evaluate.run import Part, Run
+from gpda_cli.io.output import together, write_table
+from gpda_cli.io.stored.cv_file import save_folds
 
-FORMAT_VERSION = 1
 FILES = ("predictions.csv", "metrics.csv", "selection.csv", "comparison.csv", "regions.csv", "run.json")
 
 Table = tuple[list[str], list[list[Any]]]
@@ -23,53 +21,22 @@ Table = tuple[list[str], list[list[Any]]]
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A plan's summary, and the results of some or all of its folds."""
+    """A run, and the results of all its folds."""
 
-    run: dict[str, Any]
-    parts: list[dict[str, Any]]
-
-    def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, "run": self.run, "parts": self.parts}) + "\n"
-
-    def save_part(self, path: Path) -> None:
-        write_text(path, self.to_json())
-
-    @classmethod
-    def load(cls, paths: list[Path]) -> "Results":
-        """Join result files, which must be of one run and hold all its folds."""
-        run, parts = None, dict[int, Any]()
-        for path in paths:
-            try:
-                stored = json.loads(read_bytes(path))
-                if stored["format_version"] > FORMAT_VERSION:
-                    raise InputError(f"{path}: was written by a later gpda. Upgrade gpda to read it.")
-                run = run or stored["run"]
-                if stored["run"] != run:
-                    raise InputError(
-                        f"{path}: has other inputs or settings than {paths[0]}. Run both again, alike."
-                    )
-                parts |= {part["job"]: part for part in stored["parts"]}
-                total = stored["parts"][0]["jobs"]
-            except InputError:
-                raise
-            except (ValueError, LookupError, TypeError, RecursionError):
-                raise InputError(f"{path}: is cut off or not from `gpda cv`. Run `gpda cv` again.") from None
-        if run is None:
-            raise InputError("no fold-N.json files were found. Write them with `gpda cv --only-fold N`.")
-        if missing := [str(job) for job in range(1, total + 1) if job not in parts]:
-            raise InputError(f"the folds {some(missing)} of {total} are missing. Run each with --only-fold.")
-        return cls(run, [parts[job] for job in sorted(parts)])
+    run: Run
+    parts: list[Part]
 
     @cached_property
     def labels(self) -> Array:
-        return np.array(self.run["labels"])
+        return np.array(self.run.labels)
 
     @cached_property
     def probabilities(self) -> Array:
         """Shape (methods, repeats, samples, classes)."""
-        table = np.zeros([len(self.run[axis]) for axis in ("methods", "folds", "samples", "classes")])
+        run = self.run
+        table = np.zeros([len(axis) for axis in (run.methods, run.folds, run.samples, run.classes)])
         for part in self.parts:
-            table[:, part["repeat"], part["rows"]] = part["probabilities"]
+            table[:, part.repeat, part.rows] = part.probabilities
         return table
 
     @cached_property
@@ -78,50 +45,48 @@ class Results:
 
     @cached_property
     def selection_rate(self) -> Array:
-        selected = np.array([j for part in self.parts for j in part["selected"]], int)
-        return np.bincount(selected, minlength=len(self.run["mz"])) / len(self.parts)
+        selected = np.array([j for part in self.parts for j in part.selected], int)
+        return np.bincount(selected, minlength=len(self.run.mz)) / len(self.parts)
 
     @property
     def warnings(self) -> list[str]:
         return list(
-            dict.fromkeys(self.run["warnings"] + [text for part in self.parts for text in part["warnings"]])
+            dict.fromkeys(self.run.warnings + [text for part in self.parts for text in part.warnings])
         )
 
     @cached_property
     def _resampled(self) -> list[dict[str, Array]]:
-        rng = np.random.default_rng(self.run["settings"]["seed"])
-        weights = metrics.resampled_weights(np.array(self.run["subjects"]), rng)
+        rng = np.random.default_rng(self.run.settings["seed"])
+        weights = metrics.resampled_weights(np.array(self.run.subjects), rng)
         return [metrics.measure(method, self.labels, weights) for method in self.probabilities]
 
     def interval(self, name: str, method: int = 0) -> tuple[float, float, float]:
-        return metrics.interval(name, self._resampled[method][name], max(self.run["subjects"]) + 1)
+        return metrics.interval(name, self._resampled[method][name], max(self.run.subjects) + 1)
 
     def metrics_table(self) -> Table:
         header = ["method", *(name + end for name in metrics.MEASURES for end in ("", "_low", "_high"))]
         rows = []
-        for i, method in enumerate(self.run["methods"]):
+        for i, method in enumerate(self.run.methods):
             values = [value for name in metrics.MEASURES for value in self.interval(name, i)]
             rows.append(
                 [method, *np.round([*values, *self._resampled[i]["true_positive_rates"][0]], 6).tolist()]
             )
-        return header + [f"tpr_{name}" for name in self.run["classes"]], rows
+        return header + [f"tpr_{name}" for name in self.run.classes], rows
 
     def comparison_table(self) -> Table:
         """gpda less each other method."""
         by_row = {"accuracy": self.correct, "log_loss": metrics.log_losses(self.probabilities, self.labels)}
         rows = []
-        for i, method in enumerate(self.run["methods"][1:], start=1):
+        for i, method in enumerate(self.run.methods[1:], start=1):
             for name, values in by_row.items():
                 resampled = self._resampled[0][name] - self._resampled[i][name]
-                found = metrics.paired_difference(
-                    values[0] - values[i], resampled, np.array(self.run["folds"])
-                )
+                found = metrics.paired_difference(values[0] - values[i], resampled, np.array(self.run.folds))
                 rows.append([method, name, *np.round(found, 6).tolist()])
         return ["method", "measure", "difference", "low", "high"], rows
 
     def regions_table(self) -> Table:
         """Stretches that at least a quarter of the folds selected, the steadiest first."""
-        mz, rate = self.run["mz"], self.selection_rate
+        mz, rate = self.run.mz, self.selection_rate
         spans = runs(rate >= 0.25)
         rows = [[mz[a], mz[b - 1], b - a, round(rate[a:b].mean(), 4), rate[a:b].max()] for a, b in spans]
         rows.sort(key=lambda row: (-row[3], -row[2]))
@@ -129,10 +94,10 @@ class Results:
         return header, [[number, *row] for number, row in enumerate(rows, start=1)]
 
     def _prediction_rows(self) -> Iterator[list[Any]]:
-        run, classes = self.run, self.run["classes"]
+        run, classes = self.run, self.run.classes
         for i, repeat, row in np.ndindex(self.probabilities.shape[:3]):
             values = self.probabilities[i, repeat, row]
-            where = [run["samples"][row], repeat + 1, run["folds"][repeat][row], run["methods"][i]]
+            where = [run.samples[row], repeat + 1, run.folds[repeat][row], run.methods[i]]
             yield [*where, classes[self.labels[row]], classes[values.argmax()], *values.tolist()]
 
     def write(self, folder: Path) -> None:
@@ -140,13 +105,13 @@ class Results:
         header = ["sample", "repeat", "fold", "method", "label", "predicted"]
         tables = {
             "predictions.csv": (
-                header + [f"p_{name}" for name in self.run["classes"]],
+                header + [f"p_{name}" for name in self.run.classes],
                 self._prediction_rows(),
             ),
             "metrics.csv": self.metrics_table(),
             "selection.csv": (
                 ["mz", "selection_rate"],
-                zip(self.run["mz"], self.selection_rate, strict=True),
+                zip(self.run.mz, self.selection_rate, strict=True),
             ),
             "comparison.csv": self.comparison_table(),
             "regions.csv": self.regions_table(),
@@ -154,4 +119,4 @@ class Results:
         with together():
             for name, (columns, rows) in tables.items():
                 write_table(folder / name, columns, rows)
-            write_text(folder / "run.json", self.to_json())
+            save_folds(folder / "run.json", self.run, self.parts)

@@ -12,7 +12,7 @@ from gpda_cli.trained import Model
 def cv_verdict(results: Results) -> list[str]:
     accuracy, low, high = results.interval("accuracy")
     auc, auc_low, auc_high = results.interval("auc")
-    classes, commonest = len(results.run["classes"]), np.bincount(results.labels).max() / len(results.labels)
+    classes, commonest = len(results.run.classes), np.bincount(results.labels).max() / len(results.labels)
     balanced, balanced_low, _ = results.interval("balanced_accuracy")
     if auc_low <= 0.5:
         opening = "No reliable difference between the classes was found: the calls could be guesses."

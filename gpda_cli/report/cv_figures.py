@@ -12,7 +12,7 @@ from gpda_cli.report.style import Figure
 
 
 def methods_figure(results: Results) -> Figure:
-    methods = results.run["methods"]
+    methods = results.run.methods
     figure, panels = style.new_figure(10, 1 + 0.28 * len(methods), 1, 3, sharey=True)
     titles = {"accuracy": "Accuracy", "auc": "AUC", "log_loss": "Log loss (lower is better)"}
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
@@ -28,7 +28,7 @@ def methods_figure(results: Results) -> Figure:
 
 def _pooled(results: Results) -> tuple[Array, Array]:
     """gpda's probabilities and the true labels, with the repeats end to end."""
-    return np.vstack(list(results.probabilities[0])), np.tile(results.labels, len(results.run["folds"]))
+    return np.vstack(list(results.probabilities[0])), np.tile(results.labels, len(results.run.folds))
 
 
 def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
@@ -39,7 +39,7 @@ def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
 
 
 def roc_figure(results: Results) -> Figure:
-    (probabilities, labels), classes = _pooled(results), results.run["classes"]
+    (probabilities, labels), classes = _pooled(results), results.run.classes
     figure, axes = _square("False positive rate", "True positive rate")
     handles: list[Any] = []
     for k in range(len(classes)) if len(classes) > 2 else [0]:
@@ -57,7 +57,7 @@ def roc_figure(results: Results) -> Figure:
 def calibration_figure(results: Results) -> Figure:
     probabilities, labels = _pooled(results)
     confidence, correct = probabilities.max(axis=1), probabilities.argmax(axis=1) == labels
-    subjects = np.tile(results.run["subjects"], len(results.run["folds"]))
+    subjects = np.tile(results.run.subjects, len(results.run.folds))
     figure, axes = _square("Probability given to the call", "Share of calls that were right")
     for rows in np.array_split(np.argsort(confidence, kind="stable"), np.clip(subjects.max() // 20, 2, 8)):
         _share_with_interval(
@@ -73,7 +73,7 @@ def _share_with_interval(axes: Any, place: float, share: float, subjects: int) -
 
 
 def confusion_figure(results: Results) -> Figure:
-    (probabilities, labels), names = _pooled(results), [style.short(name) for name in results.run["classes"]]
+    (probabilities, labels), names = _pooled(results), [style.short(name) for name in results.run.classes]
     counts = np.zeros((len(names), len(names)))
     np.add.at(counts, (labels, probabilities.argmax(axis=1)), 1)
     shares = 100 * counts / counts.sum(axis=1, keepdims=True)
@@ -94,7 +94,7 @@ def confusion_figure(results: Results) -> Figure:
 
 
 def selection_figure(results: Results) -> Figure:
-    mz = results.run["mz"]
+    mz = results.run.mz
     figure, axes = style.new_figure(10, 2.2)
     axes.plot(mz, results.selection_rate, linewidth=0.8, **style.line(0))
     axes.set(
@@ -107,8 +107,8 @@ def selection_figure(results: Results) -> Figure:
 
 
 def batch_figure(results: Results) -> Figure:
-    batches, subjects = np.array(results.run["batches"]), np.array(results.run["subjects"])
-    names = sorted(set(results.run["batches"]), key=lambda name: (len(name), name))
+    batches, subjects = np.array(results.run.batches), np.array(results.run.subjects)
+    names = sorted(set(results.run.batches), key=lambda name: (len(name), name))
     figure, axes = style.new_figure(float(np.clip(2 + 0.4 * len(names), 4.8, 10)), 3)
     for place, name in enumerate(names):
         rows = batches == name

@@ -92,10 +92,10 @@ def _most_missed(results: Results) -> list[dict[str, Any]]:
     rival = np.where(np.eye(mean.shape[1])[results.labels], -1, mean).argmax(axis=1)
     return [
         {
-            "sample": run["samples"][row],
-            "label": run["classes"][results.labels[row]],
-            "rival": run["classes"][rival[row]],
-            "misses": f"{misses[row]} of {len(run['folds'])}",
+            "sample": run.samples[row],
+            "label": run.classes[results.labels[row]],
+            "rival": run.classes[rival[row]],
+            "misses": f"{misses[row]} of {len(run.folds)}",
             "probability": own[row],
         }
         for row in np.lexsort((own, -misses))[:_MOST_MISSED]
@@ -112,23 +112,23 @@ def for_cv(results: Results) -> Report:
         "confusion": cv_figures.confusion_figure(results),
         "selection": cv_figures.selection_figure(results),
     }
-    if any(run["batches"]):
+    if any(run.batches):
         figures["batches"] = cv_figures.batch_figure(results)
-    settings = run["settings"]["model"] | {"seed": run["settings"]["seed"]}
-    sizes = f"{len(run['samples'])} spectra of {max(run['subjects']) + 1} subjects"
+    settings = run.settings["model"] | {"seed": run.settings["seed"]}
+    sizes = f"{len(run.samples)} spectra of {max(run.subjects) + 1} subjects"
     return _report(
         "cv.html",
         figures,
         sentences=cv_verdict(results),
         warnings=results.warnings,
-        methods={name: [results.interval(m, i) for m in MEASURES] for i, name in enumerate(run["methods"])},
+        methods={name: [results.interval(m, i) for m in MEASURES] for i, name in enumerate(run.methods)},
         differences={row[0]: row[2:] for row in results.comparison_table()[1] if row[1] == "accuracy"},
         regions=results.regions_table()[1],
         missed=_most_missed(results),
         details={
-            "design": [sizes, f"folds in all: {len(results.parts)}; repeats: {len(run['folds'])}"],
-            "recipe": run["recipe"],
+            "design": [sizes, f"folds in all: {len(results.parts)}; repeats: {len(run.folds)}"],
+            "recipe": run.recipe,
             "settings": [f"{key}={value}" for key, value in settings.items()],
-            "versions": [f"gpda {run['version']}"],
+            "versions": [f"gpda {run.version}"],
         },
     )

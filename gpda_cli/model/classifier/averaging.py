@@ -33,7 +33,8 @@ class Averaged:
 class _Candidates:
     """One view's candidates: the Gaussian read-out at each ridge, and then the regression read-out.
 
-    `scores` are held out. On all the rows, a candidate's scores are `slopes @ readouts + intercepts`.
+    `scores` (2R, basis rows, K) are held out. On all the rows, a candidate's scores are its slopes times
+    `readouts` (2R, K, K), plus `intercepts` (2R, K). discriminant.py defines R, K and the slopes.
     """
 
     view: View
@@ -94,38 +95,53 @@ def _emphasis(view: View, split: int, size: int) -> Array:
 
 
 def _candidates(training: Training, view: View, basis: Array, weights: Array) -> _Candidates:
+    """The Gaussian score of class k is x Σ⁻¹ m[k] - m[k] Σ⁻¹ m[k] / 2: a slope less a threshold."""
     features, labels, classes = view.values(training), training.labels, len(training.classes)
-    member = np.array([(labels == np.arange(classes)[:, None]) & kept for kept in training.splits])
-    member = member / np.maximum(member.sum(axis=2, keepdims=True), 1)
-    means = weighted_sums(member.reshape(-1, len(labels)), features).reshape(len(member), classes, -1)
+    means = _class_means_by_split(training, features)
 
-    slopes, halves, regression = np.zeros((3, len(RIDGES), len(basis), classes))
+    slopes, thresholds, regression = np.zeros((3, len(RIDGES), len(basis), classes))
     absent = np.zeros((len(basis), classes), bool)
-    for i, kept in enumerate(training.splits):
+    for i, kept in enumerate(training.splits):  # The last keeps every row, and gives the final rule.
         emphasis, held = _emphasis(view, i, features.shape[1]), ~kept[basis]
         if i == 0 or view.emphasis is not None:
             products = gram(features, basis, emphasis)
         fit = Discriminants(Split(features, labels, kept, means[i], emphasis, basis, products))
-        half, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
-        slopes[:, held], halves[:, held], absent[held] = fit.held_out_slopes(), half[:, None], fit.priors == 0
-        regression[:, held] = slopes[:, held] @ readout
+        threshold, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
+        slopes[:, held], thresholds[:, held] = fit.held_out_slopes(), threshold[:, None]
+        regression[:, held], absent[held] = slopes[:, held] @ readout, fit.priors == 0
 
-    # Noise in a class's mean inflates its m' Σ⁻¹ m, by an amount that goes as 1 / (its size).
-    own = np.eye(classes)[labels[basis]] * weights[:, None]
-    excess = ((halves - slopes / 2) * own).sum(axis=1) / np.maximum(own.sum(axis=0), 1e-9)
-    rarity = (np.exp(-training.log_priors) - 1) * (own.sum(axis=0) > 0)
-    correction = np.maximum(excess.sum(axis=1) / max(rarity.sum(), 1e-9), 0)[:, None] * (
-        np.exp(-training.log_priors) - 1
-    )
-    scores = np.concatenate([slopes - halves + correction[:, None], regression])
+    correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.log_priors)
+    scores = np.concatenate([slopes - thresholds + correction[:, None], regression])
     return _Candidates(
         view,
         np.where(absent, scores.min(axis=2, keepdims=True), scores),
         np.concatenate([np.broadcast_to(np.eye(classes), readout.shape), readout]),
-        np.concatenate([correction - half, np.zeros_like(half)]),
+        np.concatenate([correction - threshold, np.zeros_like(threshold)]),
         means[-1],
         products,
     )
+
+
+def _class_means_by_split(training: Training, features: Array) -> Array:
+    """Shape (splits, K, T)."""
+    codes = np.arange(len(training.classes))[:, None]
+    member = np.array([(training.labels == codes) & kept for kept in training.splits])
+    member = member / np.maximum(member.sum(axis=2, keepdims=True), 1)
+    return weighted_sums(member.reshape(-1, len(features)), features).reshape(*member.shape[:2], -1)
+
+
+def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:
+    """How far noise in the class means has raised the thresholds: shape (R, K).
+
+    With true means, a class's own held-out rows would have a mean slope of twice its threshold, so
+    `excess` (R, rows, K), the threshold less half the slope, would average 0 over them. Noise adds an
+    amount that goes as 1/π[k] - 1, whose one factor is pooled over the classes.
+    """
+    member = np.eye(len(log_priors))[labels] * weights[:, None]
+    by_class = (excess * member).sum(axis=1) / np.maximum(member.sum(axis=0), 1e-9)
+    rarity = np.exp(-log_priors) - 1
+    factor = by_class.sum(axis=1) / max((rarity * (member.sum(axis=0) > 0)).sum(), 1e-9)
+    return np.maximum(factor, 0)[:, None] * rarity
 
 
 def _final_weights(

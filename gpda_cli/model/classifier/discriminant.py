@@ -2,6 +2,16 @@
 
 Everything is worked out from inner products of the rows, so no T×T matrix appears. The low-rank term
 uses a bounded number of rows, which keeps the cost linear in n; the class means use every row.
+
+With n training rows, A of which are anchors, K classes, T locations and R ridges:
+
+    M (K, T)  the class means          π (K,)    the class shares
+    m (K, T)  C M, the means less π'M  E (A, T)  the anchors, each less its class mean
+
+    Σ = E'E / A + λ I
+    Σ⁻¹ m' = (m' - E' D) / λ,  where  D = (E E' + A λ I)⁻¹ E m'   (Woodbury)
+
+Every inner product weighs the locations by the split's `emphasis`.
 """
 
 from dataclasses import dataclass
@@ -34,7 +44,10 @@ def gram(features: Array, rows: Array, emphasis: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Features and their Gram matrix on `basis`, with the rows `kept` for training and their class means."""
+    """`features` (rows, T), the rows `kept` for training, their class `means` (K, T), and `emphasis` (T,).
+
+    `products` is the Gram matrix of the `basis` rows. The kept ones among those are the anchors.
+    """
 
     features: Array
     labels: Array
@@ -46,54 +59,62 @@ class Split:
 
 
 class Discriminants:
-    """One split's discriminant at every ridge.
-
-    With m the centred class means and Σ the covariance, `slopes` are (x - centre)' Σ⁻¹ m,
-    and `separation` is m' Σ⁻¹ m. Both have the ridge on their first axis.
-    """
+    """One split's discriminant at every ridge. `separation` is m Σ⁻¹ m', of shape (R, K, K)."""
 
     def __init__(self, split: Split) -> None:
         self.split, count, classes = split, int(split.kept.sum()), len(split.means)
         self.priors = np.bincount(split.labels[split.kept], minlength=classes) / count
+        self.centring = (np.eye(classes) - self.priors) * (self.priors > 0)[:, None]  # C
         self.anchors = np.flatnonzero(split.kept[split.basis])
-        self.anchor_labels = own = split.labels[split.basis[self.anchors]]
-        weighted = split.means * split.emphasis
-        self.with_means = weighted_sums(weighted, split.features[_index(split.basis, split.features)].T).T
-        self.between = split.means @ weighted.T
-        self.centring = (np.eye(classes) - self.priors) * (self.priors > 0)[:, None]
+        self.anchor_labels = split.labels[split.basis[self.anchors]]
 
-        mixed = self.with_means[self.anchors]
-        within = split.products[np.ix_(self.anchors, self.anchors)] - mixed[:, own] - mixed[:, own].T
-        within += self.between[np.ix_(own, own)]
-        self.residual_with_means = mixed - self.between[own]
-        pull = self.residual_with_means @ self.centring.T
-        spread = self.centring @ self.between @ self.centring.T
-        unit = max(np.trace(within) / len(within) + self.priors @ np.diag(spread), 1e-12)
+        weighted, basis = split.means * split.emphasis, split.features[_index(split.basis, split.features)]
+        self.rows_by_means = weighted_sums(weighted, basis.T).T  # X M', (basis rows, K)
+        self.means_by_means = split.means @ weighted.T  # M M', (K, K)
+        self.residuals_by_means = self.rows_by_means[self.anchors] - self.means_by_means[self.anchor_labels]
 
-        values, vectors = np.linalg.eigh(within)
-        shifted = np.maximum(values, 0) + RIDGES[:, None] * unit * len(within) / count
-        self.duals = vectors @ (vectors.T @ pull / shifted[:, :, None])
-        self.gain = (count / (RIDGES * unit))[:, None, None]
-        self.separation = self.gain * (spread - pull.T @ self.duals)
+        within = self._residual_products()
+        cross = self.residuals_by_means @ self.centring.T  # E m', (A, K)
+        between = self.centring @ self.means_by_means @ self.centring.T  # m m', (K, K)
+        # λ = ridge * total / n, where total is the mean square length of a centred row.
+        total = max(np.trace(within) / len(within) + self.priors @ np.diag(between), 1e-12)
+        self.duals = _solve_shifted(within, RIDGES[:, None] * total * len(within) / count, cross)  # D
+        self.inverse_ridge = (count / (RIDGES * total))[:, None, None]
+        self.separation = self.inverse_ridge * (between - cross.T @ self.duals)
+
+    def _residual_products(self) -> Array:
+        """E E' (A, A), from (x - μ)·(y - ν) = x·y - x·ν - y·μ + μ·ν."""
+        labels = self.anchor_labels
+        with_means = self.rows_by_means[self.anchors][:, labels]
+        products = self.split.products[np.ix_(self.anchors, self.anchors)] - with_means - with_means.T
+        return products + self.means_by_means[np.ix_(labels, labels)]
 
     def held_out_slopes(self) -> Array:
-        """For the basis rows that were not kept: shape (ridges, rows, classes)."""
+        """(x - π'M) Σ⁻¹ m' for the basis rows x that were not kept: shape (R, rows, K)."""
         rows = np.flatnonzero(~self.split.kept[self.split.basis])
-        with_means = self.with_means[rows]
-        direct = (with_means - self.priors @ self.between) @ self.centring.T
-        with_residuals = self.split.products[np.ix_(rows, self.anchors)] - with_means[:, self.anchor_labels]
-        return self.gain * (direct - (with_residuals - self.residual_with_means @ self.priors) @ self.duals)
+        with_means = self.rows_by_means[rows]
+        along_means = (with_means - self.priors @ self.means_by_means) @ self.centring.T  # (x - π'M) m'
+        along_residuals = self.split.products[np.ix_(rows, self.anchors)] - with_means[:, self.anchor_labels]
+        along_residuals = along_residuals - self.residuals_by_means @ self.priors  # (x - π'M) E'
+        return self.inverse_ridge * (along_means - along_residuals @ self.duals)
 
     def regression_readout(self) -> Array:
-        """The matrices that turn slopes into ridge regression's estimates of the centred class indicators."""
+        """(I + diag(π) m Σ⁻¹ m')⁻¹ diag(π), of shape (R, K, K).
+
+        Slopes times this are ridge regression's estimates of the centred class indicators.
+        """
         return np.linalg.solve(
             np.eye(len(self.priors)) + self.priors[:, None] * self.separation, np.diag(self.priors)
         )
 
     def weights(self, mixture: Array) -> tuple[Array, Array]:
-        """Weights and bias of the scores `sum(slopes[r] @ mixture[r])`."""
-        split, scaled = self.split, self.gain * mixture
-        on_anchors = (self.duals @ scaled).sum(axis=0).T
+        """Weights (K, T) and bias (K,) of the scores `sum(slopes[r] @ mixture[r])`.
+
+        The weights are the sum over r of mixture[r]' (m - D[r]' E) / λ[r], which is a combination of
+        the class means less one of the anchor rows.
+        """
+        split, scaled = self.split, self.inverse_ridge * mixture
+        on_anchors = (self.duals @ scaled).sum(axis=0).T  # (K, A)
         on_rows = np.zeros((len(split.means), len(split.features)))
         on_rows[:, split.basis[self.anchors]] = on_anchors
         on_means = (
@@ -101,3 +122,9 @@ class Discriminants:
         )
         weights = (on_means @ split.means - weighted_sums(on_rows, split.features)) * split.emphasis
         return weights, -weights @ (self.priors @ split.means)
+
+
+def _solve_shifted(matrix: Array, shifts: Array, right: Array) -> Array:
+    """(matrix + shift I)⁻¹ right for each of the (R, 1) shifts, from one eigendecomposition."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors @ (vectors.T @ right / (np.maximum(values, 0) + shifts)[:, :, None])
