@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/gpda preprocess sample_data/samples.csv -o demo/spectra.npz --qc demo/qc.csv
 	$(BIN)/gpda cv sample_data/samples.csv -o demo/cv --compare svm-l2,logistic
 	$(BIN)/gpda fit demo/spectra.npz -o demo/model.pkl
-	$(BIN)/gpda select demo/model.pkl -o demo/regions.csv
+	$(BIN)/gpda select demo/model.pkl -o demo/regions.csv --markers demo/markers.csv
 	$(BIN)/gpda predict demo/model.pkl sample_data/new -o demo/predictions.csv
 	$(BIN)/gpda report demo/cv -o demo/cv.html
 	$(BIN)/gpda report demo/model.pkl -o demo/report.html

@@ -6,24 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import arguments, gpda, print_table
+from common import TASKS, arguments, gpda, print_table, processed
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.io.stored.cv_file import load_folds
 from gpda_cli.jobs.cv_results import Results
-
-TASKS = {
-    "HER2": ("breast/her2.csv", "seldi"),
-    "ER/PR": ("breast/erpr.csv", "seldi"),
-    "Breast, 3 classes": ("breast/three.csv", "seldi"),
-    "Species": ("species/samples.csv", "maldi"),
-    "Isolates": ("isolates.csv.gz", "maldi"),
-    "Prostate": ("prostate.csv.gz", "none"),
-    "Olive oil": ("olive_oil.csv.gz", "none"),
-    "Phoneme": ("phoneme.csv.gz", "none"),
-}
 
 
 def simulations(options: argparse.Namespace) -> None:
@@ -93,18 +82,9 @@ def tasks(options: argparse.Namespace) -> None:
     print_table(*results["HER2"].regions_table())
 
 
-def processed(options: argparse.Namespace, task: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    file, preset = TASKS[task]
-    spectra, sheet = read_spectra(options.data / file)
-    return (
-        Preprocessor(preset).fit_transform(spectra).to_numpy(),
-        sheet["label"].to_numpy(),
-        sheet["group"].to_numpy(),
-    )
-
-
 def nulls(options: argparse.Namespace) -> None:
-    data, labels, _ = processed(options, "HER2")
+    frame, sheet = processed(options.data, "HER2")
+    data, labels = frame.to_numpy(), sheet["label"].to_numpy()
     rng, points = np.random.default_rng(0), np.arange(data.shape[1])
 
     def shuffled(size: int) -> list[str]:
@@ -156,8 +136,8 @@ def outliers(options: argparse.Namespace) -> None:
     print_table(header, map(left_out, sorted(set(sheet["label"]))))
 
     def false_alarms(task: str) -> list[str]:
-        data, labels, groups = processed(options, task)
-        folds = read_spectra(options.data / TASKS[task][0])[1]["fold1"].to_numpy()
+        frame, sheet = processed(options.data, task)
+        data, (labels, groups, folds) = frame.to_numpy(), sheet[["label", "group", "fold1"]].to_numpy().T
         fits = {
             k: GPDAClassifier().fit(data[folds != k], labels[folds != k], groups[folds != k])
             for k in set(folds)

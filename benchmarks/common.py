@@ -1,12 +1,36 @@
 """What the benchmark scripts share."""
 
 import argparse
+import functools
+import multiprocessing
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 
 GPDA = [sys.executable, "-m", "gpda_cli"]
+
+TASKS = {
+    "HER2": ("breast/her2.csv", "seldi"),
+    "ER/PR": ("breast/erpr.csv", "seldi"),
+    "Breast, 3 classes": ("breast/three.csv", "seldi"),
+    "Species": ("species/samples.csv", "maldi"),
+    "Isolates": ("isolates.csv.gz", "maldi"),
+    "Sepsis": ("sepsis/samples.csv", "maldi"),
+    "Colistin": ("colistin/samples.csv", "maldi"),
+    "Ovarian April": ("ovarian/april.csv.gz", "maldi"),
+    "Prostate": ("prostate.csv.gz", "none"),
+    "Olive oil": ("olive_oil.csv.gz", "none"),
+    "Phoneme": ("phoneme.csv.gz", "none"),
+}
 
 
 def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.ArgumentParser:
@@ -28,3 +52,32 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+@functools.cache
+def processed(folder: Path, task: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A task's spectra under one recipe, and its sheet."""
+    file, preset = TASKS[task]
+    spectra, sheet = read_spectra(folder / file)
+    return Preprocessor(preset).fit_transform(spectra), sheet
+
+
+def fitted(data: Any, labels: Any, groups: Any = None, batches: Any = None, mz: Any = None) -> GPDAClassifier:
+    with warnings.catch_warnings(action="ignore"):
+        return GPDAClassifier().fit(
+            data if mz is None else pd.DataFrame(data, columns=mz), labels, groups, batches
+        )
+
+
+def _on_one_thread(function: Callable[..., Any], job: Sequence[Any]) -> Any:
+    with threadpool_limits(1):
+        return function(*job)
+
+
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> list[Any]:
+    return list(_pool().map(functools.partial(_on_one_thread, function), jobs))

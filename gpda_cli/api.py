@@ -21,12 +21,16 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.jobs import prepare
 from gpda_cli.jobs.fit import train
+from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
 from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
-from gpda_cli.settings import validate
+from gpda_cli.settings import Transform, validate
 from gpda_cli.trained import Model
 
 PathName = str | PathLike[str]
+
+_TRANSFORM = "gpda_transform"
 
 
 def read_spectra(
@@ -70,7 +74,9 @@ def _samples(spectra: Iterable[Any]) -> list[Sample]:
 def _frame(items: Iterable[prepare.Processed], recipe: Recipe | None) -> pd.DataFrame:
     sheet, data = prepare.to_matrix(prepare.screened(items, skip_bad=False, hint=""))
     assert recipe is not None
-    return pd.DataFrame(data, sheet.samples, recipe.mz)
+    frame = pd.DataFrame(data, sheet.samples, recipe.mz)
+    frame.attrs[_TRANSFORM] = recipe.transform and recipe.transform.model_dump()
+    return frame
 
 
 class Preprocessor(TransformerMixin, BaseEstimator):
@@ -119,14 +125,24 @@ def _axis(X: Any) -> Array | None:
     return mz
 
 
+def _transform(X: Any) -> Transform | None:
+    """What `Preprocessor` noted on its data frame. Fold changes need it."""
+    noted = X.attrs.get(_TRANSFORM) if isinstance(X, pd.DataFrame) else None
+    return Transform(**noted) if noted else None
+
+
+class _NeedsRefit(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and scikit-learn can look a loaded model over."""
+
+
 class GPDAClassifier(ClassifierMixin, BaseEstimator):
     """Gaussian process discriminant analysis of processed spectra, one to a row.
 
     The parameters are the config's `model` keys, and `random_state` is `--seed`. If X is a data frame
     headed by m/z values, regions are in m/z; otherwise they count columns from 0.
 
-    After `fit` or `load`: `classes_`, `mz_`, `inclusion_` (one probability a column) and `regions_`
-    (the table of `gpda select`).
+    After `fit` or `load`: `classes_`, `mz_`, `inclusion_` (one probability a column), and `markers_` and
+    `regions_` (the tables of `gpda select`).
     """
 
     def __init__(
@@ -144,27 +160,32 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         self.tolerance = tolerance
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """`groups` names each row's patient or isolate, whose replicates then count as one subject."""
+    def fit(self, X: Any, y: Any, groups: Any = None, batches: Any = None) -> Self:
+        """`groups` names each row's patient or isolate, whose replicates then count as one subject.
+
+        `batches` names each row's plate or day, whose effect is then kept out of the markers and regions.
+        """
         parameters, mz = self.get_params(), _axis(X)
         seed = parameters.pop("random_state") or 0
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ConfigError("random_state must be a whole number from 0.")
         settings = validate({"model": parameters}, type(self).__name__).model
+        transform = _transform(X)
         X, y = validate_data(
             self, X, y, dtype=np.float64, order="C", ensure_min_samples=2, ensure_min_features=2
         )
         check_classification_targets(y)
-        check_consistent_length(y, groups)
+        check_consistent_length(y, groups, batches)
         classes, codes = np.unique(y, return_inverse=True)
         names = [str(name) for name in classes]
         columns = {"label": [names[code] for code in codes]}
-        if groups is not None:
-            columns["group"] = ["" if pd.isna(group) else str(group) for group in groups]
+        for name, values in (("group", groups), ("batch", batches)):
+            if values is not None:
+                columns[name] = ["" if pd.isna(value) else str(value) for value in values]
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
         recipe = Recipe.as_is(np.arange(X.shape[1], dtype=float) if mz is None else mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
-            model = train(sheet, X, recipe, settings, int(seed))
+            model = train(sheet, X, recipe, settings, int(seed), Axis(mz, transform))
         for warning in model.warnings:
             warnings.warn(warning, stacklevel=2)
         self._has_axis = mz is not None
@@ -175,6 +196,15 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, self.mz_, self.inclusion_ = classes, model.recipe.mz, model.fitted.locations.inclusion
         self.regions_ = pd.DataFrame(list(region_rows(model, regions_of(model))), columns=REGION_COLUMNS)
         return self
+
+    @property
+    def markers_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        if self._model.fitted.markers is None:
+            raise _NeedsRefit(NEEDS_REFIT)
+        table = pd.DataFrame(marker_rows(self._model), columns=MARKER_COLUMNS)
+        numbers = dict.fromkeys(("fold_change", "mass", "subset_share"), "float64")
+        return table.astype(numbers | {"family": "Int64", "charge": "Int64"})
 
     def _rows(self, X: Any) -> Array:
         check_is_fitted(self)

@@ -6,10 +6,13 @@ from typing import Any
 from gpda_cli.io.stored import FORMAT_VERSION
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
+from gpda_cli.settings import Transform
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """`transform` is what the intensities have been through, by this recipe or before it."""
+
     classes: list[str]
     counts: list[int]
     subjects: list[int]
@@ -18,6 +21,7 @@ class Model:
     settings: dict[str, Any]
     versions: dict[str, str]
     warnings: list[str]
+    transform: Transform | None
     format_version: int = FORMAT_VERSION
 
     def describe(self) -> dict[str, list[str]]:

@@ -19,7 +19,9 @@ def test_scikit_learns_checks(estimator, check):
 def test_python_and_the_commands_agree(gpda, model):
     (spectra, sheet), new = read_spectra(SAMPLES / "samples.csv"), read_spectra(SAMPLES / "new")[0]
     pipeline = make_pipeline(Preprocessor(), GPDAClassifier())
-    pipeline.fit(spectra, sheet["label"], gpdaclassifier__groups=sheet["group"])
+    pipeline.fit(
+        spectra, sheet["label"], gpdaclassifier__groups=sheet["group"], gpdaclassifier__batches=sheet["batch"]
+    )
     rows = gpda("predict", model, SAMPLES / "new").rows
     expected = [[float(row["p_case"]), float(row["p_control"])] for row in rows]
     assert_allclose(pipeline.predict_proba(new), expected, atol=1e-8)

@@ -1,10 +1,13 @@
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from helpers import SAMPLES, curves, write_matrix
+
+from gpda_cli.io.stored.model_file import load_model, save_model
 
 MARKUP = ["</script><img src=x onerror=console.error(1)>", "_$\\frac{a$ <b>&amp;"]
 
@@ -31,12 +34,15 @@ def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda):
         page.goto(address)
         page.wait_for_selector(".scatterlayer .js-line", state="attached")
         assert page.locator(".legendtext").all_text_contents() == MARKUP
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
         assert page.evaluate("document.getElementById('spectra').data[0].y.length") == 200
 
         def view():
             return page.evaluate("document.getElementById('spectra').layout.xaxis.range")
 
+        assert not page.locator("img[alt^='The ELBO']").is_visible()
+        page.click("[data-marker='0']")
+        assert view()[0] < float(page.locator("[data-marker='0']").inner_text()) < view()[1]
         page.click("[data-region='0']")
         low, high = view()
         assert 1030 < low < 1062 and 1078 < high < 1110
@@ -73,9 +79,12 @@ def test_the_preprocessing_plot_shows_each_step(gpda):
     )
 
 
-def test_widespread_differences_get_a_table_of_the_largest(gpda):
+def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda):
     data, labels = curves(effect=0)
     data += np.outer(labels, 8 + 20 * np.exp(-0.5 * ((np.arange(200) - 150) / 2) ** 2))
     gpda("fit", write_matrix("m.csv", data, labels), "-o", "m.pkl")
-    table = gpda("report", "m.pkl").out.partition("<h2>Largest differences")[2]
-    assert table.partition("</button>")[0].endswith(">1150.0")
+    model = load_model(Path("m.pkl"))
+    save_model(replace(model, fitted=replace(model.fitted, markers=None)), Path("old.pkl"))
+    for name, heading in (("m.pkl", "Markers"), ("old.pkl", "Largest differences")):
+        table = gpda("report", name).out.partition(f"<h2>{heading}")[2]
+        assert table.partition("</button>")[0].endswith(">1150.0")

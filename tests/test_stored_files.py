@@ -10,6 +10,8 @@ import pytest
 from helpers import read_rows
 from numpy.testing import assert_allclose
 
+from gpda_cli import GPDAClassifier
+
 KEPT = Path(__file__).parent / "format1"
 
 
@@ -32,6 +34,19 @@ def test_a_version_1_model_still_gives_its_results(gpda, method):
     )
     assert_same_table(gpda("select", model).rows, read_rows(KEPT / f"{method}_regions.csv"))
     assert f"method={method}" in gpda("info", model).out
+
+
+def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda):
+    assert "Run `gpda fit` again" in gpda("select", KEPT / "auto.pkl", "--markers", "m.csv", code=3).err
+    page = gpda("report", KEPT / "auto.pkl").out
+    assert "too little to name markers" in page and 'data-region="0"' in page
+    assert "model format 1" in gpda("info", KEPT / "auto.pkl").out
+    loaded = GPDAClassifier.load(KEPT / "auto.pkl")
+    assert not hasattr(loaded, "markers_")
+    loaded.save("again.pkl")
+    assert_same_table(
+        gpda("predict", "again.pkl", KEPT / "raw.csv").rows, read_rows(KEPT / "auto_predictions.csv")
+    )
 
 
 def test_a_version_1_npz_still_opens_whole(gpda):
@@ -72,7 +87,7 @@ class MakesAFolder:
         (lambda raw: raw.replace(b"control", b"contro1"), "checksum"),
         (lambda raw: pickle.dumps(MakesAFolder()), "could run code"),
         (lambda raw: pickle.dumps([1, 2]), "not a gpda model"),
-        (lambda raw: pickle.dumps(pickle.loads(raw) | {"format_version": 2}), "Upgrade"),
+        (lambda raw: pickle.dumps(pickle.loads(raw) | {"format_version": 99}), "Upgrade"),
     ],
 )
 def test_bad_models_are_refused(gpda, model, damage, words):

@@ -32,6 +32,7 @@ def run(
     from gpda_cli.io.output import check_outputs
     from gpda_cli.io.stored.model_file import save_model
     from gpda_cli.jobs.fit import train_on
+    from gpda_cli.jobs.markers import marker_rows
     from gpda_cli.jobs.regions import regions_of
 
     settings = load_config(config, overrides or [])
@@ -43,5 +44,6 @@ def run(
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
         f"on {model.recipe.mz.size:,} points; "
-        f"regions that differ: {len(regions_of(model))}. Wrote {output}. `gpda cv` measures its accuracy."
+        f"markers: {len(marker_rows(model))}; regions: {len(regions_of(model))}. "
+        f"Wrote {output}. `gpda cv` measures its accuracy."
     )

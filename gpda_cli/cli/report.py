@@ -33,14 +33,14 @@ def run(
     from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs.cv_results import FILES, Results
-    from gpda_cli.report import page, style
+    from gpda_cli.report import cv_page, model_page, style
 
     options.check_folder(figures, "--figures")
     check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
     report = (
-        page.for_cv(Results(*load_folds([source / "run.json"])))
+        cv_page.for_cv(Results(*load_folds([source / "run.json"])))
         if source.is_dir()
-        else page.for_model(load_model(source))
+        else model_page.for_model(load_model(source))
     )
     with together():
         for name, figure in report.figures.items() if figures else ():

@@ -4,47 +4,58 @@ from typing import Annotated
 from typer import Option
 
 from gpda_cli.cli import console, options
-from gpda_cli.errors import ConfigError
+from gpda_cli.errors import ConfigError, InputError
 
 
 def run(
     model_path: options.ModelPath,
     output: options.TableOutput = None,
+    markers: Annotated[Path | None, Option(help="A table with one row for each peak that differs.")] = None,
     locations: Annotated[Path | None, Option(help="A table with one row for each grid point.")] = None,
     threshold: Annotated[
         float | None, Option(help="Select above this inclusion probability. Default: 0.5.")
     ] = None,
     fdr: Annotated[
-        float | None, Option(help="Or keep the expected share of false points within this.")
+        float | None,
+        Option(help="The false discovery rate: of markers (default 0.05), and of region points."),
     ] = None,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """List the m/z regions in which the classes differ, strongest first.
+    """List the regions and the peaks that differ, strongest first.
 
     \b
     Example:
-      gpda select model.pkl -o regions.csv --fdr 0.05
+      gpda select model.pkl -o regions.csv --markers markers.csv
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_table
     from gpda_cli.io.stored.model_file import load_model
+    from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
     from gpda_cli.jobs.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
+    from gpda_cli.model.markers.found import DEFAULT_RATE
 
     if threshold is not None and fdr is not None:
         raise ConfigError("--threshold and --fdr are two ways to select. Give one.")
     for name, value in (("--threshold", threshold), ("--fdr", fdr)):
         if value is not None and not 0 <= value <= 1:
             raise ConfigError(f"{name} is {value:g}, but must be a probability between 0 and 1.")
-    check_outputs([output or Path("-"), locations], [model_path])
+    check_outputs([output or Path("-"), locations, markers], [model_path])
     model = load_model(model_path)
     regions = regions_of(model, 0.5 if threshold is None else threshold, fdr)
+    if markers and model.fitted.markers is None:
+        raise InputError(f"{model_path}: {NEEDS_REFIT}")
+    named = marker_rows(model, DEFAULT_RATE if fdr is None else fdr) if markers else []
     with together():
+        if markers:
+            write_table(markers, MARKER_COLUMNS, (row.values() for row in named))
         if locations:
             write_table(locations, *location_table(model))
         write_table(output, REGION_COLUMNS, region_rows(model, regions))
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
     share = coverage(model, regions)
+    if markers:
+        console.say(f"Markers: {len(named)}. Wrote {markers}.")
     console.say(f"Regions: {len(regions)}, covering {share:.1%} of the grid. Wrote {output or 'stdout'}.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LEAST_ASSOCIATION = 0.3
+_LEAST_ASSOCIATION = 0.1
 _LEVEL = 0.01
 
 
@@ -28,6 +28,6 @@ def confounding_warning(labels: list[str], batches: list[str], groups: list[str]
     return (
         f"Batch and label are confounded: the batch alone gives the label of "
         f"{table.max(axis=0).sum() / table.sum():.0%} of subjects (Cramér's V {association:.2f}). "
-        "The accuracy and the regions may reflect batches and not biology. "
+        "The accuracy may reflect batches and not biology. "
         "Measure every class in every batch, and test with --fold-column batch."
     )

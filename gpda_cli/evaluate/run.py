@@ -28,7 +28,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Part:
-    """Fold `job` of `jobs`. `selected` is grid points, and `probabilities` (methods, rows, classes)."""
+    """Fold `job` of `jobs`. `selected` is grid points, and `probabilities` (methods, rows, classes).
+
+    Each of `markers` is a centre, start and end in m/z. Release 1.0 recorded none.
+    """
 
     job: int
     jobs: int
@@ -37,3 +40,4 @@ class Part:
     probabilities: list[list[list[float]]]
     selected: list[int]
     warnings: list[str]
+    markers: list[list[float]] | None

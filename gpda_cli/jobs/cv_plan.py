@@ -14,6 +14,7 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.jobs import fit, prepare
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.folds import assign_folds
+from gpda_cli.model.markers.fit import Axis
 from gpda_cli.settings import Config
 
 
@@ -23,6 +24,7 @@ class Plan:
 
     run: Run
     config: Config
+    axis: Axis
     data: Array | None
     raw: list[list[Sample]]
     from_matrix: bool
@@ -89,7 +91,14 @@ def make_plan(
         digest=hashlib.sha256(json.dumps([f"{row.std():.6g}" for row in data]).encode()).hexdigest(),
     )
     rows = [raw[name] for name in sheet.samples] if learns else []
-    return Plan(run, config, None if learns else data, rows, inputs.kind == "matrix")
+    return Plan(
+        run,
+        config,
+        Axis(recipe.mz, recipe.transform),
+        None if learns else data,
+        rows,
+        inputs.kind == "matrix",
+    )
 
 
 def _drawn_folds(labels: Array, groups: Array, config: Config, seed: int) -> list[list[str]]:
@@ -131,7 +140,7 @@ def run_fold(plan: Plan, job: int) -> Part:
     place, warnings = f"repeat {repeat + 1}, fold {fold}", []
     # A copy of a test spectrum under another name must not train the model that tests it.
     train = ~np.isin(subjects, subjects[held])
-    mz, data, usable = _fold_data(plan, train, held)
+    axis, data, usable = _fold_data(plan, train, held)
     train, test = usable & train, usable & held
     present, labels = np.unique(np.array(plan.run.labels)[train], return_inverse=True)
     groups, classes = np.unique(subjects[train], return_inverse=True)[1], plan.run.classes
@@ -149,7 +158,8 @@ def run_fold(plan: Plan, job: int) -> Part:
         )
 
     known, new = data[train], data[test]
-    fitted = fit_model(known, labels, groups, plan.config.model, seed)
+    batches = fit.encode(plan.run.batches)[1][train]
+    fitted = fit_model(known, labels, groups, plan.config.model, seed, batches=batches, axis=axis)
     found = {"gpda": np.exp([fitted.log_probabilities(row) for row in new]).reshape(len(new), len(present))}
     for name in plan.run.methods[1:]:
         from gpda_cli.evaluate.peers import fit_and_predict  # Loads scikit-learn.
@@ -163,7 +173,9 @@ def run_fold(plan: Plan, job: int) -> Part:
     probabilities[..., present] = np.exp(fitted.log_priors)
     for table, values in zip(probabilities, found.values(), strict=True):
         table[np.ix_(usable[held], present)] = values
-    selected = np.interp(plan.run.mz, mz, fitted.locations.inclusion) > 0.5
+    assert fitted.markers is not None and axis.mz is not None
+    markers = fitted.markers.places(axis.mz)[: fitted.markers.count()]
+    selected = np.interp(plan.run.mz, axis.mz, fitted.locations.inclusion) > 0.5
     return Part(
         job=job,
         jobs=len(plan.jobs),
@@ -172,13 +184,14 @@ def run_fold(plan: Plan, job: int) -> Part:
         probabilities=probabilities.round(9).tolist(),
         selected=np.flatnonzero(selected).tolist(),
         warnings=warnings + fit.fit_warnings(fitted),
+        markers=markers.tolist(),
     )
 
 
-def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Array, Array, Array]:
+def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Array]:
     """The grid, the processed rows, and which of them are usable. The recipe learns from `train` alone."""
     if plan.data is not None:
-        return np.array(plan.run.mz), plan.data, np.ones(len(held), bool)
+        return plan.axis, plan.data, np.ones(len(held), bool)
     known, new = ([s for row in np.flatnonzero(rows) for s in plan.raw[row]] for rows in (train, held))
     recipe, items = prepare.learn_recipe(known, plan.config.preprocess, plan.from_matrix)
     if recipe is None:
@@ -188,4 +201,4 @@ def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Array, Array, Arr
     for stream in (items, prepare.apply_recipe(recipe, new)):
         for item in prepare.averaged((item for item in stream if not item.fault), recipe.settings.average_by):
             data[rows[item.sample.name]], usable[rows[item.sample.name]] = item.intensity, True
-    return recipe.mz, data, usable
+    return Axis(recipe.mz, recipe.transform), data, usable

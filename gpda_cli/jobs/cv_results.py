@@ -14,7 +14,15 @@ from gpda_cli.evaluate.run import Part, Run
 from gpda_cli.io.output import together, write_table
 from gpda_cli.io.stored.cv_file import save_folds
 
-FILES = ("predictions.csv", "metrics.csv", "selection.csv", "comparison.csv", "regions.csv", "run.json")
+FILES = (
+    "predictions.csv",
+    "metrics.csv",
+    "selection.csv",
+    "comparison.csv",
+    "regions.csv",
+    "markers.csv",
+    "run.json",
+)
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -93,6 +101,27 @@ class Results:
         header = ["region", "mz_start", "mz_end", "points", "selection_rate", "selection_rate_max"]
         return header, [[number, *row] for number, row in enumerate(rows, start=1)]
 
+    @property
+    def has_markers(self) -> bool:
+        return all(part.markers is not None for part in self.parts)
+
+    def markers_table(self) -> Table:
+        """Every peak that a fold named, the steadiest first. Each fold places a peak a little differently."""
+        named = sorted((*place, part.job) for part in self.parts for place in part.markers or [])
+        peaks: list[list[tuple[float, ...]]] = []
+        for marker in named:
+            last = peaks[-1] if peaks else []
+            overlaps = last and (marker[0] <= last[0][2] or marker[1] <= last[0][0])
+            if overlaps and marker[3] not in [other[3] for other in last]:
+                last.append(marker)
+            else:
+                peaks.append([marker])
+        rows = [
+            [*np.median(peak, axis=0)[:3].round(4).tolist(), round(len(peak) / len(self.parts), 4)]
+            for peak in peaks
+        ]
+        return ["mz", "mz_start", "mz_end", "selection_rate"], sorted(rows, key=lambda row: -row[3])
+
     def _prediction_rows(self) -> Iterator[list[Any]]:
         run, classes = self.run, self.run.classes
         for i, repeat, row in np.ndindex(self.probabilities.shape[:3]):
@@ -116,6 +145,8 @@ class Results:
             "comparison.csv": self.comparison_table(),
             "regions.csv": self.regions_table(),
         }
+        if self.has_markers:
+            tables["markers.csv"] = self.markers_table()
         with together():
             for name, (columns, rows) in tables.items():
                 write_table(folder / name, columns, rows)

@@ -14,12 +14,21 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.jobs import prepare
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.markers.fit import Axis
 from gpda_cli.model.training import fingerprint, join_duplicates
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Config, ModelSettings
 from gpda_cli.trained import Model
 
 _FEW_SUBJECTS = 5
+_CAVEATS = {
+    "confounded": "Batch and label cannot be told apart, so no marker is named, and any region may be "
+    "a batch's. Measure every class in every batch.",
+    "between batches": "Batch and label can hardly be told apart, since few batches hold several classes. "
+    "For markers each batch counts as one subject, so few can be found; any region may be a batch's.",
+    "some classes": "Some classes share no batch with the others, so batch and label cannot be told apart "
+    "for them. Markers and regions compare only classes that share batches.",
+}
 
 
 def checked_labels(sheet: Sheet) -> list[str]:
@@ -58,6 +67,11 @@ def subject_groups(sheet: Sheet, data: Array) -> Array:
     return join_duplicates([fingerprint(row) for row in data], encode(sheet.groups)[1])
 
 
+def batch_codes(sheet: Sheet) -> Array:
+    """Samples with no batch form one of their own."""
+    return encode(sheet.columns.get("batch", [""] * len(sheet.samples)))[1]
+
+
 def count_subjects(classes: list[str], labels: Array, groups: Array) -> list[int]:
     """Each class's number of independent subjects. Refuses a design from which nothing can be learnt."""
     if len(classes) < 2:
@@ -94,6 +108,8 @@ def design_warnings(sheet: Sheet, classes: list[str], subjects: list[int], group
 
 def fit_warnings(fitted: Fitted) -> list[str]:
     warnings = []
+    if fitted.markers and (caveat := _CAVEATS.get(fitted.markers.comparison)):
+        warnings.append(caveat)
     if not fitted.diagnostics.converged:
         warnings.append("The fit has not converged. Raise model.max_cycles.")
     if fitted.method == "paper":
@@ -110,6 +126,7 @@ def train(
     recipe: Recipe,
     settings: ModelSettings,
     seed: int,
+    axis: Axis,
     progress: Progress = no_progress,
 ) -> Model:
     if data.shape[1] < 2:
@@ -117,7 +134,7 @@ def train(
     (classes, labels), groups = encode(sheet.columns["label"]), subject_groups(sheet, data)
     subjects = count_subjects(classes, labels, groups)
     with progress("Fitting", None) as advance:
-        fitted = fit_model(data, labels, groups, settings, seed, advance)
+        fitted = fit_model(data, labels, groups, settings, seed, advance, batch_codes(sheet), axis)
     warnings = design_warnings(sheet, classes, subjects, groups) + fit_warnings(fitted)
     if not fitted.diagnostics.has_signal:
         warnings.append("Held-out spectra were not classified clearly better than by chance.")
@@ -125,7 +142,15 @@ def train(
     versions |= {"numpy": np.__version__, "scipy": scipy.__version__}
     counts = np.bincount(labels).tolist()
     return Model(
-        classes, counts, subjects, recipe, fitted, settings.model_dump() | {"seed": seed}, versions, warnings
+        classes,
+        counts,
+        subjects,
+        recipe,
+        fitted,
+        settings.model_dump() | {"seed": seed},
+        versions,
+        warnings,
+        axis.transform,
     )
 
 
@@ -135,4 +160,4 @@ def train_on(inputs: Inputs, config: Config, seed: int, skip_bad: bool, progress
     sheet, data = prepare.to_matrix(prepare.averaged(prepare.screened(items, skip_bad), column))
     assert recipe is not None
     checked_labels(sheet)
-    return train(sheet, data, recipe, config.model, seed, progress)
+    return train(sheet, data, recipe, config.model, seed, Axis(recipe.mz, recipe.transform), progress)

@@ -23,9 +23,9 @@ def fit_auto(
 ) -> MethodResult:
     within = fit_within_class(training, settings.max_cycles, settings.tolerance)
     advance()
-    up, down = gather_evidence(training, within.forward, within.backward, training.splits, rng)
+    evidence = gather_evidence(training, within.forward, within.backward, training.splits, rng)
     advance()
-    reported, inclusion, variance_inclusion = inclusion_probabilities(up, down)
+    reported, inclusion, variance_inclusion = inclusion_probabilities(evidence)
     found = average(training, views(training, within.forward, inclusion, variance_inclusion), advance)
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
-    return MethodResult(found.rule, reported, within.length, up[-1], diagnostics)
+    return MethodResult(found.rule, reported, within.length, evidence.up[-1], diagnostics)

@@ -1,4 +1,4 @@
-"""Fit either method. Labels and groups are codes from 0."""
+"""Fit either method. Labels, groups and batches are codes from 0."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.auto import fit_auto
 from gpda_cli.model.classifier.outliers import fit_outlier_rule
 from gpda_cli.model.fitted import Fitted, Locations, Method
+from gpda_cli.model.markers.fit import Axis, find_markers
 from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
@@ -28,10 +29,12 @@ def fit_model(
     settings: ModelSettings,
     seed: int = 0,
     advance: Callable[[], None] = lambda: None,
+    batches: Array | None = None,
+    axis: Axis | None = None,
 ) -> Fitted:
     """`advance` is called after each stage or cycle."""
     rng = np.random.default_rng(seed)
-    training = Training.of(data, labels, groups, rng)
+    training = Training.of(data, labels, groups, np.zeros_like(labels) if batches is None else batches, rng)
     result = _method(settings.method)(data, training, settings, rng, advance)
     rows = np.argsort(training.classes)
     locations = Locations(
@@ -52,4 +55,5 @@ def fit_model(
         fit_outlier_rule(training, settings.outlier_rate),
         locations,
         result.diagnostics,
+        find_markers(training, axis or Axis(), rng),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classifier.calibration import log_softmax
 from gpda_cli.model.classifier.outliers import OutlierRule
+from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
 
@@ -74,6 +75,7 @@ class Fitted:
     outliers: OutlierRule
     locations: Locations
     diagnostics: Diagnostics
+    markers: Markers | None
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's log likelihood by location, and the constants that complete it."""

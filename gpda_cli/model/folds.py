@@ -1,4 +1,4 @@
-"""Stratified folds that keep each group whole."""
+"""Replicates: folds that keep them together, and how much each counts."""
 
 import numpy as np
 
@@ -29,3 +29,24 @@ def replicate_weights(labels: Array, groups: Array) -> Array:
         groups * (labels.max() + 1) + labels, return_inverse=True, return_counts=True
     )
     return 1 / sizes[subject]
+
+
+def comparable_replicates(labels: Array, subjects: Array) -> Array:
+    """The rows to average, such that no class has clearly more replicates a subject than another.
+
+    A mean of more replicates is less noisy, which would pass for a difference between the classes. So
+    subjects keep their first few rows: as many as leaves the classes alike.
+    """
+    from scipy.special import chdtrc
+
+    sizes, order = np.bincount(subjects), np.argsort(subjects, kind="stable")
+    classes = labels[order[np.cumsum(sizes) - 1]]
+    members = np.maximum(np.bincount(classes), 1)
+    for most in np.unique(sizes)[::-1]:
+        noise = 1 / np.minimum(sizes, most)
+        between = members @ (np.bincount(classes, noise - noise.mean()) / members) ** 2
+        if np.ptp(noise) == 0 or chdtrc(len(members) - 1, between / noise.var()) > 0.02:
+            break
+    place = np.empty(len(subjects), int)
+    place[order] = np.arange(len(subjects)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return place < most

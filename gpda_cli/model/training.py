@@ -9,7 +9,8 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
 from gpda_cli.model.blocks import blocks, weighted_sums
-from gpda_cli.model.folds import assign_folds, replicate_weights
+from gpda_cli.model.design import Design, indicators, means_by
+from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
 
 INNER_FOLDS = 5
 
@@ -26,6 +27,7 @@ class Training:
     scale: Array
     labels: Array
     groups: Array
+    batches: Array
     folds: Array
     order: Array
     classes: Array
@@ -34,7 +36,9 @@ class Training:
     pooled_spread: Array
 
     @classmethod
-    def of(cls, data: Array, labels: Array, groups: Array, rng: np.random.Generator) -> "Training":
+    def of(
+        cls, data: Array, labels: Array, groups: Array, batches: Array, rng: np.random.Generator
+    ) -> "Training":
         member = labels == np.arange(labels.max() + 1)[:, None]
         sizes = member.sum(axis=1)
         means, squares = weighted_sums(member / sizes[:, None], data), np.zeros((len(sizes), data.shape[1]))
@@ -66,6 +70,7 @@ class Training:
             scale,
             labels,
             groups,
+            _by_first_appearance(batches[order])[1],
             folds,
             order,
             classes,
@@ -97,15 +102,21 @@ class Training:
         member = (self.labels == np.arange(len(self.classes))[:, None]) & (True if kept is None else kept)
         return weighted_sums(member / np.maximum(member.sum(axis=1, keepdims=True), 1), values)
 
+    @cached_property
+    def design(self) -> Design:
+        batches = self.by_subject(indicators(self.batches))
+        return Design.of(self.of_subjects(self.labels), self.of_subjects(self.groups), batches)
+
+    @cached_property
+    def comparable(self) -> Array:
+        """The rows that make up the subjects' means."""
+        return comparable_replicates(self.labels, self.subjects)
+
     def by_subject(self, values: Array) -> Array:
         """The mean row of each subject."""
-        sizes = np.bincount(self.subjects)
-        if len(sizes) == len(values):
+        if self.subjects.max() + 1 == len(values):
             return values
-        means = np.zeros((len(sizes), values.shape[1]), values.dtype)
-        for row, subject in zip(values, self.subjects, strict=True):
-            means[subject] += row / int(sizes[subject])
-        return means
+        return means_by(self.subjects, values, self.comparable)
 
     def of_subjects(self, row_values: Array) -> Array:
         """What all rows of a subject share, such as the label, once for each subject."""

@@ -9,7 +9,7 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.steps import STEPS, Learnt, Notes
-from gpda_cli.settings import PreprocessSettings
+from gpda_cli.settings import PreprocessSettings, Transform
 
 _METHODS_THAT_USE = {
     ("transform", "log_offset"): {"log"},
@@ -91,6 +91,10 @@ class Recipe:
                 "Give spectra in the form that the training spectra had."
             )
         return outcome
+
+    @property
+    def transform(self) -> Transform | None:
+        return self.settings.transform if "transform" in self.settings.steps else None
 
     def equals(self, other: "Recipe") -> bool:
         """Whether the two give the same numbers for the same spectrum."""

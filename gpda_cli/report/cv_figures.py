@@ -73,7 +73,7 @@ def _share_with_interval(axes: Any, place: float, share: float, subjects: int) -
 
 
 def confusion_figure(results: Results) -> Figure:
-    (probabilities, labels), names = _pooled(results), [style.short(name) for name in results.run.classes]
+    (probabilities, labels), names = _pooled(results), [style.wrapped(name) for name in results.run.classes]
     counts = np.zeros((len(names), len(names)))
     np.add.at(counts, (labels, probabilities.argmax(axis=1)), 1)
     shares = 100 * counts / counts.sum(axis=1, keepdims=True)
@@ -114,7 +114,7 @@ def batch_figure(results: Results) -> Figure:
         rows = batches == name
         _share_with_interval(axes, place, results.correct[0][:, rows].mean(), np.unique(subjects[rows]).size)
     axes.set_xticks(
-        range(len(names)), [style.short(name) or "(none)" for name in names], rotation=90 * (len(names) > 5)
+        range(len(names)), [style.wrapped(name) or "(none)" for name in names], rotation=90 * (len(names) > 5)
     )
     axes.set(xlabel="Batch", ylabel="Accuracy", ylim=(0, 1.03), xlim=(-0.5, len(names) - 0.5))
     return figure

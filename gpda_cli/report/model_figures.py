@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Spectrum
-from gpda_cli.model.selection.regions import Region
+from gpda_cli.data import Array, Spectrum
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
@@ -14,9 +13,17 @@ from gpda_cli.trained import Model
 MOST_SPREADS = 4
 
 
-def spectra_figure(model: Model, regions: list[Region]) -> Figure:
+def difference_trace(model: Model) -> tuple[str, Array]:
+    means = model.fitted.locations.means
+    if len(means) == 2:
+        return f"{model.classes[0]} less {model.classes[1]}", means[0] - means[1]
+    return "Highest less lowest class", np.ptp(means, axis=0)
+
+
+def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
+    """`spans` are the m/z ranges to shade."""
     mz, locations = model.recipe.mz, model.fitted.locations
-    figure, (top, bottom) = style.new_figure(10, 4.8, 2, sharex=True, height_ratios=[4, 1])
+    figure, (top, middle, bottom) = style.new_figure(10, 5.8, 3, sharex=True, height_ratios=[4, 1.6, 1])
     handles: list[Any] = []
     for k, (mean, spread) in enumerate(zip(locations.means, locations.spreads, strict=True)):
         handles += top.plot(mz, mean, linewidth=0.8, **style.line(k))
@@ -25,10 +32,11 @@ def spectra_figure(model: Model, regions: list[Region]) -> Figure:
             top.fill_between(
                 mz, mean - spread, mean + spread, color=colour, alpha=0.15, linewidth=0, rasterized=True
             )
-    for region in regions:
-        top.axvspan(
-            mz[region.start], mz[region.stop - 1], color=style.SHADE, alpha=0.35, linewidth=0, zorder=0
-        )
+    for start, end in spans:
+        top.axvspan(start, end, color=style.SHADE, alpha=0.5, linewidth=0.6, zorder=0)
+    name, trace = difference_trace(model)
+    middle.plot(mz, trace, color="k", linewidth=0.6)
+    middle.set(ylabel=style.wrapped(name, 20))
     bottom.plot(mz, locations.inclusion, color=style.GREY, linewidth=0.8)
     top.set(ylabel="Processed intensity", xlim=(mz[0], mz[-1]))
     bottom.set(xlabel="m/z", ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))

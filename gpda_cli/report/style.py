@@ -2,6 +2,7 @@
 
 import io
 import logging
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,15 @@ def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % len(DASHES)]}
 
 
-def short(label: str) -> str:
-    return label if len(label) <= 30 else label[:29] + "…"
+def wrapped(label: str, width: int = 28) -> str:
+    """Labels are never cut, since two may differ only at their ends."""
+    return textwrap.fill(label, width)
+
+
+def class_ticks(axes: Any, names: list[str], room: int) -> None:
+    """Name the places along x, upright if the names exceed `room` characters in all."""
+    upright = len(names) * max(map(len, names)) > room
+    axes.set_xticks(range(len(names)), [wrapped(name, 16) for name in names], rotation=90 * upright)
 
 
 def new_figure(
@@ -49,7 +57,7 @@ def new_figure(
 
 def legend(figure: Figure, handles: list[Any], labels: list[str], columns: int = 7) -> None:
     # Given explicitly, since matplotlib would hide a label that starts with an underscore.
-    figure.legend(handles, map(short, labels), loc="outside upper center", ncols=min(len(labels), columns))
+    figure.legend(handles, map(wrapped, labels), loc="outside upper center", ncols=min(len(labels), columns))
 
 
 def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:

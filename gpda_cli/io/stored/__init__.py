@@ -1,3 +1,3 @@
 """Model, `.npz` and `cv` files. Only this package knows their keys."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2

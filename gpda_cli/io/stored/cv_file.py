@@ -7,14 +7,14 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.run import Part, Run
 from gpda_cli.io.files import read_bytes
 from gpda_cli.io.output import write_text
-from gpda_cli.io.stored import FORMAT_VERSION
+from gpda_cli.io.stored import FORMAT_VERSION, migrations
 from gpda_cli.io.stored.keys import Record, list_of
 
 _RUN = Record(
     Run,
     "version settings recipe methods classes samples labels subjects batches folds mz warnings data:digest",
 )
-_PARTS = list_of(Record(Part, "job jobs repeat rows probabilities selected warnings"))
+_PARTS = list_of(Record(Part, "job jobs repeat rows probabilities selected warnings markers"))
 
 
 def save_folds(path: Path, run: Run, parts: list[Part]) -> None:
@@ -27,6 +27,7 @@ def _read(path: Path) -> tuple[Run, list[Part]]:
     try:
         stored = json.loads(content)
         if stored["format_version"] <= FORMAT_VERSION:
+            stored = migrations.folds(stored)
             first, *others = _PARTS.load(stored["parts"])
             return _RUN.load(stored["run"]), [first, *others]
     except (ValueError, LookupError, TypeError, RecursionError):

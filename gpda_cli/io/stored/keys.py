@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.settings import PreprocessSettings
+from gpda_cli.settings import PreprocessSettings, Section
 
 
 class Codec(Protocol):
@@ -62,13 +62,17 @@ def dict_of(item: Codec) -> Codec:
     )
 
 
+def settings_codec(section: type[Section]) -> Codec:
+    return Converted(lambda settings: settings.model_dump(mode="json"), section.model_validate)
+
+
 # An `.npz` keeps its recipe as JSON, in which arrays are lists.
 _NUMBERS = Converted(lambda values: values, lambda stored: np.asarray(stored, float))
 
 RECIPE = Record(
     Recipe,
     "settings learnt mz matrix_mz",
-    settings=Converted(lambda settings: settings.model_dump(mode="json"), PreprocessSettings.model_validate),
+    settings=settings_codec(PreprocessSettings),
     learnt=dict_of(dict_of(_NUMBERS)),
     mz=_NUMBERS,
     matrix_mz=_NUMBERS,

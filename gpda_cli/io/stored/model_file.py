@@ -4,12 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError
+from gpda_cli.io.stored import migrations
 from gpda_cli.io.stored.container import read_container, write_container
-from gpda_cli.io.stored.keys import RECIPE, Record, list_of
+from gpda_cli.io.stored.keys import RECIPE, Record, list_of, settings_codec
 from gpda_cli.model.classifier.outliers import OutlierRule
 from gpda_cli.model.classifier.rule import Features, Rule, Term
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
+from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.process.whitening import Whitening
+from gpda_cli.settings import Transform
 from gpda_cli.trained import Model
 
 _FEATURES = Record(
@@ -34,16 +37,21 @@ def _rule(method: str) -> Record:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule rule_rows doubt outliers locations diagnostics",
+        "method log_priors rule rule_rows doubt outliers locations diagnostics markers",
         rule=_rule(method),
         outliers=Record(OutlierRule, "means variance limits"),
         locations=Record(
             Locations, "inclusion length_scale means spreads pooled_spread mean_evidence variance_evidence"
         ),
         diagnostics=Record(Diagnostics, "elbo converged shares inner_accuracy has_signal"),
+        markers=Record(
+            Markers,
+            "centre start stop q_value effect auc heights kind varied share family charge mass "
+            "subject_labels subject_heights comparison",
+        ),
     )
-    keys = "classes counts subjects recipe fitted settings versions warnings"
-    return Record(Model, keys, recipe=RECIPE, fitted=fitted)
+    keys = "classes counts subjects recipe fitted settings versions warnings transform"
+    return Record(Model, keys, recipe=RECIPE, fitted=fitted, transform=settings_codec(Transform))
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -53,6 +61,7 @@ def save_model(model: Model, path: Path) -> None:
 def load_model(path: Path) -> Model:
     version, stored = read_container(path)
     try:
+        stored = migrations.model(version, stored)
         return replace(_model(stored["fitted"]["method"]).load(stored), format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

@@ -26,7 +26,7 @@ def fit_paper(
 ) -> MethodResult:
     # The posterior does not say whether a region differs in mean or in variance, so this evidence does.
     within = fit_within_class(training, settings.max_cycles, settings.tolerance)
-    evidence = gather_evidence(training, within.forward, within.backward, training.splits[-1:], rng)[0][-1]
+    evidence = gather_evidence(training, within.forward, within.backward, training.splits[-1:], rng).up[-1]
     advance()
 
     centre = float(training.centre.mean())

@@ -9,6 +9,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.anova import certain_means, log_bayes_factors, share_from_sums
 from gpda_cli.model.blocks import evenly, moving_average, weighted_sums
+from gpda_cli.model.design import Design
 
 _PERMUTATIONS = 60
 _NULL_QUANTILE = 0.9
@@ -38,12 +39,17 @@ def best_stretch(evidence: Array) -> float:
 
 def weigh_evidence(
     values: Array,
-    labels: Array,
+    design: Design,
     splits: list[Array],
     slabs: tuple[tuple[float, ...], ...],
     rng: np.random.Generator,
-) -> Array:
-    """Discounted log Bayes factors of shape (splits, T, slabs). `values` has one row a subject."""
+) -> tuple[Array, Array]:
+    """Discounted log Bayes factors (splits, T, slabs), and the discounts (slabs, T).
+
+    `values` has one row a subject.
+    """
+    labels, lost = design.labels, (design.offsets - 1) / len(design.labels)
+    values = design.residuals(values) if lost else values
     discounts = _discounts(values, labels, slabs, rng)
     squares = weighted_sums(np.array(splits, float), values, 2)
     member = np.array([(labels == np.arange(labels.max() + 1)[:, None]) & kept for kept in splits])
@@ -51,8 +57,9 @@ def weigh_evidence(
     evidence = []
     for class_sums, sizes, square in zip(sums, member.sum(axis=2), squares, strict=True):
         share = share_from_sums(class_sums[sizes > 0], sizes[sizes > 0], square)
-        evidence.append(discounts * log_bayes_factors(share, int(sizes.sum()), int((sizes > 0).sum()), slabs))
-    return np.swapaxes(evidence, 1, 2)
+        subjects = round(sizes.sum() * (1 - lost))
+        evidence.append(discounts * log_bayes_factors(share, subjects, int((sizes > 0).sum()), slabs))
+    return np.swapaxes(evidence, 1, 2), discounts
 
 
 def _discounts(

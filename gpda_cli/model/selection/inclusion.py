@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import CLEAR, FAINT, JUMP
+from gpda_cli.model.anova import CLEAR, FAINT, JUMP, certain_means
 from gpda_cli.model.blocks import blocks, weighted_sums
+from gpda_cli.model.design import Design
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.selection.chain import Marginals, forward_backward
 from gpda_cli.model.selection.evidence import weigh_evidence
@@ -24,38 +25,56 @@ _STRONGEST = 300.0
 _PRIOR_REGIONS = 0.1
 _PRIOR_WIDTH = 20.0
 _CYCLES = 5
+#: In nats: for each independent stretch of level, and for each point of faint shape that repeats another.
+_LEVEL_TOLL, _FAINT_TOLL = 1.2, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Log Bayes factors of shape (splits, T, 6), reading `up` the axis and `down` it.
+
+    Where neighbours repeat each other, their discounted evidence says little against a region, and the
+    chain would coast across whole peaks on which the classes agree. So a reported region pays `toll`
+    (T, 6) at each location, which is nothing where locations are independent.
+    """
+
+    up: Array
+    down: Array
+    toll: Array
 
 
 def gather_evidence(
     training: Training, forward: Whitening, backward: Whitening, splits: list[Array], rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Log Bayes factors of shape (splits, T, 6): reading up the axis, and reading down it."""
-    labels, kept = training.of_subjects(training.labels), [training.of_subjects(split) for split in splits]
+) -> Evidence:
+    design, kept = training.design, [training.of_subjects(split) for split in splits]
+    if design.is_nested:  # The batches would take the classes' differences with them.
+        design = Design.plain(design.labels)
     up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
 
-    def weigh(values: Array, *slabs: tuple[float, ...]) -> Array:
-        return weigh_evidence(values, labels, kept, slabs, rng)
+    def weigh(values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:
+        return weigh_evidence(values, design, kept, slabs, rng)
 
     shapes = [FAINT_SHAPE, CLEAR_SHAPE, EDGE]
-    up[..., [LEVEL]] = weigh(training.by_subject(training.standard), CLEAR)
+    up[..., [LEVEL]], (level,) = weigh(training.by_subject(training.standard), CLEAR)
     down[..., shapes] = weigh(
         training.by_subject(backward.apply(training.standard[:, ::-1])), FAINT, CLEAR, JUMP
-    )
+    )[0]
     white = forward.apply(training.standard)
-    up[..., shapes] = weigh(training.by_subject(white), FAINT, CLEAR, JUMP)
-    up[..., [SPREAD]] = weigh(_spread(training, white), CLEAR)
+    up[..., shapes], (faint, _, _) = weigh(training.by_subject(white), FAINT, CLEAR, JUMP)
+    up[..., [SPREAD]] = weigh(_spread(training, white), CLEAR)[0]
     down[..., [LEVEL, SPREAD]] = up[:, ::-1, [LEVEL, SPREAD]]
-    return up, down
+    toll = np.zeros(up.shape[1:], np.float32)
+    toll[:, LEVEL], toll[:, FAINT_SHAPE] = _LEVEL_TOLL * level * (1 - level), _FAINT_TOLL * (1 - faint)
+    return Evidence(up, down, toll)
 
 
 def _spread(training: Training, white: Array) -> Array:
     """Each subject's mean distance from its class mean, as in Levene's test. Overwrites `white`."""
-    means, sizes = training.class_means_of(white), np.bincount(training.labels, training.weights)
     # A small class lies closer to its own mean, which must not pass for less variance.
-    unbias = np.sqrt(sizes / np.maximum(sizes - 1, 1))
+    means = certain_means(training.by_subject(white), training.of_subjects(training.labels))
+    sizes = np.bincount(training.labels, training.weights)
     for block in blocks(*white.shape):
-        labels = training.labels[block]
-        white[block] = np.abs(white[block] - means[labels]) * unbias[labels, None]
+        white[block] = np.abs(white[block] - means[training.labels[block]])
     spread = training.by_subject(white)
     # Fewer than five subjects show no variance worth comparing.
     few = sizes[training.of_subjects(training.labels)] < 4.5
@@ -113,12 +132,13 @@ def fit_prior(evidence: Array) -> RegionPrior:
     return prior
 
 
-def inclusion_probabilities(up: Array, down: Array) -> tuple[Array, Array, Array]:
+def inclusion_probabilities(found: Evidence) -> tuple[Array, Array, Array]:
     """The inclusion to report; and for the classifier, each split's inclusion and that of its variances."""
-    prior = fit_prior(up[-1])
-    states = np.array([prior.posterior(evidence).states[:, [OUTSIDE, SPREAD]] for evidence in up])
+    prior = fit_prior(found.up[-1])
+    states = np.array([prior.posterior(evidence).states[:, [OUTSIDE, SPREAD]] for evidence in found.up])
     inclusion = np.clip(1 - states[..., 0], 0, 1)
     # A filter goes on being surprised for a while after a region ends. That helps to classify but is no
     # part of the region, so the reported inclusion is the lower of the two directions.
-    reported = np.minimum(inclusion[-1], prior.posterior(down[-1]).states[::-1, LEVEL:].sum(axis=1))
-    return reported, inclusion, states[..., 1]
+    up = prior.posterior(found.up[-1] - found.toll).states
+    down = prior.posterior(found.down[-1] - found.toll[::-1]).states[::-1]
+    return np.clip(1 - np.maximum(up, down)[:, OUTSIDE], 0, 1), inclusion, states[..., 1]

@@ -1,0 +1,95 @@
+"""Simulated studies of separate peaks, for designs whose right answer is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+MZ = np.linspace(2000, 8000, 3001)
+_WIDTH = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class PeakStudy:
+    """Peaks at `masses`, whose usual log heights are `levels`."""
+
+    masses: np.ndarray
+    levels: np.ndarray
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, peaks: int = 60) -> "PeakStudy":
+        masses = np.linspace(2100, 7900, peaks) + rng.uniform(-15, 15, peaks)
+        return cls(masses, rng.normal(6, 0.6, peaks))
+
+    def spectra(self, changes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Root spectra, each scaled to one total, whose log heights are `levels + changes` (rows, peaks)."""
+        shapes = np.exp(-0.5 * ((MZ - self.masses[:, None]) / _WIDTH) ** 2)
+        roots = np.sqrt(rng.poisson(np.exp(self.levels + changes) @ shapes + 10))
+        return roots / roots.mean(axis=1, keepdims=True)
+
+    def peaks_at(self, mz: np.ndarray) -> set[int]:
+        """The peaks that these places lie on, with -1 for any that lies on none."""
+        distance = np.abs(np.asarray(mz, float)[:, None] - self.masses)
+        return set(np.where(distance.min(axis=1) < 2 * _WIDTH, distance.argmin(axis=1), -1).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """One study. `differing` is the peaks that truly differ between the classes."""
+
+    peaks: PeakStudy
+    data: np.ndarray
+    labels: np.ndarray
+    differing: set[int]
+    groups: np.ndarray | None = None
+    batches: np.ndarray | None = None
+
+
+def _start(rng: np.random.Generator, count: int) -> tuple[PeakStudy, np.ndarray, np.ndarray]:
+    return PeakStudy.draw(rng), np.arange(count) % 2, rng.normal(0, 0.3, (count, 60))
+
+
+def dominant_peak(rng: np.random.Generator) -> Drawn:
+    peaks, labels, changes = _start(rng, 100)
+    changes[:, 30] += 4 + 2 * labels
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30})
+
+
+def leaning_batch(rng: np.random.Generator, count: int = 100, agreement: float = 0.75) -> Drawn:
+    """The batch moves peaks 0 to 9, and the class peak 30."""
+    peaks, labels, changes = _start(rng, count)
+    batches = np.where(np.arange(count) < agreement * count, labels, 1 - labels)
+    changes[:, :10] += np.outer(batches, rng.choice([-1, 1], 10))
+    changes[:, 30] += 0.5 * labels
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30}, batches=batches)
+
+
+def wider_spread(rng: np.random.Generator) -> Drawn:
+    peaks, labels, changes = _start(rng, 100)
+    changes[:, 30] *= 0.7 * (1 + 3 * labels)
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30})
+
+
+def quarter_of_a_class(rng: np.random.Generator) -> Drawn:
+    peaks, labels, changes = _start(rng, 100)
+    changes[1::8, 30] += 1.8
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30})
+
+
+def pairs(rng: np.random.Generator, effect: float = 0.4) -> Drawn:
+    peaks, labels, _ = _start(rng, 40)
+    groups = np.arange(40) // 2
+    changes = rng.normal(0, 0.8, (20, 60))[groups] + rng.normal(0, 0.1, (40, 60))
+    changes[:, [10, 30, 50]] += effect * labels[:, None]
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {10, 30, 50}, groups=groups)
+
+
+def crowded_peaks(
+    rng: np.random.Generator, width: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Forty peaks 6 σ apart, of which twelve differ: spectra, labels, apexes, and which of those differ."""
+    points, labels = np.arange(round(250 * width)), np.arange(100) % 2
+    apexes, differs = np.round(width * (8 + 6 * np.arange(40))).astype(int), rng.permutation(40) < 12
+    logs = rng.normal(1, 0.5, 40) + rng.normal(0, 0.3, (100, 40))
+    logs += np.outer(labels, differs * rng.choice([-0.5, 0.5], 40))
+    clean = np.exp(logs) @ np.exp(-0.5 * ((points - apexes[:, None]) / width) ** 2)
+    return clean + rng.normal(0, 0.05, clean.shape), labels, apexes, differs

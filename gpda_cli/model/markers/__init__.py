@@ -1,0 +1,1 @@
+"""Which peaks differ between the classes, and which of them are ions of one molecule."""

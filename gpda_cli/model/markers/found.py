@@ -1,0 +1,60 @@
+"""What a model keeps of its peaks."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from gpda_cli.data import Array
+
+KINDS = ("mean", "spread", "subset")
+DEFAULT_RATE = 0.05
+
+#: How the classes were compared. With "some classes", batches hide part of the differences; with
+#: "between batches", each batch counted as one subject; and with "confounded", those were too few.
+Comparison: TypeAlias = Literal[
+    "subjects", "within batches", "within pairs", "some classes", "between batches", "confounded"
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Markers:
+    """One entry a peak, strongest first. Places are in grid points, and classes are the caller's codes.
+
+    `heights` (P, K) are class means. `kind` is a place in `KINDS`; `varied` is the class with the wider
+    spread or the subset, and `share` that subset's size. `subject_heights` (at most 12, N) are the first
+    peaks' heights in each subject, for the report.
+    """
+
+    centre: Array
+    start: Array
+    stop: Array
+    q_value: Array
+    effect: Array
+    auc: Array
+    heights: Array
+    kind: Array
+    varied: Array
+    share: Array
+    family: Array
+    charge: Array
+    mass: Array
+    subject_labels: Array
+    subject_heights: Array
+    comparison: Comparison
+
+    @classmethod
+    def none(cls, classes: int, comparison: Comparison) -> "Markers":
+        empty: dict[str, Any] = dict.fromkeys(cls.__annotations__, np.empty(0))
+        empty.update(heights=np.empty((0, classes)), comparison=comparison)
+        return cls(**empty)
+
+    def count(self, rate: float = DEFAULT_RATE) -> int:
+        """How many peaks are markers at this false discovery rate."""
+        return int(np.sum(self.q_value <= rate))
+
+    def places(self, grid: Array) -> Array:
+        """Each peak's centre, start and end in m/z: shape (P, 3)."""
+        return np.interp(
+            np.column_stack([self.centre, self.start, self.stop]), np.arange(grid.size), grid
+        ).round(4)

@@ -1,0 +1,97 @@
+"""The report of a model."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.jobs.markers import NEEDS_REFIT, marked_classes, marker_rows
+from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
+from gpda_cli.jobs.verdict import model_verdict
+from gpda_cli.model.selection.regions import largest_differences
+from gpda_cli.report import marker_figures, model_figures, style
+from gpda_cli.report.page import Report, build
+from gpda_cli.trained import Model
+
+_MOST_SHADED = 40
+_MOST_A_CLASS = 8
+
+
+def _packed(values: Array) -> dict[str, Any]:
+    """A curve at 16 bits a point, which is finer than any screen and keeps 20 classes under 10 MB."""
+    low, step = float(values.min()), float(np.ptp(values)) / 65535 or 1.0
+    levels = np.round((values - low) / step).astype("<u2")
+    return {"low": low, "step": step, "levels": base64.b64encode(levels.tobytes()).decode()}
+
+
+def _markers_by_class(model: Model, rows: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """Each class's markers: first those that it shares with the fewest other classes."""
+    assert model.fitted.markers is not None
+    marked = [
+        (marked_classes(h), row)
+        for h, row in zip(model.fitted.markers.heights, rows, strict=False)
+        if row["marks"]
+    ]
+    found: dict[str, list[dict[str, Any]]] = {name: [] for name in model.classes}
+    for classes, row in sorted(marked, key=lambda pair: len(pair[0])):
+        for k in classes:
+            found[model.classes[k]].append(row | {"others": len(classes) - 1})
+    return {name: own[:_MOST_A_CLASS] for name, own in found.items()}
+
+
+def for_model(model: Model) -> Report:
+    from plotly.offline import get_plotlyjs
+
+    regions, locations, found = regions_of(model), model.fitted.locations, model.fitted.markers
+    rows = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in region_rows(model, regions)]
+    markers, peaks = marker_rows(model) if found else [], []
+    # Shading nearly everything would show nothing.
+    if not markers and coverage(model, regions) > WIDESPREAD:
+        largest = region_rows(model, largest_differences(locations))
+        peaks = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in largest]
+    spans: dict[str, list[list[Any]]] = {
+        kind: [[row["mz_start"], row["mz_end"]] for row in table]
+        for kind, table in (("marker", markers), ("region", rows), ("peak", peaks))
+    }
+    shaded = spans["marker"][:_MOST_SHADED] or spans["peak"] or spans["region"]
+    # The page would grow with every class, and their lines could not be told apart anyway.
+    curves = zip(model.classes[:_MOST_SHADED], locations.means, locations.spreads, strict=False)
+    name, trace = model_figures.difference_trace(model)
+    plot = {
+        "mz": base64.b64encode(model.recipe.mz.astype("<f8").tobytes()).decode(),
+        "inclusion": _packed(locations.inclusion),
+        "difference": {"name": name, "curve": _packed(trace)},
+        "classes": [
+            {"name": name, "mean": _packed(mean), "spread": _packed(spread), **style.line(k)}
+            for k, (name, mean, spread) in enumerate(curves)
+        ],
+        "spans": spans,
+        "shaded": shaded,
+        "showSpread": len(model.classes) <= model_figures.MOST_SPREADS,
+        "shade": style.SHADE,
+    }
+    figures = {
+        "spectra": model_figures.spectra_figure(model, shaded),
+        "length_scale": model_figures.length_scale_figure(model),
+        "convergence": model_figures.convergence_figure(model),
+    }
+    if found and markers:
+        figures["markers"] = marker_figures.close_ups_figure(model, found, markers)
+        if len(model.classes) > 2:
+            figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
+    return build(
+        "model.html",
+        figures,
+        sentences=model_verdict(model, regions),
+        warnings=model.warnings,
+        markers=markers,
+        needs_refit="" if found else NEEDS_REFIT,
+        by_class=_markers_by_class(model, markers) if "heat_map" in figures else {},
+        classes=len(model.classes),
+        regions=rows,
+        peaks=peaks,
+        plot=plot,
+        plotly=get_plotlyjs(),
+        details={topic: lines for topic, lines in model.describe().items() if topic != "warnings"},
+    )

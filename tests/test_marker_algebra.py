@@ -1,0 +1,100 @@
+"""The marker statistics against dense least squares and scipy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from gpda_cli.model.bands import window_means
+from gpda_cli.model.design import Design, indicators
+from gpda_cli.model.folds import comparable_replicates
+from gpda_cli.model.markers import families, significance
+from gpda_cli.model.markers.peaks import find_peaks
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_window_means(rng):
+    rows = rng.normal(size=(3, 20))
+    found = window_means(rows, np.array([-5, 3.2, 7, 18]), np.array([1, 5.7, 7, 40]))
+    assert_allclose(found.T, [rows[:, a:b].mean(axis=1) for a, b in ((0, 2), (3, 7), (7, 8), (18, 20))])
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_the_f_test_is_that_of_the_full_linear_model(rng, paired, monkeypatch):
+    monkeypatch.setattr(significance, "_allow_for_skew", lambda p_value, *rest: p_value)
+    labels, groups = np.arange(36) % 3, np.arange(36) // (3 if paired else 1)
+    batches = indicators(rng.integers(3, size=36))
+    values, covariates = rng.normal(size=(36, 4)) + 0.5 * labels[:, None], rng.normal(size=(36, 4, 3))
+    covariates[:, 0, 1] = 0
+    design = Design.of(labels, groups, batches)
+    found = significance.f_test(
+        design.residuals(values), design, design.residuals(covariates).transpose(1, 2, 0)
+    )
+    nuisance = np.hstack([batches, indicators(groups)]) if paired else batches
+
+    def fit(columns, y):
+        weights, _, rank, _ = np.linalg.lstsq(columns, y)
+        return ((y - columns @ weights) ** 2).sum(), len(y) - rank, weights
+
+    for peak, y in enumerate(values.T):
+        null = np.hstack([nuisance, covariates[:, peak]])
+        (before, _, _), (after, freedom, _) = fit(null, y), fit(np.hstack([null, indicators(labels)]), y)
+        assert_allclose(
+            found.p_value[peak], stats.f.sf((before - after) / 2 / (after / freedom), 2, freedom), rtol=1e-5
+        )
+        weights = fit(np.hstack([indicators(labels), nuisance]), y)[2][:3]
+        assert_allclose(design.class_effects(values)[:, peak], weights - weights.mean(), atol=1e-9)
+
+
+def test_skewed_values_in_a_small_class_keep_their_error_rate(rng):
+    design, values = Design.plain((np.arange(35) < 5) * 1), rng.lognormal(0, 0.8, (35, 100_000))
+    assert np.mean(stats.ttest_ind(values[:5], values[5:]).pvalue < 2e-4) > 1e-3
+    assert np.mean(significance.f_test(significance.tamed(values, design), design).p_value < 2e-4) < 3e-4
+
+
+def test_the_subset_test_is_fishers(rng):
+    labels, values = np.arange(60) % 2, rng.uniform(size=(60, 2))
+    values[[0, 1, 3, 5, 7, 9, 11], 0] -= 9
+    found = significance.subset_test(values, labels)
+    assert found.tested.tolist() == [True, False] and found.leading[0] == 1
+    assert_allclose(found.p_value, [2 * stats.fisher_exact([[6, 24], [1, 29]], "greater").pvalue, 1])
+
+
+def test_q_values(rng):
+    p_values = rng.uniform(size=50) ** 3
+    assert_allclose(significance.q_values(p_values), stats.false_discovery_control(p_values))
+
+
+def test_replicates_are_capped_only_where_the_classes_differ_in_them(rng):
+    labels = np.arange(40) % 2
+    for sizes, expected in ((1 + 2 * labels, 1), (np.repeat(rng.integers(1, 5, 20), 2), 4)):
+        subjects = rng.permutation(np.repeat(np.arange(40), sizes))
+        kept = comparable_replicates(labels[subjects], subjects)
+        assert np.bincount(subjects[kept]).tolist() == np.minimum(sizes, expected).tolist()
+
+
+def test_peaks_shoulders_and_a_rare_classs_own_peak_are_found(rng):
+    centres, points, labels = np.array([100.4, 300, 313, 600, 800]), np.arange(1000), (np.arange(100) < 4) * 1
+    heights = np.array([5, 10, 3, 1, 4]) * rng.lognormal(0, 0.2, (100, 5))
+    heights[:, 4] *= labels
+    spectra = heights @ np.exp(-0.5 * ((points - centres[:, None]) / 4) ** 2) + rng.normal(
+        0, 0.05, (100, 1000)
+    )
+    found = find_peaks(spectra, labels, rng)
+    nearest = np.abs(found.centre[:, None] - centres).argmin(axis=0)
+    assert np.all(np.abs(found.centre[nearest] - centres) < [0.2, 0.7, 1.5, 0.3, 0.5])
+    assert_allclose(found.width[nearest[[0, 3, 4]]], 4, rtol=0.15)
+
+
+def test_families_need_both_the_mass_and_the_correlation(rng):
+    # A molecule at three charges; a stranger at half another's m/z; and isotopes at charge 2.
+    mz = np.array([750.4, 750.9, 751.4, 2001.0, 3001.0, 3500.5, 6001.0, 7000.0])
+    errors = rng.normal(size=(50, 4))[:, [0, 0, 0, 1, 1, 2, 1, 3]] + 0.3 * rng.normal(size=(50, 8))
+    found = families.link(mz, mz / 15000, errors, 48)
+    assert found.charge.tolist() == [2, 2, 2, 3, 2, 0, 1, 0]
+    assert_allclose(found.mass, [1498.785] * 3 + [5999.99] * 2 + [np.nan, 5999.99, np.nan], atol=0.01)
+    assert len(set(found.code[:3])) == len(set(found.code[[3, 4, 6]])) == 1 and found.code[0] != found.code[3]
