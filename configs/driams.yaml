@@ -10,10 +10,12 @@ preprocess:
   smooth:
     method: savitzky-golay
     half_window_points: 10
+    zero_negatives: true
 
   baseline:
     method: snip
     half_window_points: 20
+    second_half_window_points: 100
 
   normalise:
     method: tic

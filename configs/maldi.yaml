@@ -17,19 +17,21 @@ preprocess:
   smooth:
     method: savitzky-golay    # savitzky-golay (cubic) or moving-average
     half_window_points: auto  # auto is half the width of the training peaks, from 2 to 10
+    zero_negatives: false     # true sets what smoothing takes below 0 to 0, as MALDIquant does
 
   baseline:
     method: snip              # snip, tophat, local, loess or penalised
     half_window_points: 100   # snip and tophat: above the half width of the widest peak
+    second_half_window_points: null # snip and tophat: a second pass, with this window
     span_fraction: 0.1        # local and loess: the share of the points in each local fit
     stiffness: 1.0e+7         # penalised: higher is straighter
 
   peaks:                      # peak detection, for align and --qc; the model uses the whole spectrum
-    half_window_points: 20
+    half_window_points: auto  # auto is 20, or less where that would span neighbouring isotopes
     min_snr: 3.0
 
   align:
-    tolerance_ppm: 2000.0     # the largest shift that is corrected
+    tolerance_ppm: auto       # the largest shift that is corrected; auto is 2000, or less for narrow peaks
     warp: linear              # how the shift in ppm varies along m/z: shift (not at all), linear or quadratic
     calibrants_mz: []         # known masses to align to; if empty, peaks that the training spectra share
 
@@ -53,3 +55,4 @@ model:
 cv:
   folds: 5
   repeats: 1
+  new_batch: true             # with two or more batches, also test on batches that were held out

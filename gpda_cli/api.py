@@ -48,11 +48,7 @@ def read_spectra(
     samples = list(Inputs([Path(path) for path in inputs], sheet_path, root_path, folder_labels))
     refuse([sample.fault for sample in samples if sample.fault])
     sheet = Sheet.of(samples)
-    spectra = [
-        Spectrum(found.mz, found.intensity, found.centroided, sample.name)
-        for sample in samples
-        if (found := sample.spectrum)
-    ]
+    spectra = [replace(found, name=sample.name) for sample in samples if (found := sample.spectrum)]
     return spectra, pd.DataFrame({"sample": sheet.samples} | sheet.columns)
 
 

@@ -1,14 +1,15 @@
 """The values that pass between reading, preprocessing and modelling."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
 
 #: Called with a title and the number of steps; gives a function to call after each step.
 Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callable[[], None]]]
@@ -21,12 +22,22 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Intensities along an ascending m/z axis. `centroided` is what the file itself declares."""
+    """Intensities along an ascending m/z axis. The two flags are what the file itself declares.
+
+    `binned` marks DRIAMS' finished bins, and `memo` holds what has been worked out from this spectrum.
+    """
 
     mz: Array
     intensity: Array
     centroided: bool = False
     name: str = ""
+    binned: bool = False
+    memo: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        if key not in self.memo:
+            self.memo[key] = work_out()
+        return self.memo[key]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

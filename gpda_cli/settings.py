@@ -37,22 +37,24 @@ class Transform(Section):
 class Smooth(Section):
     method: Literal["savitzky-golay", "moving-average"] = "savitzky-golay"
     half_window_points: Annotated[int, Field(ge=1, le=1000)] | Literal["auto"] = "auto"
+    zero_negatives: bool = False
 
 
 class Baseline(Section):
     method: Literal["snip", "tophat", "local", "loess", "penalised"] = "snip"
     half_window_points: int = Field(default=100, ge=1, le=10_000)
+    second_half_window_points: int | None = Field(default=None, ge=1, le=10_000)
     span_fraction: float = Field(default=0.1, ge=0.01, le=1)
     stiffness: float = Field(default=1e7, ge=1, le=1e12)
 
 
 class Peaks(Section):
-    half_window_points: int = Field(default=20, ge=1, le=1000)
+    half_window_points: Annotated[int, Field(ge=1, le=1000)] | Literal["auto"] = "auto"
     min_snr: float = Field(default=3.0, gt=0)
 
 
 class Align(Section):
-    tolerance_ppm: float = Field(default=2000.0, ge=1, le=20_000)
+    tolerance_ppm: Annotated[float, Field(ge=1, le=20_000)] | Literal["auto"] = "auto"
     warp: Literal["shift", "linear", "quadratic"] = "linear"
     calibrants_mz: tuple[Annotated[float, Field(gt=0)], ...] = ()
 
@@ -115,6 +117,7 @@ class ModelSettings(Section):
 class CvSettings(Section):
     folds: int = Field(default=5, ge=2)
     repeats: int = Field(default=1, ge=1, le=1000)
+    new_batch: bool = True
 
 
 class Config(Section):

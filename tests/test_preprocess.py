@@ -23,8 +23,8 @@ from scipy import ndimage, signal
 from gpda_cli import InputError, Preprocessor
 from gpda_cli.data import Spectrum
 from gpda_cli.jobs import prepare
-from gpda_cli.preprocess import axis, baseline, grid, peaks, smooth, windows
-from gpda_cli.settings import Baseline, Peaks
+from gpda_cli.preprocess import align, axis, baseline, grid, peaks, smooth, windows
+from gpda_cli.settings import Baseline
 
 
 def recipe(steps, *overrides):
@@ -50,7 +50,7 @@ def test_baselines_follow_the_background(method):
 
 def test_peaks_are_placed_between_grid_points():
     heights = np.exp(-0.5 * ((MZ - PEAKS[:, None] - 0.3) / 4) ** 2).sum(axis=0)
-    assert_allclose(peaks.detect_peaks(Spectrum(MZ, heights), Peaks()).mz, PEAKS + 0.3, atol=0.01)
+    assert_allclose(peaks.detect_peaks(Spectrum(MZ, heights), 20, 3).mz, PEAKS + 0.3, atol=0.01)
 
 
 def test_a_coarser_grid_keeps_the_area_of_a_narrow_peak_wherever_it_lies():
@@ -240,3 +240,65 @@ def test_a_matrix_is_processed_only_on_request_and_an_npz_never(gpda):
     assert gpda("preprocess", "m.csv", "-c", "c.yaml").rows[0]["3"] == "16"
     gpda("preprocess", "m.csv", *root, "-o", "m.npz")
     assert gpda("preprocess", "m.npz", *root).rows[0]["3"] == "4"
+
+
+def reflector(seed, shift_ppm=0):
+    """Isotope clusters whose tallest peak changes from one spectrum to the next."""
+    rng, mz = np.random.default_rng(seed), np.linspace(1000**0.5, 2400**0.5, 40_000) ** 2
+    centres = (np.linspace(1105.58, 2231.09, 12)[:, None] + 1.003 * np.arange(4)).ravel() * (
+        1 + shift_ppm * 1e-6
+    )
+    heights = np.tile([1, 1, 0.6, 0.2], 12) * rng.uniform(1500, 3000, 48)
+    return mz, rng.poisson(20 + heights @ np.exp(-0.5 * ((mz - centres[:, None]) / 0.07) ** 2)).astype(float)
+
+
+def test_isotopes_keep_their_places_and_a_small_drift_is_mended():
+    fitted = Preprocessor().fit([reflector(i) for i in range(4)])
+    for _, row in fitted.transform([reflector(0), reflector(5, 60)]).iterrows():
+        assert_allclose(
+            [row.loc[m - 0.5 : m + 0.5].idxmax() for m in (1105.58, 2231.09)], [1105.58, 2231.09], atol=0.045
+        )
+
+
+def test_a_warp_that_would_lower_agreement_is_not_applied(monkeypatch):
+    fitted = Preprocessor().fit([(MZ, profile(i)) for i in range(4)])
+    monkeypatch.setattr(align, "fit_warp", lambda *_: align.Warp(9, np.array([1e-3]), shift_ppm=1000))
+    assert abs(fitted.transform([(MZ, profile(9))]).iloc[0].loc[5780:5820].idxmax() - 5800) <= 1
+
+
+def test_noise_is_not_counted_as_peaks(gpda):
+    write_spectrum("in/a.csv", profile())
+    write_spectrum("in/b.csv", profile(1, peaks=[]))
+    gpda("preprocess", "in", "-o", "s.npz", "--qc", "qc.csv")
+    assert [row["peaks"] for row in read_rows(Path("qc.csv"))] == ["10", "0"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_list_of_isotopes_is_no_profile(seed):
+    rng = np.random.default_rng(seed)
+    first = rng.choice(np.arange(800, 3000, 7), rng.integers(10, 200), replace=False) * 1.0005
+    mz = np.sort(np.concatenate([m + 1.003 * np.arange(rng.integers(1, 6)) for m in first]))
+    with pytest.raises(axis.BadSpectrum, match="peak list"):
+        axis.as_profile(Spectrum(mz + rng.normal(0, 0.005, mz.size), rng.lognormal(5, 1, mz.size)), False)
+
+
+def test_the_driams_preset_step_by_step():
+    mz = np.linspace(44, 142, 9000) ** 2
+    raw = profile(mz=mz) * (np.arange(9000) % 1000 > 100)
+    values = np.maximum(signal.savgol_filter(np.sqrt(raw), 21, 3), 0)
+    for half_window in (20, 100):
+        values = values - baseline.snip(values, half_window)
+    expected = np.histogram(mz, 2000 + 3 * np.arange(6001), weights=values / np.trapezoid(values, mz))[0]
+    assert_allclose(Preprocessor("driams").fit_transform([(mz, raw)]).iloc[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("preset", ["maldi", "driams", "none"])
+def test_driams_bins_get_their_masses_and_no_second_processing(gpda, preset):
+    values = np.arange(6000) % 7 / 1e5
+    Path("a.txt").write_text(
+        "bin_index binned_intensity\n" + "".join(f"{i} {v}\n" for i, v in enumerate(values))
+    )
+    (row,) = gpda("preprocess", "a.txt", "-c", preset).rows
+    assert (row["2001.5"], row["5400.5"]) == ("0", "6e-05")
+    write_spectrum("b.csv", profile(), np.arange(MZ.size))
+    assert "counts bins" in gpda("preprocess", "b.csv", "-c", preset, code=3).err

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.preprocess.peaks import PeakList
+from gpda_cli.preprocess.peaks import PeakList, resolves_isotopes
 from gpda_cli.settings import Align
 
 _STRONGEST = 60
@@ -35,14 +35,33 @@ def strongest(peaks: PeakList) -> Array:
     return np.sort(peaks.mz[np.argsort(peaks.snr, kind="stable")[-_STRONGEST:]])
 
 
-def learn_reference(peak_lists: list[Array], settings: Align) -> Array:
+def tolerance_for(settings: Align, width_mz: float, width_ppm: float) -> float:
+    """In ppm. Where isotopes are resolved, it must not reach from one to the next."""
+    if settings.tolerance_ppm != "auto":
+        return settings.tolerance_ppm
+    return float(min(2000, round(0.4 * width_ppm / width_mz))) if resolves_isotopes(width_mz) else 2000.0
+
+
+def template_places(reference: Array, tolerance_ppm: float) -> Array:
+    """The m/z values about the reference peaks at which spectra are compared."""
+    return np.sort(np.outer(reference, 1 + np.linspace(-1e-6, 1e-6, 21) * tolerance_ppm), axis=None)
+
+
+def shape_at(places: Array, mz: Array, intensity: Array) -> Array:
+    """Centred and of unit length, so that the product of two is their correlation."""
+    values = np.interp(places, mz, intensity)
+    values -= values.mean()
+    return values / (np.linalg.norm(values) or 1)
+
+
+def learn_reference(peak_lists: list[Array], settings: Align, tolerance_ppm: float) -> Array:
     """The masses of the peaks that many spectra share."""
     if settings.calibrants_mz:
         return np.unique(settings.calibrants_mz)
-    reference = _shared_peaks(peak_lists, settings.tolerance_ppm * 1e-6)
+    reference = _shared_peaks(peak_lists, tolerance_ppm * 1e-6)
     # Clusters are tighter, and their centres surer, once the spectra have been aligned.
-    corrected = [fit_warp(peaks, reference, settings).correct(peaks) for peaks in peak_lists]
-    return _shared_peaks(corrected, settings.tolerance_ppm * 0.5e-6)
+    corrected = [fit_warp(peaks, reference, settings, tolerance_ppm).correct(peaks) for peaks in peak_lists]
+    return _shared_peaks(corrected, tolerance_ppm * 0.5e-6)
 
 
 def _shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
@@ -60,9 +79,9 @@ def _shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
     return np.exp(np.sort(centres))
 
 
-def fit_warp(peaks: Array, reference: Array, settings: Align) -> Warp:
+def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: float) -> Warp:
     """Match peaks to the reference and fit their error robustly. Too few matches leave the axis as it is."""
-    tolerance = settings.tolerance_ppm * 1e-6
+    tolerance = tolerance_ppm * 1e-6
     if not peaks.size or not reference.size:
         return Warp(0)
     errors = np.log(peaks)[None, :] - np.log(reference)[:, None]

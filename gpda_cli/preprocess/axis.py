@@ -44,7 +44,7 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
     ratio = steps / opening(steps, 25)
     gaps = ratio > 1.5
     on_lattice = mz.size >= 200 and np.mean(np.abs(ratio - np.round(ratio)) < 0.1) > 0.6
-    if gaps.mean() > 0.75 and not on_lattice:
+    if (gaps.mean() > 0.75 and not on_lattice) or _isotope_list(steps, gaps):
         if not assume_profile:
             raise BadSpectrum(f"looks like a peak list: its m/z values are irregular. {_EXPORT_PROFILES}")
         return Spectrum(mz, intensity)
@@ -52,6 +52,20 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
     if ratio.max() > 10 or (gaps.sum() > 2 and (ratio.max() > 3.5 or gaps.mean() < 0.02)):
         return _with_zeros(mz, intensity, np.round(ratio))
     return Spectrum(mz, intensity)
+
+
+def _isotope_list(steps: Array, gaps: Array) -> bool:
+    """A list of isotopes has even steps too, but they are a neutron apart and come in short runs."""
+    close = steps[~gaps]
+    if gaps.mean() < 0.1 or not close.size:
+        return False
+    isotopic = np.mean((np.abs(close - 1.003) < 0.04) | (np.abs(close - 0.5015) < 0.02))
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], gaps, [True]])))
+    return bool(
+        np.quantile(lengths, 0.9) <= (8 if isotopic > 0.5 else 3)
+        and np.median(close) > 0.2
+        and np.mean(steps > 5 * np.median(close)) > 0.05
+    )
 
 
 def _with_zeros(mz: Array, intensity: Array, steps: Array) -> Spectrum:

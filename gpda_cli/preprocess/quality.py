@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli.data import Spectrum
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
-from gpda_cli.preprocess.peaks import detect_peaks
+from gpda_cli.preprocess.peaks import count_above_noise, detect_peaks, half_window_for, peak_width
 from gpda_cli.preprocess.smooth import smooth
 from gpda_cli.settings import PreprocessSettings
 
@@ -27,5 +27,7 @@ def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[obje
         profile = as_profile(spectrum, settings.assume_profile)
     except BadSpectrum:
         return [None, None]
-    peaks = detect_peaks(Spectrum(profile.mz, smooth(profile.intensity, 5, 3)), settings.peaks)
-    return [round(float(peaks.snr.max(initial=0)), 1), peaks.mz.size]
+    half_window = half_window_for(settings.peaks, *peak_width(profile)[:2])
+    smoothed = Spectrum(profile.mz, smooth(profile.intensity, min(5, half_window), 3))
+    peaks = detect_peaks(smoothed, half_window, settings.peaks.min_snr)
+    return [round(float(peaks.snr.max(initial=0)), 1), count_above_noise(smoothed, peaks, half_window)]

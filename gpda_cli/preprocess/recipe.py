@@ -14,6 +14,7 @@ from gpda_cli.settings import PreprocessSettings, Transform
 _METHODS_THAT_USE = {
     ("transform", "log_offset"): {"log"},
     ("baseline", "half_window_points"): {"snip", "tophat"},
+    ("baseline", "second_half_window_points"): {"snip", "tophat"},
     ("baseline", "span_fraction"): {"local", "loess"},
     ("baseline", "stiffness"): {"penalised"},
 }
@@ -28,7 +29,7 @@ class Outcome:
     fault: str = ""
 
     def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
-        if self.fault:
+        if self.fault or self.spectrum.binned:
             return
         try:
             self.spectrum = STEPS[name].apply(self.spectrum, settings, learnt, self.notes)
@@ -54,15 +55,19 @@ class Recipe:
         cls, spectra: list[Spectrum], settings: PreprocessSettings, from_matrix: bool = False
     ) -> tuple["Recipe | None", list[Outcome]]:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
+        if spectra and all(spectrum.binned for spectrum in spectra):
+            settings = settings.model_copy(update={"steps": ()})
         outcomes = [_start(spectrum, settings) for spectrum in spectra]
         learnt: dict[str, Learnt] = {}
         for name in settings.steps:
-            if usable := [outcome.spectrum for outcome in outcomes if not outcome.fault]:
+            if usable := [
+                outcome.spectrum for outcome in outcomes if not (outcome.fault or outcome.spectrum.binned)
+            ]:
                 learnt[name] = STEPS[name].learn(usable, settings)
                 for outcome in outcomes:
                     outcome.run(name, settings, learnt[name])
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
-        if not axes:
+        if not axes or len(learnt) < len(settings.steps):
             return None, outcomes
         commonest = Counter((mz.size, mz[0]) for mz in axes).most_common(1)[0][0]
         mz = next(mz for mz in axes if (mz.size, mz[0]) == commonest)
@@ -70,6 +75,8 @@ class Recipe:
         return recipe, [recipe._finish(outcome) for outcome in outcomes]
 
     def apply(self, spectrum: Spectrum) -> Outcome:
+        if spectrum.binned and self.mz[0] <= 1:  # Release 1.0 took the bins' numbers for their m/z.
+            spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
         outcome = _start(spectrum, self.settings)
         for name in self.settings.steps:
             outcome.run(name, self.settings, self.learnt[name])
@@ -117,10 +124,15 @@ class Recipe:
             }
             if name == "align":
                 values |= {f"peaks.{key}": value for key, value in self.settings.peaks.model_dump().items()}
-            parts = [f"{key}={value}" for key, value in values.items() if value not in (None, [])]
+            parts = [
+                f"{key}={value}"
+                for key, value in values.items()
+                if value not in (None, []) and value is not False
+            ]
             learnt = ", ".join(
                 f"{key}={array[0]:.6g}" if array.size == 1 else f"{key} ({array.size} values)"
                 for key, array in self.learnt[name].items()
+                if array.size
             )
             lines.append(
                 f"{name}: {', '.join(parts) or 'no limits'}" + (f"; learnt {learnt}" if learnt else "")
@@ -142,6 +154,10 @@ def describe_axis(mz: Array) -> str:
 def _start(spectrum: Spectrum, settings: PreprocessSettings) -> Outcome:
     try:
         check_values(spectrum)
-        return Outcome(as_profile(spectrum, settings.assume_profile) if settings.steps else spectrum)
+        return Outcome(
+            as_profile(spectrum, settings.assume_profile)
+            if settings.steps and not spectrum.binned
+            else spectrum
+        )
     except BadSpectrum as error:
         return Outcome(spectrum, fault=str(error))

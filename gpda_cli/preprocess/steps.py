@@ -10,7 +10,7 @@ from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, grid, smooth
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.baseline import estimate_baseline
-from gpda_cli.preprocess.peaks import detect_peaks, peak_width
+from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
 from gpda_cli.settings import PreprocessSettings
 
 Learnt: TypeAlias = dict[str, Array]
@@ -64,40 +64,74 @@ def _transform(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt,
 def _learn_window(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
     half_window = settings.smooth.half_window_points
     if half_window == "auto":
-        half_window = int(np.clip(np.median([peak_width(spectrum) for spectrum in spectra]) // 2, 2, 10))
+        half_window = int(np.clip(np.median([peak_width(spectrum)[0] for spectrum in spectra]) // 2, 2, 10))
     return {"half_window_points": np.array([half_window], float)}
 
 
 def _smooth(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     _require_points(spectrum)
     half_window, degree = int(learnt["half_window_points"][0]), smooth.DEGREES[settings.smooth.method]
-    return Spectrum(spectrum.mz, smooth.smooth(spectrum.intensity, half_window, degree))
+    smoothed = smooth.smooth(spectrum.intensity, half_window, degree)
+    return Spectrum(spectrum.mz, np.maximum(smoothed, 0) if settings.smooth.zero_negatives else smoothed)
 
 
 def _baseline(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     _require_points(spectrum)
-    return Spectrum(
-        spectrum.mz, spectrum.intensity - estimate_baseline(spectrum.intensity, settings.baseline)
-    )
+    intensity = spectrum.intensity - estimate_baseline(spectrum.intensity, settings.baseline)
+    if (second := settings.baseline.second_half_window_points) and settings.baseline.method in (
+        "snip",
+        "tophat",
+    ):
+        intensity -= estimate_baseline(
+            intensity, settings.baseline.model_copy(update={"half_window_points": second})
+        )
+    return Spectrum(spectrum.mz, intensity)
 
 
-def _landmarks(spectrum: Spectrum, settings: PreprocessSettings) -> Array:
-    peaks = detect_peaks(spectrum, settings.peaks)
+def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
+    half_window, least = int(learnt["half_window_points"][0]), settings.peaks.min_snr
+    peaks = spectrum.recall(("peaks", half_window, least), lambda: detect_peaks(spectrum, half_window, least))
     return peaks.mz if settings.align.calibrants_mz else align.strongest(peaks)
 
 
+def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> align.Warp:
+    landmarks, tolerance = _landmarks(spectrum, settings, learnt), float(learnt["tolerance_ppm"][0])
+    return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
+
+
 def _learn_reference(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
-    landmarks = [_landmarks(spectrum, settings) for spectrum in spectra]
-    return {"reference_mz": align.learn_reference(landmarks, settings.align)}
+    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in spectra], axis=0)
+    tolerance = align.tolerance_for(settings.align, mz, ppm)
+    learnt = {
+        "tolerance_ppm": np.array([tolerance]),
+        "half_window_points": np.array([half_window_for(settings.peaks, points, mz)], float),
+        "template": np.empty(0),
+    }
+    landmarks = [_landmarks(spectrum, settings, learnt) for spectrum in spectra]
+    learnt["reference_mz"] = align.learn_reference(landmarks, settings.align, tolerance)
+    # Calibrants are right even where every training spectrum is off, so they need no template.
+    if learnt["reference_mz"].size and not settings.align.calibrants_mz:
+        places = align.template_places(learnt["reference_mz"], tolerance)
+        shapes = [
+            align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in spectra
+        ]
+        learnt["template"] = np.mean(shapes, axis=0)
+    return learnt
 
 
 def _align(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    warp = align.fit_warp(_landmarks(spectrum, settings), learnt["reference_mz"], settings.align)
+    warp = _warp(spectrum, settings, learnt)
     notes.matched_peaks = warp.matched
     corrected = warp.correct(spectrum.mz)
     if warp.coefficients is None or np.any(np.diff(corrected) <= 0):
         notes.warnings.append(f"is not aligned: only {warp.matched} of its peaks match the reference.")
         return spectrum
+    if learnt["template"].size:
+        places = align.template_places(learnt["reference_mz"], float(learnt["tolerance_ppm"][0]))
+        before, after = (align.shape_at(places, mz, spectrum.intensity) for mz in (spectrum.mz, corrected))
+        if (after - before) @ learnt["template"] <= 0:  # The warp would make it agree less with the others.
+            notes.shift_ppm = 0.0
+            return spectrum
     notes.shift_ppm = warp.shift_ppm
     return Spectrum(corrected, spectrum.intensity)
 

@@ -12,12 +12,20 @@ from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.cells import NumberReader
 from gpda_cli.io.tables.table import Table
 
+_DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
+
 
 def read_text_spectrum(table: Table) -> Spectrum:
     header = table.header or ["mz", "intensity"]
     places = [[*map(test, header)].index(True) for test in (columns.is_mz, columns.is_intensity)]
     values = _read_quickly(table, len(header))
     mz, intensity = _read_carefully(table, len(header), places) if values is None else values.T[places]
+    if columns.is_bin_index(header[places[0]]) or (mz.size >= 100 and np.array_equal(mz, np.arange(mz.size))):
+        if not np.array_equal(mz, np.arange(_DRIAMS_BINS.size)):
+            raise InputError(
+                f"{table.path}: its first column counts bins, and is not m/z. Export the m/z values."
+            )
+        return Spectrum(_DRIAMS_BINS, intensity, binned=True)
     return Spectrum(mz, intensity, centroided=any(map(columns.marks_peak_list, header)))
 
 

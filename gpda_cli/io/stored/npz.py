@@ -17,7 +17,7 @@ from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.output import replacing, spool_beside, spool_samples
-from gpda_cli.io.stored import FORMAT_VERSION
+from gpda_cli.io.stored import FORMAT_VERSION, migrations
 from gpda_cli.io.stored.keys import RECIPE
 from gpda_cli.preprocess.recipe import Recipe
 
@@ -79,7 +79,9 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read_npz_recipe(path: Path) -> Recipe:
     with _opened(path) as stored:
-        return RECIPE.load(json.loads(stored["recipe"].item()))
+        return RECIPE.load(
+            migrations.recipe(int(stored["format_version"]), json.loads(stored["recipe"].item()))
+        )
 
 
 def read_npz(path: Path) -> Iterator[Sample]:

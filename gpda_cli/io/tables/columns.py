@@ -32,11 +32,17 @@ def role(heading: str) -> str | None:
 
 
 def is_mz(heading: str) -> bool:
-    return plain(heading).startswith(("mz", "mass", "moverz"))
+    return plain(heading).startswith(("mz", "mass", "moverz")) or is_bin_index(heading)
+
+
+def is_bin_index(heading: str) -> bool:
+    return plain(heading) in {"bin", "binindex", "binnumber", "binno"}
 
 
 def is_intensity(heading: str) -> bool:
-    return plain(heading) in {"int", "counts", "abundance"} or plain(heading).startswith("intens")
+    return plain(heading) in {"int", "counts", "abundance"} or plain(heading).startswith(
+        ("intens", "binnedintens")
+    )
 
 
 def marks_peak_list(heading: str) -> bool:
