@@ -9,7 +9,7 @@ from sklearn import metrics as reference
 
 from gpda_cli.evaluate import PEER_NAMES, metrics
 from gpda_cli.evaluate.confounding import confounding_warning
-from gpda_cli.evaluate.peers import PEERS, fit_and_predict
+from gpda_cli.evaluate.peers.tuning import PEERS, fit_and_predict
 from gpda_cli.model.folds import assign_folds
 
 
@@ -72,8 +72,8 @@ def test_every_peer_solves_an_easy_task(name):
     (data, labels), (new, truth) = (curves((15, 15, 15), 100, effect=0, seed=seed) for seed in (0, 1))
     bumps = 8 * np.exp(-0.5 * ((np.arange(100) - np.array([[20], [50], [80]])) / 3) ** 2)
     found = fit_and_predict(
-        name, 1e-5 * (data + bumps[labels]), labels, np.arange(45), 1e-5 * (new + bumps[truth]), 0
-    )
+        [name], 1e-5 * (data + bumps[labels]), labels, np.arange(45), 1e-5 * (new + bumps[truth]), 0
+    )[name].scores
     assert_allclose(found.sum(axis=1), 1)
     assert np.mean(found.argmax(axis=1) == truth) > 0.9 and reference.log_loss(truth, found) < 0.3
 

@@ -41,3 +41,4 @@ class Part:
     selected: list[int]
     warnings: list[str]
     markers: list[list[float]] | None
+    selected_by_peers: dict[str, list[int]]

@@ -157,25 +157,32 @@ def run_fold(plan: Plan, job: int) -> Part:
             f"In {place}, {some(unusable)} did not fit the recipe, and got the class shares as a call."
         )
 
-    known, new = data[train], data[test]
+    known, new, mz = data[train], data[test], axis.mz
+    assert mz is not None
     batches = fit.encode(plan.run.batches)[1][train]
     fitted = fit_model(known, labels, groups, plan.config.model, seed, batches=batches, axis=axis)
     found = {"gpda": np.exp([fitted.log_probabilities(row) for row in new]).reshape(len(new), len(present))}
-    for name in plan.run.methods[1:]:
-        from gpda_cli.evaluate.peers import fit_and_predict  # Loads scikit-learn.
+    chosen = {}
+    if peers := plan.run.methods[1:]:
+        from gpda_cli.evaluate.peers.tuning import fit_and_predict  # Loads scikit-learn.
 
-        try:
-            found[name] = fit_and_predict(name, known, labels, groups, new, seed)
-        except ValueError as error:
-            warnings.append(f"In {place}, {name} could not be fitted ({error}), and gave the class shares.")
-            found[name] = np.exp(fitted.log_priors)
+        for name, outcome in fit_and_predict(peers, known, labels, groups, new, seed).items():
+            if isinstance(outcome, ValueError):
+                warnings.append(
+                    f"In {place}, {name} could not be fitted ({outcome}), and gave the class shares."
+                )
+                found[name] = np.exp(fitted.log_priors)
+                continue
+            found[name] = outcome.scores
+            if outcome.selected is not None:
+                chosen[name] = np.flatnonzero(np.interp(plan.run.mz, mz, outcome.selected) > 0.5).tolist()
     probabilities = np.zeros((len(found), int(held.sum()), len(classes)))
     probabilities[..., present] = np.exp(fitted.log_priors)
     for table, values in zip(probabilities, found.values(), strict=True):
         table[np.ix_(usable[held], present)] = values
-    assert fitted.markers is not None and axis.mz is not None
-    markers = fitted.markers.places(axis.mz)[: fitted.markers.count()]
-    selected = np.interp(plan.run.mz, axis.mz, fitted.locations.inclusion) > 0.5
+    assert fitted.markers is not None
+    markers = fitted.markers.places(mz)[: fitted.markers.count()]
+    selected = np.interp(plan.run.mz, mz, fitted.locations.inclusion) > 0.5
     return Part(
         job=job,
         jobs=len(plan.jobs),
@@ -185,6 +192,7 @@ def run_fold(plan: Plan, job: int) -> Part:
         selected=np.flatnonzero(selected).tolist(),
         warnings=warnings + fit.fit_warnings(fitted),
         markers=markers.tolist(),
+        selected_by_peers=chosen,
     )
 
 

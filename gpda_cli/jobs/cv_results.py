@@ -53,8 +53,19 @@ class Results:
 
     @cached_property
     def selection_rate(self) -> Array:
-        selected = np.array([j for part in self.parts for j in part.selected], int)
-        return np.bincount(selected, minlength=len(self.run.mz)) / len(self.parts)
+        return self._rate([part.selected for part in self.parts])
+
+    def _rate(self, selections: list[list[int]]) -> Array:
+        points = np.array([j for selected in selections for j in selected], int)
+        return np.bincount(points, minlength=len(self.run.mz)) / len(self.parts)
+
+    def selection_table(self) -> Table:
+        peers = [
+            name for name in self.run.methods if any(name in part.selected_by_peers for part in self.parts)
+        ]
+        rates = [self._rate([part.selected_by_peers.get(name, []) for part in self.parts]) for name in peers]
+        header = ["mz", "selection_rate", *(f"selection_rate_{name}" for name in peers)]
+        return header, np.column_stack([self.run.mz, self.selection_rate, *rates]).tolist()
 
     @property
     def warnings(self) -> list[str]:
@@ -138,10 +149,7 @@ class Results:
                 self._prediction_rows(),
             ),
             "metrics.csv": self.metrics_table(),
-            "selection.csv": (
-                ["mz", "selection_rate"],
-                zip(self.run.mz, self.selection_rate, strict=True),
-            ),
+            "selection.csv": self.selection_table(),
             "comparison.csv": self.comparison_table(),
             "regions.csv": self.regions_table(),
         }

@@ -14,7 +14,9 @@ _RUN = Record(
     Run,
     "version settings recipe methods classes samples labels subjects batches folds mz warnings data:digest",
 )
-_PARTS = list_of(Record(Part, "job jobs repeat rows probabilities selected warnings markers"))
+_PARTS = list_of(
+    Record(Part, "job jobs repeat rows probabilities selected warnings markers selected_by_peers")
+)
 
 
 def save_folds(path: Path, run: Run, parts: list[Part]) -> None:

@@ -24,5 +24,7 @@ def recipe(version: int, stored: dict[str, Any]) -> dict[str, Any]:
 
 def folds(stored: dict[str, Any]) -> dict[str, Any]:
     if stored["format_version"] < 2:
-        stored = stored | {"parts": [part | {"markers": None} for part in stored["parts"]]}
+        stored = stored | {
+            "parts": [part | {"markers": None, "selected_by_peers": {}} for part in stored["parts"]]
+        }
     return stored

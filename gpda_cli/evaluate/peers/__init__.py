@@ -1,0 +1,1 @@
+"""The comparison methods, each tuned on its training fold alone."""
