@@ -93,3 +93,30 @@ def crowded_peaks(
     logs += np.outer(labels, differs * rng.choice([-0.5, 0.5], 40))
     clean = np.exp(logs) @ np.exp(-0.5 * ((points - apexes[:, None]) / width) ** 2)
     return clean + rng.normal(0, 0.05, clean.shape), labels, apexes, differs
+
+
+def opposite_subtypes(rng: np.random.Generator) -> Drawn:
+    """Peaks 20 and 40 are high together or low together in one class, and one of each in the other."""
+    peaks, labels, changes = _start(rng, 700)
+    first = rng.choice([-1, 1], 700)
+    changes[:, [20, 40]] += 0.9 * np.column_stack([first, first * (2 * labels - 1)])
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {20, 40})
+
+
+def far_either_way(rng: np.random.Generator) -> Drawn:
+    """Cases lie four standard deviations above or below the controls."""
+    peaks, labels, changes = _start(rng, 600)
+    changes[:, 30] += 1.2 * labels * rng.choice([-1, 1], 600)
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30})
+
+
+def shifted_days(rng: np.random.Generator, effect: float, shift: float, share: float) -> Drawn:
+    """Three training days of 30, and a fourth of 60 in which `share` are of class 1.
+
+    The class moves ten peaks by `effect`, and each day moves every peak by about `shift`.
+    """
+    peaks, labels, changes = _start(rng, 150)
+    labels[90:], batches = np.arange(60) < round(60 * share), np.minimum(np.arange(150) // 30, 3)
+    changes[:, :10] += effect * np.outer(labels, rng.choice([-1, 1], 10))
+    changes += shift * rng.normal(size=(4, 60))[batches]
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, set(range(10)), batches=batches)

@@ -1,11 +1,11 @@
 """The Python interface. It runs the same code as the command line."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,14 @@ from gpda_cli.data import Array, Sample, Sheet, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse
 from gpda_cli.io.config import load_config
 from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.reading import Reading
 from gpda_cli.io.stored.model_file import load_model, save_model
+from gpda_cli.io.tables.columns import mz_text
 from gpda_cli.jobs import prepare
 from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
 from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.jobs.study import Study, label_faults
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import Transform, validate
@@ -38,14 +41,22 @@ def read_spectra(
     labels: PathName | None = None,
     root: PathName | None = None,
     folder_labels: bool = False,
+    columns: Mapping[str, str] | None = None,
+    drop_labels: Sequence[str] = (),
 ) -> tuple[list[Spectrum], pd.DataFrame]:
     """Read whatever the commands take as INPUT.
 
     Returns the spectra, each with the arrays `mz` and `intensity`, and the sheet: one row a spectrum,
-    with `sample` and the other columns as text.
+    with `sample` and the other columns as text. `columns`, such as `{"group": "Mouse ID"}`, and
+    `drop_labels` are the options `--group-column` and the like, and `--drop-label`.
     """
     sheet_path, root_path = (None if path is None else Path(path) for path in (labels, root))
-    samples = list(Inputs([Path(path) for path in inputs], sheet_path, root_path, folder_labels))
+    samples = list(
+        Inputs(
+            [Path(path) for path in inputs],
+            Reading(sheet_path, root_path, folder_labels, None, dict(columns or {}), tuple(drop_labels)),
+        )
+    )
     refuse([sample.fault for sample in samples if sample.fault])
     sheet = Sheet.of(samples)
     spectra = [replace(found, name=sample.name) for sample in samples if (found := sample.spectrum)]
@@ -103,6 +114,10 @@ class Preprocessor(TransformerMixin, BaseEstimator):
         self._recipe, self.mz_ = recipe, recipe.mz
         return frame
 
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        check_is_fitted(self)
+        return np.array(list(map(str, self.mz_.tolist())), object)
+
     def transform(self, X: Iterable[Any]) -> pd.DataFrame:
         check_is_fitted(self)
         return _frame(prepare.apply_recipe(self._recipe, _samples(X)), self._recipe)
@@ -115,16 +130,29 @@ def _axis(X: Any) -> Array | None:
     try:
         mz = np.array(X.columns, float)
     except (TypeError, ValueError):
-        return None
+        return _prefixed_axis(X.columns)
     if not np.all(np.diff(mz) > 0):
         raise InputError("the columns' m/z values must ascend. Sort the columns.")
     return mz
+
+
+def _prefixed_axis(headings: Iterable[Any]) -> Array | None:
+    """From headings such as R's X2000.5. X1, X2 and so on only count the columns."""
+    try:
+        mz = np.array([(mz_text(str(heading)) or "").replace(",", ".") for heading in headings], float)
+    except ValueError:
+        return None
+    return mz if np.all(np.diff(mz) > 0) and mz[0] > 1 else None
 
 
 def _transform(X: Any) -> Transform | None:
     """What `Preprocessor` noted on its data frame. Fold changes need it."""
     noted = X.attrs.get(_TRANSFORM) if isinstance(X, pd.DataFrame) else None
     return Transform(**noted) if noted else None
+
+
+def _names(classes: Array) -> list[str]:
+    return [str(name) for name in classes.tolist()]
 
 
 class _NeedsRefit(InputError, AttributeError):
@@ -140,6 +168,9 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
     After `fit` or `load`: `classes_`, `mz_`, `inclusion_` (one probability a column), and `markers_` and
     `regions_` (the tables of `gpda select`).
     """
+
+    # With scikit-learn's metadata routing on, these reach `fit` without being asked for.
+    __metadata_request__fit: ClassVar = {"groups": True, "batches": True}
 
     def __init__(
         self,
@@ -161,6 +192,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
         `batches` names each row's plate or day, whose effect is then kept out of the markers and regions.
         """
+        for name in ("_model", "classes_", "mz_", "inclusion_", "regions_"):
+            self.__dict__.pop(name, None)
         parameters, mz = self.get_params(), _axis(X)
         seed = parameters.pop("random_state") or 0
         if not isinstance(seed, int | np.integer) or seed < 0:
@@ -173,7 +206,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         check_classification_targets(y)
         check_consistent_length(y, groups, batches)
         classes, codes = np.unique(y, return_inverse=True)
-        names = [str(name) for name in classes]
+        names = _names(classes)
         columns = {"label": [names[code] for code in codes]}
         for name, values in (("group", groups), ("batch", batches)):
             if values is not None:
@@ -181,14 +214,21 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
         recipe = Recipe.as_is(np.arange(X.shape[1], dtype=float) if mz is None else mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
-            model = train(sheet, X, recipe, settings, int(seed), Axis(mz, transform))
-        for warning in model.warnings:
+            model = train(
+                Study.of(sheet, X, recipe, Axis(mz, transform), prepare.Record()), settings, int(seed)
+            )
+        if classes.dtype.kind in "biuf":
+            model = replace(model, class_values=classes.tolist())
+        for warning in label_faults(sheet) + model.warnings:
             warnings.warn(warning, stacklevel=2)
         self._has_axis = mz is not None
         return self._adopt(model, classes)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
     def _adopt(self, model: Model, classes: Array) -> Self:
-        self._model, self._columns = model, [model.classes.index(str(name)) for name in classes]
+        self._model, self._columns = model, [model.classes.index(name) for name in _names(classes)]
         self.classes_, self.mz_, self.inclusion_ = classes, model.recipe.mz, model.fitted.locations.inclusion
         self.regions_ = pd.DataFrame(list(region_rows(model, regions_of(model))), columns=REGION_COLUMNS)
         return self
@@ -237,9 +277,9 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     @classmethod
     def load(cls, path: PathName) -> Self:
-        """Open a model file from `save` or `gpda fit`. Its classes are text."""
+        """Open a model file from `save` or `gpda fit`. Its classes are text, unless `fit` had numbers."""
         model = load_model(Path(path))
         settings = dict(model.settings)
         loaded = cls(random_state=settings.pop("seed"), **settings)
         loaded.n_features_in_, loaded._has_axis = model.recipe.mz.size, True
-        return loaded._adopt(model, np.array(model.classes))
+        return loaded._adopt(model, np.array(model.class_values or model.classes))

@@ -22,9 +22,10 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Intensities along an ascending m/z axis. The two flags are what the file itself declares.
+    """Intensities along an ascending m/z axis. The other fields are what the file itself declares.
 
-    `binned` marks DRIAMS' finished bins, and `memo` holds what has been worked out from this spectrum.
+    `binned` marks DRIAMS' finished bins, `day` is that of acquisition, and `doubt` a warning about the
+    reading. `memo` holds what has been worked out from this spectrum.
     """
 
     mz: Array
@@ -32,6 +33,9 @@ class Spectrum:
     centroided: bool = False
     name: str = ""
     binned: bool = False
+    day: str = ""
+    polarity: str = ""
+    doubt: str = ""
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
@@ -57,18 +61,30 @@ class Sheet:
 
     samples: list[str]
     columns: dict[str, list[str]]
+    paths: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, samples: list[Sample]) -> "Sheet":
         names = dict.fromkeys(name for sample in samples for name in sample.columns)
         columns = {name: [sample.columns.get(name, "") for sample in samples] for name in names}
-        return cls([sample.name for sample in samples], columns)
+        return cls([sample.name for sample in samples], columns, [sample.origin for sample in samples])
 
     @property
     def groups(self) -> list[str]:
         """Each sample's group. A sample with none is a group of its own."""
         given = self.columns.get("group", [""] * len(self.samples))
         return [group or sample for group, sample in zip(given, self.samples, strict=True)]
+
+    @property
+    def batches(self) -> list[str]:
+        return self.columns.get("batch", [""] * len(self.samples))
+
+
+def encode(values: list[str]) -> tuple[list[str], Array]:
+    """The sorted distinct values, and each value's place among them."""
+    distinct = sorted(set(values))
+    places = {value: place for place, value in enumerate(distinct)}
+    return distinct, np.array([places[value] for value in values], int)
 
 
 def same_axis(first: Array, second: Array) -> bool:

@@ -3,15 +3,24 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gpda_cli.data import Array
 from gpda_cli.io.stored import FORMAT_VERSION
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import Transform
 
 
+def flagged_lines(flagged: list[list[str]]) -> list[str]:
+    return [f"{name} ({status}): {reason}" for name, status, reason in flagged] or ["none"]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`transform` is what the intensities have been through, by this recipe or before it."""
+    """`transform` is what the intensities have been through, by this recipe or before it.
+
+    `flagged` is the name, status and reason of each spectrum that was skipped or doubtful, and
+    `fingerprints` are those of the training spectra. `class_values` are the classes as Python gave them.
+    """
 
     classes: list[str]
     counts: list[int]
@@ -22,6 +31,9 @@ class Model:
     versions: dict[str, str]
     warnings: list[str]
     transform: Transform | None
+    flagged: list[list[str]]
+    fingerprints: Array
+    class_values: list[Any] | None = None
     format_version: int = FORMAT_VERSION
 
     def describe(self) -> dict[str, list[str]]:
@@ -38,5 +50,6 @@ class Model:
             "views": [f"{name}: {share:.0%}" for name, share in found.shares.items() if share],
             "versions": [f"{name} {v}" for name, v in self.versions.items()]
             + [f"model format {self.format_version}"],
+            "flagged spectra": flagged_lines(self.flagged),
             "warnings": self.warnings or ["none"],
         }

@@ -98,3 +98,8 @@ def write_bruker(folder, intensity, dtype="<i4", **changes):
     (folder / "acqu").write_text("".join(f"##${k}= {v} \r\n" for k, v in values.items()), encoding="latin-1")
     (folder / "fid").write_bytes(np.asarray(intensity).astype(dtype).tobytes())
     return folder
+
+
+def calls(rows):
+    """Prediction rows, less the path that each came from."""
+    return [{name: cell for name, cell in row.items() if name != "path"} for row in rows]

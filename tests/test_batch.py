@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, curves, read_rows, write_matrix
+from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, calls, curves, read_rows, write_matrix
 
 SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
 
@@ -101,7 +101,7 @@ def test_inputs_staged_as_symlinks(gpda, model):
     Path("folder").symlink_to(NEW)
     Path("renamed.mzML").symlink_to(NEW / "case_1.mzML")
     assert len(gpda("predict", model, "sheet.csv").rows) == 60
-    rows = gpda("predict", model, "renamed.mzML", "folder").rows
+    rows = calls(gpda("predict", model, "renamed.mzML", "folder").rows)
     assert rows[0] == rows[1] | {"sample": "renamed"}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, curves, read_rows, write_matrix, write_rows, write_spectrum
+from helpers import SAMPLES, calls, curves, read_rows, write_matrix, write_rows, write_spectrum
 from numpy.testing import assert_allclose
 
 from gpda_cli import __version__, read_spectra
@@ -104,9 +104,8 @@ def test_spectra_in_another_form_are_refused(gpda, model):
     gpda("preprocess", NEW / "case_2.csv", "-c", "none", "-o", "raw.csv")
     assert "wrong grid" in gpda("predict", model, "raw.csv", "-o", "p.csv", code=3).err
     assert not Path("p.csv").exists()
-    assert (
-        gpda("predict", model, "raw.csv", "--matrix", "raw").rows
-        == gpda("predict", model, NEW / "case_2.csv").rows
+    assert calls(gpda("predict", model, "raw.csv", "--matrix", "raw").rows) == calls(
+        gpda("predict", model, NEW / "case_2.csv").rows
     )
 
 
@@ -125,7 +124,7 @@ def test_a_model_from_a_raw_matrix_processes_new_matrices(gpda):
         "a.pkl",
     )
     gpda("fit", "log.csv", "-o", "b.pkl")
-    assert gpda("predict", "a.pkl", "raw.csv").rows == gpda("predict", "b.pkl", "log.csv").rows
+    assert calls(gpda("predict", "a.pkl", "raw.csv").rows) == calls(gpda("predict", "b.pkl", "log.csv").rows)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +211,21 @@ def test_simulate(gpda):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "preprocess", "fit", "predict", "select", "cv", "report", "simulate", "config", "info"]
+    "command",
+    [
+        "",
+        "run",
+        "sheet",
+        "preprocess",
+        "fit",
+        "predict",
+        "select",
+        "cv",
+        "report",
+        "simulate",
+        "config",
+        "info",
+    ],
 )
 def test_every_help_has_an_example(gpda, command):
     assert f"gpda {command}" in gpda(*command.split(), "--help").out.partition("Example:")[2]

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from helpers import SAMPLES, curves, read_rows, write_matrix, write_rows
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn import metrics as reference
 
 from gpda_cli.evaluate import PEER_NAMES, metrics
 from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.evaluate.peers.tuning import PEERS, fit_and_predict
+from gpda_cli.evaluate.scores import Scores
 from gpda_cli.model.folds import assign_folds
 
 
@@ -27,40 +29,45 @@ def test_folds_are_grouped_and_stratified():
 
 def test_measures_against_scikit_learn():
     rng = np.random.default_rng(0)
-    labels, weights = rng.integers(3, size=60), rng.uniform(size=60)
+    labels = rng.integers(3, size=60)
     counts = rng.integers(1, 4, (60, 3)) + np.eye(3)[labels]  # with ties
     found = counts / counts.sum(axis=1, keepdims=True)
-    called, weighted = found.argmax(axis=1), {"sample_weight": weights}
+    called, scores = found.argmax(axis=1), Scores(found[None], labels, np.arange(60))
     expected = [
-        reference.accuracy_score(labels, called, **weighted),
-        reference.balanced_accuracy_score(labels, called, **weighted),
-        reference.roc_auc_score(labels, found, multi_class="ovr", **weighted),
-        reference.log_loss(labels, found, **weighted),
-        reference.matthews_corrcoef(labels, called, **weighted),
+        reference.accuracy_score(labels, called),
+        reference.balanced_accuracy_score(labels, called),
+        reference.roc_auc_score(labels, found, multi_class="ovr"),
+        reference.log_loss(labels, found),
+        reference.matthews_corrcoef(labels, called),
     ]
-    measured = metrics.measure(found[None], labels, weights[None])
-    assert_allclose([measured[name][0] for name in metrics.MEASURES], expected)
+    assert_allclose([getattr(scores, name).value for name in metrics.MEASURES], expected)
+    assert_allclose(scores.true_negative_rate(1).value, reference.recall_score(labels != 1, called != 1))
 
 
 def test_replicates_and_repeats_do_not_narrow_an_interval():
     def interval(right, replicates=1, repeats=1):
         labels, groups = np.repeat(np.arange(40) % 2, replicates), np.repeat(np.arange(40), replicates)
         found = np.eye(2)[np.where(groups < right, labels, 1 - labels)]
-        weights = metrics.resampled_weights(groups, np.random.default_rng(0))
-        return metrics.interval(
-            "accuracy", metrics.measure(np.array([found] * repeats), labels, weights)["accuracy"], 40
-        )
+        return Scores(np.array([found] * repeats), labels, groups).accuracy
 
-    assert_allclose(interval(30), [0.75, 0.6, 0.87], atol=0.02)
+    for right in (30, 40):
+        assert_allclose(
+            interval(right)[1:], stats.binomtest(right, 40).proportion_ci(method="wilson"), rtol=1e-6
+        )
     assert_allclose(interval(30, replicates=4, repeats=3), interval(30))
-    assert_allclose(interval(40), [1, 0.025 ** (1 / 40), 1])
+
+
+def test_three_cases_vouch_for_little():
+    labels = (np.arange(60) < 3) * 1
+    scores = Scores(np.eye(2)[labels][None], labels, np.arange(60))
+    assert scores.balanced_accuracy.low < 0.75 and scores.auc.low < 0.75 < scores.accuracy.low
 
 
 def test_a_paired_interval_sees_variation_between_folds():
     folds, differences = np.arange(50)[None] // 10, np.repeat([[0.0, 0.1, 0.2, 0.3, 0.4]], 10, axis=1)
     half = 2.776445 * np.sqrt((1 / 5 + 1 / 4) * 0.025)
     assert_allclose(
-        metrics.paired_difference(differences, np.full(9, 0.2), folds),
+        metrics.paired_difference(differences, np.full((9, 50), 1 / 50), folds),
         [0.2, 0.2 - half, 0.2 + half],
         rtol=1e-5,
     )
@@ -95,7 +102,7 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
 
     rows = read_rows(Path("one/predictions.csv"))
     assert (
-        list(rows[0]) == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1"]
+        list(rows[0]) == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1", "path"]
         and len(rows) == 160
     )
     accuracies = {row["method"]: float(row["accuracy"]) for row in read_rows(Path("one/metrics.csv"))}

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
 from gpda_cli.io.output import write_table
-from gpda_cli.io.spectra.find import read_spectrum_file
+from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.io.tables.cells import protect, restore
 
 
@@ -97,10 +97,15 @@ def test_text_exports(text):
         ("mz,intensity\n1\n2,6\n3,8\n4,9\n", "line 2, column 2"),
         ("mz,intensity\nn/a,5\n2,6\n3,8\n", "line 2, column 1"),
         ("1,5\n2,6\n#VALUE!,8\n4,9\n", "line 3, column 1"),
-        ('mz,intensity\n"2,000.5",5\n"2,001.5",6\n', "thousands"),
+        ("2000\t933\n2001\t2,424\n2002\t800\n", "line 2, column 2.*thousands"),
+        ("2000;933\n2001;2.424\n2002;800\n", "thousands"),
+        ("mz,a,b\n,1,2\n2,3,4\n3,5,6\n", "line 2, column 1"),
+        (",1,2,3\n2000.5,1,2,3\n2001.5,4,5,6\n2002.5,7,8,9\n2003.5,1,2,3\n", "across or down"),
+        ("sample,label,1,2\na,#N/A,1,2\n", "line 2: in the label column, #N/A"),
+        ('<?xml version="1.0"?>\n<mSD version="2.2">\n<a/>\n</mSD>', "is mSD XML"),
         ("sample,label,,2,3\na,x,1,2,3\n", "column 3"),
         ("1,6\n2,7\n3,8\n4", "line 4, column 2: a value is missing"),
-        ("1,5;1.234\n2,5;7\n3,5;8\n", "thousands"),
+        ("1,5;1.25\n2,5;7\n3,5;8\n", "does not fit"),
         ("1,5,6\n2,5,7\n3,5,8\n", "no header"),
         ("\x00\x00\x01\x02\x00", "not text"),
         ("sample,label,1,2\na,x,1,2\nb,y,1,\n", "line 3, column 4"),
@@ -134,16 +139,6 @@ def test_a_matrix_with_mz_down_the_rows(text):
     spectra, sheet = read_spectra("a.csv")
     assert [s.intensity.tolist() for s in spectra] == [[1, 3, 5], [2, 4, 6]]
     assert sheet.to_numpy().tolist() == ([["a", "x"], ["b", "y"]] if "x" in text else [["a"], ["b"]])
-
-
-def test_another_code_page_gets_a_warning(gpda):
-    for label, encoding, warned in (
-        ("Больной", "cp1251", True),
-        ("Больной", "utf-8", False),
-        ("Größe", "cp1252", False),
-    ):
-        Path("m.csv").write_text(f"sample,label,1,2\na,{label},1,2\n", encoding=encoding)
-        assert ("garbled" in gpda("preprocess", "m.csv").err) == warned
 
 
 def test_an_xlsx_sheet():
@@ -322,7 +317,7 @@ def test_the_real_examples(shared, gpda):
         if row["n_ms1"] == "0":
             assert "chromatograms" in gpda("preprocess", path, code=3).err
             continue
-        spectra = read_spectrum_file(path)
+        spectra = list(read_spectrum_file(path)[1])
         first = spectra[0]
         assert (len(spectra), first.mz.size) == (int(row["n_ms1"]), int(row["points"])), path
         assert_allclose(first.mz[[0, -1]], [float(row["first_mz"]), float(row["last_mz"])], atol=1e-6, rtol=0)

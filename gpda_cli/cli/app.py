@@ -1,6 +1,8 @@
 """The `gpda` command: its subcommands, and how a failure becomes a message and an exit code."""
 
 import gc
+import glob
+import os
 import signal
 import sys
 import traceback
@@ -9,17 +11,34 @@ from typing import Annotated, Any
 import typer
 
 from gpda_cli import __version__
-from gpda_cli.cli import config, console, cv, fit, info, predict, preprocess, report, select, simulate
+from gpda_cli.cli import (
+    config,
+    console,
+    cv,
+    fit,
+    info,
+    predict,
+    preprocess,
+    report,
+    run,
+    select,
+    sheet,
+    simulate,
+)
 from gpda_cli.cli.options import Quiet, Verbose
 from gpda_cli.errors import GPDAError
+
+_HELP = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for module in (preprocess, fit, predict, select, cv, report, simulate, config, info):
-    app.command(module.__name__.rpartition(".")[2], context_settings={"help_option_names": ["-h", "--help"]})(
-        module.run
-    )
+for module in (run, sheet, preprocess, cv, fit, select, predict, report, simulate, config, info):
+    app.command(
+        module.__name__.rpartition(".")[2],
+        short_help=(module.run.__doc__ or "").partition("\n")[0],
+        context_settings=_HELP,
+    )(module.run)
 
 
 def _print_version(wanted: bool) -> None:
@@ -28,7 +47,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+@app.callback(context_settings=_HELP)
 def _before_any_command(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -36,13 +55,12 @@ def _before_any_command(
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
-    """Classify mass spectra, and find the m/z regions that differ between the classes.
+    """Classify mass spectra, and name the peaks that differ between the classes.
 
     \b
     Example:
-      gpda cv samples.csv -o cv          how well do the classes separate?
-      gpda fit samples.csv -o model.pkl
-      gpda predict model.pkl new/ -o predictions.csv
+      gpda run samples.csv -o results
+      gpda predict results/model.pkl new/ -o predictions.csv
     """
     console.reset(quiet, verbose)
 
@@ -54,6 +72,12 @@ def _terminate(number: int, frame: Any) -> None:
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, GPDAError):
         return str(error), error.exit_code
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        return (
+            f"{error.filename}: is open in another program, such as Excel, or is read-only. "
+            "Close it, and run again.",
+            1,
+        )
     if isinstance(error, OSError):
         place = error.filename or "the output"
         return f"{place}: {error.strerror or error}. Check the disk's free space and the folder's rights.", 1
@@ -74,11 +98,46 @@ def _with_bare_compare(arguments: list[str]) -> list[str]:
     ]
 
 
+def _with_wildcards(arguments: list[str]) -> list[str]:
+    """Windows' shells leave wildcards to the program."""
+    if sys.platform != "win32":
+        return arguments
+    return [
+        match
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        for match in (
+            (
+                before not in ("--pattern", "--drop-label")
+                and not os.path.exists(word)
+                and sorted(glob.glob(os.path.expanduser(word), recursive=True))
+            )
+            or [word]
+        )
+    ]
+
+
+def _name_values_plainly(group: Any) -> None:
+    """In the help, an option's value is a FILE or an N, and not a Python type."""
+    names = {"path": "FILE", "int": "N", "flo": "NUMBER", "str": "TEXT", "tex": "TEXT"}
+    for command in group.commands.values():
+        for option in command.params:
+            if option.metavar is None and not getattr(option, "is_flag", False):
+                choices = "|".join(map(str, getattr(option.type, "choices", ())))
+                option.metavar = choices or next(
+                    (word for kind, word in names.items() if option.type.name.startswith(kind)), "VALUE"
+                )
+
+
 def main() -> None:
-    signal.signal(signal.SIGTERM, _terminate)
+    for name in ("SIGTERM", "SIGHUP"):
+        # Under nohup, SIGHUP is ignored, and stays so.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _terminate)
     gc.set_threshold(50_000)  # Otherwise a short command spends much of its time scanning imported modules.
     try:
-        app(_with_bare_compare(sys.argv[1:]), prog_name="gpda")
+        command = typer.main.get_command(app)
+        _name_values_plainly(command)
+        command(_with_bare_compare(_with_wildcards(sys.argv[1:])), prog_name="gpda")
     except Exception as error:
         if console.verbose():
             traceback.print_exc()

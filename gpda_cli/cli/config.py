@@ -22,5 +22,6 @@ def run(
     from gpda_cli.io.config import preset_text
     from gpda_cli.io.output import check_outputs, write_text
 
+    options.check_kind(output, "config")
     check_outputs([output], [])
     write_text(output, preset_text(preset))

@@ -27,19 +27,23 @@ class _Handler(logging.Handler):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
+_handler = _Handler()
+
+
 def reset(quiet: bool, verbose: bool) -> None:
-    log.handlers, log.propagate = [_Handler()], False
-    log.setLevel(logging.INFO)
+    log.handlers, log.propagate = [_handler], False
+    log.setLevel(logging.DEBUG)
+    _handler.setLevel(logging.INFO)
     set_level(quiet, verbose)
 
 
 def set_level(quiet: bool, verbose: bool) -> None:
     if quiet or verbose:
-        log.setLevel(logging.DEBUG if verbose else logging.ERROR)
+        _handler.setLevel(logging.DEBUG if verbose else logging.ERROR)
 
 
 def verbose() -> bool:
-    return log.level == logging.DEBUG
+    return _handler.level == logging.DEBUG
 
 
 def say(message: str) -> None:
@@ -49,6 +53,23 @@ def say(message: str) -> None:
 def warn(messages: list[str]) -> None:
     for message in messages:
         log.warning("%s", message)
+
+
+@contextmanager
+def hearing() -> Iterator[list[str]]:
+    """Collects the warnings of this block, also in a quiet run."""
+    heard: list[str] = []
+
+    def listen(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            heard.append(record.getMessage())
+        return True
+
+    log.addFilter(listen)
+    try:
+        yield heard
+    finally:
+        log.removeFilter(listen)
 
 
 def error(message: str) -> None:
@@ -65,7 +86,7 @@ def show(text: str) -> None:
 @contextmanager
 def progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
     log.debug("%s", title)
-    if not (log.isEnabledFor(logging.INFO) and sys.stderr.isatty()):
+    if not (_handler.level <= logging.INFO and sys.stderr and sys.stderr.isatty()):
         yield lambda: None
         return
     import time
@@ -73,8 +94,13 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
     from rich import progress as bars
     from rich.console import Console
 
-    columns = (bars.TextColumn(title), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
-    # No refresh thread: it would write while the mzML reader has stderr turned off.
+    columns = (
+        bars.TextColumn(title),
+        bars.BarColumn(),
+        *[bars.MofNCompleteColumn()] * bool(total),
+        bars.TimeElapsedColumn(),
+    )
+    # No refresh thread, since a process with threads cannot safely fork.
     with bars.Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
     ) as bar:

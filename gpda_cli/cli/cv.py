@@ -1,16 +1,19 @@
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from gpda_cli.cli import console, options
-from gpda_cli.errors import ConfigError, suggest
-from gpda_cli.evaluate import PEER_NAMES
+from gpda_cli.cli.reading import reads_inputs
+from gpda_cli.errors import ConfigError
+from gpda_cli.io.reading import Reading
 
 if TYPE_CHECKING:
     from gpda_cli.jobs.cv_results import Results
 
 
+@reads_inputs
 def run(
     inputs: options.InputPaths,
     output: Annotated[
@@ -22,9 +25,8 @@ def run(
     fold_column: Annotated[
         list[str] | None, Option(metavar="NAME", help="A column whose values are the test folds. Repeatable.")
     ] = None,
-    compare: Annotated[
-        str, Option(metavar="[NAME,...]", help=f"Also run: all, or some of {', '.join(PEER_NAMES)}.")
-    ] = "",
+    compare: options.Compare = "",
+    adapt: options.Adapt = False,
     only_fold: Annotated[
         int | None, Option(min=1, metavar="N", help="Run only the Nth fold of all repeats, into fold-N.json.")
     ] = None,
@@ -32,23 +34,22 @@ def run(
     merge: Annotated[bool, Option("--merge", help="INPUT is fold-N.json files, or folders of them.")] = False,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
-    labels: options.Labels = None,
-    root: options.Root = None,
-    folder_labels: options.FolderLabels = False,
+    *,
+    reading: Reading,
     skip_bad: options.SkipBad = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Measure by cross-validation how well new samples would be classified.
+    """Measure how well new samples would be classified.
 
     \b
     Example:
       gpda cv samples.csv -o cv --repeats 5 --compare svm-l2,forest
     """
     threads = options.start(quiet, verbose, threads)
-    folder, peers = None if str(output) == "-" else output, _peers(compare)
+    folder, peers = None if str(output) == "-" else output, options.peers(compare)
     options.check_folder(folder, "cv")
     if merge + list_folds + bool(only_fold) > 1:
         raise ConfigError("--only-fold, --list-folds and --merge are separate steps. Give one.")
@@ -59,60 +60,61 @@ def run(
     if merge:
         return _merge(inputs, folder)
 
-    from gpda_cli.jobs.workers import job_runner
+    from gpda_cli.jobs.workers import collect, job_runner
 
-    with job_runner(1 if only_fold or list_folds else threads) as run_jobs:
+    with job_runner(1 if only_fold or list_folds else threads) as runner:
         from gpda_cli.io.config import load_config
         from gpda_cli.io.inputs import Inputs
-        from gpda_cli.io.output import check_outputs
         from gpda_cli.io.stored.cv_file import save_folds
-        from gpda_cli.jobs.cv_plan import make_plan, run_fold
-        from gpda_cli.jobs.cv_results import FILES, Results
+        from gpda_cli.jobs.cv_fold import run_job
+        from gpda_cli.jobs.cv_plan import make_plan
+        from gpda_cli.jobs.cv_results import Results
+        from gpda_cli.jobs.study import load_study
 
         sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
         settings = load_config(config, [*(overrides or []), *sizes])
-        found = Inputs(inputs, labels, root, folder_labels)
-        check_outputs([folder / name for name in FILES] if folder else [], found.paths(config))
-        plan = make_plan(found, settings, fold_column or [], peers, seed, skip_bad, console.progress)
-        jobs, parts = [only_fold] if only_fold else range(1, len(plan.jobs) + 1), []
+        found = Inputs(inputs, reading)
+        _check_folder(None if only_fold or list_folds else folder, found.paths(config))
+        study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True)
+        plan = make_plan(study, settings, fold_column or [], peers, seed, adapt)
+        del study
+        jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
         if list_folds:
             return console.show("".join(f"{job}\n" for job in jobs))
-        with console.progress("Folds", len(jobs)) as advance:
-            for part in run_jobs(run_fold, plan, jobs):
-                parts.append(part)
-                advance()
+        parts = collect(runner(run_job, plan, jobs), len(jobs), console.progress)
     if only_fold and folder:
         save_folds(folder / f"fold-{only_fold}.json", plan.run, parts)
         return console.say(f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")
     _finish(Results(plan.run, parts), folder)
 
 
-def _peers(text: str) -> list[str]:
-    names = [name.strip().lower().replace("shrinkage-", "") for name in text.split(",") if name.strip()]
-    for name in names:
-        if name not in ("all", *PEER_NAMES):
-            raise ConfigError(f"--compare: there is no method {name!r}. {suggest(name, PEER_NAMES)}")
-    return list(PEER_NAMES if "all" in names else dict.fromkeys(names))
+def _check_folder(folder: Path | None, inputs: Iterable[Path]) -> None:
+    from gpda_cli.io.output import check_outputs
+    from gpda_cli.jobs.cv_folder import FILES, check_replaceable
+
+    if folder:
+        check_outputs([folder / name for name in FILES], inputs)
+        check_replaceable(folder)
 
 
 def _merge(inputs: list[Path], folder: Path | None) -> None:
-    from gpda_cli.io.output import check_outputs
     from gpda_cli.io.stored.cv_file import load_folds
-    from gpda_cli.jobs.cv_results import FILES, Results
+    from gpda_cli.jobs.cv_results import Results
 
     paths = [
         found for path in inputs for found in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
     ]
-    check_outputs([folder / name for name in FILES] if folder else [], paths)
+    _check_folder(folder, paths)
     _finish(Results(*load_folds(paths)), folder)
 
 
 def _finish(results: "Results", folder: Path | None) -> None:
     from gpda_cli.io.output import write_table
+    from gpda_cli.jobs.cv_folder import write_folder
     from gpda_cli.jobs.verdict import cv_verdict
 
     if folder:
-        results.write(folder)
+        write_folder(results, folder)
     else:
         write_table(None, *results.metrics_table())
     console.warn(results.warnings)

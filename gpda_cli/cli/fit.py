@@ -4,16 +4,18 @@ from typing import Annotated
 from typer import Option
 
 from gpda_cli.cli import console, options
+from gpda_cli.cli.reading import reads_inputs
+from gpda_cli.io.reading import Reading
 
 
+@reads_inputs
 def run(
     inputs: options.InputPaths,
     output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
-    labels: options.Labels = None,
-    root: options.Root = None,
-    folder_labels: options.FolderLabels = False,
+    *,
+    reading: Reading,
     skip_bad: options.SkipBad = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
@@ -31,14 +33,21 @@ def run(
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.output import check_outputs
     from gpda_cli.io.stored.model_file import save_model
-    from gpda_cli.jobs.fit import train_on
+    from gpda_cli.jobs.fit import train
     from gpda_cli.jobs.markers import marker_rows
     from gpda_cli.jobs.regions import regions_of
+    from gpda_cli.jobs.study import load_study
 
     settings = load_config(config, overrides or [])
-    found = Inputs(inputs, labels, root, folder_labels)
+    found = Inputs(inputs, reading)
+    options.check_kind(output, "model")
     check_outputs([output], found.paths(config))
-    model = train_on(found, settings, seed, skip_bad, console.progress)
+    model = train(
+        load_study(found, settings.preprocess, skip_bad, console.progress),
+        settings.model,
+        seed,
+        console.progress,
+    )
     save_model(model, output)
     console.warn(model.warnings)
     console.say(

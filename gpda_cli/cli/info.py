@@ -4,7 +4,7 @@ from gpda_cli.cli import console, options
 def run(
     model_path: options.ModelPath, quiet: options.Quiet = False, verbose: options.Verbose = False
 ) -> None:
-    """Show a model's classes, grid, recipe, convergence and versions.
+    """Show a model's classes, recipe and settings.
 
     \b
     Example:

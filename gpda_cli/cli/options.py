@@ -1,17 +1,33 @@
 """Options that several commands share."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from gpda_cli.cli import console
-from gpda_cli.errors import ConfigError
+from gpda_cli.errors import ConfigError, suggest
+from gpda_cli.evaluate import PEER_NAMES
+
+_ENDINGS = {
+    "table": (".csv", ".tsv"),
+    "matrix": (".npz", ".csv", ".tsv"),
+    "page": (".html", ".htm"),
+    "model": (".pkl",),
+    "config": (".yaml",),
+}
+_FORMATS = {ending for endings in _ENDINGS.values() for ending in endings} | {
+    *(".pdf", ".png", ".svg", ".jpg", ".docx", ".xlsx", ".xls", ".ods", ".json", ".xml", ".mzml", ".mzxml"),
+    *(".parquet", ".feather", ".h5", ".npy", ".mat", ".rds", ".rdata", ".zip", ".gz", ".bz2", ".xz"),
+}
 
 InputPaths = Annotated[
     list[Path],
-    Argument(metavar="INPUT...", help="Spectrum files, folders, sample sheets, matrices or an .npz."),
+    Argument(
+        metavar="INPUT...", help="Spectrum files, folders, archives, sample sheets, matrices or an .npz."
+    ),
 ]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model from `gpda fit`.")]
 TableOutput = Annotated[
@@ -24,23 +40,42 @@ ConfigSource = Annotated[
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. Repeatable.")
 ]
-Labels = Annotated[
-    Path | None, Option("--labels", metavar="SHEET", help="Labels, groups and batches by sample name.")
-]
-Root = Annotated[
-    Path | None,
-    Option("--root", metavar="FOLDER", help="Where a sheet's paths start. Default: the sheet's folder."),
-]
-FolderLabels = Annotated[
-    bool, Option("--folder-labels", help="Take each spectrum's class from its folder's name.")
-]
 SkipBad = Annotated[bool, Option("--skip-bad", help="List bad spectra and go on without them.")]
+Compare = Annotated[
+    str, Option(metavar="[NAME,...]", help=f"Also run: all, or some of {', '.join(PEER_NAMES)}.")
+]
+Adapt = Annotated[bool, Option("--adapt", help="Adjust each new batch as a whole, without its labels.")]
 Threads = Annotated[
     int | None, Option("--threads", min=1, help="Most cores to use. Default: OMP_NUM_THREADS, or else all.")
 ]
 Seed = Annotated[int, Option("--seed", min=0, max=2**32 - 1, help="Seed of the random choices.")]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Print errors only.")]
 Verbose = Annotated[bool, Option("-v", "--verbose", help="Print each stage, and a traceback on an error.")]
+
+
+def peers(text: str) -> list[str]:
+    names = [name.strip().lower().replace("shrinkage-", "") for name in text.split(",") if name.strip()]
+    for name in names:
+        if name not in ("all", *PEER_NAMES):
+            raise ConfigError(f"--compare: there is no method {name!r}. {suggest(name, PEER_NAMES)}")
+    return list(PEER_NAMES if "all" in names else dict.fromkeys(names))
+
+
+def check_kind(path: Path | None, kind: str) -> None:
+    """Refuse an ending that promises another format than the one written. Unknown endings promise nothing."""
+    if path is None or str(path) == "-":
+        if kind in ("matrix", "page", "model") and sys.stdout and sys.stdout.isatty():
+            raise ConfigError(
+                f"a {kind} is too large for the screen. Name a file with -o, or redirect the output."
+            )
+        return
+    name = path.name.lower()
+    packed = name.endswith(".gz") and kind in ("table", "matrix") and not name.endswith(".npz.gz")
+    ending = os.path.splitext(name.removesuffix(".gz") if packed else name)[1]
+    if ending in _FORMATS and ending not in _ENDINGS[kind]:
+        raise ConfigError(
+            f"{path}: gpda does not write a {kind} as {ending}. End the name in {_ENDINGS[kind][0]}."
+        )
 
 
 def check_folder(folder: Path | None, writer: str) -> None:

@@ -6,6 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from gpda_cli.cli import console, options
+from gpda_cli.cli.reading import reads_inputs
+from gpda_cli.errors import ConfigError, InputError
+from gpda_cli.io.reading import Reading
 
 
 class MatrixState(StrEnum):
@@ -13,6 +16,7 @@ class MatrixState(StrEnum):
     processed = "processed"
 
 
+@reads_inputs
 def run(
     model_path: options.ModelPath,
     inputs: options.InputPaths,
@@ -26,19 +30,26 @@ def run(
     priors: Annotated[
         str | None, Option(metavar="CLASS=SHARE,...", help="The prevalence where the model is used.")
     ] = None,
+    adapt: options.Adapt = False,
+    coverage: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Add the classes that cannot be ruled out, at 0.9 for example."),
+    ] = None,
     matrix: Annotated[
         MatrixState | None,
         Option(help="Whether a matrix still needs the model's recipe. Default: by its axis."),
     ] = None,
-    labels: options.Labels = None,
-    root: options.Root = None,
+    *,
+    reading: Reading,
     skip_bad: options.SkipBad = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Classify new spectra. The model preprocesses them itself.
+    """Classify new spectra, and score them if labelled.
+
+    The model preprocesses them itself.
 
     \b
     Example:
@@ -48,12 +59,22 @@ def run(
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.output import check_outputs
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs import prepare
-    from gpda_cli.jobs.predict import parse_priors, predict
+    from gpda_cli.jobs import averaging, prepare
+    from gpda_cli.jobs.predict import Options, predict
+    from gpda_cli.jobs.priors import parse_priors, prior_warnings
 
     model = load_model(model_path)
+    if coverage is not None and not 0 < coverage < 1:
+        raise ConfigError(f"--coverage is {coverage:g}, but must be a share between 0 and 1, such as 0.9.")
+    if (adapt or coverage) and model.fitted.held_out is None:
+        raise InputError(
+            f"{model_path}: is from gpda 1.0 or of model.method=paper, and holds too little for --adapt and "
+            "--coverage. Run `gpda fit` again, with the default method."
+        )
     log_priors = None if priors is None else parse_priors(priors, model.classes)
-    found = Inputs(inputs, labels, root)
+    found = Inputs(inputs, reading)
+    options.check_kind(output, "table")
+    options.check_kind(explain, "table")
     check_outputs([output or Path("-"), explain], found.paths(model_path))
 
     def items() -> Iterator[prepare.Processed]:
@@ -62,10 +83,24 @@ def run(
                 advance()
                 yield item
 
-    column = prepare.averaging_column(found, model.recipe.settings)
-    ready = prepare.averaged(prepare.screened(items(), skip_bad), column)
-    tally = predict(model, ready, output, explain, log_priors, by_group)
+    column = averaging.averaging_column(found, model.recipe.settings)
+    ready = averaging.averaged(prepare.screened(items(), skip_bad), column)
+    tally = predict(model, ready, output, Options(explain, log_priors, by_group, adapt, coverage))
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
+    console.warn(
+        tally.validation.warnings + ([] if log_priors is None else prior_warnings(model, log_priors))
+    )
+    if coverage:
+        console.say(
+            f"`plausible` holds the true class for about {coverage:.0%} of samples, "
+            "in batches like the training ones."
+        )
+    if tally.validation.samples:
+        from gpda_cli.jobs.verdict import validation_verdict
+
+        console.say(
+            "\n".join(validation_verdict(tally.validation.scores, model.classes, tally.validation.seen))
+        )
     if tally.outliers:
         console.warn(
             [f"Outliers: {tally.outliers}. They are unlike every class, so do not trust their calls."]

@@ -4,8 +4,11 @@ from typing import Annotated
 from typer import Option
 
 from gpda_cli.cli import console, options
+from gpda_cli.cli.reading import reads_inputs
+from gpda_cli.io.reading import Reading
 
 
+@reads_inputs
 def run(
     inputs: options.InputPaths,
     output: Annotated[
@@ -21,16 +24,15 @@ def run(
     ] = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
-    labels: options.Labels = None,
-    root: options.Root = None,
-    folder_labels: options.FolderLabels = False,
+    *,
+    reading: Reading,
     skip_bad: options.SkipBad = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Clean and align raw spectra, and put them on one grid.
+    """Clean and align raw spectra, onto one grid.
 
     \b
     Example:
@@ -44,7 +46,9 @@ def run(
     from gpda_cli.preprocess.recipe import describe_axis
 
     settings = load_config(config, overrides or []).preprocess
-    found = Inputs(inputs, labels, root, folder_labels)
+    found = Inputs(inputs, reading)
+    options.check_kind(output, "matrix")
+    options.check_kind(qc, "table")
     check_outputs([output or Path("-"), qc, plot], found.paths(config))
     recipe, count = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
     console.say(f"Wrote {count:,} spectra of {describe_axis(recipe.mz)} to {output or 'stdout'}.")

@@ -1,10 +1,13 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from gpda_cli.cli import console, options
+
+if TYPE_CHECKING:
+    from gpda_cli.report.page import Report
 
 
 class FigureFormat(StrEnum):
@@ -13,7 +16,12 @@ class FigureFormat(StrEnum):
 
 
 def run(
-    source: Annotated[Path, Argument(metavar="MODEL|CV_FOLDER", help="From `gpda fit` or `gpda cv`.")],
+    source: Annotated[
+        Path,
+        Argument(
+            metavar="SOURCE", help="A model, a cv folder, an .npz, or predictions for labelled spectra."
+        ),
+    ],
     output: Annotated[Path | None, Option("-o", "--output", help="The HTML file. Default: stdout.")] = None,
     figures: Annotated[Path | None, Option(metavar="FOLDER", help="Also save each plot there.")] = None,
     figure_format: Annotated[FigureFormat, Option(help="The format for --figures.")] = FigureFormat.svg,
@@ -30,18 +38,13 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.output import check_outputs, together, write_text
-    from gpda_cli.io.stored.cv_file import load_folds
-    from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs.cv_results import FILES, Results
-    from gpda_cli.report import cv_page, model_page, style
+    from gpda_cli.jobs.cv_folder import FILES
+    from gpda_cli.report import style
 
     options.check_folder(figures, "--figures")
+    options.check_kind(output, "page")
     check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
-    report = (
-        cv_page.for_cv(Results(*load_folds([source / "run.json"])))
-        if source.is_dir()
-        else model_page.for_model(load_model(source))
-    )
+    report = _report(source)
     with together():
         for name, figure in report.figures.items() if figures else ():
             style.save(figure, Path(figures or "", f"{name}.{figure_format}"))
@@ -50,3 +53,29 @@ def run(
         f"Wrote {output or 'stdout'}"
         + (f", and {len(report.figures)} figures to {figures}." if figures else ".")
     )
+
+
+def _report(source: Path) -> "Report":
+    from gpda_cli.io import files
+    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.stored.cv_file import load_folds
+    from gpda_cli.io.stored.model_file import load_model
+    from gpda_cli.jobs import prepare
+    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.validation import Validation
+    from gpda_cli.report import cv_page, model_page, quality_page
+    from gpda_cli.settings import PreprocessSettings
+
+    if source.is_dir():
+        return cv_page.for_cv(Results(*load_folds([source / "run.json"])))
+    if files.ending(source) == ".npz":
+        inputs = Inputs([source])
+        sheet, data = prepare.to_matrix(prepare.process(inputs, PreprocessSettings())[1])
+        return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), prepare.Record.of(inputs))
+    if (
+        source.is_file()
+        and files.ending(source) in (".csv", ".tsv")
+        and files.read_start(source, 1) != b"\x80"
+    ):
+        return cv_page.for_validation(Validation.load(source))
+    return model_page.for_model(load_model(source))

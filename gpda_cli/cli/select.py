@@ -24,7 +24,7 @@ def run(
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """List the regions and the peaks that differ, strongest first.
+    """List the regions and the peaks that differ.
 
     \b
     Example:
@@ -42,6 +42,8 @@ def run(
     for name, value in (("--threshold", threshold), ("--fdr", fdr)):
         if value is not None and not 0 <= value <= 1:
             raise ConfigError(f"{name} is {value:g}, but must be a probability between 0 and 1.")
+    for table in (output, locations, markers):
+        options.check_kind(table, "table")
     check_outputs([output or Path("-"), locations, markers], [model_path])
     model = load_model(model_path)
     regions = regions_of(model, 0.5 if threshold is None else threshold, fdr)

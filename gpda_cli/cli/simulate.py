@@ -17,7 +17,9 @@ def run(
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Write one of the paper's simulations: train.csv, test.csv, truth.csv and true_regions.csv.
+    """Write one of the paper's simulations.
+
+    The files are train.csv, test.csv, truth.csv and true_regions.csv.
 
     \b
     Example:

@@ -1,14 +1,19 @@
 """What a cross-validation records: its design, and the outcome of each fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+#: The further tests: with whole batches held out, and with apparent replicates kept together.
+NEW_BATCH, REPLICATES = "new_batch", "replicates"
 
 
 @dataclass(frozen=True)
 class Run:
     """All that merging and reporting need to know. `folds[repeat][row]` names the fold that tests a row.
 
-    `labels` and `subjects` are codes, and `digest` tells one set of spectra from another.
+    `labels` and `subjects` are codes, and `digest` tells one set of spectra from another. `joined` is
+    the subjects with apparent replicates put together, if there are any. `no_new_batch` says why no batch
+    was held out.
     """
 
     version: str
@@ -24,13 +29,30 @@ class Run:
     mz: list[float]
     warnings: list[str]
     digest: str
+    groups: list[str]
+    joined: list[int]
+    no_new_batch: str
+    # These name files, which the jobs of one run may see in different places.
+    paths: list[str] = field(compare=False)
+    notes: list[str] = field(compare=False)
+    flagged: list[list[str]] = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Further:
+    """One fold of a further `test`."""
+
+    test: str
+    rows: list[int]
+    probabilities: list[list[list[float]]]
 
 
 @dataclass(frozen=True)
 class Part:
     """Fold `job` of `jobs`. `selected` is grid points, and `probabilities` (methods, rows, classes).
 
-    Each of `markers` is a centre, start and end in m/z. Release 1.0 recorded none.
+    Each of `markers` is a centre, start and end in m/z. Release 1.0 recorded none. `shares` are the
+    class shares that gpda's probabilities assume.
     """
 
     job: int
@@ -42,3 +64,5 @@ class Part:
     warnings: list[str]
     markers: list[list[float]] | None
     selected_by_peers: dict[str, list[int]]
+    further: list[Further]
+    shares: list[float]

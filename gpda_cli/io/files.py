@@ -1,31 +1,17 @@
 """Open input files: unpack them, decode them and hold them to the size limits."""
 
-import codecs
 import gzip
 import io
-import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from gpda_cli import limits
 from gpda_cli.errors import InputError
-
-_THREE_WESTERN_ACCENTS = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{3}}")
-
-
-def _as_windows_1252(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("gpda-windows-1252", _as_windows_1252)
-
-
-def looks_garbled(text: str) -> bool:
-    """Whether this is likely text of another code page, read as Windows-1252."""
-    return not text.isascii() and _THREE_WESTERN_ACCENTS.search(text) is not None
+from gpda_cli.io import archives, encodings
 
 
 def ending(path: Path) -> str:
@@ -33,11 +19,19 @@ def ending(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
+def _open(path: Path) -> Any:
+    if (inside := archives.find(path)) is None or inside[1] == ".":
+        return path.open("rb")
+    if inside[1] not in inside[0].members:
+        raise FileNotFoundError
+    return io.BufferedReader(io.BytesIO(inside[0].read(inside[1])))
+
+
 @contextmanager
 def open_binary(path: Path) -> Iterator[Any]:
     """Open a plain or gzipped file. A failure at any point in the reading names the file."""
     try:
-        with path.open("rb") as stream:
+        with _open(path) as stream:
             if stream.peek(3)[:3] == b"\x1f\x8b\x08":
                 with gzip.GzipFile(fileobj=stream) as unpacked:
                     yield unpacked
@@ -64,7 +58,7 @@ def too_many_points(path: Path) -> InputError:
 
 def read_bytes(path: Path, limit: int = limits.UNPACKED_BYTES) -> bytes:
     with open_binary(path) as stream:
-        if path.stat().st_size > limit:
+        if path.is_file() and path.stat().st_size > limit:
             raise too_large(path, limit)
         content = io.BytesIO()
         while block := stream.read(1 << 20):
@@ -74,35 +68,49 @@ def read_bytes(path: Path, limit: int = limits.UNPACKED_BYTES) -> bytes:
     return content.getvalue()
 
 
-def encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if len(start) >= 4 and not any(start[1:4:2]) and all(start[0:4:2]):
-        return "utf-16-le"
-    if len(start) >= 4 and not any(start[0:4:2]) and all(start[1:4:2]):
-        return "utf-16-be"
-    return "utf-8-sig"
+def read_start(path: Path, size: int) -> bytes:
+    with open_binary(path) as stream:
+        return bytes(stream.read(size))
 
 
-def _decoder(stream: Any, start: bytes) -> IO[str]:
-    return io.TextIOWrapper(stream, encoding_of(start), errors="gpda-windows-1252")
+@contextmanager
+def open_text(path: Path, encoding: str, errors: str = "gpda-windows-1252") -> Iterator[IO[str]]:
+    with open_binary(path) as stream:
+        yield io.TextIOWrapper(stream, encoding, errors)
+
+
+def code_page(path: Path) -> str:
+    with open_binary(path) as stream:
+        return encodings.code_page(iter(lambda: stream.readline(limits.LINE_CHARACTERS), b""))
 
 
 def read_text(path: Path, limit: int) -> str:
     """The whole text, with line ends as `\\n`. Bytes that are not Unicode count as Windows-1252."""
     content = read_bytes(path, limit)
-    return _decoder(io.BytesIO(content), content[:4]).read()
+    return io.TextIOWrapper(
+        io.BytesIO(content), encodings.unicode_form(content[:4]), "gpda-windows-1252"
+    ).read()
 
 
-def read_lines(path: Path) -> Iterator[str]:
-    """Stream the lines of a text file of any length."""
-    with open_binary(path) as stream:
-        text = _decoder(stream, stream.peek(4)[:4])
-        while line := text.readline(limits.LINE_CHARACTERS):
-            if len(line) == limits.LINE_CHARACTERS:
-                raise too_large(path, limits.LINE_CHARACTERS)
-            if "\0" in line:
-                raise InputError(f"{path}: is not text. Export it as mzML, mzXML, CSV or .xlsx.")
-            yield line
+def read_lines(path: Path, guessed: Callable[[str], None] = lambda encoding: None) -> Iterator[str]:
+    """Stream the lines of a text file of any length. `guessed` is told the code page, if it is no Unicode."""
+    form, done = encodings.unicode_form(read_start(path, 4)), 0
+    try:
+        with open_text(path, form, "strict" if form == "utf-8-sig" else "replace") as text:
+            for line in _lines(text, path):
+                done += 1
+                yield line
+    except UnicodeDecodeError:
+        guessed(found := code_page(path))
+        # Western files that were joined or edited can mix the two.
+        with open_text(path, form if found == "cp1252" else found) as text:
+            yield from islice(_lines(text, path), done, None)
+
+
+def _lines(text: IO[str], path: Path) -> Iterator[str]:
+    while line := text.readline(limits.LINE_CHARACTERS):
+        if len(line) == limits.LINE_CHARACTERS:
+            raise too_large(path, limits.LINE_CHARACTERS)
+        if "\0" in line:
+            raise InputError(f"{path}: is not text. Export it as mzML, mzXML, CSV or .xlsx.")
+        yield line

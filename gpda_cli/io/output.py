@@ -4,12 +4,13 @@ import csv
 import gzip
 import io
 import os
+import re
 import secrets
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
@@ -21,7 +22,8 @@ from gpda_cli.errors import ConfigError
 from gpda_cli.io.files import ending
 from gpda_cli.io.tables.cells import protect
 
-_waiting: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=None)
+#: In a `together` block: each target, with the file that will replace it, or None if it is to go.
+_waiting: ContextVar[dict[Path, Path | None] | None] = ContextVar("waiting", default=None)
 
 
 def is_stdout(path: Path | None) -> bool:
@@ -34,10 +36,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     if len({os.path.realpath(path) for path in targets}) < len(targets):
         raise ConfigError("two outputs have the same path. Give each its own.")
     for target in targets:
-        if ending(target) == ".xlsx":
-            raise ConfigError(
-                f"{target}: gpda does not write workbooks. End the name in .csv, which Excel opens."
-            )
         if target.is_dir():
             raise ConfigError(f"{target}: is a folder. Give the name of a file to write.")
     if existing := {_identity(path): path for path in targets if path.is_file()}:
@@ -60,21 +58,45 @@ def _identity(path: Path) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
+def _descriptor(path: Path) -> int | None:
+    """The open file that a path such as /dev/stdout or /dev/fd/63 stands for."""
+    text = path.as_posix()
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", text)
+    return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(text)
+
+
+def _is_stream(path: Path) -> bool:
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _appending(path: Path) -> IO[bytes]:
+    # Opening /dev/stdout anew would erase a log that the shell opened for appending.
+    descriptor = _descriptor(path)
+    return path.open("ab") if descriptor is None else open(descriptor, "wb", closefd=False)
+
+
+def _beside(path: Path, purpose: str) -> Path:
+    # A name may have 255 bytes, and a letter up to four.
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.{purpose}")
+
+
 @contextmanager
 def replacing(path: Path | None) -> Iterator[IO[bytes]]:
     """A stream whose content reaches `path`, or stdout, only if the block succeeds."""
-    if path is None or is_stdout(path) or (path.exists() and not path.is_file()):
+    if path is None or is_stdout(path) or _is_stream(path):
         with tempfile.TemporaryFile() as spool, ExitStack() as stack:
             yield spool
             spool.seek(0)
             target = (
-                sys.stdout.buffer if path is None or is_stdout(path) else stack.enter_context(path.open("wb"))
+                sys.stdout.buffer
+                if path is None or is_stdout(path)
+                else stack.enter_context(_appending(path))
             )
             shutil.copyfileobj(spool, target)
             target.flush()
         return
     real = Path(os.path.realpath(path))
-    partial = real.with_name(f".{real.name[:100]}.{secrets.token_hex(4)}.partial")
+    partial = _beside(real, "partial")
     try:
         real.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("xb") as stream:
@@ -87,34 +109,85 @@ def replacing(path: Path | None) -> Iterator[IO[bytes]]:
         if waiting is None:
             partial.replace(real)
         else:
-            waiting[partial] = real
+            waiting[real] = partial
     except OSError as error:
         if error.filename in (None, str(partial)):
             error.filename = str(path)
         raise
     finally:
-        if partial not in (_waiting.get() or {}) and partial.exists():
+        if (_waiting.get() or {}).get(real) != partial and partial.exists():
             partial.unlink()
 
 
 @contextmanager
 def together() -> Iterator[None]:
-    """Files written in this block replace their old versions only once all of them are complete."""
-    waiting: dict[Path, Path] = {}
+    """Files written in this block replace their old versions all at once, when it ends, or not at all."""
+    if _waiting.get() is not None:
+        yield
+        return
+    waiting: dict[Path, Path | None] = {}
     token = _waiting.set(waiting)
     try:
         yield
-        for partial, real in waiting.items():
-            partial.replace(real)
+        _swap(waiting)
     finally:
         _waiting.reset(token)
-        for partial in waiting:
+        for partial in filter(None, waiting.values()):
             partial.unlink(missing_ok=True)
+
+
+def remove(path: Path) -> None:
+    """Within `together`: delete this file, if there is one, when the others are replaced."""
+    waiting = _waiting.get()
+    assert waiting is not None
+    if path.is_file():
+        waiting[path] = None
+
+
+def _swap(waiting: dict[Path, Path | None]) -> None:
+    """Windows will not replace a file that is open in Excel, so the old ones are kept until all are done."""
+    kept: dict[Path, Path | None] = {}
+    target = None
+    try:
+        for target, partial in waiting.items():
+            old = _spare_copy(target) if len(waiting) > 1 and target.exists() else None
+            try:
+                _put(partial, target)
+            except BaseException:
+                if old:
+                    old.unlink()
+                raise
+            kept[target] = old
+    except BaseException as error:
+        for done, old in kept.items():
+            _put(old, done)
+        if isinstance(error, OSError):
+            error.filename = str(target)
+        raise
+    for old in filter(None, kept.values()):
+        old.unlink()
+
+
+def _put(source: Path | None, target: Path) -> None:
+    if source:
+        source.replace(target)
+    else:
+        target.unlink()
+
+
+def _spare_copy(path: Path) -> Path:
+    spare = _beside(path, "old")
+    # On Windows, a second link to an open file could not be deleted either.
+    with suppress(OSError):
+        if sys.platform != "win32":
+            spare.hardlink_to(path)
+            return spare
+    return Path(shutil.copy2(path, spare))
 
 
 def spool_beside(path: Path | None) -> IO[bytes]:
     """A nameless file on the output's disk, since the usual temporary folder may be small or in memory."""
-    folder = None if path is None or is_stdout(path) or path.is_char_device() else path.absolute().parent
+    folder = None if path is None or is_stdout(path) or _is_stream(path) else path.absolute().parent
     return tempfile.TemporaryFile(dir=folder if folder and os.access(folder, os.W_OK) else None)
 
 

@@ -1,28 +1,15 @@
 """Merge the folds of a cross-validation, and turn them into tables."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpda_cli.data import Array, runs
 from gpda_cli.evaluate import metrics
-from gpda_cli.evaluate.run import Part, Run
-from gpda_cli.io.output import together, write_table
-from gpda_cli.io.stored.cv_file import save_folds
-
-FILES = (
-    "predictions.csv",
-    "metrics.csv",
-    "selection.csv",
-    "comparison.csv",
-    "regions.csv",
-    "markers.csv",
-    "run.json",
-)
+from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Part, Run
+from gpda_cli.evaluate.scores import CV_INFLATION, Scores
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -47,9 +34,54 @@ class Results:
             table[:, part.repeat, part.rows] = part.probabilities
         return table
 
+    def _scores(
+        self, probabilities: Array, rows: Array | slice, subjects: list[int], shares: Array
+    ) -> list[Scores]:
+        """One for each method. `shares` are those of each row's training set, if they distort the AUC."""
+        labels, codes, seed = self.labels[rows], np.array(subjects)[rows], self.run.settings["seed"]
+        ratios = probabilities[0] / shares
+        ranking = (ratios / ratios.sum(axis=-1, keepdims=True)).round(7) if np.ptp(shares) else None
+        return [
+            Scores(method, labels, codes, CV_INFLATION, None if i else ranking, seed)
+            for i, method in enumerate(probabilities)
+        ]
+
     @cached_property
-    def correct(self) -> Array:
-        return (self.probabilities.argmax(axis=-1) == self.labels).astype(float)
+    def scores(self) -> list[Scores]:
+        """A fold of one class leaves the others commoner in training. Its probabilities would carry that into
+        the pooled AUC, so those shares are then divided out."""
+        shares = np.ones((len(self.run.folds), len(self.labels), len(self.run.classes)))
+        if any(np.unique(self.labels[part.rows]).size == 1 for part in self.parts):
+            for part in self.parts:
+                shares[part.repeat, part.rows] = np.add(part.shares, 1e-12)
+        return self._scores(self.probabilities, slice(None), self.run.subjects, shares)
+
+    @cached_property
+    def _further(self) -> dict[str, tuple[Array, list[Scores]]]:
+        found = {}
+        for test in (NEW_BATCH, REPLICATES):
+            if folds := [fold for part in self.parts for fold in part.further if fold.test == test]:
+                rows = np.concatenate([fold.rows for fold in folds])
+                probabilities = np.concatenate([fold.probabilities for fold in folds], axis=1)[:, None]
+                found[test] = (
+                    rows,
+                    self._scores(probabilities, rows, self.run.joined or self.run.subjects, np.ones(1)),
+                )
+        return found
+
+    def further(self, test: str) -> list[Scores]:
+        """Each method's scores in a further test, or nothing if that was not run."""
+        return self._further[test][1] if test in self._further else []
+
+    def rows_of(self, test: str) -> Array:
+        return self._further[test][0]
+
+    @property
+    def batch_gives_label(self) -> bool:
+        """Whether no batch holds two classes, and too few are left to test on."""
+        batches = set(self.run.batches)
+        pure = len(set(zip(self.run.batches, self.run.labels, strict=True))) == len(batches)
+        return pure and len(batches) < len(set(self.run.subjects)) and not self.further(NEW_BATCH)
 
     @cached_property
     def selection_rate(self) -> Array:
@@ -73,33 +105,39 @@ class Results:
             dict.fromkeys(self.run.warnings + [text for part in self.parts for text in part.warnings])
         )
 
-    @cached_property
-    def _resampled(self) -> list[dict[str, Array]]:
-        rng = np.random.default_rng(self.run.settings["seed"])
-        weights = metrics.resampled_weights(np.array(self.run.subjects), rng)
-        return [metrics.measure(method, self.labels, weights) for method in self.probabilities]
-
-    def interval(self, name: str, method: int = 0) -> tuple[float, float, float]:
-        return metrics.interval(name, self._resampled[method][name], max(self.run.subjects) + 1)
-
-    def metrics_table(self) -> Table:
-        header = ["method", *(name + end for name in metrics.MEASURES for end in ("", "_low", "_high"))]
-        rows = []
-        for i, method in enumerate(self.run.methods):
-            values = [value for name in metrics.MEASURES for value in self.interval(name, i)]
-            rows.append(
-                [method, *np.round([*values, *self._resampled[i]["true_positive_rates"][0]], 6).tolist()]
-            )
-        return header + [f"tpr_{name}" for name in self.run.classes], rows
+    def metrics_table(self, test: str = "") -> Table:
+        classes, ends, rows = self.run.classes, ("", "_low", "_high"), []
+        header = [
+            "method",
+            *(name + end for name in metrics.MEASURES for end in ends),
+            *(f"tpr_{name}" for name in classes),
+        ]
+        header += [f"subject_accuracy{end}" for end in ends]
+        header += [
+            f"{rate}_{name}"
+            for name in classes
+            for rate in ("low_tpr", "high_tpr", "tnr", "low_tnr", "high_tnr")
+        ]
+        for method, scores in zip(self.run.methods, self.further(test) if test else self.scores, strict=True):
+            hits = [scores.true_positive_rate(k) for k in range(len(classes))]
+            values = [value for name in metrics.MEASURES for value in getattr(scores, name)]
+            values += [*(rate.value for rate in hits), *scores.by_subject.accuracy]
+            values += [
+                value for k, rate in enumerate(hits) for value in (*rate[1:], *scores.true_negative_rate(k))
+            ]
+            rows.append([method, *np.round(values, 6).tolist()])
+        return header, rows
 
     def comparison_table(self) -> Table:
         """gpda less each other method."""
-        by_row = {"accuracy": self.correct, "log_loss": metrics.log_losses(self.probabilities, self.labels)}
+        correct = np.array([scores.correct for scores in self.scores])
+        by_row = {"accuracy": correct, "log_loss": metrics.log_losses(self.probabilities, self.labels)}
         rows = []
         for i, method in enumerate(self.run.methods[1:], start=1):
             for name, values in by_row.items():
-                resampled = self._resampled[0][name] - self._resampled[i][name]
-                found = metrics.paired_difference(values[0] - values[i], resampled, np.array(self.run.folds))
+                found = metrics.paired_difference(
+                    values[0] - values[i], self.scores[0].weights, np.array(self.run.folds)
+                )
                 rows.append([method, name, *np.round(found, 6).tolist()])
         return ["method", "measure", "difference", "low", "high"], rows
 
@@ -132,30 +170,3 @@ class Results:
             for peak in peaks
         ]
         return ["mz", "mz_start", "mz_end", "selection_rate"], sorted(rows, key=lambda row: -row[3])
-
-    def _prediction_rows(self) -> Iterator[list[Any]]:
-        run, classes = self.run, self.run.classes
-        for i, repeat, row in np.ndindex(self.probabilities.shape[:3]):
-            values = self.probabilities[i, repeat, row]
-            where = [run.samples[row], repeat + 1, run.folds[repeat][row], run.methods[i]]
-            yield [*where, classes[self.labels[row]], classes[values.argmax()], *values.tolist()]
-
-    def write(self, folder: Path) -> None:
-        """No file replaces its old version until all have been written."""
-        header = ["sample", "repeat", "fold", "method", "label", "predicted"]
-        tables = {
-            "predictions.csv": (
-                header + [f"p_{name}" for name in self.run.classes],
-                self._prediction_rows(),
-            ),
-            "metrics.csv": self.metrics_table(),
-            "selection.csv": self.selection_table(),
-            "comparison.csv": self.comparison_table(),
-            "regions.csv": self.regions_table(),
-        }
-        if self.has_markers:
-            tables["markers.csv"] = self.markers_table()
-        with together():
-            for name, (columns, rows) in tables.items():
-                write_table(folder / name, columns, rows)
-            save_folds(folder / "run.json", self.run, self.parts)

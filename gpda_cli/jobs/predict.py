@@ -1,152 +1,214 @@
 """The `predict` job: stream new spectra through a model."""
 
-import math
+import itertools
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from gpda_cli.data import Array
-from gpda_cli.errors import ConfigError, InputError, some, suggest
+from gpda_cli.data import Array, encode
+from gpda_cli.errors import InputError, some
 from gpda_cli.io.output import table_writer, together
+from gpda_cli.jobs.explain import EXPLAIN_COLUMNS, Explainer
 from gpda_cli.jobs.prepare import Processed
-from gpda_cli.jobs.regions import regions_of
-from gpda_cli.model.classifier.calibration import log_softmax
-from gpda_cli.model.selection.regions import Region
+from gpda_cli.jobs.validation import Validation
+from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
+from gpda_cli.model.classifier.calibration import log_softmax, softmax
+from gpda_cli.model.training import short_fingerprint
+from gpda_cli.preprocess import offset
 from gpda_cli.trained import Model
 
-EXPLAIN_COLUMNS = ["sample", "region", "mz_start", "mz_end", "predicted", "versus", "score", "share"]
+log = logging.getLogger("gpda")
+
 _UNLIKE = "It is unlike every training class, so its probabilities mean little."
+_DESIGN_COLUMNS = ("label", "group", "batch")
+_SURE = np.log(0.9)
+
+
+@dataclass(frozen=True)
+class Options:
+    explain: Path | None = None
+    log_priors: Array | None = None
+    by_group: bool = False
+    adapt: bool = False
+    coverage: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """The verdict on a sample or group. A bad spectrum has no probabilities."""
+    """The verdict on a sample or group. A bad spectrum has no log likelihoods."""
 
     name: str
-    log_probabilities: Array | None
+    path: str
+    columns: dict[str, str]
+    log_likelihoods: Array | None
     outlier: bool | None
-    status: str
     reason: str
     spectra: int = 1
+    trained_on: bool = False
+
+    @property
+    def status(self) -> str:
+        return "bad" if self.log_likelihoods is None else "warning" if self.reason else "ok"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tally:
-    predicted: Counter[str]
-    outliers: int
-    skipped: int
+    validation: Validation
+    predicted: Counter[str] = field(default_factory=Counter)
+    outliers: int = 0
+    skipped: int = 0
 
 
-def parse_priors(text: str, classes: list[str]) -> Array:
-    """Log priors from `a=0.9,b=0.1`. One class may be left out, and then takes the rest."""
-    given, rest = {}, text
-    while rest.strip():
-        name, _, rest = rest.partition("=")
-        while (
-            name.strip() not in classes
-            and "=" in rest
-            and any(c.startswith(name.strip() + "=") for c in classes)
-        ):
-            more, _, rest = rest.partition("=")
-            name += "=" + more
-        name, (number, _, rest) = name.strip(), rest.partition(",")
-        if name not in classes:
-            raise ConfigError(
-                f"--priors: {name!r} is no class; write CLASS=SHARE,... {suggest(name, classes)}"
-            )
-        try:
-            share = float(number)
-        except ValueError:
-            share = math.nan
-        if not 0 < share < 1 or name in given:
-            raise ConfigError(f"--priors: give {name!r} once, with a share between 0 and 1, such as 0.05.")
-        given[name] = share
-    missing, left = [name for name in classes if name not in given], 1 - sum(given.values())
-    if len(missing) > 1:
-        raise ConfigError(f"--priors: no share is given for {some(missing)}. Add them.")
-    if (left <= 0) if missing else (abs(left) > 0.011):
-        raise ConfigError(
-            f"--priors: the shares of all the classes must add up to 1, but these give {1 - left:g}."
-        )
-    return log_softmax(np.log([given.get(name, left) for name in classes]))
-
-
-def predict(
-    model: Model,
-    items: Iterable[Processed],
-    output: Path | None,
-    explain: Path | None,
-    log_priors: Array | None,
-    by_group: bool,
-) -> Tally:
-    priors = model.fitted.log_priors if log_priors is None else log_priors
+def predict(model: Model, items: Iterable[Processed], output: Path | None, options: Options) -> Tally:
+    priors = model.fitted.log_priors if options.log_priors is None else options.log_priors
+    first, items = itertools.tee(items)
+    labelled = any("label" in item.sample.columns for item in itertools.islice(first, 1))
+    del first
     header = ["sample", "predicted", *(f"p_{name}" for name in model.classes), "outlier", "status", "reason"]
-    predicted, outliers, skipped = Counter[str](), 0, 0
+    header += ["spectra"] * options.by_group + ["path"] + ["plausible"] * bool(options.coverage)
+    header += [*_DESIGN_COLUMNS, "trained_on"] * labelled
+    floors = model.fitted.floors(options.coverage) if options.coverage else None
+    tally = Tally(Validation(model.classes))
     with together(), ExitStack() as stack:
-        write = stack.enter_context(table_writer(output, header + ["spectra"] * by_group))
-        write_parts = stack.enter_context(table_writer(explain, EXPLAIN_COLUMNS)) if explain else None
-        regions = regions_of(model) if explain else []
-
-        def calls() -> Iterator[tuple[Call, str]]:
-            for item in items:
-                name, group = item.sample.name, item.sample.columns.get("group", "")
-                if item.fault:
-                    yield Call(name, None, None, item.status, item.reason, 0), group
-                    continue
-                parts, constant = model.fitted.contributions(item.intensity)
-                scores = log_softmax(parts.sum(axis=1) + constant + priors)
-                if write_parts:
-                    for row in _explanation(model, regions, parts, scores):
-                        write_parts([name, *row])
-                outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
-                reason = f"{_UNLIKE * outlier} {item.reason}".strip()
-                yield Call(name, scores, outlier, "warning" if reason else "ok", reason), group
-
-        for call in _pooled(calls()) if by_group else (call for call, _ in calls()):
-            cells: list[object] = [None] * (1 + len(model.classes))
-            if call.log_probabilities is not None:
-                best = model.classes[int(call.log_probabilities.argmax())]
-                cells = [best, *np.exp(call.log_probabilities).round(9).tolist()]
-                predicted[best] += 1
-            outliers, skipped = outliers + bool(call.outlier), skipped + (call.log_probabilities is None)
-            write([call.name, *cells, call.outlier, call.status, call.reason, *[call.spectra] * by_group])
-    return Tally(predicted, outliers, skipped)
-
-
-def _explanation(model: Model, regions: list[Region], parts: Array, scores: Array) -> Iterator[list[object]]:
-    """The log odds of the call against its runner-up, split into regions, other locations and a constant."""
-    best, second = np.argsort(-scores, kind="stable")[:2]
-    odds, mz = parts[best] - parts[second], model.recipe.mz
-    inside = [odds[region.start : region.stop].sum() for region in regions]
-    pieces = np.array([*inside, odds.sum() - sum(inside), scores[best] - scores[second] - odds.sum()])
-    places: list[list[object]] = [[i, mz[r.start], mz[r.stop - 1]] for i, r in enumerate(regions, start=1)]
-    places += [["other", None, None], ["constant", None, None]]
-    for place, piece, share in zip(places, pieces, pieces / (np.abs(pieces).sum() or 1), strict=True):
-        yield [*place, model.classes[best], model.classes[second], round(piece, 6), round(share, 6)]
+        write = stack.enter_context(table_writer(output, header))
+        explainer = None
+        if options.explain:
+            explainer = Explainer(model, stack.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS)))
+        calls = _calls(model, items, priors, options, explainer)
+        for call in _pooled(calls, priors) if options.by_group else calls:
+            row: dict[str, object] = {name: call.columns.get(name, "") for name in _DESIGN_COLUMNS} | vars(
+                call
+            )
+            row |= {"sample": call.name, "status": call.status}
+            if call.log_likelihoods is not None:
+                probabilities = np.exp(log_softmax(call.log_likelihoods + priors)).round(9)
+                row["predicted"] = best = model.classes[int(probabilities.argmax())]
+                row |= {f"p_{name}": p for name, p in zip(model.classes, probabilities.tolist(), strict=True)}
+                if floors is not None:
+                    kept = (softmax(call.log_likelihoods + model.fitted.log_priors) >= floors) | bool(
+                        call.outlier
+                    )
+                    kept[probabilities.argmax()] = True
+                    row["plausible"] = "|".join(
+                        model.classes[k] for k in np.argsort(-probabilities, kind="stable") if kept[k]
+                    )
+                tally.predicted[best] += 1
+                tally.validation.add(call.name, call.columns, probabilities, call.trained_on)
+            tally.outliers += bool(call.outlier)
+            tally.skipped += call.log_likelihoods is None
+            write([row.get(name) for name in header])
+    return tally
 
 
-def _pooled(calls: Iterable[tuple[Call, str]]) -> Iterator[Call]:
-    """One call a group. Log probabilities are averaged and not summed: replicates are not fresh evidence."""
-    groups: dict[str, list[Call]] = {}
+def _calls(
+    model: Model, items: Iterable[Processed], priors: Array, options: Options, explainer: Explainer | None
+) -> Iterator[Call]:
+    shifts, total, known = (
+        dict[str, Array | None](),
+        np.zeros(model.recipe.mz.size),
+        set(model.fingerprints.tolist()),
+    )
+    if adapt := options.adapt:
+        items = list(items)
+        shifts = _adapted(model, [item for item in items if not item.fault], options.log_priors is None)
+    for item in items:
+        sample = item.sample
+        if item.fault:
+            yield Call(sample.name, sample.origin, sample.columns, None, None, item.reason, 0)
+            continue
+        parts, constant = model.fitted.contributions(item.intensity, shifts.get(sample.name))
+        scores = parts.sum(axis=1) + constant
+        if explainer:
+            explainer.write(sample.name, parts, log_softmax(scores + priors))
+        outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
+        declined = "Its batch is too small to adapt." * (adapt and shifts[sample.name] is None)
+        reason = " ".join(filter(None, (_UNLIKE * outlier, item.reason, declined)))
+        total += item.intensity
+        yield Call(
+            sample.name,
+            sample.origin,
+            sample.columns,
+            scores,
+            outlier,
+            reason,
+            1,
+            short_fingerprint(item.intensity) in known,
+        )
+    if found := offset.between(model.recipe.mz, total, model.fitted.locations.means.mean(axis=0)):
+        log.warning(
+            "These spectra's masses lie %s the training spectra's, "
+            "and this model's recipe cannot correct that. "
+            "Calibrate them, or fit again from raw spectra with the step align.",
+            offset.in_words(found),
+        )
+
+
+def _adapted(model: Model, items: list[Processed], with_shares: bool) -> dict[str, Array | None]:
+    """Each sample's shift of the class scores, or None where its batch is too small."""
+    if not items:
+        return {}
+    samples = [item.sample for item in items]
+    names, batches = encode([sample.columns.get("batch", "") for sample in samples])
+    subjects = encode([sample.columns.get("group") or sample.name for sample in samples])[1]
+    shifts, declined = shifts_by_batch(
+        model.fitted, np.array([item.intensity for item in items]), batches, subjects, with_shares
+    )
+    if small := [names[code] for code in np.unique(batches[declined])]:
+        which = f"the batch {some(small)}" if any(names) else "these spectra"
+        log.warning("--adapt declined %s: too small, since it needs %d subjects.", which, FEWEST_SUBJECTS)
+    return {
+        sample.name: None if no else shift
+        for sample, shift, no in zip(samples, shifts, declined, strict=True)
+    }
+
+
+def _pooled(calls: Iterable[Call], priors: Array) -> Iterator[Call]:
+    """One call for each group, and for each label in it."""
+    groups: dict[str, dict[str, list[Call]]] = {}
     named = False
-    for call, group in calls:
-        groups.setdefault(group or call.name, []).append(call)
+    for call in calls:
+        group = call.columns.get("group")
+        groups.setdefault(group or call.name, {}).setdefault(call.columns.get("label", ""), []).append(call)
         named = named or bool(group)
     if not named:
         raise InputError(
             "--by-group needs a 'group' column. Give a sheet that has one, as INPUT or with --labels."
         )
-    for name, members in groups.items():
-        good = [call for call in members if call.log_probabilities is not None]
-        used = [call for call in good if not call.outlier] or good
-        reasons = [f"{call.name}: {call.reason}" for call in members if call.reason]
-        if not used:
-            yield Call(name, None, None, "bad", " ".join(reasons), 0)
+    for name, by_label in groups.items():
+        if len(set(by_label) - {""}) < 2:
+            yield _one_call(name, [call for members in by_label.values() for call in members], priors, [])
             continue
-        mean = log_softmax(np.mean(np.array([call.log_probabilities for call in used]), axis=0))
-        outlier = 2 * sum(bool(call.outlier) for call in good) >= len(good)
-        yield Call(name, mean, outlier, "warning" if reasons else "ok", " ".join(reasons), len(used))
+        for label, members in by_label.items():
+            yield _one_call(
+                f"{name} ({label})",
+                members,
+                priors,
+                ["Its group holds several labels, which were called apart."],
+            )
+
+
+def _one_call(name: str, members: list[Call], priors: Array, reasons: list[str]) -> Call:
+    """Log likelihoods are averaged and not summed: replicates are not fresh evidence."""
+    good = [call for call in members if call.log_likelihoods is not None]
+    used = [call for call in good if not call.outlier] or good
+    reasons += [f"{call.name}: {call.reason}" for call in members if call.reason]
+    pooled = replace(
+        members[0], name=name, path="|".join(dict.fromkeys(call.path for call in members)), spectra=len(used)
+    )
+    if not used:
+        return replace(pooled, reason=" ".join(reasons))
+    scores = np.array([call.log_likelihoods for call in used])
+    if np.count_nonzero((log_softmax(scores + priors) > _SURE).any(axis=0)) > 1:
+        reasons.append("Its spectra get opposite calls, each with confidence. Are they of one sample?")
+    return replace(
+        pooled,
+        log_likelihoods=scores.mean(axis=0),
+        outlier=2 * sum(bool(call.outlier) for call in good) >= len(good),
+        reason=" ".join(reasons),
+        trained_on=any(call.trained_on for call in good),
+    )

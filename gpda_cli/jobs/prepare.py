@@ -5,7 +5,7 @@ import heapq
 import itertools
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from gpda_cli.data import Array, Progress, Sample, Sheet, Spectrum, no_progress, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
@@ -52,9 +53,47 @@ class Processed:
         return self.fault or " ".join(f"It {warning}" for warning in warnings)
 
 
-def apply_recipe(recipe: Recipe, samples: Iterable[Sample]) -> Iterator[Processed]:
+@dataclass
+class Record:
+    """What became of the inputs. `flagged` has the name, status and reason of each bad or doubtful spectrum.
+
+    `shifts` are those of the alignment in ppm, and are kept only if this is not None.
+    """
+
+    flagged: list[list[str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    shifts: dict[str, float] | None = None
+    notes: list[str] = field(default_factory=list)
+    from_folders: bool = False
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Record":
+        """It starts with what `gpda preprocess` recorded, if the inputs are `.npz`."""
+        record = cls(shifts={}, from_folders=inputs.reading.folder_labels)
+        for stored in map(npz.read_npz_record, inputs.given if inputs.kind == "npz" else []):
+            record.flagged += stored["flagged"]
+            record.warnings += stored["warnings"]
+            record.shifts = (record.shifts or {}) | stored["shifts"]
+        return record
+
+    def sentences(self) -> list[str]:
+        kinds = {"were skipped as bad": list[str](), "are not aligned": [], "have other warnings": []}
+        for name, status, reason in self.flagged:
+            kinds[
+                "were skipped as bad"
+                if status == "bad"
+                else "are not aligned"
+                if "not aligned" in reason
+                else "have other warnings"
+            ].append(name)
+        return [
+            f"Spectra that {kind} ({len(names)}): {some(names)}." for kind, names in kinds.items() if names
+        ] + self.warnings
+
+
+def apply_recipe(recipe: Recipe, samples: Iterable[Sample], remember: bool = False) -> Iterator[Processed]:
     for sample in samples:
-        yield Processed(sample, recipe.apply(sample.spectrum) if sample.spectrum else None)
+        yield Processed(sample, recipe.apply(sample.spectrum, remember) if sample.spectrum else None)
 
 
 def learn_recipe(
@@ -62,6 +101,7 @@ def learn_recipe(
     settings: PreprocessSettings,
     from_matrix: bool,
     progress: Progress = no_progress,
+    remember: bool = False,
 ) -> tuple[Recipe | None, Iterator[Processed]]:
     """Fit a recipe, and stream all the samples through it. A large `samples` is passed over twice."""
     seen = 0
@@ -76,9 +116,9 @@ def learn_recipe(
 
         chosen = heapq.nsmallest(LEARNING_SPECTRA, ranked())
     spectra = [sample.spectrum for _, _, sample in chosen if sample.spectrum]
-    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix)
+    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember)
     if recipe is not None and seen > len(chosen):
-        return recipe, apply_recipe(recipe, samples)
+        return recipe, apply_recipe(recipe, samples, remember)
     remaining = iter(outcomes)
     done = {
         place: Processed(sample, next(remaining) if sample.spectrum else None) for _, place, sample in chosen
@@ -94,11 +134,24 @@ def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
 
 
 def process(
-    inputs: Inputs, settings: PreprocessSettings, progress: Progress = no_progress
+    inputs: Inputs, settings: PreprocessSettings, progress: Progress = no_progress, remember: bool = False
 ) -> tuple[Recipe | None, Iterator[Processed]]:
     """The recipe of training inputs, or None if every spectrum is bad, and the samples' fates."""
     if needs_learning(inputs, settings):
-        return learn_recipe(inputs, settings, inputs.kind == "matrix", progress)
+        recipe, items = learn_recipe(inputs, settings, inputs.kind == "matrix", progress, remember)
+        if (
+            recipe
+            and recipe.settings.steps
+            and recipe.mz[0] < min(100, recipe.mz[-1] / 50)
+            and recipe.mz[-1] > 5000
+        ):
+            log.warning(
+                "The axis starts near zero, at m/z %.3g, as raw SELDI spectra do. "
+                "Matrix ions swamp that end: "
+                "use -c seldi, or set preprocess.trim.min_mz.",
+                recipe.mz[0],
+            )
+        return recipe, items
     if inputs.kind == "npz":
         recipe = inputs.stored_recipe()
         if settings.model_fields_set and settings.model_dump() != recipe.settings.model_dump():
@@ -137,18 +190,23 @@ def process_new(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) ->
     return (Processed(sample, outcome(sample.spectrum) if sample.spectrum else None) for sample in inputs)
 
 
-def screened(items: Iterable[Processed], skip_bad: bool, hint: str = SKIP_HINT) -> Iterator[Processed]:
+def screened(
+    items: Iterable[Processed], skip_bad: bool, record: Record | None = None, hint: str = SKIP_HINT
+) -> Iterator[Processed]:
     """Pass every item on. At the end, list the bad ones, and stop the run unless they may be skipped."""
-    faults, doubtful, count = [], [], 0
+    record, flagged, count = record or Record(), [], 0
     for item in items:
         count += 1
-        if item.fault:
-            faults.append(item.fault)
-        elif item.reason:
-            doubtful.append(f"{item.sample.name!r}: {item.reason}")
+        if item.reason:
+            flagged.append([item.sample.name, item.status, item.reason])
+        if item.outcome and item.outcome.notes.shift_ppm is not None and record.shifts is not None:
+            record.shifts[item.sample.name] = round(item.outcome.notes.shift_ppm, 1)
         yield item
+    faults = [reason for _, status, reason in flagged if status == "bad"]
+    doubtful = [f"{name!r}: {reason}" for name, status, reason in flagged if status != "bad"]
     if not skip_bad:
         refuse(faults, hint if len(faults) < count else "")
+    record.flagged += flagged
     for fault in faults:
         log.warning("Skipped %s", fault)
     for doubt in doubtful[:5]:
@@ -159,52 +217,12 @@ def screened(items: Iterable[Processed], skip_bad: bool, hint: str = SKIP_HINT) 
         )
 
 
-def cell(sample: Sample, column: str | None) -> str:
-    """The sample's text in a column that a user named, or else nothing."""
-    return sample.columns.get(find_column(column, list(sample.columns)) or "", "") if column else ""
-
-
-def averaging_column(inputs: Inputs, settings: PreprocessSettings) -> str | None:
-    """An .npz is never processed twice, and so is not averaged again."""
-    return None if inputs.kind == "npz" else settings.average_by
-
-
-def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
-    """One mean spectrum for each value of the column. Bad spectra, and those with no value, just pass."""
-    if column is None:
-        yield from items
-        return
-    sets: dict[tuple[str, str], tuple[Processed, dict[str, str], Array | None, int]] = {}
-    for item in items:
-        name, cells = item.sample.name, item.sample.columns
-        value = "" if item.fault else cell(item.sample, column)
-        key = (value, "" if value else name)
-        first, shared, total, count = sets.get(key) or (replace(item, sample=Sample(name)), cells, None, 0)
-        if shared.get("label") != cells.get("label"):
-            raise InputError(
-                f"the spectra of {column} {value!r} have different labels, so they cannot be averaged."
-            )
-        shared = {heading: text if cells.get(heading) == text else "" for heading, text in shared.items()}
-        total = None if item.fault else item.intensity + (0 if total is None else total)
-        sets[key] = (item if item.fault else first, shared, total, count + 1)
-    if sets and not any(value for value, _ in sets):
-        log.warning(
-            "The recipe averages by %r, but no sample has a value there, so none is averaged.", column
-        )
-    for (value, name), (first, shared, total, count) in sets.items():
-        if total is None or first.outcome is None:
-            yield first
-        else:
-            mean = Spectrum(first.outcome.spectrum.mz, total / count)
-            yield Processed(Sample(value or name, shared), Outcome(mean, first.outcome.notes))
-
-
 def to_matrix(items: Iterable[Processed]) -> tuple[Sheet, Array]:
     """The good samples' sheet and intensities."""
     described, buffer = [], bytearray()  # It grows in place, where stacking rows would need twice the memory.
     for item in items:
         if not item.fault:
-            described.append(Sample(item.sample.name, item.sample.columns))
+            described.append(Sample(item.sample.name, item.sample.columns, origin=item.sample.origin))
             buffer += item.intensity.astype(float, copy=False).tobytes()
     if not described:
         raise InputError("every spectrum is bad, so nothing is left. See the reasons above.")

@@ -1,5 +1,6 @@
 """The `preprocess` job: stream processed spectra to a file, with their quality table and a plot."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,10 +10,11 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.output import table_writer
 from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.matrix import write_matrix
-from gpda_cli.jobs.prepare import Processed, averaged, averaging_column, process, screened
+from gpda_cli.jobs.averaging import averaged, averaging_column, comparable
+from gpda_cli.jobs.prepare import Processed, Record, process, screened
 from gpda_cli.preprocess import quality
+from gpda_cli.preprocess.notes import Notes
 from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.preprocess.steps import Notes
 from gpda_cli.settings import PreprocessSettings
 
 QC_COLUMNS = [
@@ -59,15 +61,18 @@ def preprocess(
         if plot and not shown:
             raise ConfigError(f"--plot-sample: there is no good spectrum named {plot_sample!r}.")
 
-    items = screened(with_quality_table(watched(items), qc, settings), skip_bad)
+    record, column = Record.of(inputs), averaging_column(inputs, settings)
+    items = screened(with_quality_table(watched(items), qc, settings), skip_bad, record)
     if recipe is None:
         list(items)
         raise InputError("every spectrum is bad, so there is nothing to write.")
-    samples = good(recipe.mz, averaged(items, averaging_column(inputs, recipe.settings)))
+    samples = good(recipe.mz, averaged(comparable(items, column, record.warnings), column))
     if output is not None and output.suffix.lower() == ".npz":
-        write_npz(output, recipe, samples)
+        write_npz(output, recipe, samples, lambda: vars(record))
     else:
-        write_matrix(output, recipe.mz, samples)
+        write_matrix(output, recipe.mz, samples, last=inputs.assumed)
+    for warning in record.warnings:
+        logging.getLogger("gpda").warning("%s", warning)
     if plot and shown[0].spectrum:
         from gpda_cli.report import style
         from gpda_cli.report.model_figures import steps_figure

@@ -1,36 +1,172 @@
-"""Say in plain sentences what a cross-validation or a fit found."""
+"""Say in plain sentences what a cross-validation, a validation or a fit found."""
+
+import re
 
 import numpy as np
 
-from gpda_cli.evaluate.metrics import share_interval
+from gpda_cli.errors import some
+from gpda_cli.evaluate import intervals
+from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
+from gpda_cli.evaluate.scores import CV_INFLATION, Scores
 from gpda_cli.jobs.cv_results import Results
 from gpda_cli.jobs.markers import marker_rows
 from gpda_cli.jobs.regions import coverage
 from gpda_cli.model.selection.regions import Region
 from gpda_cli.trained import Model
 
+_NEGATIVE = re.compile(
+    r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",
+    re.IGNORECASE,
+)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count > 1)}"
+
+
+def _opening(scores: Scores, classes: list[str]) -> str:
+    balanced, auc = scores.balanced_accuracy, scores.auc
+    if not scores.shows_difference:
+        doubt = "the study is too small to rule one out" if auc.high > 0.8 else "the calls could be guesses"
+        return f"No reliable difference between the classes was found: {doubt}."
+    if balanced.low <= 1 / len(scores.present):
+        if auc.high < 0.8:
+            return "The classes differ a little, but too little to classify a sample."
+        return (
+            "The classes differ, but this study does not show that samples of every class are "
+            "called reliably."
+        )
+    missed = [k for k in scores.present if scores.true_positive_rate(k).value < 0.7]
+    if missed and balanced.low > 0.7:
+        mistakes = scores.confusion * (1 - np.eye(len(classes)))
+        confused = sorted({*missed, *(int(mistakes[k].argmax()) for k in missed)})
+        return f"The classes separate only in part: {some(classes[k] for k in confused)} are often confused."
+    if balanced.low <= 0.7 and balanced.value > 0.85:
+        return "The classes separate, but the study is too small to say how well."
+    degree = "well" if balanced.low > 0.85 else "fairly well" if balanced.low > 0.7 else "only in part"
+    return f"The classes separate {degree}."
+
+
+def _auc(scores: Scores) -> str:
+    return f"{scores.auc.value:.2f} ({scores.auc.low:.2f} to {scores.auc.high:.2f})"
+
+
+def _in_brief(scores: Scores) -> str:
+    return (
+        f"accuracy is {scores.accuracy.percent(1)}, balanced accuracy {scores.balanced_accuracy.percent(1)}, "
+        f"and the AUC {_auc(scores)}"
+    )
+
+
+def _rates(scores: Scores, classes: list[str]) -> str:
+    rates = {k: scores.true_positive_rate(k) for k in scores.present}
+    if len(rates) == 2:
+        positive, negative = sorted(rates, key=lambda k: bool(_NEGATIVE.search(classes[k])))
+        return (
+            f"Sensitivity for {classes[positive]} is {rates[positive].percent()}, "
+            f"and specificity ({classes[negative]} called as such) {rates[negative].percent()}."
+        )
+    worst = min(rates, key=lambda k: rates[k].value)
+    specificity = scores.true_negative_rate(worst)
+    return f"Sensitivity is lowest for {classes[worst]}, at {rates[worst].percent()}" + (
+        f", with a specificity of {specificity.percent()}." if len(rates) > 1 else "."
+    )
+
+
+def _figures(scores: Scores, classes: list[str], which: str) -> list[str]:
+    accuracy, commonest = scores.accuracy, np.bincount(scores.labels).max() / len(scores.labels)
+    sentences = [
+        f"Of {which}, {accuracy.value:.1%} were classified correctly (95% interval {accuracy.low:.1%} to "
+        f"{accuracy.high:.1%}); always naming the largest class gives {commonest:.1%}."
+    ]
+    if len(scores.present) > 1:
+        sentences.append(
+            f"Balanced accuracy is {scores.balanced_accuracy.percent(1)}, and the AUC {_auc(scores)}."
+        )
+    sentences.append(_rates(scores, classes))
+    subjects = scores.by_subject
+    if len(subjects.labels) < len(scores.labels):
+        return [
+            *sentences,
+            f"By subject, with one call for each of {len(subjects.labels)}, "
+            f"accuracy is {subjects.accuracy.percent(1)}.",
+        ]
+    return [
+        *sentences,
+        f"Each of the {len(scores.labels)} spectra counts as a subject, "
+        "so that is also the accuracy by subject.",
+    ]
+
+
+def validation_verdict(scores: Scores, classes: list[str], seen: int) -> list[str]:
+    """`seen` of the scored spectra were also in training."""
+    opening = _opening(scores, classes) if len(scores.present) > 1 else "Only one class was among the labels."
+    if seen:
+        opening = (
+            f"This is no validation: {seen} of these spectra trained the model, so the figures are too high."
+        )
+    return [opening, *_figures(scores, classes, "the labelled spectra")]
+
+
+def _cv_opening(results: Results) -> str:
+    run, new_batch = results.run, results.further(NEW_BATCH)
+    scores = (results.further(REPLICATES) or results.scores)[0]
+    if not scores.shows_difference:
+        return _opening(scores, run.classes)
+    if results.batch_gives_label:
+        return (
+            "The classes cannot be told from their batches: this accuracy may be that of the batch, "
+            "and not biology."
+        )
+    if new_batch and not new_batch[0].shows_difference:
+        return (
+            "No reliable difference was found in batches that were held out, "
+            "though one shows within the batches."
+        )
+    opening = _opening(scores, run.classes)
+    if new_batch and (later := _opening(new_batch[0], run.classes)) != opening:
+        return f"In a new batch: {later[0].lower()}{later[1:]}"
+    return opening
+
 
 def cv_verdict(results: Results) -> list[str]:
-    accuracy, low, high = results.interval("accuracy")
-    auc, auc_low, auc_high = results.interval("auc")
-    classes, commonest = len(results.run.classes), np.bincount(results.labels).max() / len(results.labels)
-    balanced, balanced_low, _ = results.interval("balanced_accuracy")
-    if auc_low <= 0.5:
-        opening = "No reliable difference between the classes was found: the calls could be guesses."
-    elif balanced_low <= 1 / classes:
-        opening = "The classes differ a little, but too little to classify a sample."
-    else:
-        degree = "well" if balanced_low > 0.85 else "fairly well" if balanced_low > 0.7 else "only in part"
-        opening = f"The classes separate {degree}."
-    sentences = [
-        opening,
-        f"Of spectra held out from training, {accuracy:.1%} were classified correctly "
-        f"(95% interval {low:.1%} to {high:.1%}); always naming the largest class gives {commonest:.1%}.",
-        f"Balanced accuracy is {balanced:.1%}, and the AUC {auc:.2f} ({auc_low:.2f} to {auc_high:.2f}).",
-    ]
+    run, main, sentences = results.run, results.scores[0], [_cv_opening(results)]
+    if together := results.further(REPLICATES):
+        sentences.append(
+            f"Warning: the spectra look like replicates of only about {max(run.joined) + 1} "
+            "subjects. With those "
+            f"kept together, {_in_brief(together[0])}. The figures that follow split them, "
+            "and are likely too high."
+        )
+    elif run.joined:
+        sentences.append(
+            "Warning: no groups were given, but the spectra look like replicates of about "
+            f"{max(run.joined) + 1} "
+            "subjects. These figures keep them together. Any that were missed inflate them, "
+            "so give a 'group' column."
+        )
+    sentences += _figures(main, run.classes, "spectra held out from training")
+    if main.balanced_accuracy.value < 0.7 / len(main.present):
+        sentences.append(
+            "A figure below chance means nothing: holding a sample out leaves its class rarer in training."
+        )
+    if new_batch := results.further(NEW_BATCH):
+        tested, adapted = len(new_batch[0].labels), ", and adapted," * run.settings["adapt"]
+        part = f" ({tested} of the {len(run.labels)} spectra could be tested so)" * (tested < len(run.labels))
+        sentences += [
+            f"With whole batches held out{adapted} {_in_brief(new_batch[0])}{part}. "
+            f"{_rates(new_batch[0], run.classes)}",
+            "The figures with batches held out are the ones that apply to future samples; "
+            "the others hold only for samples measured in the training batches.",
+        ]
+    elif run.no_new_batch:
+        sentences.append(
+            f"A new batch was not tested, since {run.no_new_batch}. Accuracy on another day may be lower."
+        )
+
     tables = {"marker": results.markers_table()} if results.has_markers else {}
     tables["region"] = results.regions_table()
-    steady = (_counted(sum(int(row[-1] >= 0.5) for row in rows), noun) for noun, (_, rows) in tables.items())
+    steady = (counted(sum(int(row[-1] >= 0.5) for row in rows), noun) for noun, (_, rows) in tables.items())
     sentences.append(f"At least half of the {len(results.parts)} folds selected {' and '.join(steady)}.")
     rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
     outcomes = {
@@ -39,10 +175,6 @@ def cv_verdict(results: Results) -> list[str]:
         "not clearly different in accuracy from": [row[0] for row in rivals if row[3] <= 0 <= row[4]],
     }
     return sentences + [f"gpda is {words} {', '.join(names)}." for words, names in outcomes.items() if names]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count > 1)}"
 
 
 def _marker_sentences(model: Model) -> list[str]:
@@ -55,18 +187,18 @@ def _marker_sentences(model: Model) -> list[str]:
         else f"varies most in {first['more_variable_in']}"
     )
     sentences = [
-        f"The classes differ at {_counted(len(markers), 'peak')}, at a false discovery rate of 5%.",
+        f"The classes differ at {counted(len(markers), 'peak')}, at a false discovery rate of 5%.",
         f"The strongest marker, at m/z {first['mz']:.1f}, {how}.",
     ]
     if families:
         linked = sum(row["family"] is not None for row in markers)
-        sentences.append(f"{linked} markers appear to be ions of {_counted(len(families), 'molecule')}.")
+        sentences.append(f"{linked} markers appear to be ions of {counted(len(families), 'molecule')}.")
     if (comparison := model.fitted.markers.comparison).startswith("within"):
         sentences.append(f"Classes were compared {comparison}.")
     return sentences
 
 
-def model_verdict(model: Model, regions: list[Region]) -> list[str]:
+def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
     found, sentences = model.fitted.diagnostics, _marker_sentences(model)
     if regions:
         opening = "The classes differ over"
@@ -74,7 +206,7 @@ def model_verdict(model: Model, regions: list[Region]) -> list[str]:
             opening = "The classes, or their batches, differ over"
         share = coverage(model, regions)
         sentences.append(
-            f"{opening} {_counted(len(regions), 'region')}, covering {share:.1%} of the spectrum."
+            f"{opening} {counted(len(regions), 'region')}, covering {share:.1%} of the spectrum."
         )
     elif not sentences:
         sentences.append(
@@ -82,13 +214,22 @@ def model_verdict(model: Model, regions: list[Region]) -> list[str]:
             if found.has_signal
             else "Nothing was found: no peak or region differs, and the classes could not be told apart."
         )
-    subjects = sum(model.subjects)
-    low, high = share_interval(found.inner_accuracy, subjects)
+    return sentences
+
+
+def model_verdict(model: Model, regions: list[Region]) -> list[str]:
+    # A class with one subject cannot be held out, and is not in the figure.
+    tested = [count for count in model.subjects if count > 1]
+    inner = intervals.for_share(model.fitted.diagnostics.inner_accuracy, sum(tested) / CV_INFLATION)
+    figure = (
+        f"Within the fit, {inner.percent()} of held-out spectra were classified correctly; "
+        f"always naming the largest class gives {max(tested) / sum(tested):.0%}. "
+        "That figure is optimistic, since the same spectra tuned the model."
+    )
+    if untested := len(model.subjects) - len(tested):
+        figure = f"Its accuracy is not known, since only one subject stands for {untested} of the classes."
     return [
-        *sentences,
-        f"The model was fitted on {sum(model.counts):,} spectra of {len(model.classes)} classes. "
-        f"Within the fit, {found.inner_accuracy:.0%} of held-out spectra were classified correctly "
-        f"({low:.0%} to {high:.0%}); "
-        f"always naming the largest class gives {max(model.subjects) / subjects:.0%}.",
-        "That figure is optimistic, since the same spectra tuned the model. Publish the one from gpda cv.",
+        *difference_sentences(model, regions),
+        f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects "
+        f"in {len(model.classes)} classes. {figure} Publish the accuracy from gpda cv.",
     ]

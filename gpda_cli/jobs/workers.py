@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +16,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
+
+_MOST_ON_WINDOWS = 61
 
 #: Gives `function(shared, job)` for each job, in order.
 Runner: TypeAlias = Callable[[Callable[[Any, int], Any], Any, Iterable[int]], Iterator[Any]]
@@ -31,7 +35,7 @@ def _start_worker() -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    importlib.import_module("gpda_cli.jobs.cv_plan")
+    importlib.import_module("gpda_cli.jobs.cv_fold")
 
 
 @cache
@@ -44,16 +48,29 @@ def _run_job(function: Callable[[Any, int], Any], path: Path, job: int) -> Any:
     return function(_load(path), job)
 
 
+def _start_tracker() -> None:
+    """A hangup reaches every process of a terminal. multiprocessing's helper must outlive it to clean up."""
+    if hasattr(signal, "SIGHUP"):
+        from multiprocessing import resource_tracker
+
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 @contextmanager
 def job_runner(workers: int) -> Iterator[Runner]:
     """For one use. Two workers start at once, so that their imports overlap the reading of the inputs."""
     if workers == 1:
         yield lambda function, shared, jobs: map(partial(function, shared), jobs)
         return
-    context = multiprocessing.get_context("spawn")  # Forking hangs once pyOpenMS has loaded a file.
+    _start_tracker()
+    context = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(workers, context, _start_worker) as pool,
+        ProcessPoolExecutor(
+            min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers, context, _start_worker
+        ) as pool,
     ):
 
         def run(function: Callable[[Any, int], Any], shared: Any, jobs: Iterable[int]) -> Iterator[Any]:
@@ -73,3 +90,12 @@ def job_runner(workers: int) -> Iterator[Runner]:
             if isinstance(error, BrokenProcessPool):
                 raise GPDAError("a worker was killed, most likely for memory. Lower --threads.") from error
             raise
+
+
+def collect(results: Iterable[Any], count: int, progress: Progress) -> list[Any]:
+    found = []
+    with progress("Folds", count) as advance:
+        for result in results:
+            found.append(result)
+            advance()
+    return found

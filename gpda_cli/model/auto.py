@@ -26,6 +26,17 @@ def fit_auto(
     evidence = gather_evidence(training, within.forward, within.backward, training.splits, rng)
     advance()
     reported, inclusion, variance_inclusion = inclusion_probabilities(evidence)
-    found = average(training, views(training, within.forward, inclusion, variance_inclusion), advance)
+    found = average(
+        training, views(training, within.forward, inclusion, variance_inclusion), advance, mixtures=True
+    )
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
-    return MethodResult(found.rule, reported, within.length, evidence.up[-1], diagnostics)
+    return MethodResult(
+        found.rule,
+        reported,
+        within.length,
+        evidence.up[-1],
+        diagnostics,
+        found.doubt,
+        found.held_out,
+        found.log_priors,
+    )

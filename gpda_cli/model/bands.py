@@ -1,4 +1,4 @@
-"""Means over windows of a spectrum, from its running sum: each costs the same at any width."""
+"""A spectrum at several length scales, in time linear in its size: as window means, and as bands."""
 
 import numpy as np
 
@@ -20,3 +20,42 @@ def window_means(rows: Array, low: Array, high: Array) -> Array:
         np.cumsum(rows[block], axis=1, dtype=float, out=sums[:, 1:])
         means[block] = (sums[:, stop] - sums[:, start]) / (stop - start)
     return means
+
+
+#: On a longer axis, the finest band is noise and is left out.
+_LONG_AXIS = 4096
+_MOST_OCTAVES = 8
+
+
+def octaves(size: int) -> range:
+    """The bands for an axis of this size. Band j has one value for every 2^j points."""
+    return range(int(size > _LONG_AXIS), int(np.clip(np.log2(size / 8), 1, _MOST_OCTAVES)))
+
+
+def _blurred(rows: Array, step: int) -> Array:
+    """Under the binomial filter 1 4 6 4 1, which is nearly a Gaussian of σ 1, at every `step`th point."""
+    padded, size = np.pad(rows, ((0, 0), (2, 2)), "edge"), rows.shape[1]
+    a, b, c, d, e = (padded[:, shift : shift + size : step] for shift in range(5))
+    return (a + e + 4 * (b + d) + 6 * c) / 16
+
+
+def band_pass(rows: Array, bands: range) -> Array:
+    """What each doubling of the smoothing width removes (Burt and Adelson's pyramid), end to end."""
+    found = []
+    for octave in range(bands.stop):
+        if octave in bands:
+            smooth = _blurred(rows, 1)
+            found.append(rows - smooth)
+            rows = smooth[:, ::2]
+        else:
+            rows = _blurred(rows, 2)
+    return np.hstack(found)
+
+
+def band_sizes(size: int, bands: range) -> list[int]:
+    return [-(-size // 2**octave) for octave in bands]
+
+
+def band_places(size: int, bands: range) -> Array:
+    """The grid point of each value of `band_pass`."""
+    return np.concatenate([np.arange(0, size, 2**octave) for octave in bands])

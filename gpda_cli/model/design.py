@@ -107,3 +107,22 @@ class Design:
         """The values (N, P) as they would be in an average block and batch."""
         effects = self.class_effects(values)[self.labels]
         return self.residuals(values - effects) + effects + (values - effects).mean(axis=0)
+
+
+def class_mean_weights(labels: Array, batches: Array, weights: Array) -> Array:
+    """The (K, rows) matrix that gives each class's mean in an average batch, by weighted least squares.
+
+    Each batch's offset is pulled towards 0 as if by one more subject, so that where batch and label cannot
+    be told apart, the class takes it all. A class with no weight gets zeros.
+    """
+    plain = (labels == np.arange(labels.max() + 1)[:, None]) * weights
+    plain /= np.maximum(plain.sum(axis=1, keepdims=True), 1e-12)
+    if not batches.any():
+        return plain
+    member = indicators(batches)
+    lean = plain @ member  # each class's share in each batch, (K, B)
+    within = member - lean[labels]
+    offsets = np.linalg.solve(
+        within.T * weights @ within + np.eye(member.shape[1]), within.T * weights
+    )  # (B, rows)
+    return plain - (lean - weights @ member / weights.sum()) * plain.any(axis=1, keepdims=True) @ offsets

@@ -31,6 +31,7 @@ def fit_model(
     advance: Callable[[], None] = lambda: None,
     batches: Array | None = None,
     axis: Axis | None = None,
+    with_markers: bool = True,
 ) -> Fitted:
     """`advance` is called after each stage or cycle."""
     rng = np.random.default_rng(seed)
@@ -48,12 +49,13 @@ def fit_model(
     )
     return Fitted(
         settings.method,
-        training.log_priors[rows],
+        result.log_priors[rows],
         result.rule,
         rows,
-        float(max(result.doubt, 1 / (training.weights.sum() + 2))),
+        result.doubt,
         fit_outlier_rule(training, settings.outlier_rate),
         locations,
         result.diagnostics,
-        find_markers(training, axis or Axis(), rng),
+        find_markers(training, axis or Axis(), rng) if with_markers else None,
+        result.held_out,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.classifier.calibration import log_softmax
+from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
 from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.training import Training
@@ -54,7 +55,9 @@ class MethodResult:
     length: Array
     evidence: Array
     diagnostics: Diagnostics
-    doubt: float = 0.0
+    doubt: float
+    held_out: HeldOut | None
+    log_priors: Array
 
 
 #: From the caller's spectra, their standard form, the settings, a generator and a progress callback.
@@ -65,7 +68,7 @@ Method: TypeAlias = Callable[
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Classes are in the caller's order, except inside `rule`, whose row `rule_rows[k]` is class k."""
+    """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`."""
 
     method: str
     log_priors: Array
@@ -76,16 +79,23 @@ class Fitted:
     locations: Locations
     diagnostics: Diagnostics
     markers: Markers | None
+    held_out: HeldOut | None
 
-    def contributions(self, spectrum: Array) -> tuple[Array, Array]:
-        """Each class's log likelihood by location, and the constants that complete it."""
+    def contributions(self, spectrum: Array, shift: Array | None = None) -> tuple[Array, Array]:
+        """Each class's log likelihood by location, and the constants that complete it. `shift` is a batch's."""
         parts, constant = self.rule.contributions(spectrum)
-        parts, constant = parts[self.rule_rows], constant[self.rule_rows]
+        parts, constant = parts[self.rule_rows], constant[self.rule_rows] + (0 if shift is None else shift)
         # With probability `doubt` the spectrum tells nothing, which bounds the odds that any can earn.
         raw = parts.sum(axis=1) + constant
         ratios = np.exp(log_softmax(raw + self.log_priors) - self.log_priors)
         return parts, constant + np.log((1 - self.doubt) * ratios + self.doubt) - raw
 
-    def log_probabilities(self, spectrum: Array) -> Array:
-        parts, constant = self.contributions(spectrum)
+    def log_probabilities(self, spectrum: Array, shift: Array | None = None) -> Array:
+        parts, constant = self.contributions(spectrum, shift)
         return log_softmax(parts.sum(axis=1) + constant + self.log_priors)
+
+    def floors(self, coverage: float) -> Array:
+        """For each class, the probability under the training shares below which it can be ruled out."""
+        assert self.held_out is not None
+        raw = np.exp(self.held_out.floors(coverage)[self.rule_rows])
+        return (1 - self.doubt) * raw + self.doubt * np.exp(self.log_priors) - 1e-9

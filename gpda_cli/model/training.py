@@ -9,7 +9,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
 from gpda_cli.model.blocks import blocks, weighted_sums
-from gpda_cli.model.design import Design, indicators, means_by
+from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
 
 INNER_FOLDS = 5
@@ -97,6 +97,11 @@ class Training:
         """The rows kept for training in each inner fold, and last of all every row."""
         return [self.folds != fold for fold in (*np.unique(self.folds), -1)]
 
+    @cached_property
+    def mean_weights(self) -> list[Array]:
+        """Each split's weights (K, rows) of the class means: over subjects, and in an average batch."""
+        return [class_mean_weights(self.labels, self.batches, self.weights * kept) for kept in self.splits]
+
     def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
         """Zero for a class that has no kept row."""
         member = (self.labels == np.arange(len(self.classes))[:, None]) & (True if kept is None else kept)
@@ -143,3 +148,8 @@ def join_duplicates(fingerprints: list[bytes], groups: Array) -> Array:
 
 def fingerprint(intensity: Array) -> bytes:
     return hashlib.sha256(np.ascontiguousarray(intensity).data).digest()
+
+
+def short_fingerprint(intensity: Array) -> int:
+    """Enough to know a training spectrum again, also after it was saved as text."""
+    return int.from_bytes(fingerprint(intensity.astype(np.float32))[:7])

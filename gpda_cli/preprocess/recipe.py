@@ -1,5 +1,6 @@
 """The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time."""
 
+import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,9 +9,11 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
-from gpda_cli.preprocess.steps import STEPS, Learnt, Notes
+from gpda_cli.preprocess.notes import Learnt, Notes
+from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
 
+_EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
 _METHODS_THAT_USE = {
     ("transform", "log_offset"): {"log"},
     ("baseline", "half_window_points"): {"snip", "tophat"},
@@ -22,17 +25,28 @@ _METHODS_THAT_USE = {
 
 @dataclass
 class Outcome:
-    """A spectrum on its way through the steps. If one refuses it, `fault` says why."""
+    """A spectrum on its way through the steps. If one refuses it, `fault` says why.
+
+    With `remember`, the early steps leave their results with the spectrum that they were given, for another
+    recipe to find. They are found only if that recipe has the same settings and learnt the same values.
+    """
 
     spectrum: Spectrum
     notes: Notes = field(default_factory=Notes)
     fault: str = ""
+    remember: bool = False
 
     def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
         if self.fault or self.spectrum.binned:
             return
+        work = functools.partial(STEPS[name].apply, self.spectrum, settings, learnt, self.notes)
+        self.remember = self.remember and name in _EARLY_STEPS
         try:
-            self.spectrum = STEPS[name].apply(self.spectrum, settings, learnt, self.notes)
+            if self.remember:
+                key = (name, getattr(settings, name), *(values.tobytes() for values in learnt.values()))
+                self.spectrum = self.spectrum.recall(key, work)
+            else:
+                self.spectrum = work()
         except BadSpectrum as error:
             self.fault = str(error)
 
@@ -52,12 +66,16 @@ class Recipe:
 
     @classmethod
     def learn(
-        cls, spectra: list[Spectrum], settings: PreprocessSettings, from_matrix: bool = False
+        cls,
+        spectra: list[Spectrum],
+        settings: PreprocessSettings,
+        from_matrix: bool = False,
+        remember: bool = False,
     ) -> tuple["Recipe | None", list[Outcome]]:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
         if spectra and all(spectrum.binned for spectrum in spectra):
             settings = settings.model_copy(update={"steps": ()})
-        outcomes = [_start(spectrum, settings) for spectrum in spectra]
+        outcomes = [_start(spectrum, settings, remember) for spectrum in spectra]
         learnt: dict[str, Learnt] = {}
         for name in settings.steps:
             if usable := [
@@ -74,10 +92,10 @@ class Recipe:
         recipe = cls(settings, learnt, mz, spectra[0].mz if from_matrix else np.empty(0))
         return recipe, [recipe._finish(outcome) for outcome in outcomes]
 
-    def apply(self, spectrum: Spectrum) -> Outcome:
+    def apply(self, spectrum: Spectrum, remember: bool = False) -> Outcome:
         if spectrum.binned and self.mz[0] <= 1:  # Release 1.0 took the bins' numbers for their m/z.
             spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
-        outcome = _start(spectrum, self.settings)
+        outcome = _start(spectrum, self.settings, remember)
         for name in self.settings.steps:
             outcome.run(name, self.settings, self.learnt[name])
         return self._finish(outcome)
@@ -132,7 +150,7 @@ class Recipe:
             learnt = ", ".join(
                 f"{key}={array[0]:.6g}" if array.size == 1 else f"{key} ({array.size} values)"
                 for key, array in self.learnt[name].items()
-                if array.size
+                if array.size and key not in ("template", "profile", "range_mz")
             )
             lines.append(
                 f"{name}: {', '.join(parts) or 'no limits'}" + (f"; learnt {learnt}" if learnt else "")
@@ -151,13 +169,13 @@ def describe_axis(mz: Array) -> str:
     return f"{mz.size:,} points from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
 
 
-def _start(spectrum: Spectrum, settings: PreprocessSettings) -> Outcome:
+def _start(spectrum: Spectrum, settings: PreprocessSettings, remember: bool = False) -> Outcome:
     try:
         check_values(spectrum)
-        return Outcome(
-            as_profile(spectrum, settings.assume_profile)
-            if settings.steps and not spectrum.binned
-            else spectrum
-        )
+        notes = Notes([spectrum.doubt] if spectrum.doubt else [])
+        if settings.steps and not spectrum.binned:
+            mend = functools.partial(as_profile, spectrum, settings.assume_profile)
+            spectrum = spectrum.recall(("profile", settings.assume_profile), mend) if remember else mend()
+        return Outcome(spectrum, notes, remember=remember)
     except BadSpectrum as error:
         return Outcome(spectrum, fault=str(error))

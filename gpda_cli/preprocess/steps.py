@@ -1,30 +1,19 @@
 """What each step learns from the training spectra, and what it then does to one spectrum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess import align, grid, smooth
+from gpda_cli.data import Spectrum
+from gpda_cli.preprocess import align_step, grid, smooth
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.baseline import estimate_baseline
-from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
+from gpda_cli.preprocess.notes import Learnt, Notes
+from gpda_cli.preprocess.peaks import peak_width
 from gpda_cli.settings import PreprocessSettings
 
-Learnt: TypeAlias = dict[str, Array]
-
 _FEWEST_POINTS = 20
-
-
-@dataclass
-class Notes:
-    """What the steps noticed about one spectrum."""
-
-    warnings: list[str] = field(default_factory=list)
-    matched_peaks: int | None = None
-    shift_ppm: float | None = None
 
 
 def _nothing(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
@@ -88,54 +77,6 @@ def _baseline(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, 
     return Spectrum(spectrum.mz, intensity)
 
 
-def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
-    half_window, least = int(learnt["half_window_points"][0]), settings.peaks.min_snr
-    peaks = spectrum.recall(("peaks", half_window, least), lambda: detect_peaks(spectrum, half_window, least))
-    return peaks.mz if settings.align.calibrants_mz else align.strongest(peaks)
-
-
-def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> align.Warp:
-    landmarks, tolerance = _landmarks(spectrum, settings, learnt), float(learnt["tolerance_ppm"][0])
-    return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
-
-
-def _learn_reference(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
-    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in spectra], axis=0)
-    tolerance = align.tolerance_for(settings.align, mz, ppm)
-    learnt = {
-        "tolerance_ppm": np.array([tolerance]),
-        "half_window_points": np.array([half_window_for(settings.peaks, points, mz)], float),
-        "template": np.empty(0),
-    }
-    landmarks = [_landmarks(spectrum, settings, learnt) for spectrum in spectra]
-    learnt["reference_mz"] = align.learn_reference(landmarks, settings.align, tolerance)
-    # Calibrants are right even where every training spectrum is off, so they need no template.
-    if learnt["reference_mz"].size and not settings.align.calibrants_mz:
-        places = align.template_places(learnt["reference_mz"], tolerance)
-        shapes = [
-            align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in spectra
-        ]
-        learnt["template"] = np.mean(shapes, axis=0)
-    return learnt
-
-
-def _align(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    warp = _warp(spectrum, settings, learnt)
-    notes.matched_peaks = warp.matched
-    corrected = warp.correct(spectrum.mz)
-    if warp.coefficients is None or np.any(np.diff(corrected) <= 0):
-        notes.warnings.append(f"is not aligned: only {warp.matched} of its peaks match the reference.")
-        return spectrum
-    if learnt["template"].size:
-        places = align.template_places(learnt["reference_mz"], float(learnt["tolerance_ppm"][0]))
-        before, after = (align.shape_at(places, mz, spectrum.intensity) for mz in (spectrum.mz, corrected))
-        if (after - before) @ learnt["template"] <= 0:  # The warp would make it agree less with the others.
-            notes.shift_ppm = 0.0
-            return spectrum
-    notes.shift_ppm = warp.shift_ppm
-    return Spectrum(corrected, spectrum.intensity)
-
-
 def _learn_grid(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
     return {"mz": grid.learn_grid(spectra, settings)}
 
@@ -181,7 +122,7 @@ STEPS = {
     "transform": Step(_transform),
     "smooth": Step(_smooth, _learn_window),
     "baseline": Step(_baseline),
-    "align": Step(_align, _learn_reference),
+    "align": Step(align_step.apply, align_step.learn),
     "grid": Step(_grid, _learn_grid),
     "normalise": Step(_normalise, _learn_scale),
 }

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.evaluate.metrics import share_interval
+from gpda_cli.evaluate.intervals import Interval, for_share
+from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv_results import Results
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
@@ -17,7 +18,7 @@ def methods_figure(results: Results) -> Figure:
     titles = {"accuracy": "Accuracy", "auc": "AUC", "log_loss": "Log loss (lower is better)"}
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         for i in range(len(methods)):
-            value, low, high = results.interval(name, i)
+            value, low, high = getattr(results.scores[i], name)
             colour = style.GREY if i else style.COLOURS[0]
             axes.errorbar(value, i, xerr=[[value - low], [high - value]], fmt="o", color=colour, markersize=4)
         axes.set(xlabel=title, ylim=(len(methods) - 0.5, -0.5))
@@ -26,9 +27,11 @@ def methods_figure(results: Results) -> Figure:
     return figure
 
 
-def _pooled(results: Results) -> tuple[Array, Array]:
-    """gpda's probabilities and the true labels, with the repeats end to end."""
-    return np.vstack(list(results.probabilities[0])), np.tile(results.labels, len(results.run.folds))
+def _pooled(scores: Scores) -> tuple[Array, Array]:
+    """What the AUC ranks, and the true labels, with the repeats end to end."""
+    return np.vstack(list(scores.probabilities if scores.ranking is None else scores.ranking)), np.tile(
+        scores.labels, len(scores.called)
+    )
 
 
 def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
@@ -38,57 +41,58 @@ def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def roc_figure(results: Results) -> Figure:
-    (probabilities, labels), classes = _pooled(results), results.run.classes
+def roc_figure(scores: Scores, classes: list[str]) -> Figure:
+    probabilities, labels = _pooled(scores)
+    shown = scores.present if len(classes) > 2 else [0]
     figure, axes = _square("False positive rate", "True positive rate")
     handles: list[Any] = []
-    for k in range(len(classes)) if len(classes) > 2 else [0]:
+    for k in shown:
         level = np.unique(-probabilities[:, k], return_inverse=True)[1]
         rates = [
             np.append(0, np.bincount(level, side).cumsum()) / side.sum()
             for side in (labels != k, labels == k)
         ]
         handles += axes.plot(*rates, linewidth=1.2, **style.line(k))
-    names = classes if len(classes) > 2 else [f"{classes[0]} as positive"]
-    style.legend(figure, handles, names, 5 if max(map(len, names)) < 6 else 2)
+    names = [classes[k] for k in shown] if len(classes) > 2 else [f"{classes[0]} as positive"]
+    style.legend(figure, handles, names)
     return figure
 
 
-def calibration_figure(results: Results) -> Figure:
-    probabilities, labels = _pooled(results)
-    confidence, correct = probabilities.max(axis=1), probabilities.argmax(axis=1) == labels
-    subjects = np.tile(results.run.subjects, len(results.run.folds))
+def calibration_figure(scores: Scores) -> Figure:
+    confidence = scores.probabilities.max(axis=-1)
     figure, axes = _square("Probability given to the call", "Share of calls that were right")
-    for rows in np.array_split(np.argsort(confidence, kind="stable"), np.clip(subjects.max() // 20, 2, 8)):
-        _share_with_interval(
-            axes, confidence[rows].mean(), correct[rows].mean(), np.unique(subjects[rows]).size
-        )
+    bins = int(np.clip(np.unique(scores.subjects).size // 20, 2, 8))
+    for cells in np.array_split(np.argsort(confidence, axis=None, kind="stable"), min(bins, confidence.size)):
+        subjects = np.unique(scores.subjects[cells % confidence.shape[1]]).size
+        _dot(axes, confidence.flat[cells].mean(), for_share(scores.correct.flat[cells].mean(), subjects), 0)
     return figure
 
 
-def _share_with_interval(axes: Any, place: float, share: float, subjects: int) -> None:
-    low, high = share_interval(share, subjects)
-    reach = [[share - low], [high - share]]
-    axes.errorbar(place, share, yerr=reach, fmt="o", color=style.COLOURS[0], markersize=4, linewidth=1)
+def _dot(axes: Any, place: float, found: Interval, series: int) -> Any:
+    reach = [[found.value - found.low], [found.high - found.value]]
+    return axes.errorbar(
+        place, found.value, yerr=reach, fmt="o", color=style.COLOURS[series], markersize=4, linewidth=1
+    )
 
 
-def confusion_figure(results: Results) -> Figure:
-    (probabilities, labels), names = _pooled(results), [style.wrapped(name) for name in results.run.classes]
-    counts = np.zeros((len(names), len(names)))
-    np.add.at(counts, (labels, probabilities.argmax(axis=1)), 1)
-    shares = 100 * counts / counts.sum(axis=1, keepdims=True)
-    side = float(np.clip(2.6 + 0.25 * len(names), 3.4, 10))
+def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
+    counts, room = scores.confusion, 0.07 * min(max(map(len, classes)), 20)
+    shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    side = float(np.clip(2.4 + 0.27 * len(classes), 3.2, 9)) + room
     figure, axes = style.new_figure(side + 0.9, side)
     figure.colorbar(
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=100), label="% of the true class", shrink=0.7
     )
-    for row, column in np.argwhere(counts) if len(names) <= 30 else ():
-        share = shares[row, column]
+    for row, column in (
+        np.argwhere(counts >= (0 if len(classes) <= 5 else 0.05)) if len(classes) <= 30 else ()
+    ):
+        colour = "w" if shares[row, column] > 60 else "k"
         axes.text(
-            column, row, f"{share:.0f}", ha="center", va="center", color="w" if share > 60 else "k", size=8
+            column, row, f"{round(counts[row, column], 1):g}", ha="center", va="center", color=colour, size=8
         )
-    axes.set_xticks(range(len(names)), names, rotation=90 if len(names) * max(map(len, names)) > 30 else 0)
-    axes.set_yticks(range(len(names)), names)
+    style.class_ticks(axes, classes, 30)
+    places = range(0, len(classes), -(-len(classes) // 40))
+    axes.set_yticks(places, [style.wrapped(classes[k], 20) for k in places])
     axes.set(xlabel="Called", ylabel="True class")
     return figure
 
@@ -106,15 +110,21 @@ def selection_figure(results: Results) -> Figure:
     return figure
 
 
-def batch_figure(results: Results) -> Figure:
-    batches, subjects = np.array(results.run.batches), np.array(results.run.subjects)
-    names = sorted(set(results.run.batches), key=lambda name: (len(name), name))
-    figure, axes = style.new_figure(float(np.clip(2 + 0.4 * len(names), 4.8, 10)), 3)
-    for place, name in enumerate(names):
-        rows = batches == name
-        _share_with_interval(axes, place, results.correct[0][:, rows].mean(), np.unique(subjects[rows]).size)
-    axes.set_xticks(
-        range(len(names)), [style.wrapped(name) or "(none)" for name in names], rotation=90 * (len(names) > 5)
+def batch_figure(series: dict[str, tuple[Scores, Array]]) -> Figure:
+    """Each series is scores and the batch of each of their rows."""
+    names = sorted(
+        {str(name) for _, batches in series.values() for name in batches}, key=lambda name: (len(name), name)
     )
+    figure, axes = style.new_figure(float(np.clip(2 + 0.9 * len(names), 4.8, 10)), 3.2)
+    handles = {}
+    for i, (title, (scores, batches)) in enumerate(series.items()):
+        for place, name in enumerate(names):
+            if (rows := batches == name).any():
+                handles[title] = _dot(
+                    axes, place + 0.2 * i - 0.1 * (len(series) - 1), scores.share(scores.correct, rows), i
+                )
+    style.class_ticks(axes, [name or "(none)" for name in names], 70)
     axes.set(xlabel="Batch", ylabel="Accuracy", ylim=(0, 1.03), xlim=(-0.5, len(names) - 0.5))
+    if len(series) > 1:
+        style.legend(figure, list(handles.values()), list(handles))
     return figure

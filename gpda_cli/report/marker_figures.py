@@ -63,18 +63,7 @@ def _dots(
     colours: dict[int, str],
 ) -> None:
     for place, k in enumerate(order):
-        values = heights[labels == k]
-        scatter = (np.arange(len(values)) * 0.618 % 1 - 0.5) * 0.55
-        axes.plot(
-            place + scatter,
-            values,
-            "o",
-            markersize=2.5,
-            alpha=0.7,
-            color=colours.get(k, style.GREY),
-            markeredgewidth=0,
-        )
-        axes.plot([place - 0.38, place + 0.38], [np.median(values)] * 2, color="k", linewidth=1)
+        style.dots(axes, place, heights[labels == k], colours.get(k, style.GREY))
     style.class_ticks(axes, [model.classes[k] for k in order], 70 if len(order) > MOST_OVERLAID else 20)
     axes.set(xlim=(-0.6, len(order) - 0.4), ylabel="Height")
     axes.locator_params(axis="y", nbins=4)

@@ -7,12 +7,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 # On a read-only HOME matplotlib logs a paragraph about its cache, and then works.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
+from gpda_cli.data import Array  # noqa: E402
 from gpda_cli.io.output import replacing  # noqa: E402
 
 #: The palette of Okabe and Ito, which colour-blind readers can tell apart. Further classes differ by dash.
@@ -28,6 +31,7 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
     "legend.frameon": False,
     "font.size": 9,
+    "svg.fonttype": "none",  # The viewer draws the text, and has fonts for every script.
     "svg.hashsalt": "gpda",
 }
 matplotlib.rcParams.update(_SETTINGS)
@@ -45,7 +49,25 @@ def wrapped(label: str, width: int = 28) -> str:
 def class_ticks(axes: Any, names: list[str], room: int) -> None:
     """Name the places along x, upright if the names exceed `room` characters in all."""
     upright = len(names) * max(map(len, names)) > room
-    axes.set_xticks(range(len(names)), [wrapped(name, 16) for name in names], rotation=90 * upright)
+    places = range(0, len(names), -(-len(names) // 40))
+    axes.set_xticks(places, [wrapped(names[i], 16) for i in places], rotation=90 * upright)
+
+
+def dots(axes: Any, place: int, values: Array, colour: str) -> None:
+    """A dot for each value, spread evenly about `place`, with their median."""
+    if values.size:
+        across = place + (np.arange(len(values)) * 0.618 % 1 - 0.5) * 0.55
+        axes.plot(
+            across,
+            values,
+            "o",
+            markersize=3,
+            alpha=0.7,
+            color=colour,
+            markeredgewidth=0,
+            rasterized=len(values) > 500,
+        )
+        axes.plot([place - 0.38, place + 0.38], [np.median(values)] * 2, color="k", linewidth=1)
 
 
 def new_figure(
@@ -55,16 +77,22 @@ def new_figure(
     return figure, figure.subplots(rows, columns, **grid)
 
 
-def legend(figure: Figure, handles: list[Any], labels: list[str], columns: int = 7) -> None:
+def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
     # Given explicitly, since matplotlib would hide a label that starts with an underscore.
-    figure.legend(handles, map(wrapped, labels), loc="outside upper center", ncols=min(len(labels), columns))
+    if len(labels) <= 40:
+        fitting = int(figure.get_figwidth() * 13 // (min(max(map(len, labels)), 28) + 7))
+        figure.legend(handles, map(wrapped, labels), loc="outside upper center", ncols=max(1, fitting))
 
 
 def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:
     image = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about glyphs that the font lacks
+    with warnings.catch_warnings(record=True, action="always") as heard:
         metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
         figure.savefig(image, format=kind, dpi=dots_per_inch, metadata=metadata)
+    if kind == "png" and any("Glyph" in str(warning.message) for warning in heard):
+        logging.getLogger("gpda").warning(
+            "A PNG shows boxes where its font lacks a label's letters. SVG keeps them."
+        )
     return image.getvalue()
 
 

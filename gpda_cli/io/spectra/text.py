@@ -9,7 +9,7 @@ from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import NumberReader
+from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
 
 _DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
@@ -18,8 +18,11 @@ _DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
 def read_text_spectrum(table: Table) -> Spectrum:
     header = table.header or ["mz", "intensity"]
     places = [[*map(test, header)].index(True) for test in (columns.is_mz, columns.is_intensity)]
-    values = _read_quickly(table, len(header))
-    mz, intensity = _read_carefully(table, len(header), places) if values is None else values.T[places]
+    numbers = table.numbers(lambda cells: [cells[i] for i in places if i < len(cells)])
+    values = _read_quickly(table, len(header), numbers.mark)
+    mz, intensity = (
+        _read_carefully(table, len(header), places, numbers) if values is None else values.T[places]
+    )
     if columns.is_bin_index(header[places[0]]) or (mz.size >= 100 and np.array_equal(mz, np.arange(mz.size))):
         if not np.array_equal(mz, np.arange(_DRIAMS_BINS.size)):
             raise InputError(
@@ -29,16 +32,17 @@ def read_text_spectrum(table: Table) -> Spectrum:
     return Spectrum(mz, intensity, centroided=any(map(columns.marks_peak_list, header)))
 
 
-def _read_quickly(table: Table, width: int) -> Array | None:
+def _read_quickly(table: Table, width: int, mark: str | None) -> Array | None:
     """numpy's parser, which takes tidy files only."""
-    if not table.delimiter:
+    if not table.delimiter or mark is None:
         return None
     text = files.read_text(table.path, limits.TEXT_SPECTRUM_BYTES)
     if len(text) > limits.POINTS and text.count("\n") > limits.POINTS + 1000:
         raise files.too_many_points(table.path)
-    if table.delimiter != "," and "." not in text:
-        text = text.replace(",", ".")
-    lines = text.split("\n")[table.start - 1 + bool(table.header) :]
+    text = text.split("\n", table.start - 1 + bool(table.header))[-1]
+    if mark == "," and ("." in text or table.delimiter == ","):
+        return None
+    lines = (text.replace(",", ".") if mark == "," else text).split("\n")
     if not any(line[:1].isdigit() or line[:1] == " " for line in lines):
         return None
     try:
@@ -50,8 +54,8 @@ def _read_quickly(table: Table, width: int) -> Array | None:
     return values if values.shape[1] == width and np.isfinite(values).all() else None
 
 
-def _read_carefully(table: Table, width: int, places: list[int]) -> Array:
-    numbers, rows = NumberReader(table.path), list[list[float]]()
+def _read_carefully(table: Table, width: int, places: list[int], numbers: NumberReader) -> Array:
+    rows: list[list[float]] = []
     for line, cells in islice(table.rows(), limits.POINTS + 1):
         if cells[0].startswith("#") and not cells[0].endswith(("!", "?", "N/A")):
             continue  # a comment, and not a spreadsheet's error

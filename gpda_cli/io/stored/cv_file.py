@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from gpda_cli.errors import InputError, some
-from gpda_cli.evaluate.run import Part, Run
+from gpda_cli.evaluate.run import Further, Part, Run
 from gpda_cli.io.files import read_bytes
 from gpda_cli.io.output import write_text
 from gpda_cli.io.stored import FORMAT_VERSION, migrations
@@ -12,10 +12,15 @@ from gpda_cli.io.stored.keys import Record, list_of
 
 _RUN = Record(
     Run,
-    "version settings recipe methods classes samples labels subjects batches folds mz warnings data:digest",
+    "version settings recipe methods classes samples labels subjects batches folds mz warnings data:digest "
+    "groups joined no_new_batch paths notes flagged",
 )
 _PARTS = list_of(
-    Record(Part, "job jobs repeat rows probabilities selected warnings markers selected_by_peers")
+    Record(
+        Part,
+        "job jobs repeat rows probabilities selected warnings markers selected_by_peers further shares",
+        further=list_of(Record(Further, "test rows probabilities")),
+    )
 )
 
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from gpda_cli.errors import InputError
 from gpda_cli.io.stored import migrations
 from gpda_cli.io.stored.container import read_container, write_container
-from gpda_cli.io.stored.keys import RECIPE, Record, list_of, settings_codec
+from gpda_cli.io.stored.keys import RECIPE, Converted, Record, list_of, settings_codec
+from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
 from gpda_cli.model.classifier.rule import Features, Rule, Term
+from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
 from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.process.whitening import Whitening
@@ -17,11 +19,15 @@ from gpda_cli.trained import Model
 
 _FEATURES = Record(
     Features,
-    "whitening median deviation absolute centre weight unit_length",
+    "whitening scale bands median deviation absolute centre weight unit_length",
     whitening=Record(Whitening, "loadings reader scale memory carry deviation"),
+    bands=Converted(lambda bands: [bands.start, bands.stop], lambda ends: range(*ends)),
 )
 _RULE = Record(
-    Rule, "centre scale terms bias", terms=list_of(Record(Term, "features weights", features=_FEATURES))
+    Rule,
+    "centre scale terms bias subtypes",
+    subtypes=Record(Subtypes, "windows owners log_weights means roots slope"),
+    terms=list_of(Record(Term, "features weights", features=_FEATURES)),
 )
 
 
@@ -37,7 +43,8 @@ def _rule(method: str) -> Record:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule rule_rows doubt outliers locations diagnostics markers",
+        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out",
+        held_out=Record(HeldOut, "labels weights own means variance"),
         rule=_rule(method),
         outliers=Record(OutlierRule, "means variance limits"),
         locations=Record(
@@ -50,7 +57,10 @@ def _model(method: str) -> Record:
             "subject_labels subject_heights comparison",
         ),
     )
-    keys = "classes counts subjects recipe fitted settings versions warnings transform"
+    keys = (
+        "classes counts subjects recipe fitted settings versions warnings transform flagged "
+        "fingerprints class_values"
+    )
     return Record(Model, keys, recipe=RECIPE, fitted=fitted, transform=settings_codec(Transform))
 
 

@@ -4,7 +4,7 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -14,15 +14,21 @@ from numpy.lib import format as npy
 
 from gpda_cli import limits
 from gpda_cli.data import Sample, Spectrum
-from gpda_cli.errors import InputError
+from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.io import files
 from gpda_cli.io.output import replacing, spool_beside, spool_samples
 from gpda_cli.io.stored import FORMAT_VERSION, migrations
 from gpda_cli.io.stored.keys import RECIPE
+from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
 
+_RECORD = {"flagged": list, "warnings": list, "shifts": dict}
 
-def write_npz(path: Path, recipe: Recipe, samples: Iterable[Sample]) -> None:
+
+def write_npz(
+    path: Path, recipe: Recipe, samples: Iterable[Sample], record: Callable[[], dict[str, Any]]
+) -> None:
+    """`record` is called once the samples have passed, for their `flagged`, `warnings` and `shifts`."""
     mz = recipe.mz
     # The array's header needs the number of rows, so they wait in a spool beside the target.
     with replacing(path) as stream, spool_beside(path) as spool:
@@ -34,6 +40,7 @@ def write_npz(path: Path, recipe: Recipe, samples: Iterable[Sample]) -> None:
             "column_names": np.array(list(sheet.columns), str),
             "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(sheet.samples)).T,
             "recipe": json.dumps(RECIPE.dump(recipe), default=np.ndarray.tolist).encode(),
+            "record": json.dumps({key: record()[key] for key in _RECORD}).encode(),
         }
         with zipfile.ZipFile(stream, "w") as archive:
             for name, value in arrays.items():
@@ -60,7 +67,7 @@ def _opened(path: Path) -> Iterator[Any]:
             if int(stored["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path}: was written by a later gpda. Upgrade gpda to read it.")
             yield stored
-    except InputError:
+    except GPDAError:
         raise
     except (
         OSError,
@@ -84,10 +91,17 @@ def read_npz_recipe(path: Path) -> Recipe:
         )
 
 
-def read_npz(path: Path) -> Iterator[Sample]:
+def read_npz_record(path: Path) -> dict[str, Any]:
+    """Empty for a file of version 1."""
+    with _opened(path) as stored:
+        found = json.loads(stored["record"].item()) if "record" in stored else {}
+        return {key: kind(found.get(key, ())) for key, kind in _RECORD.items()}
+
+
+def read_npz(path: Path, roles: Roles) -> Iterator[Sample]:
     with _opened(path) as stored, stored.zip.open("intensity.npy") as member:
         mz, samples, cells = stored["mz"], stored["sample"], stored["columns"]
-        names = stored["column_names"].tolist()
+        names = roles.names(stored["column_names"].tolist(), path)
         npy.read_magic(member)
         shape, by_column, dtype = npy.read_array_header_1_0(member)
         if shape != (samples.size, mz.size) or by_column or dtype.kind != "f":

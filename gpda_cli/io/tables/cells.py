@@ -1,22 +1,38 @@
-"""Turn a table's cells into numbers and text, and text into safe cells."""
+"""What a table's cells hold, and how text becomes a safe cell."""
 
-import math
+import functools
 import re
-from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
-
-import numpy as np
-
-from gpda_cli.data import Array
-from gpda_cli.errors import InputError, some
+import unicodedata
 
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+UNCOMPUTED = "#UNCOMPUTED!"
+_ERRORS = {
+    "#N/A",
+    "#REF!",
+    "#VALUE!",
+    "#DIV/0!",
+    "#NAME?",
+    "#NUM!",
+    "#NULL!",
+    "#SPILL!",
+    "#CALC!",
+    "#NV",
+    "#WERT!",
+}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "summe", "gesamt"}
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return any(form.fullmatch(cell) for form in (_NUMBER, grouped(","), grouped(".")))
+
+
+@functools.cache
+def grouped(separator: str) -> re.Pattern[str]:
+    """A number with this thousands separator."""
+    return re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+(?:[{'.' if separator == ',' else ','}]\d*)?"
+    )
 
 
 def protect(text: str) -> str:
@@ -29,39 +45,26 @@ def restore(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and protect(cell[1:]) == cell else cell
 
 
-class NumberReader:
-    """Reads the numbers of one file, which may use decimal points or decimal commas but not both."""
+class Formatted(str):
+    """A workbook's number in full. `shown` is how the workbook displays it, which is what a name needs."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.examples: dict[str, str] = {}
+    shown: str
 
-    def read_one(self, cell: str, line: int, column: int) -> float:
-        text = cell.replace("\N{MINUS SIGN}", "-")
-        if is_number(text) and math.isfinite(value := float(text.replace(",", "."))):
-            self.examples |= {mark: cell for mark in ".," if mark in cell and mark not in self.examples}
-            if len(self.examples) < 2:
-                return value
-            found = f"the numbers mix points and commas ({some(self.examples.values())})"
-        else:
-            found = f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
-        raise InputError(
-            f"{self.path}, line {line}, column {column}: {found}. "
-            "Give a number, with one kind of decimal mark and no thousands separators."
-        )
 
-    def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
-        """A whole row at once, and cell by cell if anything in it is new or odd."""
-        joined = "".join(cells)
-        if (
-            "_" not in joined
-            and all(mark in self.examples for mark in ".," if mark in joined)
-            and len(self.examples) < 2
-        ):
-            with suppress(ValueError):
-                values = np.array(
-                    [cell.replace(",", ".") for cell in cells] if "," in joined else cells, float
-                )
-                if np.isfinite(values).all():
-                    return values
-        return np.array([self.read_one(cell, line, i) for i, cell in enumerate(cells, start=first_column)])
+def shown(cell: str) -> str:
+    return getattr(cell, "shown", cell)
+
+
+def composed(text: str) -> str:
+    """macOS writes an accent as a character of its own, where Windows joins it to its letter."""
+    return unicodedata.normalize("NFC", text)
+
+
+def spreadsheet_fault(cell: str) -> str:
+    if cell == UNCOMPUTED:
+        return "a formula was never computed (open the workbook in Excel and save it)"
+    return f"{cell} is a spreadsheet's error" if cell in _ERRORS else ""
+
+
+def is_summary(name: str) -> bool:
+    return name.casefold().rstrip(":") in _SUMMARIES

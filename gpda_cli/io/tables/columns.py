@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from gpda_cli.errors import InputError, some
+from gpda_cli.errors import ConfigError, InputError, some
+from gpda_cli.io.reading import NO_COLUMN
+from gpda_cli.io.tables.cells import UNCOMPUTED, composed, is_number, spreadsheet_fault
 
 # Within a role, a heading of an earlier line wins over those of later lines.
 _ROLES = {
@@ -20,11 +22,16 @@ _RANKS = {
     for rank, line in enumerate(lines)
     for word in line.split()
 }
-_MZ_HEADING = re.compile(r"(?:x|m/?z[ _]?)?(-?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)", re.IGNORECASE)
+_MZ_PREFIX = re.compile(r"^(?:x|m/?z[ _]?)", re.IGNORECASE)
+_SUBJECT_WORDS = re.compile(
+    "patient|subject|donor|mouse|mice|animal|strain|isolate|individual|participant|person|specimen|volunteer"
+    "|(?<![a-z])(?:rat|pat|pid|case|culture|colony)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
+    return re.sub(r"[\W_]", "", composed(heading).casefold())
 
 
 def role(heading: str) -> str | None:
@@ -49,26 +56,88 @@ def marks_peak_list(heading: str) -> bool:
     return plain(heading) in {"sn", "snr", "res"} or plain(heading).startswith(("area", "resolution", "fwhm"))
 
 
-def mz_value(heading: str) -> float | None:
+def mz_text(heading: str) -> str | None:
     """The m/z that heads a matrix column, as `2000.5`, `2000,5` or R's `X2000.5`."""
-    match = _MZ_HEADING.fullmatch(heading)
-    return float(match[1].replace(",", ".")) if match else None
+    text = _MZ_PREFIX.sub("", heading)
+    return text if is_number(text) else None
 
 
-def standard_names(headings: Sequence[str], path: Path) -> list[str]:
-    """The headings, with those that play a role given the role's name."""
-    names = list(headings)
-    for wanted in _ROLES:
-        ranks = {i: _RANKS[plain(name)][1] for i, name in enumerate(headings) if role(name) == wanted}
-        best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) > 1:
-            rivals = some(headings[i] for i in best)
-            raise InputError(f"{path}: the columns {rivals} could each be the {wanted}. Rename all but one.")
-        if best:
-            names[best[0]] = wanted
-    if repeated := sorted({name for name in names if name and names.count(name) > 1}):
-        raise InputError(f"{path}: the column {some(repeated)} appears twice. Rename or remove one.")
-    return names
+def looks_like_subjects(heading: str) -> bool:
+    return _SUBJECT_WORDS.search(heading) is not None
+
+
+class Roles:
+    """Gives columns their roles, by the user's choice or else by their headings, and remembers how."""
+
+    def __init__(self, chosen: dict[str, str] | None = None, dropped: Sequence[str] = ()) -> None:
+        chosen, self._dropped = chosen or {}, dropped
+        self.declined = {name for name in ("group", "batch") if chosen.get(name) == NO_COLUMN}
+        self.chosen = {name: heading for name, heading in chosen.items() if name not in self.declined}
+        self._tables: dict[Path, list[tuple[str, str]]] = {}
+
+    def names(self, headings: Sequence[str], path: Path) -> list[str]:
+        """The headings, with those that play a role given the role's name."""
+        names = [f"{text} (unused)" if text in (*self.chosen, *self.declined) else text for text in headings]
+        taken = {name: find_column(heading, headings) for name, heading in self.chosen.items()}
+        if repeated := sorted({text for text in headings if text and headings.count(text) > 1}):
+            raise InputError(f"{path}: the column {some(repeated)} appears twice. Rename or remove one.")
+        for wanted in _ROLES:
+            if wanted in taken or wanted in self.declined:
+                best = [i for i, text in enumerate(headings) if text == taken.get(wanted)]
+            else:
+                free = [
+                    i
+                    for i, text in enumerate(headings)
+                    if role(text) == wanted and text not in taken.values()
+                ]
+                ranks = {i: _RANKS[plain(headings[i])][1] for i in free}
+                best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+            if len(best) > 1:
+                option = "" if wanted == "path" else f", or choose with --{wanted}-column"
+                rivals = some(headings[i] for i in best)
+                raise InputError(
+                    f"{path}: the columns {rivals} could each be the {wanted}. Rename all but one{option}."
+                )
+            if best:
+                names[best[0]] = wanted
+        self._tables[path] = [(name, text) for name, text in zip(names, headings, strict=True) if name]
+        return names
+
+    def check_cells(self, row: dict[str, str], place: str) -> None:
+        if row.get("label") not in self._dropped:
+            for name in _ROLES:
+                if cause := spreadsheet_fault(row.get(name, "")):
+                    remedy = f", or add --drop-label {row[name]!r}" * (
+                        name == "label" and row[name] != UNCOMPUTED
+                    )
+                    raise InputError(f"{place}: in the {name} column, {cause}. Correct it{remedy}.")
+
+    def knows(self, name: str) -> bool:
+        """Whether the user has said anything of this role."""
+        return name in self.declined or any(
+            name == own for table in self._tables.values() for own, _ in table
+        )
+
+    def check_chosen(self) -> None:
+        if len({plain(heading) for heading in self.chosen.values()}) < len(self.chosen):
+            raise ConfigError("two of the --...-column options name the same column. Give each its own.")
+        headings = [text for table in self._tables.values() for _, text in table]
+        for name, heading in self.chosen.items():
+            if not self.knows(name):
+                found = (
+                    f"The columns are {some(headings, 40)}." if headings else "Give a sheet with --labels."
+                )
+                raise ConfigError(f"--{name}-column: there is no column {heading!r}. {found}")
+
+    def described(self) -> list[str]:
+        lines = []
+        for path, table in self._tables.items():
+            used = [name if name == text else f"{name} ({text!r})" for name, text in table if name in _ROLES]
+            others = [text for name, text in table if name not in _ROLES]
+            rest = f" Others: {some(others)}." if others else ""
+            if table:
+                lines.append(f"Columns used from {path.name}: {', '.join(used) or 'none'}.{rest}")
+        return lines
 
 
 def find_column(wanted: str, names: Sequence[str]) -> str | None:

@@ -1,27 +1,27 @@
 """The `--labels` sheet, matched to samples by name."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
-from gpda_cli.errors import InputError, refuse
+from gpda_cli.errors import refuse
 from gpda_cli.io.spectra.find import is_bruker
+from gpda_cli.io.tables.cells import composed
+from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.table import open_table
 
 
 class LabelSheet:
-    def __init__(self, path: Path) -> None:
-        table = open_table(path)
-        if table.kind != "sheet":
-            raise InputError(f"{path}: is not a sheet with a 'sample' and a 'label' column. Add that header.")
+    def __init__(self, path: Path, roles: Roles) -> None:
         self.path = path
         self._rows: dict[str, dict[str, str]] = {}
         self._names_by_path: dict[str, str] = {}
         self._used: set[str] = set()
         faults = []
-        for line, row in sheet_rows(table):
+        for line, row in sheet_rows(open_table(path, roles.chosen.values(), is_sheet=True), roles):
             file = row.pop("path", "")
-            name = (row.pop("sample", "") or name_from_path(file)).replace("\\", "/")
+            name = composed(row.pop("sample", "") or name_from_path(file)).replace("\\", "/")
             if name in self._rows:
                 faults.append(f"{path}, line {line}: the sample name {name!r} is used twice. Rename one.")
             self._rows[name] = row
@@ -29,10 +29,13 @@ class LabelSheet:
                 self._names_by_path[_place(locate(file, path.parent))] = name
         refuse(faults)
 
-    def find(self, names: list[str], origin: str) -> dict[str, str] | None:
-        """The row of the first name that the sheet has, or else of the sample's file."""
-        name = next((name for name in names if name and name in self._rows), None)
-        name = name or self._names_by_path.get(_place(Path(origin)))
+    def find(self, names: Sequence[str], origin: str, folders: Sequence[Path] = ()) -> dict[str, str] | None:
+        """The row of the first name that the sheet has, or else of the sample's file, or of its folders."""
+        keys = [composed(name) for name in names]
+        if self._names_by_path:
+            keys += [self._names_by_path.get(_place(path), "") for path in (Path(origin), *folders)]
+        keys += [composed("/".join(path.parts[i:])) for path in folders for i in range(len(path.parts))]
+        name = next((name for name in keys if name and name in self._rows), None)
         if name is None:
             return None
         self._used.add(name)
@@ -44,4 +47,4 @@ class LabelSheet:
 
 
 def _place(path: Path) -> str:
-    return os.path.realpath(path.parent if is_bruker(path) else path)
+    return composed(os.path.realpath(path.parent if is_bruker(path) else path))

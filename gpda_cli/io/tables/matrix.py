@@ -1,36 +1,57 @@
 """Matrices: many spectra on one m/z axis, as rows or as columns."""
 
-from collections.abc import Iterable, Iterator
+import logging
+import re
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Array, Sample, Spectrum
-from gpda_cli.errors import InputError
+from gpda_cli.errors import InputError, some
 from gpda_cli.io import files
 from gpda_cli.io.output import spool_beside, spool_samples, write_table
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import NumberReader, is_number
+from gpda_cli.io.tables.cells import is_number, is_summary, shown
+from gpda_cli.io.tables.columns import Roles
+from gpda_cli.io.tables.layout import is_numeric
+from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
 
-
-def read_matrix(table: Table) -> Iterator[Sample]:
-    return _by_column(table) if table.kind == "transposed" else _by_row(table)
+log = logging.getLogger("gpda")
 
 
-def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample]) -> None:
+def read_matrix(table: Table, roles: Roles) -> Iterator[Sample]:
+    texts = []
+    for sample in (_by_column if table.kind == "transposed" else _by_row)(table, roles):
+        if is_summary(sample.name) and set(sample.columns.values()) <= {""}:
+            log.warning("%s: %r was left out, as a summary of the other samples.", sample.origin, sample.name)
+            continue
+        roles.check_cells(sample.columns | {"sample": sample.name}, sample.origin)
+        texts += [text for text in (*sample.columns.values(), sample.name) if not text.isascii()][:1]
+        yield sample
+    table.tell(texts)
+
+
+def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample], last: Collection[str] = ()) -> None:
+    """The columns `last` follow the intensities, which so keep their places whatever gpda adds."""
     # The header needs every sample's columns, so the intensities wait in a spool.
     with spool_beside(path) as spool:
         sheet = spool_samples(samples, spool)
         cells = {"label": [""] * len(sheet.samples)} | sheet.columns
+        after = {name: cells.pop(name) for name in last if name in cells}
         # A heading that reads as an m/z value would join the axis.
-        names = [name if columns.mz_value(name) is None else f"column {name}" for name in cells]
+        names = [name if columns.mz_text(name) is None else f"column {name}" for name in cells]
         rows = (
-            [*described, *np.frombuffer(spool.read(8 * mz.size), "<f8").tolist()]
-            for described in zip(sheet.samples, *cells.values(), strict=True)
+            [
+                *described,
+                *np.frombuffer(spool.read(8 * mz.size), "<f8").tolist(),
+                *(column[i] for column in after.values()),
+            ]
+            for i, described in enumerate(zip(sheet.samples, *cells.values(), strict=True))
         )
-        write_table(path, ["sample", *names, *mz.tolist()], rows)
+        write_table(path, ["sample", *names, *mz.tolist(), *after], rows)
 
 
 def _axis(values: Array, table: Table) -> tuple[Array, Array]:
@@ -46,9 +67,9 @@ def _axis(values: Array, table: Table) -> tuple[Array, Array]:
     return mz, order
 
 
-def _by_row(table: Table) -> Iterator[Sample]:
+def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
     header = list(table.header)
-    values = [columns.mz_value(cell) for cell in header]
+    values = [columns.mz_text(cell) for cell in header]
     numbered = [i for i, value in enumerate(values) if value is not None]
     start, stop = numbered[0], numbered[-1] + 1
     if start > 1 and not header[start - 1]:
@@ -59,16 +80,26 @@ def _by_row(table: Table) -> Iterator[Sample]:
             f"{table.path}, line {table.start}, column {stray + 1}: {header[stray]!r} stands among the m/z "
             "headings but is not a number. Correct it, or move the column to the front."
         )
-    mz, order = _axis(np.array(values[start:stop]), table)
-    names = columns.standard_names(header[:start] + header[stop:], table.path)
+    headings = [value or "" for value in values[start:stop]]
+    numbers = table.numbers(lambda cells: cells[start:stop])
+    # A script may write the headings with points, and a spreadsheet the cells with commas.
+    own = NumberReader(table.path, table.delimiter, lambda: headings)
+    if numbers.mark is None or (own.mark == "," and not numbers.is_certain):
+        numbers = table.numbers(lambda cells: cells[start:stop], headings)
+    mz, order = _axis((own if own.mark else numbers).read(headings, table.start, start + 1), table)
+    _check_not_sideways(table, start, mz)
+    names = roles.names(header[:start] + header[stop:], table.path)
     if "sample" not in names and start and not names[0]:
         names[0] = "sample"  # R and pandas leave the row names unheaded
-    numbers = NumberReader(table.path)
     for count, (line, cells) in enumerate(table.rows(), start=1):
         if len(cells) == 1 and cells[0].startswith("#"):
             continue
         padded = cells + [""] * (len(header) - len(cells))
-        row = {name: cell for name, cell in zip(names, padded[:start] + padded[stop:], strict=False) if name}
+        row = {
+            name: shown(cell)
+            for name, cell in zip(names, padded[:start] + padded[stop:], strict=False)
+            if name
+        }
         name, origin = row.pop("sample", str(count)), f"{table.path}, line {line}"
         try:
             if len(cells) > len(header):
@@ -82,16 +113,49 @@ def _by_row(table: Table) -> Iterator[Sample]:
             yield Sample(name, row, spectrum, origin)
 
 
-def _by_column(table: Table) -> Iterator[Sample]:
-    numbers, width = NumberReader(table.path), len(table.header)
+def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
+    """With numbered samples across the top and m/z down the side, a table looks much the same."""
+    first = [cells[0] for line, cells in table.head[:-1] if line > table.start]
+    if start == 1 and len(first) >= 3 and all(map(is_number, first)) and np.all(mz % 1 == 0):
+        side = np.array([float(re.sub(r"[.,](?=.*[.,])", "", cell).replace(",", ".")) for cell in first])
+        ordered = np.all(np.diff(side) > 0) or np.all(np.diff(side) < 0)
+        if ordered and (np.any(side % 1) or (not table.header[0] and side.min() > mz.max())):
+            raise InputError(
+                f"{table.path}, line {table.start}: the m/z values could run across or down. "
+                "Head the first column 'mz' if it holds them; if it holds names, add a 'label' column."
+            )
+
+
+def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
+    width, below = (
+        len(table.header),
+        [cells for line, cells in table.head if line > table.start and is_number(cells[0])],
+    )
+    notes = [i for i in range(1, width) if not any(is_number(cells[i]) for cells in below if i < len(cells))]
+    kept = [i for i in range(width) if i not in notes]
+    if notes:
+        log.warning(
+            "%s: left out the column %s, which holds no intensities.",
+            table.path,
+            some(table.header[i] for i in notes),
+        )
+    numbers = table.numbers(lambda cells: [cells[i] for i in kept if i < len(cells) and is_number(cells[0])])
     described: list[list[str]] = []
     rows: list[Array] = []
     for line, cells in table.rows():
         if len(cells) > width:
             raise InputError(f"{table.path}, line {line}: has {len(cells)} cells under {width} headings.")
         cells += [""] * (width - len(cells))
-        if rows or is_number(cells[0]):
-            rows.append(numbers.read(cells, line))
+        # A row of intensities that has lost its m/z must not pass for a row of labels.
+        lost = is_numeric(cells[1:]) and (
+            not cells[0][:1].isalpha() or columns.plain(cells[0]) in ("na", "nan")
+        )
+        if rows or is_number(cells[0]) or not cells[0] or lost:
+            if any(is_number(cells[i]) for i in notes):
+                raise InputError(
+                    f"{table.path}, line {line}: a column that starts blank has a number here. Fill it in."
+                )
+            rows.append(numbers.read(["0" if i in notes else cell for i, cell in enumerate(cells)], line))
         else:
             described.append(cells)
         if 8 * width * len(rows) > limits.UNPACKED_BYTES:
@@ -105,8 +169,8 @@ def _by_column(table: Table) -> Iterator[Sample]:
             "Head the first column 'mz' if it holds them, or 'sample' if it holds names."
         )
     mz, order = _axis(values[:, 0], table)
-    names = columns.standard_names([cells[0] for cells in described], table.path)
-    for i, heading in enumerate(table.header[1:], start=1):
-        row = {name: cells[i] for name, cells in zip(names, described, strict=True) if name}
+    names = roles.names([cells[0] for cells in described], table.path)
+    for i, heading in ((i, shown(table.header[i])) for i in kept[1:]):
+        row = {name: shown(cells[i]) for name, cells in zip(names, described, strict=True) if name}
         spectrum = Spectrum(mz, values[order, i])
         yield Sample(row.pop("sample", heading), row, spectrum, f"{table.path}, column {i + 1}")

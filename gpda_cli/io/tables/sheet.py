@@ -1,19 +1,27 @@
 """Sample sheets: one row a sample, with its file, label, group and batch."""
 
+import os
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
-from gpda_cli.errors import InputError
+from gpda_cli.errors import InputError, some
+from gpda_cli.io import archives
 from gpda_cli.io.spectra.find import is_bruker, without_endings
-from gpda_cli.io.tables import columns
+from gpda_cli.io.tables.cells import shown
+from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import Table
 
 
-def sheet_rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
+def sheet_rows(table: Table, roles: Roles) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line number and its cells by standard column name."""
-    names = columns.standard_names(table.header, table.path)
+    names = roles.names([shown(cell) for cell in table.header], table.path)
     if "sample" not in names and "path" not in names:
-        raise InputError(f"{table.path}, line {table.start}: has no 'sample' or 'path' column. Add one.")
+        raise InputError(
+            f"{table.path}, line {table.start}: has no 'sample' or 'path' column, "
+            f"only {some(table.header, 40)}. Choose among them with --sample-column and --label-column."
+        )
+    texts = list(table.header)
     for line, cells in table.rows():
         if len(cells) == 1 < len(names) and cells[0].startswith("#"):
             continue
@@ -23,12 +31,28 @@ def sheet_rows(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
                 "Give every column a heading, and quote text that holds the separator."
             )
         cells += [""] * (len(names) - len(cells))
-        yield line, {name: cell for name, cell in zip(names, cells, strict=True) if name}
+        row = {name: shown(cell) for name, cell in zip(names, cells, strict=True) if name}
+        roles.check_cells(row, f"{table.path}, line {line}")
+        texts += [text for text in row.values() if not text.isascii()][:1]
+        yield line, row
+    table.tell(texts)
 
 
 def locate(text: str, root: Path) -> Path:
-    """The file that a sheet's cell names, with either kind of separator."""
-    return root / text if "\\" not in text or (root / text).exists() else root / text.replace("\\", "/")
+    """The file that a sheet's cell names, with either kind of separator and either way to write accents."""
+    forms = [text, text.replace("\\", "/")]
+    forms += [unicodedata.normalize(form, forms[1]) for form in ("NFC", "NFD")]
+    paths = [root / _encodable(form) for form in dict.fromkeys(forms)]
+    return next(filter(archives.exists, paths), root / _encodable(forms[1])) if len(paths) > 1 else paths[0]
+
+
+def _encodable(text: str) -> str:
+    """Under cron's ASCII locale, the file's name on the disk is still UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeError:
+        return os.fsdecode(text.encode())
+    return text.replace("\0", "?")
 
 
 def name_from_path(text: str) -> str:

@@ -1,14 +1,17 @@
-"""Average the discriminants of every view and ridge by their held-out evidence, and calibrate the result."""
+"""Average the candidate classifiers by their held-out evidence, and calibrate the result."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.blocks import weighted_sums
-from gpda_cli.model.classifier.calibration import fit_slopes, soft_targets, softmax
-from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, basis_rows, gram
+from gpda_cli.model.bands import window_means
+from gpda_cli.model.classifier import subtypes
+from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax, soft_targets, softmax
+from gpda_cli.model.classifier.candidates import candidates_of, final_weights
+from gpda_cli.model.classifier.discriminant import basis_rows
+from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.rule import Rule, Term
 from gpda_cli.model.classifier.views import View
 from gpda_cli.model.folds import replicate_weights
@@ -17,35 +20,32 @@ from gpda_cli.model.training import Training
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
 _TEMPER = 0.5
 _LEAST_SHARE = 0.02
+#: In nats. The best of many candidates often gains 2 by chance, and seldom 4.
+_CLEAR_GAIN = 4.0
+#: Added to each class, since the shares in a small study are themselves uncertain.
+_PRIOR_SUBJECTS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """The rule, each view's share of it, and its held-out accuracy on the inner folds."""
+    """The rule, each view's share of it, and how it did on the inner folds.
+
+    `doubt` is the probability that a spectrum tells nothing, which bounds the odds that any can earn.
+    """
 
     rule: Rule
     shares: dict[str, float]
     accuracy: float
     has_signal: bool
+    doubt: float
+    held_out: HeldOut
+    log_priors: Array
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidates:
-    """One view's candidates: the Gaussian read-out at each ridge, and then the regression read-out.
-
-    `scores` (2R, basis rows, K) are held out. On all the rows, a candidate's scores are its slopes times
-    `readouts` (2R, K, K), plus `intercepts` (2R, K). discriminant.py defines R, K and the slopes.
-    """
-
-    view: View
-    scores: Array
-    readouts: Array
-    intercepts: Array
-    final_means: Array
-    products: Array
-
-
-def average(training: Training, views: Iterable[View], advance: Callable[[], None]) -> Averaged:
+def average(
+    training: Training, views: Iterable[View], advance: Callable[[], None], mixtures: bool = False
+) -> Averaged:
+    """With `mixtures`, classes made of subtypes are a candidate too."""
     basis = basis_rows(*training.standard.shape)
     labels, log_priors = training.labels[basis], training.log_priors
     # A row tells nothing when its whole class is held out with it.
@@ -57,104 +57,97 @@ def average(training: Training, views: Iterable[View], advance: Callable[[], Non
 
     found = []
     for view in views:
-        found.append(_candidates(training, view, basis, weights))
+        found.append(candidates_of(training, view, basis, weights))
         advance()
-    scores = np.concatenate([candidates.scores for candidates in found])
-    slopes, losses = fit_slopes(scores, targets, weights, log_priors)
-    shares = softmax(-_TEMPER * losses).reshape(len(found), -1)
-    shares[shares.sum(axis=1) < _LEAST_SHARE] = 0
-    shares /= shares.sum()
-    pooled = np.tensordot(shares.ravel() * slopes, scores, 1)
+    names, scores = [one.view.name for one in found], [one.scores for one in found]
+    if mixture := _subtypes(training, basis) if mixtures else None:
+        names.append("subtypes")
+        scores.append(mixture[1][None])
+    slopes, losses = zip(*(fit_slopes(own, targets, weights, log_priors) for own in scores), strict=True)
+    shares = _shares(losses)
+    pooled = sum(
+        np.tensordot(share * slope, own, 1) for share, slope, own in zip(shares, slopes, scores, strict=True)
+    )
+    assert isinstance(pooled, np.ndarray)
 
-    # The best of many candidates looks good by chance, so "no difference" keeps half the prior weight.
-    gain = np.logaddexp.reduce(-losses) - np.log(losses.size) - weights @ (targets @ log_priors)
-    belief = float(softmax(np.array([gain, 0]))[0])
-    slope = belief * fit_slopes(pooled[None], targets, weights, log_priors)[0][0]
-    coefficients = slope * shares * slopes.reshape(shares.shape)
+    evidence = [np.logaddexp.reduce(-own) - np.log(own.size) for own in losses]
+    gain = float(np.logaddexp.reduce(evidence) - np.log(len(losses)) - weights @ (targets @ log_priors))
+    doubt = _doubt(pooled, labels, weights)
+    slope = (
+        _trust(gain)
+        * fit_slopes(
+            pooled[None], soft_targets(labels, weights, len(log_priors), doubt), weights, log_priors
+        )[0][0]
+    )
 
     terms, bias = [], np.zeros(len(log_priors))
-    for candidates, coefficient in zip(found, coefficients, strict=True):
+    coefficients = [slope * share * own for share, own in zip(shares, slopes, strict=True)]
+    for candidates, coefficient in zip(found, coefficients, strict=False):
         if coefficient.any():
-            term_weights, term_bias = _final_weights(training, candidates, basis, coefficient)
-            terms.append(Term(candidates.view.features, term_weights))
+            term_weights, term_bias = final_weights(training, candidates, basis, coefficient)
+            terms.append(Term(candidates.view.features, term_weights.astype(np.float32)))
             bias += term_bias
-    correct = (slope * pooled + log_priors).argmax(axis=1) == labels
+    mixed = (
+        replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
+    )
+    hedged = log_softmax(np.log(np.bincount(training.labels, training.weights) + _PRIOR_SUBJECTS))
+    correct = (slope * pooled + hedged).argmax(axis=1) == labels
     return Averaged(
-        Rule(training.centre, training.scale, terms, bias),
-        {
-            candidates.view.name: float(share)
-            for candidates, share in zip(found, shares.sum(axis=1), strict=True)
-        },
+        Rule(training.centre, training.scale, terms, bias, mixed),
+        {name: float(share.sum()) for name, share in zip(names, shares, strict=True)},
         float(weights @ correct / max(weights.sum(), 1e-9)),
-        has_signal=belief > 0.9,
+        gain > _CLEAR_GAIN,
+        doubt,
+        HeldOut.of(slope * pooled, labels, weights, hedged),
+        hedged,
     )
 
 
-def _emphasis(view: View, split: int, size: int) -> Array:
-    return np.ones(size) if view.emphasis is None else view.emphasis[split]
+def _shares(losses: tuple[Array, ...]) -> list[Array]:
+    """Each candidate's weight. Every view has the same prior weight, however many candidates it has."""
+    logs = np.concatenate([-_TEMPER * own - np.log(own.size) for own in losses])
+    shares = np.split(softmax(logs), np.cumsum([own.size for own in losses])[:-1])
+    shares = [own * (own.sum() >= _LEAST_SHARE) for own in shares]
+    return [own / sum(map(np.sum, shares)) for own in shares]
 
 
-def _candidates(training: Training, view: View, basis: Array, weights: Array) -> _Candidates:
-    """The Gaussian score of class k is x Σ⁻¹ m[k] - m[k] Σ⁻¹ m[k] / 2: a slope less a threshold."""
-    features, labels, classes = view.values(training), training.labels, len(training.classes)
-    means = _class_means_by_split(training, features)
-
-    slopes, thresholds, regression = np.zeros((3, len(RIDGES), len(basis), classes))
-    absent = np.zeros((len(basis), classes), bool)
-    for i, kept in enumerate(training.splits):  # The last keeps every row, and gives the final rule.
-        emphasis, held = _emphasis(view, i, features.shape[1]), ~kept[basis]
-        if i == 0 or view.emphasis is not None:
-            products = gram(features, basis, emphasis)
-        fit = Discriminants(Split(features, labels, kept, means[i], emphasis, basis, products))
-        threshold, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
-        slopes[:, held], thresholds[:, held] = fit.held_out_slopes(), threshold[:, None]
-        regression[:, held], absent[held] = slopes[:, held] @ readout, fit.priors == 0
-
-    correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.log_priors)
-    scores = np.concatenate([slopes - thresholds + correction[:, None], regression])
-    return _Candidates(
-        view,
-        np.where(absent, scores.min(axis=2, keepdims=True), scores),
-        np.concatenate([np.broadcast_to(np.eye(classes), readout.shape), readout]),
-        np.concatenate([correction - threshold, np.zeros_like(threshold)]),
-        means[-1],
-        products,
-    )
+def _trust(gain: float) -> float:
+    """How much of the held-out slope to keep, given the gain in log likelihood over the class shares."""
+    gain = float(np.logaddexp(0, gain))
+    return gain**2 / (gain**2 + _CLEAR_GAIN**2)
 
 
-def _class_means_by_split(training: Training, features: Array) -> Array:
-    """Shape (splits, K, T)."""
-    codes = np.arange(len(training.classes))[:, None]
-    member = np.array([(training.labels == codes) & kept for kept in training.splits])
-    member = member / np.maximum(member.sum(axis=2, keepdims=True), 1)
-    return weighted_sums(member.reshape(-1, len(features)), features).reshape(*member.shape[:2], -1)
+def _doubt(scores: Array, labels: Array, weights: Array) -> float:
+    """A clean record on N subjects leaves a doubt of 1 / (N + 2). Where every margin is wide for its spread,
+    Student's predictive tail is less, and serves down to the square of that."""
+    from scipy.special import stdtr
+
+    subjects, own = weights.sum(), np.arange(scores.shape[1]) == labels[:, None]
+    margins = (scores[own] - np.where(own, -np.inf, scores).max(axis=1))[weights > 0]
+    if subjects < 4 or margins.min() <= 0 or not weights.all():
+        return float(1 / (subjects + 2))
+    tail = stdtr(subjects - 1, -margins.mean() / (margins.std() + 1e-12) / np.sqrt(1 + 1 / subjects))
+    return float(np.clip(tail, 1 / (subjects + 2) ** 2, 1 / (subjects + 2)))
 
 
-def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:
-    """How far noise in the class means has raised the thresholds: shape (R, K).
-
-    With true means, a class's own held-out rows would have a mean slope of twice its threshold, so
-    `excess` (R, rows, K), the threshold less half the slope, would average 0 over them. Noise adds an
-    amount that goes as 1/π[k] - 1, whose one factor is pooled over the classes.
-    """
-    member = np.eye(len(log_priors))[labels] * weights[:, None]
-    by_class = (excess * member).sum(axis=1) / np.maximum(member.sum(axis=0), 1e-9)
-    rarity = np.exp(-log_priors) - 1
-    factor = by_class.sum(axis=1) / max((rarity * (member.sum(axis=0) > 0)).sum(), 1e-9)
-    return np.maximum(factor, 0)[:, None] * rarity
-
-
-def _final_weights(
-    training: Training, found: _Candidates, basis: Array, coefficients: Array
-) -> tuple[Array, Array]:
-    # The features are made again, because keeping every view's would multiply the memory.
-    features = found.view.values(training)
-    emphasis = _emphasis(found.view, -1, features.shape[1])
-    split = Split(
-        features, training.labels, training.splits[-1], found.final_means, emphasis, basis, found.products
-    )
-    mixture = (coefficients[:, None, None] * found.readouts).reshape(
-        2, len(RIDGES), *found.readouts.shape[1:]
-    )
-    weights, bias = Discriminants(split).weights(mixture.sum(axis=0))
-    return weights, bias + coefficients @ found.intercepts
+def _subtypes(training: Training, basis: Array) -> tuple[subtypes.Subtypes, Array] | None:
+    """The mixture on all the rows, and the basis rows' held-out scores. Each split picks its peaks."""
+    windows = subtypes.varying_windows(training.scale)
+    heights, classes = window_means(training.standard, *windows), len(training.classes)
+    subjects, labels = training.by_subject(heights), training.of_subjects(training.labels)
+    scores, fits = np.zeros((len(basis), classes)), []
+    for kept in training.splits[::-1]:
+        own = training.of_subjects(kept)
+        if (places := subtypes.choose_places(subjects[own], labels[own])).size:
+            fits.append(
+                subtypes.fit_subtypes(
+                    heights[kept][:, places],
+                    training.labels[kept],
+                    training.weights[kept],
+                    windows[:, places],
+                )
+            )
+            scores[~kept[basis]] = fits[-1].scores(heights[basis[~kept[basis]]][:, places], classes)
+        elif not fits:
+            return None
+    return fits[0], scores

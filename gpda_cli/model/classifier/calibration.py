@@ -14,9 +14,9 @@ def softmax(scores: Array) -> Array:
     return np.exp(log_softmax(scores))
 
 
-def soft_targets(labels: Array, weights: Array, classes: int) -> Array:
+def soft_targets(labels: Array, weights: Array, classes: int, doubt: float | None = None) -> Array:
     """Labels hedged as in Platt (1999): a clean record on n subjects earns odds of about n to 1."""
-    doubt = 1 / (weights.sum() + 2)
+    doubt = doubt or 1 / (weights.sum() + 2)
     return np.where(np.arange(classes) == labels[:, None], 1 - doubt, doubt / (classes - 1))
 
 

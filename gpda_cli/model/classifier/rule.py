@@ -1,4 +1,4 @@
-"""The default method's classification rule: a sum of terms, each additive over locations."""
+"""The default method's classification rule: a sum of terms, each of which is split by location."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.bands import band_pass, band_sizes
+from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.process.whitening import Whitening
 
 
@@ -13,12 +15,14 @@ from gpda_cli.model.process.whitening import Whitening
 class Features:
     """A transform of a standardised spectrum. Its stages run in the order of these fields.
 
-    They are: whitening; asinh((x - median) / deviation), which tames heavy tails; the absolute value,
-    which shows variance; centring and weighting; and division by the spectrum's own length, which
-    makes a far spectrum count for less, as under a Student-t process.
+    They are: whitening; splitting into bands, on the spectrum's own scale; asinh((x - median) / deviation),
+    which tames heavy tails; the absolute value, which shows variance; centring and weighting; and division
+    by the spectrum's own length, which makes a far spectrum count for less, as under a Student-t process.
     """
 
     whitening: Whitening | None = None
+    scale: Array | None = None
+    bands: range | None = None
     median: Array | None = None
     deviation: Array | None = None
     absolute: bool = False
@@ -28,6 +32,8 @@ class Features:
 
     def apply(self, standard: Array) -> Array:
         values = self.whitening.apply(standard) if self.whitening else standard
+        if self.bands:
+            values = band_pass(values * self.scale, self.bands)
         if self.median is not None:
             values = np.arcsinh((values - self.median) / self.deviation)
         if self.absolute:
@@ -62,11 +68,20 @@ class Rule:
     scale: Array
     terms: list[Term]
     bias: Array
+    subtypes: Subtypes | None = None
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""
         standard = ((spectrum - self.centre) / self.scale)[None]
         parts = np.zeros((len(self.bias), spectrum.size))
         for term in self.terms:
-            parts += term.weights * term.features.apply(standard)
+            found = term.weights * term.features.apply(standard)
+            if bands := term.features.bands:
+                edges = np.cumsum(band_sizes(spectrum.size, bands))[:-1]
+                for octave, band in zip(bands, np.split(found, edges, axis=1), strict=True):
+                    parts[:, :: 2**octave] += band
+            else:
+                parts += found
+        if self.subtypes:
+            self.subtypes.add_to(parts, standard)
         return parts, self.bias

@@ -5,30 +5,41 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.bands import band_sizes, octaves
 from gpda_cli.model.blocks import blocks, evenly
 from gpda_cli.model.classifier.rule import Features
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.training import Training
 
 _MOST_ROWS = 400
+#: In robust standard deviations: where asinh starts to draw values in.
+_MILDLY = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """`emphasis` has one row of location weights for each split, or is None if all weigh the same."""
+    """`emphasis` has one row of feature weights for each split, or is None if all weigh the same.
+
+    With `by_evidence`, each split weighs a feature by how well it alone separates the classes there.
+    """
 
     name: str
     features: Features
     emphasis: Array | None = None
+    by_evidence: bool = False
 
     def values(self, training: Training) -> Array:
-        features, values = self.features.in_single_precision(), np.empty_like(training.standard)
-        for block in blocks(len(values), values.shape[1], cells=1 << (20 if features.whitening else 17)):
+        features, (count, size) = self.features.in_single_precision(), training.standard.shape
+        values = np.empty(
+            (count, sum(band_sizes(size, features.bands)) if features.bands else size), np.float32
+        )
+        for block in blocks(count, size, cells=1 << (20 if features.whitening else 17)):
             values[block] = features.apply(training.standard[block])
         return values
 
 
 def intensity_view(training: Training) -> View:
+    """The spectrum as it is, from which `paper` starts."""
     return View("intensity", Features(weight=training.scale / np.sqrt(np.mean(training.scale**2))))
 
 
@@ -36,24 +47,25 @@ def views(
     training: Training, whitening: Whitening, inclusion: Array, variance_inclusion: Array
 ) -> list[View]:
     """Inclusions have one row a split. Apart from them, the features make next to no use of the labels."""
-    sample = training.standard[evenly(len(training.labels), _MOST_ROWS)]
-    intensity = intensity_view(training)
-    robust, whitened = _tamed(sample, Features()), _tamed(sample, Features(whitening))
-    assert robust.deviation is not None
+    sample, bands = training.standard[evenly(len(training.labels), _MOST_ROWS)], octaves(training.scale.size)
+    every = _bands(training, sample, bands)
+    # Two octaves at a time, so that the held-out spectra choose the length scale of the difference.
+    pairs = [range(first, min(first + 2, bands.stop)) for first in range(2, bands.stop, 2)]
+    innovations = _tamed(sample, Features(whitening))
     found = [
-        intensity,
-        View("intensity, unit length", replace(intensity.features, unit_length=True)),
-        View(
-            "robust, unit length",
-            replace(robust, weight=robust.deviation * intensity.features.weight, unit_length=True),
+        *(
+            View(
+                f"bands of {2**pair.start} to {2**pair.stop} points", _bands(training, sample, pair, _MILDLY)
+            )
+            for pair in pairs
         ),
-        View("robust standardised, unit length", replace(robust, unit_length=True)),
-        View("robust standardised, selected", robust, _floored(inclusion)),
-        View("whitened, selected", whitened, _floored(inclusion)),
+        View("all bands, where the classes differ", every, by_evidence=True),
+        View("single points", replace(_tamed(sample, Features()), unit_length=True)),
+        View("innovations, in regions", innovations, _floored(inclusion)),
     ]
     if np.any(variance_inclusion[-1] > 0.5):
-        sizes = replace(whitened, absolute=True, centre=None, weight=None)
-        found.append(View("variance, selected", sizes, _floored(variance_inclusion)))
+        sizes = replace(innovations, absolute=True, centre=None, weight=None)
+        found.append(View("size of innovations, in regions", sizes, _floored(variance_inclusion)))
     return found
 
 
@@ -66,6 +78,30 @@ def _tamed(sample: Array, features: Features) -> Features:
     tamed = np.arcsinh((values - median) / deviation)
     centre, weight = tamed.mean(axis=0), 1 / np.maximum(tamed.std(axis=0), 0.5)
     return replace(features, median=median, deviation=deviation, centre=centre, weight=weight)
+
+
+def _bands(training: Training, sample: Array, bands: range, taming: float = 1.0) -> Features:
+    """Each band weighs the same. Within it, a value weighs by the root of its spread, so large peaks count
+    for more than small ones but do not drown them."""
+    features = Features(scale=(training.scale / training.scale.mean()).astype(np.float32), bands=bands)
+    values = features.apply(sample)
+    median, spread = _median(values), values.std(axis=0)
+    deviation = np.maximum(
+        1.4826 * _median(np.abs(values - median)), 0.1 * spread + 1e-3 * spread.mean() + 1e-9
+    )
+    tamed = np.arcsinh((values - median) / (taming * deviation))
+    own = np.split(np.sqrt(deviation), np.cumsum(band_sizes(sample.shape[1], bands))[:-1])
+    weight = np.concatenate([band / np.linalg.norm(band) for band in own]) / np.maximum(
+        tamed.std(axis=0), 0.3 / taming
+    )
+    return replace(
+        features,
+        median=median,
+        deviation=taming * deviation,
+        centre=tamed.mean(axis=0),
+        weight=weight,
+        unit_length=True,
+    )
 
 
 def _median(rows: Array) -> Array:

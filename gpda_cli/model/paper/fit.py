@@ -50,7 +50,9 @@ def fit_paper(
         np.exp(posterior.latent.log_length.mean),
         evidence,
         Diagnostics(elbo, converged, start.shares, start.accuracy, start.has_signal),
-        _doubt(data, training, rule, start.accuracy),
+        max(_doubt(data, training, rule, start.accuracy), float(1 / (training.weights.sum() + 2))),
+        None,
+        training.log_priors,
     )
 
 

@@ -1,0 +1,100 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from gpda_cli.cli import console, options
+from gpda_cli.cli.reading import reads_inputs
+from gpda_cli.errors import ConfigError
+from gpda_cli.io.reading import Reading
+
+if TYPE_CHECKING:
+    from gpda_cli.io.inputs import Inputs
+
+
+@reads_inputs
+def run(
+    inputs: options.InputPaths,
+    output: Annotated[Path, Option("-o", "--output", metavar="FOLDER", help="The folder to write.")],
+    compare: options.Compare = "",
+    adapt: options.Adapt = False,
+    config: options.ConfigSource = None,
+    overrides: options.Overrides = None,
+    *,
+    reading: Reading,
+    skip_bad: options.SkipBad = False,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Do a whole study: quality, accuracy, model and markers.
+
+    With no sheet, the classes are the names of the folders. Open index.html in the output folder.
+
+    \b
+    Example:
+      gpda run spectra/ -o results
+    """
+    threads, peers = options.start(quiet, verbose, threads), options.peers(compare)
+    options.check_folder(output, "run")
+    if str(output) == "-" or any(output.resolve().is_relative_to(path.resolve()) for path in inputs):
+        raise ConfigError(
+            f"{output}: choose a folder outside the inputs, or the next run would read the results."
+        )
+    from gpda_cli.jobs.workers import collect, job_runner
+
+    with job_runner(threads) as runner:
+        from gpda_cli.io.config import load_config
+        from gpda_cli.io.output import check_outputs, together
+        from gpda_cli.jobs import cv_folder
+        from gpda_cli.jobs.cv_fold import run_job
+        from gpda_cli.jobs.cv_plan import make_plan
+        from gpda_cli.jobs.cv_results import Results
+        from gpda_cli.jobs.fit import train
+        from gpda_cli.jobs.preprocess import with_quality_table
+        from gpda_cli.jobs.study import load_study
+        from gpda_cli.report import study_folder
+
+        settings = load_config(config, overrides or [])
+        with console.hearing() as heard:
+            found = _labelled(inputs, reading)
+        check_outputs(study_folder.outputs(output), found.paths(config))
+        cv_folder.check_replaceable(output / "cv")
+        with console.hearing() as more:
+            study = load_study(
+                found,
+                settings.preprocess,
+                skip_bad,
+                console.progress,
+                keep_raw=True,
+                watch=lambda items: with_quality_table(items, output / "qc.csv", settings.preprocess),
+            )
+        heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
+        plan = make_plan(study, settings, [], peers, seed, adapt)
+        jobs = range(1, len(plan.jobs) + 1)
+        parts = runner(run_job, plan, jobs)  # Workers start on the folds while this process fits.
+        with together():
+            model = train(study, settings.model, seed, console.progress)
+            study_folder.write_fit(study, model, output)
+            results = Results(plan.run, collect(parts, len(jobs), console.progress))
+            name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
+            conclusion = study_folder.write_index(name, study, model, results, heard, output)
+    console.warn(list(dict.fromkeys(results.warnings + model.warnings)))
+    console.say("\n".join([*conclusion, f"Wrote {output}. Open {output / 'index.html'}."]))
+
+
+def _labelled(paths: list[Path], reading: Reading) -> "Inputs":
+    """With no labels given, a folder's own sheet gives them, or else its folders' names."""
+    from gpda_cli.io import archives
+    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.sources import own_sheet
+
+    told = reading.labels or reading.folder_labels or "{label}" in (reading.pattern or "")
+    if told or not all(map(archives.is_folder, paths)):
+        return Inputs(paths, reading)
+    sheet = own_sheet(paths[0], reading) if len(paths) == 1 else None
+    found = Inputs([sheet], reading) if sheet else Inputs(paths, replace(reading, folder_labels=True))
+    found.assumed["label"] = f"{sheet} lists the spectra" if sheet else "the folders' names are the classes"
+    return found

@@ -1,0 +1,81 @@
+"""A study before any model: what varies most, how replicates agree, and which spectra stand apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.blocks import blocks, evenly
+from gpda_cli.model.design import means_by
+from gpda_cli.model.process.factors import principal_axes
+
+_COLUMNS = 2000
+_MOST_ROWS = 1000
+_COMPONENTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """One row a spectrum. `coarse` are the spectra at `edges`' resolution, and `components` their scores.
+
+    `agreement` is the correlation with the spectrum's own replicates, or NaN if it has none, and
+    `typicality` that with the mean of its class.
+    """
+
+    coarse: Array
+    edges: Array
+    components: Array
+    shares: Array
+    agreement: Array
+    typicality: Array
+
+    @classmethod
+    def of(cls, data: Array, labels: Array, subjects: Array) -> "Overview":
+        edges = np.arange(0, data.shape[1], -(-data.shape[1] // _COLUMNS))
+        sizes = np.diff(edges, append=data.shape[1])
+        coarse = np.vstack(
+            [np.add.reduceat(data[block], edges, axis=1) / sizes for block in blocks(*data.shape)]
+        )
+        centred = coarse - coarse.mean(axis=0)
+        axes, shares = principal_axes(centred[evenly(len(data), _MOST_ROWS)], _COMPONENTS)
+        replicates = np.bincount(subjects)[subjects]
+        others = means_by(subjects, coarse)[subjects] * replicates[:, None] - coarse
+        agreement = np.where(replicates > 1, _correlation(coarse, others), np.nan)
+        return cls(
+            coarse,
+            edges,
+            centred @ axes.T,
+            shares,
+            agreement,
+            _correlation(coarse, means_by(labels, coarse)[labels]),
+        )
+
+    def explained_by(self, codes: Array) -> float:
+        """The share of the leading components' variance that these codes explain, beyond chance."""
+        count, kinds = len(codes), codes.max() + 1
+        if kinds >= count or not self.components.size:
+            return 0.0
+        within = ((self.components - means_by(codes, self.components)[codes]) ** 2).sum() / (count - kinds)
+        return max(0.0, float(1 - within / self.components.var(axis=0, ddof=1).sum()))
+
+    def doubtful(self) -> dict[int, str]:
+        """The rows to measure again, each with the reason."""
+        found = {}
+        for values, what in ((self.typicality, "its class"), (self.agreement, "its replicates")):
+            if np.isfinite(values).sum() >= 6:
+                z = np.arctanh(np.clip(values, -0.999, 0.9999))
+                middle = np.nanmedian(z)
+                spread = max(1.4826 * np.nanmedian(np.abs(z - middle)), 0.1)
+                for row in np.flatnonzero((z < middle - 3 * spread) & (values < 0.9)):
+                    found[int(row)] = (
+                        f"It correlates with {what} at only {values[row]:.2f}; "
+                        f"{np.tanh(middle):.2f} is usual."
+                    )
+        return found
+
+
+def _correlation(first: Array, second: Array) -> Array:
+    first, second = (rows - rows.mean(axis=1, keepdims=True) for rows in (first, second))
+    return np.vecdot(first, second) / (
+        np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1) + 1e-300
+    )

@@ -1,0 +1,144 @@
+"""How well one method did on labelled spectra, with intervals that count subjects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.evaluate import intervals, metrics
+from gpda_cli.evaluate.intervals import Interval
+from gpda_cli.model.design import means_by
+
+#: Folds train on each other's test subjects, so their errors are not independent, and a cross-validation
+#: varies as much as a test on this many times fewer subjects. benchmarks/coverage.py measures the result.
+CV_INFLATION = 1.7
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """`probabilities` has the shape (repeats, rows, classes). `ranking`, if given, replaces it for the AUC.
+
+    Classes with no row count in no measure.
+    """
+
+    probabilities: Array
+    labels: Array
+    subjects: Array
+    inflation: float = 1.0
+    ranking: Array | None = None
+    seed: int = 0
+
+    @cached_property
+    def present(self) -> list[int]:
+        return np.unique(self.labels).tolist()
+
+    @cached_property
+    def called(self) -> Array:
+        return self.probabilities.argmax(axis=-1)
+
+    @cached_property
+    def correct(self) -> Array:
+        return (self.called == self.labels).astype(float)
+
+    @cached_property
+    def weights(self) -> Array:
+        return metrics.resampled_weights(
+            np.unique(self.subjects, return_inverse=True)[1], np.random.default_rng(self.seed)
+        )
+
+    def _count(self, rows: Array | slice = slice(None)) -> float:
+        return intervals.effective_count(self.subjects[rows]) / self.inflation
+
+    def share(self, outcomes: Array, rows: Array) -> Interval:
+        """The share of true `outcomes` (repeats, rows) among these rows."""
+        if not rows.any():
+            return Interval(np.nan, np.nan, np.nan)
+        return intervals.for_share(float(outcomes[:, rows].mean()), self._count(rows))
+
+    def true_positive_rate(self, k: int) -> Interval:
+        return self.share(self.correct, self.labels == k)
+
+    def true_negative_rate(self, k: int) -> Interval:
+        return self.share(self.called != k, self.labels != k)
+
+    def _up_to_chance(self, found: Interval, chance: float) -> Interval:
+        """Holding a sample out leaves its class rarer in training, so noise can score far below chance.
+
+        No model does that on new samples, so the interval then reaches as far as one at chance would.
+        """
+        if self.inflation == 1 or found.value >= chance:
+            return found
+        return found._replace(high=max(found.high, intervals.for_share(chance, self._count()).high))
+
+    @cached_property
+    def accuracy(self) -> Interval:
+        shares = np.bincount(self.labels) / len(self.labels)
+        found = intervals.for_share(float(self.correct.mean()), self._count())
+        return self._up_to_chance(found, min(float(shares @ shares), 1 / len(self.present)))
+
+    @cached_property
+    def balanced_accuracy(self) -> Interval:
+        found = intervals.for_mean([self.true_positive_rate(k) for k in self.present])
+        # Many small classes would each add their doubt, though together they vouch for more.
+        even = len(self.present) ** 2 / sum(1 / self._count(self.labels == k) for k in self.present)
+        whole = intervals.for_share(found.value, even)
+        return self._up_to_chance(
+            Interval(found.value, min(found.low, whole.low), max(found.high, whole.high)),
+            1 / len(self.present),
+        )
+
+    @cached_property
+    def auc(self) -> Interval:
+        if len(self.present) < 2:
+            return Interval(np.nan, np.nan, np.nan)
+        ranking, parts = self.probabilities if self.ranking is None else self.ranking, []
+        for k in self.present:
+            own = self.labels == k
+            value = float(np.mean([metrics.auc(repeat[:, k], own) for repeat in ranking]))
+            parts.append(intervals.for_auc(value, self._count(own), self._count(~own)))
+        # With few classes, each one's AUC is largely the others' seen from the far side.
+        return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 3), 0.5)
+
+    def _widened(self, resampled: Array, least: float, most: float, slack: float) -> Interval:
+        reach = np.abs(np.quantile(resampled[1:], metrics.TAILS) - resampled[0])
+        down, up = np.hypot(np.sqrt(self.inflation) * reach, slack).tolist()
+        value = float(resampled[0])
+        return Interval(value, max(value - down, min(least, value)), min(value + up, max(most, value)))
+
+    @cached_property
+    def log_loss(self) -> Interval:
+        losses = metrics.log_losses(self.probabilities, self.labels).mean(axis=0)
+        # A bootstrap cannot see the few confident errors that this many subjects may well not show.
+        return self._widened(self.weights @ losses, 0, np.inf, 5 / self._count())
+
+    @cached_property
+    def mcc(self) -> Interval:
+        resampled = np.mean(
+            [metrics.mcc(called, self.labels, self.weights) for called in self.called], axis=0
+        )
+        balanced = self.balanced_accuracy
+        found = self._widened(resampled, -1, 1, 0)
+        low, high = (found.value + 2 * (end - balanced.value) for end in balanced[1:])
+        return Interval(found.value, max(min(found.low, low), -1), min(max(found.high, high), 1))
+
+    @cached_property
+    def by_subject(self) -> "Scores":
+        """One call for each subject and label, from its mean log probabilities."""
+        _, first, units = np.unique(
+            self.subjects * self.probabilities.shape[-1] + self.labels, return_index=True, return_inverse=True
+        )
+        logs = means_by(units, np.log(np.maximum(self.probabilities, 1e-15)).swapaxes(0, 1)).swapaxes(0, 1)
+        pooled = np.exp(logs) / np.exp(logs).sum(axis=-1, keepdims=True)
+        return Scores(pooled, self.labels[first], self.subjects[first], self.inflation)
+
+    @property
+    def shows_difference(self) -> bool:
+        return self.auc.low > 0.5 or self.balanced_accuracy.low > 1 / len(self.present)
+
+    @cached_property
+    def confusion(self) -> Array:
+        """Counts (true, called), averaged over the repeats."""
+        counts = np.zeros((self.probabilities.shape[-1],) * 2)
+        np.add.at(counts, (np.broadcast_to(self.labels, self.called.shape), self.called), 1)
+        return counts / len(self.called)

@@ -1,0 +1,19 @@
+"""How a user wants the inputs read."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+#: As the heading of the group or batch column: there is none, and none is to be assumed.
+NO_COLUMN = "none"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`columns` gives the user's heading for some of sample, label, group and batch."""
+
+    labels: Path | None = None
+    root: Path | None = None
+    folder_labels: bool = False
+    pattern: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    drop_labels: tuple[str, ...] = ()

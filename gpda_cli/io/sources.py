@@ -1,0 +1,172 @@
+"""What a command's INPUT arguments hold: spectrum files with their names and columns, matrices or `.npz`."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from gpda_cli.errors import InputError, refuse, some
+from gpda_cli.io import archives, files
+from gpda_cli.io.reading import Reading
+from gpda_cli.io.spectra import find
+from gpda_cli.io.spectra.folders import Pattern
+from gpda_cli.io.spectra.read import is_xml
+from gpda_cli.io.tables.columns import Roles
+from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
+from gpda_cli.io.tables.table import Table, open_table
+
+log = logging.getLogger("gpda")
+
+
+@dataclass(frozen=True, slots=True)
+class File:
+    """One file to read. `fallback` replaces a name that is taken, and is empty if a sheet gave the name."""
+
+    path: str
+    name: str
+    fallback: str
+    columns: dict[str, str]
+
+
+@dataclass
+class Sources:
+    """`sheets` are those that lay in a folder, and so were not used."""
+
+    reading: Reading
+    roles: Roles
+    files: list[File] = field(default_factory=list)
+    matrices: list[Table] = field(default_factory=list)
+    stored: list[Path] = field(default_factory=list)
+    sheets: list[Path] = field(default_factory=list)
+
+    def add_all(self, paths: Sequence[Path]) -> None:
+        refuse(
+            [
+                f"{path}: no such file or folder. Check the path."
+                for path in paths
+                if not archives.exists(path)
+            ]
+        )
+        for path in paths:
+            if archives.is_folder(path):
+                self._add_folder(path, alone=len(paths) == 1)
+            elif files.ending(path) == ".npz":
+                self.stored.append(path)
+            elif (table := self._table_or_none(path)) is None or table.kind == "spectrum":
+                self.files.append(self._file(path, None, path.parent))
+            elif table.kind == "sheet":
+                self._add_sheet(table)
+            else:
+                self.matrices.append(table)
+        # Where names collide, use relative paths, and then whole paths.
+        for attribute in ("fallback", "path"):
+            uses = Counter(file.name for file in self.files)
+            for i, file in enumerate(self.files):
+                if uses[file.name] > 1 and file.fallback:
+                    self.files[i] = replace(file, name=getattr(file, attribute))
+
+    def _table_or_none(self, path: Path) -> Table | None:
+        """None for a file that is no table. Its fault, if any, is reported with the spectra's."""
+        try:
+            return (
+                None if find.is_bruker(path) or is_xml(path) else open_table(path, self.roles.chosen.values())
+            )
+        except InputError:
+            return None
+
+    def _add_folder(self, folder: Path, alone: bool) -> None:
+        spectra, sheets = list[Path](), list[Path]()
+        for path in find.find_spectra(folder):
+            table = self._table_or_none(path)
+            (sheets if table and table.kind == "sheet" else spectra).append(path)
+        self.sheets += sheets
+        used = self.reading.labels and os.path.realpath(self.reading.labels)
+        if unused := [sheet.name for sheet in sheets if os.path.realpath(sheet) != used]:
+            log.warning(
+                "%s: left out the sheet %s. To use one, give it as INPUT or --labels.", folder, some(unused)
+            )
+        if not spectra:
+            return
+        shared = Path(os.path.commonpath([str(_named(one).parent) for one in spectra]))
+        below = shared.relative_to(folder).parts if shared.is_relative_to(folder) else ()
+        if archives.is_archive(folder) and below:  # Packing a folder adds its name to every path.
+            folder /= below[0]
+        # A level that every spectrum shares cannot be the class, unless only Bruker's own are left.
+        is_shallow = find.is_bruker(spectra[0]) and len(_named(spectra[0]).relative_to(shared).parts) <= 3
+        classes = shared if alone and below and not is_shallow else folder
+        self.files += [self._file(path, folder, classes) for path in spectra]
+
+    def _file(self, path: Path, folder: Path | None, classes: Path) -> File:
+        """`classes` is the folder whose own folders are the classes."""
+        named, columns = _named(path), {}
+        relative = named.relative_to(folder) if folder and named != folder else named
+        if self.reading.folder_labels:
+            parts = named.relative_to(classes).parts
+            own = classes.absolute().name
+            columns["label"] = (
+                parts[0] if len(parts) > 1 else own.partition(".")[0] if archives.is_archive(classes) else own
+            )
+        if self.reading.pattern:
+            found = Pattern(self.reading.pattern).columns(
+                relative.as_posix(), relative.with_name(path.name).as_posix()
+            )
+            if found is None:
+                raise InputError(f"{path}: does not fit --pattern {self.reading.pattern}. Change either.")
+            columns |= found
+        return File(
+            str(path),
+            relative.as_posix() if find.is_bruker(path) else named.name,
+            relative.as_posix(),
+            columns,
+        )
+
+    def _add_sheet(self, table: Table) -> None:
+        faults, lines = [], dict[str, int]()
+        for line, row in sheet_rows(table, self.roles):
+            if "path" not in row:
+                raise InputError(
+                    f"{table.path}: has no 'path' column and no m/z columns. "
+                    "Add the paths, or give the spectra as INPUT and this sheet as --labels."
+                )
+            text = row.pop("path")
+            path = locate(text, self.reading.root or _sheet_folder(table.path, text))
+            given = row.pop("sample", "")
+            if not text:
+                faults.append(f"{table.path}, line {line}: the path is blank. Fill it in or remove the row.")
+            elif (first := lines.setdefault(os.path.normpath(path), line)) != line:
+                faults.append(f"{table.path}, lines {first} and {line}: both name {text!r}. Correct one.")
+            fallback = "" if given else find.without_endings(text.replace("\\", "/"))
+            self.files.append(File(str(path), given or name_from_path(text), fallback, row))
+        refuse(faults)
+
+
+def _named(path: Path) -> Path:
+    """The path that names a spectrum."""
+    return path.parent if find.is_bruker(path) else path.with_name(find.without_endings(path.name))
+
+
+def _sheet_folder(sheet: Path, text: str) -> Path:
+    """Workflow managers stage a sheet as a link, away from the spectra that it names."""
+    if sheet.is_symlink() and not archives.exists(locate(text, sheet.parent)):
+        return sheet.resolve().parent
+    return sheet.parent
+
+
+def own_sheet(folder: Path, reading: Reading) -> Path | None:
+    """The one sheet at the top of a folder or archive that gives paths and labels, if there is just one."""
+    folders, names = archives.listing(folder)
+    if archives.is_archive(folder) and not names and len(inner := set(folders) - {"__MACOSX"}) == 1:
+        return own_sheet(folder / inner.pop(), reading)
+    found = []
+    for path in (folder / name for name in names[:200] if not name.startswith((".", "~$"))):
+        with suppress(InputError):
+            if files.ending(path) in (".csv", ".tsv", ".xlsx"):
+                table = open_table(path, reading.columns.values())
+                if table.kind == "sheet" and {"path", "label"} <= set(
+                    Roles(reading.columns).names(table.header, path)
+                ):
+                    found.append(path)
+    return found[0] if len(found) == 1 else None

@@ -1,0 +1,81 @@
+"""Read the numbers of a table, whichever decimal mark and thousands separator it has."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.errors import InputError
+from gpda_cli.io.tables.cells import grouped, is_number, spreadsheet_fault
+
+_OTHER = {".": ",", ",": "."}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+class NumberReader:
+    """`12,345` could be 12345 or 12.345, so the file's other numbers, which `cells` gives, must settle it."""
+
+    def __init__(self, path: Path, delimiter: str, cells: Callable[[], Iterable[str]]) -> None:
+        self.path, self._delimiter, self._cells = path, delimiter, cells
+        self.is_certain = False
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark, or None if the numbers could be read in two ways."""
+        if not self._delimiter:  # A workbook's numbers have no locale.
+            return "."
+        doubtful, has_small_whole = set(), False
+        for cell in self._cells():
+            if either := _EITHER.fullmatch(cell):
+                doubtful.add(either[1])
+            elif cell.isdecimal():
+                has_small_whole = has_small_whole or (len(cell) <= 3 and cell != "0")
+            elif is_number(cell) and (marks := re.findall("[.,]", cell)):
+                self.is_certain = True
+                return _OTHER[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
+        # Three decimals throughout is a common way to write numbers; among whole numbers it is not.
+        if "," in doubtful or (doubtful and has_small_whole and self._delimiter != ","):
+            return None
+        return "."
+
+    def read_one(self, cell: str, line: int, column: int) -> float:
+        text, mark = cell.replace("\N{MINUS SIGN}", "-"), self.mark or "."
+        place, other = f"{self.path}, line {line}, column {column}", _OTHER[mark]
+        if self.mark is None and _EITHER.fullmatch(text):
+            raise InputError(
+                f"{place}: nothing shows whether {cell!r} has a decimal mark or a thousands separator. "
+                "Save the numbers with decimal points and no thousands separators."
+            )
+        if other in text and grouped(other).fullmatch(text):
+            text = text.replace(other, "")
+        if (
+            other not in text
+            and is_number(text)
+            and text.count(mark) < 2
+            and math.isfinite(value := float(text.replace(",", ".")))
+        ):
+            return value
+        if is_number(text) and other in text:
+            found = f"{cell!r} does not fit the file's decimal mark, {mark!r}"
+        else:
+            found = spreadsheet_fault(cell) or (
+                f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
+            )
+        raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark.")
+
+    def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
+        """A whole row at once, and cell by cell if anything in it is odd."""
+        joined = "".join(cells)
+        if self.mark and "_" not in joined and _OTHER[self.mark] not in joined:
+            with suppress(ValueError):
+                values = np.array(
+                    [cell.replace(",", ".") for cell in cells] if "," in joined else cells, float
+                )
+                if np.isfinite(values).all():
+                    return values
+        return np.array([self.read_one(cell, line, i) for i, cell in enumerate(cells, start=first_column)])

@@ -1,0 +1,140 @@
+"""The work of one cross-validation job: fit on the rest, and call the held-out spectra."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array, encode
+from gpda_cli.errors import ConfigError, InputError, some
+from gpda_cli.evaluate.run import NEW_BATCH, Further, Part
+from gpda_cli.jobs import averaging, cautions, prepare
+from gpda_cli.jobs.cv_plan import Plan, Split
+from gpda_cli.jobs.study import count_subjects
+from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
+from gpda_cli.model.fit import fit_model
+from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.markers.fit import Axis
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """`probabilities` has the shape (methods, held rows, classes)."""
+
+    fitted: Fitted
+    mz: Array
+    probabilities: Array
+    shares: Array
+    selected: dict[str, Array]
+
+
+def run_job(plan: Plan, job: int) -> Part:
+    """Counted from 1."""
+    if not 1 <= job <= len(plan.jobs):
+        raise ConfigError(f"--only-fold is {job}, but this run has folds 1 to {len(plan.jobs)}.")
+    (main, *others), warnings = plan.jobs[job - 1], list[str]()
+    found = _fit_and_test(plan, main, warnings)
+    assert found.fitted.markers is not None
+
+    def points(values: Array) -> list[int]:
+        return np.flatnonzero(np.interp(plan.run.mz, found.mz, values) > 0.5).tolist()
+
+    further = []
+    for split in others:
+        same = np.array_equal(split.held, main.held) and split.groups is main.groups
+        probabilities = (found if same else _fit_and_test(plan, split, warnings)).probabilities
+        further.append(Further(split.test, np.flatnonzero(split.held).tolist(), probabilities.tolist()))
+    return Part(
+        job=job,
+        jobs=len(plan.jobs),
+        repeat=main.repeat,
+        rows=np.flatnonzero(main.held).tolist(),
+        probabilities=found.probabilities.tolist(),
+        selected=points(found.fitted.locations.inclusion),
+        warnings=warnings + cautions.fit_warnings(found.fitted),
+        markers=found.fitted.markers.places(found.mz)[: found.fitted.markers.count()].tolist(),
+        selected_by_peers={name: points(selected) for name, selected in found.selected.items()},
+        further=further,
+        shares=found.shares.tolist(),
+    )
+
+
+def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
+    run, held, seed, batches = plan.run, split.held, plan.run.settings["seed"], encode(plan.run.batches)[1]
+    # A copy of a test spectrum under another name must not train the model that tests it.
+    away = np.isin(batches, batches[held]) if split.test == NEW_BATCH else held
+    train = ~np.isin(split.groups, split.groups[away])
+    axis, data, usable = _fold_data(plan, train, held)
+    train, test = usable & train, usable & held
+    present, labels = np.unique(np.array(run.labels)[train], return_inverse=True)
+    groups = np.unique(split.groups[train], return_inverse=True)[1]
+    try:
+        count_subjects([run.classes[k] for k in present], labels, groups)
+    except InputError as error:
+        raise InputError(f"when {split.place} is held out, {error}") from None
+    if absent := [run.classes[k] for k in np.setdiff1d(np.array(run.labels)[held], present)]:
+        warnings.append(
+            f"In {split.place}, no spectrum of {some(absent)} is left to train on, so all count as errors."
+        )
+    if unusable := [run.samples[row] for row in np.flatnonzero(held & ~usable)]:
+        warnings.append(
+            f"In {split.place}, {some(unusable)} did not fit the recipe, and got the class shares as a call."
+        )
+
+    known, new = data[train], data[test]
+    fitted = fit_model(
+        known,
+        labels,
+        groups,
+        plan.config.model,
+        seed,
+        batches=batches[train],
+        axis=axis,
+        with_markers=not split.test,
+    )
+    shifts = np.zeros((len(new), len(present)))
+    if run.settings["adapt"]:
+        shifts, declined = shifts_by_batch(fitted, new, batches[test], split.groups[test])
+        if declined.any():
+            warnings.append(
+                "--adapt left a fold's part of a batch as it was where it had under "
+                f"{FEWEST_SUBJECTS} subjects."
+            )
+    calls = [fitted.log_probabilities(row, shift) for row, shift in zip(new, shifts, strict=True)]
+    found, selected = [np.exp(calls).reshape(shifts.shape)], {}
+    if peers := run.methods[1:]:
+        from gpda_cli.evaluate.peers.tuning import fit_and_predict  # Loads scikit-learn.
+
+        for name, outcome in fit_and_predict(peers, known, labels, groups, new, seed).items():
+            if isinstance(outcome, ValueError):
+                warnings.append(
+                    f"In {split.place}, {name} could not be fitted ({outcome}), and gave the class shares."
+                )
+                found.append(np.exp(fitted.log_priors))
+                continue
+            found.append(outcome.scores)
+            if outcome.selected is not None:
+                selected[name] = outcome.selected
+    shares = np.bincount(present, np.exp(fitted.log_priors), len(run.classes))
+    probabilities = np.tile(shares, (len(found), int(held.sum()), 1))
+    for table, values in zip(probabilities, found, strict=True):
+        table[np.ix_(usable[held], present)] = values
+    assert axis.mz is not None
+    return _Outcome(fitted, axis.mz, probabilities.round(9), shares.round(9), selected)
+
+
+def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Array]:
+    """The grid, the processed rows, and which of them are usable. The recipe learns from `train` alone."""
+    if plan.data is not None:
+        return plan.axis, plan.data, np.ones(len(held), bool)
+    known, new = ([s for row in np.flatnonzero(rows) for s in plan.raw[row]] for rows in (train, held))
+    recipe, items = prepare.learn_recipe(known, plan.config.preprocess, plan.from_matrix, remember=True)
+    if recipe is None:
+        raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
+    data, usable = np.zeros((len(held), recipe.mz.size)), np.zeros(len(held), bool)
+    rows = {name: row for row, name in enumerate(plan.run.samples)}
+    for stream in (items, prepare.apply_recipe(recipe, new, remember=True)):
+        for item in averaging.averaged(
+            (item for item in stream if not item.fault), recipe.settings.average_by
+        ):
+            data[rows[item.sample.name]], usable[rows[item.sample.name]] = item.intensity, True
+    return Axis(recipe.mz, recipe.transform), data, usable

@@ -1,0 +1,141 @@
+"""Labelled spectra that are ready to be fitted: their classes, subjects and batches."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpda_cli import limits
+from gpda_cli.data import Array, Progress, Sample, Sheet, encode, no_progress
+from gpda_cli.errors import InputError, refuse, some
+from gpda_cli.evaluate.replicates import join_replicates
+from gpda_cli.io.inputs import Inputs
+from gpda_cli.jobs import averaging, prepare
+from gpda_cli.model.markers.fit import Axis
+from gpda_cli.model.training import fingerprint, join_duplicates
+from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.settings import PreprocessSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`labels`, `groups` and `batches` are codes from 0.
+
+    `joined` is the groups with apparent replicates put together, if there are any. Where the user gave
+    no groups, `groups` are those too. `raw` is each row's spectra as read, if they were asked for.
+    """
+
+    sheet: Sheet
+    data: Array
+    recipe: Recipe
+    axis: Axis
+    classes: list[str]
+    labels: Array
+    groups: Array
+    joined: Array | None
+    batches: Array
+    record: prepare.Record
+    raw: list[list[Sample]] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        sheet: Sheet,
+        data: Array,
+        recipe: Recipe,
+        axis: Axis,
+        record: prepare.Record,
+        raw: Iterable[list[Sample]] = (),
+    ) -> "Study":
+        if data.shape[1] < 2:
+            raise InputError("the spectra have only 1 point. Give whole profiles.")
+        classes, labels = encode(sheet.columns["label"])
+        groups = join_duplicates([fingerprint(row) for row in data], encode(sheet.groups)[1])
+        count_subjects(classes, labels, groups)
+        joined: Array | None = join_replicates(data, labels, groups)
+        if joined is groups:
+            joined = None
+        elif joined is not None and not any(sheet.columns.get("group", [])):
+            groups = joined
+        batches = encode(sheet.batches)[1]  # Samples with no batch form one of their own.
+        return cls(sheet, data, recipe, axis, classes, labels, groups, joined, batches, record, list(raw))
+
+    @property
+    def subjects(self) -> list[int]:
+        return count_subjects(self.classes, self.labels, self.groups)
+
+
+def load_study(
+    inputs: Inputs,
+    settings: PreprocessSettings,
+    skip_bad: bool,
+    progress: Progress = no_progress,
+    keep_raw: bool = False,
+    watch: Callable[[Iterable[prepare.Processed]], Iterable[prepare.Processed]] = iter,
+) -> Study:
+    """`watch` sees every spectrum pass, the bad ones too."""
+    keep_raw = keep_raw and prepare.needs_learning(inputs, settings)
+    recipe, items = prepare.process(inputs, settings, progress, keep_raw)
+    column, record = averaging.averaging_column(inputs, settings), prepare.Record.of(inputs)
+    raw: dict[str, list[Sample]] = {}
+
+    def noting_raw(items: Iterable[prepare.Processed]) -> Iterator[prepare.Processed]:
+        for item in items:
+            if keep_raw and not item.fault:
+                raw.setdefault(averaging.cell(item.sample, column) or item.sample.name, []).append(
+                    item.sample
+                )
+            yield item
+
+    items = averaging.comparable(prepare.screened(watch(items), skip_bad, record), column, record.warnings)
+    sheet, data = prepare.to_matrix(averaging.averaged(noting_raw(items), column))
+    assert recipe is not None
+    if not any(sheet.columns.get("label", [])):
+        raise InputError(
+            "the spectra have no labels. Give a sheet with a 'label' column, as INPUT or with --labels, "
+            "choose its column with --label-column, or keep each class in a folder and add --folder-labels."
+        )
+    refuse(label_faults(sheet))
+    record.notes += inputs.notes
+    rows = [raw[name] for name in sheet.samples] if keep_raw else []
+    return Study.of(sheet, data, recipe, Axis(recipe.mz, recipe.transform), record, rows)
+
+
+def label_faults(sheet: Sheet) -> list[str]:
+    """Labels that are missing, and labels or groups that are ambiguous."""
+    faults = []
+    if blank := [
+        sample for sample, label in zip(sheet.samples, sheet.columns["label"], strict=True) if not label
+    ]:
+        faults.append(
+            f"the label is blank for {some(blank, 50)}. Fill it in, or remove the row (--drop-label '')."
+        )
+    for column in ("label", "group"):
+        spellings = defaultdict(set)
+        for value in sheet.columns.get(column, []):
+            spellings[" ".join(value.casefold().split())].add(value)
+        faults += [
+            f"the {column}s {some(sorted(rivals))} differ only in case or spacing. "
+            "Spell them alike, or clearly apart."
+            for rivals in spellings.values()
+            if len(rivals) > 1
+        ]
+    return faults
+
+
+def count_subjects(classes: list[str], labels: Array, groups: Array) -> list[int]:
+    """Each class's number of independent subjects. Refuses a design from which nothing can be learnt."""
+    if len(classes) < 2:
+        raise InputError(f"there is only one class, {some(classes)}. Give spectra of at least two classes.")
+    if len(classes) > limits.CLASSES:
+        raise InputError(
+            f"there are more than the limit of {limits.CLASSES} classes. Check the label column."
+        )
+    subjects = [np.unique(groups[labels == k]).size for k in range(len(classes))]
+    if max(subjects) < 2:
+        raise InputError(
+            "no class has two independent samples, so nothing can be checked. "
+            "'label' must hold the class, and 'group' the patient or isolate that replicates share."
+        )
+    return subjects

@@ -1,0 +1,116 @@
+"""One view's discriminants: their held-out scores, and the weights of any mixture of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.anova import share_from_sums
+from gpda_cli.model.blocks import weighted_sums
+from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, gram
+from gpda_cli.model.classifier.views import View
+from gpda_cli.model.training import Training
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """One view's candidates: the Gaussian read-out at each ridge, and then the regression read-out.
+
+    `scores` (2R, basis rows, K) are held out. On all the rows, a candidate's scores are its slopes times
+    `readouts` (2R, K, K), plus `intercepts` (2R, K). discriminant.py defines R, K and the slopes.
+    """
+
+    view: View
+    scores: Array
+    readouts: Array
+    intercepts: Array
+    final_means: Array
+    emphasis: Array
+    products: Array
+
+
+def _emphases(training: Training, view: View, features: Array, means: Array) -> Array:
+    """Each split's weights of the features: shape (splits, features)."""
+    if not view.by_evidence:
+        return np.broadcast_to(
+            1.0 if view.emphasis is None else view.emphasis, (len(means), features.shape[1])
+        )
+    found = []
+    for kept, own, squares in zip(
+        training.splits, means, weighted_sums(np.array(training.splits, float), features, 2), strict=True
+    ):
+        sizes = np.bincount(training.labels[kept], minlength=len(own))
+        share = share_from_sums((sizes[:, None] * own)[sizes > 0], sizes[sizes > 0], squares)
+        ratio = share / (1.05 - share)
+        found.append(1 + ratio / (ratio.mean() + 1e-12))
+    return np.array(found)
+
+
+def candidates_of(training: Training, view: View, basis: Array, weights: Array) -> Candidates:
+    """The Gaussian score of class k is x Σ⁻¹ m[k] - m[k] Σ⁻¹ m[k] / 2: a slope less a threshold."""
+    features, labels, classes = view.values(training), training.labels, len(training.classes)
+    means = _class_means_by_split(training, features)
+    emphases = _emphases(training, view, features, means)
+
+    slopes, thresholds, regression = np.zeros((3, len(RIDGES), len(basis), classes))
+    absent = np.zeros((len(basis), classes), bool)
+    for i, kept in enumerate(training.splits):  # The last keeps every row, and gives the final rule.
+        emphasis, held = emphases[i], ~kept[basis]
+        if i == 0 or view.emphasis is not None or view.by_evidence:
+            products = gram(features, basis, emphasis)
+        fit = Discriminants(Split(features, labels, kept, means[i], emphasis, basis, products))
+        threshold, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
+        slopes[:, held], thresholds[:, held] = fit.held_out_slopes(), threshold[:, None]
+        regression[:, held], absent[held] = slopes[:, held] @ readout, fit.priors == 0
+
+    correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.log_priors)
+    scores = np.concatenate([slopes - thresholds + correction[:, None], regression])
+    return Candidates(
+        view,
+        np.where(absent, scores.min(axis=2, keepdims=True), scores),
+        np.concatenate([np.broadcast_to(np.eye(classes), readout.shape), readout]),
+        np.concatenate([correction - threshold, np.zeros_like(threshold)]),
+        means[-1],
+        emphases[-1],
+        products,
+    )
+
+
+def _class_means_by_split(training: Training, features: Array) -> Array:
+    """Shape (splits, K, features)."""
+    return np.array([weighted_sums(weights, features) for weights in training.mean_weights])
+
+
+def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:
+    """How far noise in the class means has raised the thresholds: shape (R, K).
+
+    With true means, a class's own held-out rows would have a mean slope of twice its threshold, so
+    `excess` (R, rows, K), the threshold less half the slope, would average 0 over them. Noise adds an
+    amount that goes as 1/π[k] - 1, whose one factor is pooled over the classes.
+    """
+    member = np.eye(len(log_priors))[labels] * weights[:, None]
+    by_class = (excess * member).sum(axis=1) / np.maximum(member.sum(axis=0), 1e-9)
+    rarity = np.exp(-log_priors) - 1
+    factor = by_class.sum(axis=1) / max((rarity * (member.sum(axis=0) > 0)).sum(), 1e-9)
+    return np.maximum(factor, 0)[:, None] * rarity
+
+
+def final_weights(
+    training: Training, found: Candidates, basis: Array, coefficients: Array
+) -> tuple[Array, Array]:
+    # The features are made again, because keeping every view's would multiply the memory.
+    features = found.view.values(training)
+    split = Split(
+        features,
+        training.labels,
+        training.splits[-1],
+        found.final_means,
+        found.emphasis,
+        basis,
+        found.products,
+    )
+    mixture = (coefficients[:, None, None] * found.readouts).reshape(
+        2, len(RIDGES), *found.readouts.shape[1:]
+    )
+    weights, bias = Discriminants(split).weights(mixture.sum(axis=0))
+    return weights, bias + coefficients @ found.intercepts

@@ -1,0 +1,91 @@
+"""The step `align`: learn a reference from the training spectra, and bring one spectrum to it."""
+
+import numpy as np
+
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.preprocess import align, offset
+from gpda_cli.preprocess.notes import Learnt, Notes
+from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
+from gpda_cli.settings import PreprocessSettings
+
+_POOR_AGREEMENT = 0.6
+
+
+def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
+    half_window, least = int(learnt["half_window_points"][0]), settings.peaks.min_snr
+    peaks = spectrum.recall(("peaks", half_window, least), lambda: detect_peaks(spectrum, half_window, least))
+    return peaks.mz if settings.align.calibrants_mz else align.strongest(peaks)
+
+
+def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> align.Warp:
+    landmarks, tolerance = _landmarks(spectrum, settings, learnt), float(learnt["tolerance_ppm"][0])
+    return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
+
+
+def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
+    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in spectra], axis=0)
+    tolerance = align.tolerance_for(settings.align, mz, ppm)
+    learnt = {
+        "tolerance_ppm": np.array([tolerance]),
+        "half_window_points": np.array([half_window_for(settings.peaks, points, mz)], float),
+        "template": np.empty(0),
+        "profile": np.empty(0),
+    }
+    landmarks = [_landmarks(spectrum, settings, learnt) for spectrum in spectra]
+    learnt["reference_mz"] = align.learn_reference(landmarks, settings.align, tolerance)
+    # Calibrants are right even where every training spectrum is off, so they need no template.
+    if learnt["reference_mz"].size and not settings.align.calibrants_mz:
+        places = align.template_places(learnt["reference_mz"], tolerance)
+        shapes = [
+            align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in spectra
+        ]
+        learnt["template"] = np.mean(shapes, axis=0)
+        learnt["range_mz"] = low, high = np.median([spectrum.mz[[0, -1]] for spectrum in spectra], axis=0)
+        some = sorted(spectra, key=lambda spectrum: float(spectrum.intensity.sum()))[
+            :: -(-len(spectra) // 24)
+        ]
+        learnt["profile"] = np.mean([offset.profile(s.mz, s.intensity, low, high) for s in some], axis=0)
+    return learnt
+
+
+def _agreement(mz: Array, intensity: Array, learnt: Learnt) -> float:
+    """The correlation with the training spectra about the reference peaks."""
+    places = align.template_places(learnt["reference_mz"], float(learnt["tolerance_ppm"][0]))
+    return float(
+        align.shape_at(places, mz, intensity) @ learnt["template"] / (np.linalg.norm(learnt["template"]) or 1)
+    )
+
+
+def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Spectrum:
+    mz, intensity = spectrum.mz, spectrum.intensity
+    found = offset.gross_offset(offset.profile(mz, intensity, *learnt["range_mz"]), learnt["profile"])
+    if abs(found) <= learnt["tolerance_ppm"][0] * 1e-6:
+        return spectrum
+    notes.warnings.append(
+        f"has masses {offset.in_words(found)} the training spectra's; that offset was corrected."
+    )
+    notes.offset = found
+    # The end that the correction leaves bare repeats the last value.
+    moved = mz * np.exp(-found)
+    below, above = mz[mz < moved[0]], mz[mz > moved[-1]]
+    return Spectrum(
+        np.concatenate([below, moved, above]), np.pad(intensity, (below.size, above.size), "edge")
+    )
+
+
+def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
+    before = _agreement(spectrum.mz, spectrum.intensity, learnt) if learnt["template"].size else np.nan
+    if before < _POOR_AGREEMENT and learnt["profile"].size:
+        spectrum = _without_gross_offset(spectrum, learnt, notes)
+        before = _agreement(spectrum.mz, spectrum.intensity, learnt)
+    warp = _warp(spectrum, settings, learnt)
+    notes.matched_peaks = warp.matched
+    corrected = warp.correct(spectrum.mz)
+    if warp.coefficients is None or np.any(np.diff(corrected) <= 0):
+        notes.warnings.append(f"is not aligned: only {warp.matched} of its peaks match the reference.")
+        return spectrum
+    notes.shift_ppm = 1e6 * notes.offset
+    if learnt["template"].size and _agreement(corrected, spectrum.intensity, learnt) <= before:
+        return spectrum
+    notes.shift_ppm += warp.shift_ppm
+    return Spectrum(corrected, spectrum.intensity)

@@ -1,0 +1,66 @@
+"""Figures of spectra before any model."""
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.evaluate.overview import Overview
+from gpda_cli.model.blocks import evenly
+from gpda_cli.report import style
+from gpda_cli.report.style import Figure
+
+_MARKS = "os^Dv"
+_MOST_NAMED = 24
+
+
+def components_figure(overview: Overview, kinds: dict[str, tuple[list[str], Array]]) -> Figure:
+    kinds = {title: kind for title, kind in kinds.items() if len(kind[0]) > 1} or {"": kinds["class"]}
+    figure, panels = style.new_figure(5.2 * len(kinds), 4.8, 1, len(kinds), squeeze=False)
+    for axes, (title, (names, codes)) in zip(panels[0], kinds.items(), strict=True):
+        handles = []
+        for k in range(len(names)):
+            mark = _MARKS[k // len(style.COLOURS) % len(_MARKS)]
+            points = overview.components[codes == k, :2].T
+            handles += axes.plot(
+                *points,
+                mark,
+                color=style.line(k)["color"],
+                markersize=4,
+                alpha=0.7,
+                markeredgewidth=0,
+                rasterized=len(codes) > 2000,
+            )
+        axes.set(
+            xlabel=f"Component 1 ({overview.shares[0]:.0%})", ylabel=f"Component 2 ({overview.shares[1]:.0%})"
+        )
+        axes.set_title(title and f"By {title}", loc="left")
+        if 1 < len(names) <= _MOST_NAMED:
+            columns = max(1, 55 // (min(max(map(len, names)), 28) + 7))
+            labels = [style.wrapped(name) or "(none)" for name in names]
+            axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns)
+    return figure
+
+
+def gel_figure(overview: Overview, mz: Array, classes: list[str], labels: Array, batches: Array) -> Figure:
+    """One line a spectrum, by class and then by batch."""
+    order = np.lexsort((batches, labels))[evenly(len(labels), 600)]
+    rows = overview.coarse[order]
+    low, high = np.quantile(rows, [0.05, 0.995])
+    figure, axes = style.new_figure(10, 4.6)
+    edges = np.append(mz[overview.edges], mz[-1] + 1e-9)
+    axes.pcolormesh(edges, np.arange(len(rows) + 1), rows, cmap="Greys", vmin=low, vmax=high, rasterized=True)
+    present, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    for start in starts[1:] if len(present) <= _MOST_NAMED else ():
+        axes.axhline(start, color=style.COLOURS[1], linewidth=0.8)
+    step = -(-len(present) // _MOST_NAMED)
+    axes.set_yticks((starts + sizes / 2)[::step], [style.wrapped(classes[k], 18) for k in present[::step]])
+    axes.set(xlabel="m/z", ylim=(len(rows), 0))
+    return figure
+
+
+def by_batch_figure(values: Array, names: list[str], batches: Array, title: str) -> Figure:
+    figure, axes = style.new_figure(5, 3.4)
+    for k in range(len(names)):
+        style.dots(axes, k, values[(batches == k) & np.isfinite(values)], style.line(k)["color"])
+    style.class_ticks(axes, [name or ("(none)" if len(names) > 1 else "All") for name in names], 55)
+    axes.set(ylabel=title, xlim=(-0.6, len(names) - 0.4))
+    return figure
