@@ -6,10 +6,11 @@ import dense
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import ndimage, optimize, stats
 from scipy.special import logsumexp
 
-from gpda_cli.model import anova
+from gpda_cli.model import anova, bands, design
+from gpda_cli.model.classifier import subtypes
 from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax
 from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, gram
 from gpda_cli.model.paper import ising
@@ -257,3 +258,38 @@ def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
     slopes, losses = fit_slopes(np.array([scores, -scores, 0 * scores]), targets, weights, offset)
     assert_allclose(slopes, [best.x, 0, 0], rtol=1e-3)
     assert_allclose(losses[0], best.fun, rtol=1e-6)
+
+
+def test_bands_against_scipys_filters(rng):
+    rows, expected = rng.normal(size=(3, 101)), []
+    level = rows
+    for _ in range(4):
+        smooth = ndimage.correlate1d(level, np.array([1, 4, 6, 4, 1]) / 16, mode="nearest")
+        expected, level = [*expected, level - smooth], smooth[:, ::2]
+    assert_allclose(bands.band_pass(rows, range(1, 4)), np.hstack(expected[1:]), atol=1e-12)
+    assert bands.band_sizes(101, range(4)) == [band.shape[1] for band in expected]
+
+
+def test_class_means_in_an_average_batch_against_penalised_least_squares(rng):
+    labels, batches, weights = np.arange(30) % 3, rng.integers(4, size=30), rng.uniform(0.2, 1, 30)
+    values, columns = rng.normal(size=30), np.hstack([np.eye(3)[labels], np.eye(4)[batches]])
+    found = np.linalg.solve(
+        columns.T * weights @ columns + np.diag([0] * 3 + [1] * 4), columns.T * weights @ values
+    )
+    expected = found[:3] + np.average(found[3:][batches], weights=weights)
+    assert_allclose(design.class_mean_weights(labels, batches, weights) @ values, expected)
+
+
+def test_subtype_scores_are_a_mixture_of_student_densities(rng):
+    labels = np.arange(120) % 2
+    heights = rng.normal(size=(120, 2)) + 6 * labels[:, None] * rng.choice([-1, 1], (120, 1))
+    found = subtypes.fit_subtypes(heights, labels, np.ones(120), np.zeros((2, 2), int))
+    assert found.owners.tolist() == [0, 1, 1]
+    assert_allclose(np.sort(found.means[1:, 0]), [-6, 6], atol=0.5)
+    densities = [
+        np.exp(weight)
+        / np.linalg.det(root)
+        * stats.multivariate_t(mean, np.linalg.inv(root @ root.T), 8).pdf(heights)
+        for weight, mean, root in zip(found.log_weights, found.means, found.roots, strict=True)
+    ]
+    assert_allclose(found.scores(heights, 2) @ [-1, 1], np.log(sum(densities[1:]) / densities[0]))

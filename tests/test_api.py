@@ -1,12 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
+import sklearn
 from helpers import SAMPLES, curves
 from numpy.testing import assert_allclose
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from gpda_cli import ConfigError, GPDAClassifier, InputError, Preprocessor, read_spectra
+from gpda_cli import ConfigError, GPDAClassifier, InputError, Preprocessor, api, read_spectra
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -56,3 +59,42 @@ def test_numeric_classes_keep_their_order():
 def test_wrong_parameters():
     with pytest.raises(ConfigError, match="'auto' or 'paper'"):
         GPDAClassifier(method="best").fit(*curves())
+
+
+def test_numeric_classes_come_back_as_numbers(tmp_path):
+    data, labels = curves()
+    model = GPDAClassifier().fit(data, np.array([2, 10])[labels])
+    model.save(tmp_path / "m.pkl")
+    loaded = GPDAClassifier.load(tmp_path / "m.pkl")
+    assert loaded.classes_.tolist() == [2, 10]
+    assert_allclose(loaded.predict_proba(data), model.predict_proba(data))
+
+
+def test_headings_from_r_keep_their_mz():
+    data, labels = curves()
+    mz = 2000.5 + np.arange(200)
+    assert_allclose(GPDAClassifier().fit(pd.DataFrame(data, columns=[f"X{m}" for m in mz]), labels).mz_, mz)
+
+
+def test_groups_reach_fit_without_being_requested(monkeypatch):
+    seen, (data, labels), train = [], curves(), api.train
+    monkeypatch.setattr(
+        api, "train", lambda study, *rest: seen.append(study.groups.max() + 1) or train(study, *rest)
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        cross_val_score(
+            GPDAClassifier(), data, labels, cv=GroupKFold(2), params={"groups": np.arange(40) // 2}
+        )
+    assert seen == [10, 10]
+
+
+def test_set_output_a_failed_fit_and_doubtful_labels():
+    frame = Preprocessor().set_output(transform="pandas").fit_transform(read_spectra(SAMPLES / "new")[0])
+    assert 2000 < float(frame.columns[0]) < 2100
+    data, labels = curves()
+    with pytest.warns(UserWarning, match="differ only in case"):
+        model = GPDAClassifier().fit(data, np.array(["Cancer", "cancer"])[labels])
+    with pytest.raises(InputError):
+        model.fit(data, 0 * labels)
+    with pytest.raises(NotFittedError):
+        model.predict(data)

@@ -28,7 +28,7 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
     # A spectrum that is a pipe with no writer holds the run still, with its output open.
     os.mkfifo(tmp_path / "stalls.mzML")
@@ -38,10 +38,10 @@ def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
     process = start("predict", model, NEW / "case_2.csv", tmp_path / "stalls.mzML", "-o", output)
     wait_for(lambda: len(list(output.parent.iterdir())) == 2)
     process.send_signal(how)
-    process.communicate()
+    assert process.communicate()[1] == ""
     assert output.read_text() == "old"
-    if how == signal.SIGTERM:
-        assert process.returncode == 143 and list(output.parent.iterdir()) == [output]
+    if how != signal.SIGKILL:
+        assert process.returncode == 128 + how and list(output.parent.iterdir()) == [output]
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
@@ -52,6 +52,25 @@ def test_workers_die_with_the_command(how, tmp_path):
     wait_for(lambda: len(children.read_text().split()) >= 3)  # two workers and multiprocessing's tracker
     process.send_signal(how)
     assert process.communicate(timeout=60)[0] == ""  # The pipes close only when every child has gone.
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
+def test_a_hangup_of_the_terminal_leaves_nothing_behind(tmp_path):
+    process = start(
+        "cv",
+        SHEET,
+        "--repeats",
+        200,
+        "--threads",
+        2,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        start_new_session=True,
+    )
+    wait_for(lambda: list(tmp_path.glob("*/shared")))
+    os.killpg(process.pid, signal.SIGHUP)
+    message = process.communicate(timeout=60)[1]
+    assert process.returncode == 129 and "Traceback" not in message and "leaked" not in message
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("command", ["fit", "preprocess", "cv"])
@@ -143,24 +162,30 @@ def test_a_terminal_gets_a_progress_bar(model):
 
 def test_the_snakemake_workflow(gpda):
     Path("my recipe.yaml").write_text("cv: {folds: 2}")
-    settings = [f"samples={SHEET}", f"new={NEW}", "recipe=my recipe.yaml", "results=my results"]
+    shutil.copytree(NEW, "20240115")
+    settings = [f"samples={SHEET}", "new=20240115", "recipe=my recipe.yaml", "results=007"]
 
     def snakemake():
         words = ["snakemake", "-s", ROOT / "workflow/Snakefile", "--cores", "2", "--config", *settings]
         done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        return {path.name: path.stat().st_mtime_ns for path in Path("my results").rglob("*.*")}
+        return {path.name: path.stat().st_mtime_ns for path in Path("007").rglob("*.*")}
 
     first = snakemake()
     assert {"qc.csv", "model.pkl", "regions.csv", "predictions.csv", "report.html", "cv.html"} <= set(first)
     for name in ("folds/fold-2.json", "cv/run.json", "cv.html"):
-        Path("my results", name).unlink()
+        Path("007", name).unlink()
+    shutil.copy(NEW / "case_2.csv", "20240115/control_2.csv")
     second = snakemake()
+    assert second["quality.html"] == first["quality.html"]
+    assert (
+        read_rows(Path("007/predictions.csv"))[3]["p_case"]
+        == read_rows(Path("007/predictions.csv"))[1]["p_case"]
+    )
     assert all(
         second[name] == first[name] for name in ("fold-1.json", "model.pkl", "spectra.npz", "report.html")
     )
     gpda("cv", SHEET, "-c", "my recipe.yaml", "-o", "single")
     assert all(
-        path.read_bytes() == Path("my results/cv", path.name).read_bytes()
-        for path in Path("single").iterdir()
+        path.read_bytes() == Path("007/cv", path.name).read_bytes() for path in Path("single").iterdir()
     )

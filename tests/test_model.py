@@ -1,9 +1,11 @@
 """What both methods must do, and what the default must do beyond that."""
 
+import designs
 import numpy as np
 import pytest
 from helpers import curves
 from numpy.testing import assert_allclose
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli.evaluate.simulate import simulate
@@ -168,3 +170,37 @@ def test_selection_by_false_discovery_rate():
     assert np.flatnonzero(select_locations(inclusion, fdr=0.05)).tolist() == [1, 2, 4]
     assert np.flatnonzero(select_locations(inclusion, fdr=0.9)).tolist() == [1, 2, 3, 4]
     assert not select_locations(inclusion / 3, fdr=0.05).any()
+
+
+@pytest.mark.parametrize("design", [designs.opposite_subtypes, designs.far_either_way])
+def test_a_class_may_be_a_mixture_of_subtypes(design):
+    drawn = design(np.random.default_rng(0))
+    model = fit(drawn.data[:-500], drawn.labels[:-500])
+    assert accuracy(model, drawn.data[-200:], drawn.labels[-200:]) > 0.92
+
+
+def test_a_batch_that_leans_to_one_class_is_not_learnt():
+    drawn, fair = (designs.leaning_batch(np.random.default_rng(0), 200, share) for share in (0.85, 0.5))
+    blind, aware = (
+        fit_model(drawn.data, drawn.labels, np.arange(200), ModelSettings(), batches=batches)
+        for batches in (None, drawn.batches)
+    )
+    assert accuracy(aware, fair.data[170:], fair.labels[170:]) >= accuracy(
+        blind, fair.data[170:], fair.labels[170:]
+    )
+    assert (
+        accuracy(aware, fair.data[100:170], fair.labels[100:170])
+        > accuracy(blind, fair.data[100:170], fair.labels[100:170]) + 0.1
+    )
+
+
+def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
+    monkeypatch.setattr("gpda_cli.model.fit.LARGE_STUDY", 100)
+    monkeypatch.setattr("gpda_cli.model.classifier.archive._SAMPLE", 100)
+    data, labels = curves((2000, 2000), points=100, effect=0.7)
+    model, (new, truth) = fit(data, labels), curves((500, 500), points=100, effect=0.7, seed=1)
+    assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
+    assert (
+        accuracy(model, new, truth)
+        > LogisticRegression(max_iter=1000).fit(data, labels).score(new, truth) - 0.03
+    )

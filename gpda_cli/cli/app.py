@@ -3,12 +3,14 @@
 import gc
 import glob
 import os
+import re
 import signal
 import sys
 import traceback
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gpda_cli import __version__
 from gpda_cli.cli import (
@@ -28,16 +30,27 @@ from gpda_cli.cli import (
 from gpda_cli.cli.options import Quiet, Verbose
 from gpda_cli.errors import GPDAError
 
+_ON_WINDOWS = sys.platform == "win32"
 _HELP = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+
+
+class _Command(TyperCommand):
+    def get_help(self, ctx: Any) -> str:
+        """Some versions of Typer print an argument's Python type, which means nothing to a user."""
+        text = re.sub(r"\{(\w+\.{0,3})\}\.{0,3}", r"\1", super().get_help(ctx))
+        return re.sub(r"<[\w\[\] ]+>", lambda found: " " * len(found[0]), text)
+
+
 for module in (run, sheet, preprocess, cv, fit, select, predict, report, simulate, config, info):
     app.command(
         module.__name__.rpartition(".")[2],
         short_help=(module.run.__doc__ or "").partition("\n")[0],
         context_settings=_HELP,
+        cls=_Command,
     )(module.run)
 
 
@@ -72,10 +85,10 @@ def _terminate(number: int, frame: Any) -> None:
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, GPDAError):
         return str(error), error.exit_code
-    if isinstance(error, PermissionError) and sys.platform == "win32":
+    if isinstance(error, PermissionError):
+        place = error.filename or "the output"
         return (
-            f"{error.filename}: is open in another program, such as Excel, or is read-only. "
-            "Close it, and run again.",
+            f"{place}: may not be written. Close it if it is open in Excel, and check the folder's rights.",
             1,
         )
     if isinstance(error, OSError):
@@ -100,7 +113,7 @@ def _with_bare_compare(arguments: list[str]) -> list[str]:
 
 def _with_wildcards(arguments: list[str]) -> list[str]:
     """Windows' shells leave wildcards to the program."""
-    if sys.platform != "win32":
+    if not _ON_WINDOWS:
         return arguments
     return [
         match
@@ -116,18 +129,6 @@ def _with_wildcards(arguments: list[str]) -> list[str]:
     ]
 
 
-def _name_values_plainly(group: Any) -> None:
-    """In the help, an option's value is a FILE or an N, and not a Python type."""
-    names = {"path": "FILE", "int": "N", "flo": "NUMBER", "str": "TEXT", "tex": "TEXT"}
-    for command in group.commands.values():
-        for option in command.params:
-            if option.metavar is None and not getattr(option, "is_flag", False):
-                choices = "|".join(map(str, getattr(option.type, "choices", ())))
-                option.metavar = choices or next(
-                    (word for kind, word in names.items() if option.type.name.startswith(kind)), "VALUE"
-                )
-
-
 def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         # Under nohup, SIGHUP is ignored, and stays so.
@@ -135,9 +136,7 @@ def main() -> None:
             signal.signal(getattr(signal, name), _terminate)
     gc.set_threshold(50_000)  # Otherwise a short command spends much of its time scanning imported modules.
     try:
-        command = typer.main.get_command(app)
-        _name_values_plainly(command)
-        command(_with_bare_compare(_with_wildcards(sys.argv[1:])), prog_name="gpda")
+        app(_with_bare_compare(_with_wildcards(sys.argv[1:])), prog_name="gpda")
     except Exception as error:
         if console.verbose():
             traceback.print_exc()

@@ -8,7 +8,9 @@ from gpda_cli.cli import options
 
 def run(
     preset: Annotated[str, Argument(metavar="[PRESET]", help="maldi, seldi, driams or none.")] = "maldi",
-    output: Annotated[Path | None, Option("-o", "--output", help="The YAML file. Default: stdout.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="The YAML file. Default: stdout.")
+    ] = None,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:

@@ -46,8 +46,9 @@ def verbose() -> bool:
     return _handler.level == logging.DEBUG
 
 
-def say(message: str) -> None:
-    log.info("%s", message)
+def say(*messages: str) -> None:
+    for message in messages:
+        log.info("%s", message)
 
 
 def warn(messages: list[str]) -> None:

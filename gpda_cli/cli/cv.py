@@ -18,10 +18,17 @@ def run(
     inputs: options.InputPaths,
     output: Annotated[
         Path | None,
-        Option("-o", "--output", help="The folder to write. Default: the metrics alone, to stdout."),
+        Option(
+            "-o",
+            "--output",
+            metavar="FOLDER",
+            help="The folder to write. Default: the metrics alone, to stdout.",
+        ),
     ] = None,
-    folds: Annotated[int | None, Option(min=2, help="Folds in each repeat. Default: 5.")] = None,
-    repeats: Annotated[int | None, Option(min=1, help="Times to draw the folds. Default: 1.")] = None,
+    folds: Annotated[int | None, Option(min=2, metavar="N", help="Folds in each repeat. Default: 5.")] = None,
+    repeats: Annotated[
+        int | None, Option(min=1, metavar="N", help="Times to draw the folds. Default: 1.")
+    ] = None,
     fold_column: Annotated[
         list[str] | None, Option(metavar="NAME", help="A column whose values are the test folds. Repeatable.")
     ] = None,
@@ -84,7 +91,7 @@ def run(
         parts = collect(runner(run_job, plan, jobs), len(jobs), console.progress)
     if only_fold and folder:
         save_folds(folder / f"fold-{only_fold}.json", plan.run, parts)
-        return console.say(f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")
+        return console.say(*plan.run.notes, f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")
     _finish(Results(plan.run, parts), folder)
 
 
@@ -117,5 +124,6 @@ def _finish(results: "Results", folder: Path | None) -> None:
         write_folder(results, folder)
     else:
         write_table(None, *results.metrics_table())
+    console.say(*results.run.notes)
     console.warn(results.warnings)
     console.say("\n".join([*cv_verdict(results), f"Wrote {folder or 'stdout'}."]))

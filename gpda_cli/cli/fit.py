@@ -11,7 +11,7 @@ from gpda_cli.io.reading import Reading
 @reads_inputs
 def run(
     inputs: options.InputPaths,
-    output: Annotated[Path, Option("-o", "--output", help="The model file to write.")],
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")],
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -49,6 +49,7 @@ def run(
         console.progress,
     )
     save_model(model, output)
+    console.say(*found.notes)
     console.warn(model.warnings)
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "

@@ -18,7 +18,7 @@ _ENDINGS = {
     "model": (".pkl",),
     "config": (".yaml",),
 }
-_FORMATS = {ending for endings in _ENDINGS.values() for ending in endings} | {
+_FOREIGN = {
     *(".pdf", ".png", ".svg", ".jpg", ".docx", ".xlsx", ".xls", ".ods", ".json", ".xml", ".mzml", ".mzxml"),
     *(".parquet", ".feather", ".h5", ".npy", ".mat", ".rds", ".rdata", ".zip", ".gz", ".bz2", ".xz"),
 }
@@ -31,7 +31,10 @@ InputPaths = Annotated[
 ]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model from `gpda fit`.")]
 TableOutput = Annotated[
-    Path | None, Option("-o", "--output", help="The table: .csv or .tsv, and .gz if wanted. Default: stdout.")
+    Path | None,
+    Option(
+        "-o", "--output", metavar="FILE", help="The table: .csv or .tsv, and .gz if wanted. Default: stdout."
+    ),
 ]
 ConfigSource = Annotated[
     str | None,
@@ -46,9 +49,10 @@ Compare = Annotated[
 ]
 Adapt = Annotated[bool, Option("--adapt", help="Adjust each new batch as a whole, without its labels.")]
 Threads = Annotated[
-    int | None, Option("--threads", min=1, help="Most cores to use. Default: OMP_NUM_THREADS, or else all.")
+    int | None,
+    Option("--threads", min=1, metavar="N", help="Most cores to use. Default: OMP_NUM_THREADS, or else all."),
 ]
-Seed = Annotated[int, Option("--seed", min=0, max=2**32 - 1, help="Seed of the random choices.")]
+Seed = Annotated[int, Option("--seed", min=0, max=2**32 - 1, metavar="N", help="Seed of the random choices.")]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Print errors only.")]
 Verbose = Annotated[bool, Option("-v", "--verbose", help="Print each stage, and a traceback on an error.")]
 
@@ -72,7 +76,9 @@ def check_kind(path: Path | None, kind: str) -> None:
     name = path.name.lower()
     packed = name.endswith(".gz") and kind in ("table", "matrix") and not name.endswith(".npz.gz")
     ending = os.path.splitext(name.removesuffix(".gz") if packed else name)[1]
-    if ending in _FORMATS and ending not in _ENDINGS[kind]:
+    # gpda itself reads a model or a config under any name.
+    refused = _FOREIGN if kind in ("model", "config") else _FOREIGN.union(*_ENDINGS.values())
+    if ending in refused and ending not in _ENDINGS[kind]:
         raise ConfigError(
             f"{path}: gpda does not write a {kind} as {ending}. End the name in {_ENDINGS[kind][0]}."
         )

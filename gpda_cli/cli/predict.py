@@ -22,7 +22,7 @@ def run(
     inputs: options.InputPaths,
     output: options.TableOutput = None,
     explain: Annotated[
-        Path | None, Option(help="A table of each region's share of each sample's score.")
+        Path | None, Option(metavar="FILE", help="A table of each region's share of each sample's score.")
     ] = None,
     by_group: Annotated[
         bool, Option("--by-group", help="One call for each group, such as a patient.")
@@ -37,7 +37,10 @@ def run(
     ] = None,
     matrix: Annotated[
         MatrixState | None,
-        Option(help="Whether a matrix still needs the model's recipe. Default: by its axis."),
+        Option(
+            metavar="raw|processed",
+            help="Whether a matrix still needs the model's recipe. Default: by its axis.",
+        ),
     ] = None,
     *,
     reading: Reading,
@@ -73,9 +76,9 @@ def run(
         )
     log_priors = None if priors is None else parse_priors(priors, model.classes)
     found = Inputs(inputs, reading)
+    check_outputs([output or Path("-"), explain], found.paths(model_path))
     options.check_kind(output, "table")
     options.check_kind(explain, "table")
-    check_outputs([output or Path("-"), explain], found.paths(model_path))
 
     def items() -> Iterator[prepare.Processed]:
         with console.progress("Predicting", found.count) as advance:
@@ -86,6 +89,7 @@ def run(
     column = averaging.averaging_column(found, model.recipe.settings)
     ready = averaging.averaged(prepare.screened(items(), skip_bad), column)
     tally = predict(model, ready, output, Options(explain, log_priors, by_group, adapt, coverage))
+    console.say(*found.notes)
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
     console.warn(
         tally.validation.warnings + ([] if log_priors is None else prior_warnings(model, log_priors))

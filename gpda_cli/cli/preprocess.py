@@ -13,14 +13,22 @@ def run(
     inputs: options.InputPaths,
     output: Annotated[
         Path | None,
-        Option("-o", "--output", help="An .npz, which keeps the recipe, or a matrix. Default: stdout."),
+        Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="An .npz, which keeps the recipe, or a matrix. Default: stdout.",
+        ),
     ] = None,
     qc: Annotated[
-        Path | None, Option(help="Each spectrum's quality. Written even if bad ones stop the run.")
+        Path | None,
+        Option(metavar="FILE", help="Each spectrum's quality. Written even if bad ones stop the run."),
     ] = None,
-    plot: Annotated[Path | None, Option(help="A .png or .svg of one spectrum after each step.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="A .png or .svg of one spectrum after each step.")
+    ] = None,
     plot_sample: Annotated[
-        str | None, Option(help="The sample to plot. Default: the first good one.")
+        str | None, Option(metavar="NAME", help="The sample to plot. Default: the first good one.")
     ] = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
@@ -47,8 +55,10 @@ def run(
 
     settings = load_config(config, overrides or []).preprocess
     found = Inputs(inputs, reading)
+    check_outputs([output or Path("-"), qc, plot], found.paths(config))
     options.check_kind(output, "matrix")
     options.check_kind(qc, "table")
-    check_outputs([output or Path("-"), qc, plot], found.paths(config))
     recipe, count = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
-    console.say(f"Wrote {count:,} spectra of {describe_axis(recipe.mz)} to {output or 'stdout'}.")
+    console.say(
+        *found.notes, f"Wrote {count:,} spectra of {describe_axis(recipe.mz)} to {output or 'stdout'}."
+    )

@@ -22,9 +22,13 @@ def run(
             metavar="SOURCE", help="A model, a cv folder, an .npz, or predictions for labelled spectra."
         ),
     ],
-    output: Annotated[Path | None, Option("-o", "--output", help="The HTML file. Default: stdout.")] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="The HTML file. Default: stdout.")
+    ] = None,
     figures: Annotated[Path | None, Option(metavar="FOLDER", help="Also save each plot there.")] = None,
-    figure_format: Annotated[FigureFormat, Option(help="The format for --figures.")] = FigureFormat.svg,
+    figure_format: Annotated[
+        FigureFormat, Option(metavar="svg|png", help="The format for --figures.")
+    ] = FigureFormat.svg,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
@@ -42,8 +46,8 @@ def run(
     from gpda_cli.report import style
 
     options.check_folder(figures, "--figures")
-    options.check_kind(output, "page")
     check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
+    options.check_kind(output, "page")
     report = _report(source)
     with together():
         for name, figure in report.figures.items() if figures else ():

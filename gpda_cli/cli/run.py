@@ -81,6 +81,7 @@ def run(
             results = Results(plan.run, collect(parts, len(jobs), console.progress))
             name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
             conclusion = study_folder.write_index(name, study, model, results, heard, output)
+    console.say(*found.notes)
     console.warn(list(dict.fromkeys(results.warnings + model.warnings)))
     console.say("\n".join([*conclusion, f"Wrote {output}. Open {output / 'index.html'}."]))
 

@@ -10,14 +10,20 @@ from gpda_cli.errors import ConfigError, InputError
 def run(
     model_path: options.ModelPath,
     output: options.TableOutput = None,
-    markers: Annotated[Path | None, Option(help="A table with one row for each peak that differs.")] = None,
-    locations: Annotated[Path | None, Option(help="A table with one row for each grid point.")] = None,
+    markers: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with one row for each peak that differs.")
+    ] = None,
+    locations: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with one row for each grid point.")
+    ] = None,
     threshold: Annotated[
-        float | None, Option(help="Select above this inclusion probability. Default: 0.5.")
+        float | None, Option(metavar="SHARE", help="Select above this inclusion probability. Default: 0.5.")
     ] = None,
     fdr: Annotated[
         float | None,
-        Option(help="The false discovery rate: of markers (default 0.05), and of region points."),
+        Option(
+            metavar="SHARE", help="The false discovery rate: of markers (default 0.05), and of region points."
+        ),
     ] = None,
     threads: options.Threads = None,
     seed: options.Seed = 0,
@@ -42,9 +48,9 @@ def run(
     for name, value in (("--threshold", threshold), ("--fdr", fdr)):
         if value is not None and not 0 <= value <= 1:
             raise ConfigError(f"{name} is {value:g}, but must be a probability between 0 and 1.")
+    check_outputs([output or Path("-"), locations, markers], [model_path])
     for table in (output, locations, markers):
         options.check_kind(table, "table")
-    check_outputs([output or Path("-"), locations, markers], [model_path])
     model = load_model(model_path)
     regions = regions_of(model, 0.5 if threshold is None else threshold, fdr)
     if markers and model.fitted.markers is None:

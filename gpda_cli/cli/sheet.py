@@ -39,4 +39,4 @@ def run(
     console.warn(folder_class_warnings(sheet) if reading.folder_labels else [])
     blank = [role for role in ("label", "group", "batch") if not all(sheet.columns.get(role, [""]))]
     advice = f" Fill in what you know of: {', '.join(blank)}." if blank else ""
-    console.say(f"Wrote {len(sheet.samples):,} rows to {output or 'stdout'}.{advice}")
+    console.say(*found.notes, f"Wrote {len(sheet.samples):,} rows to {output or 'stdout'}.{advice}")

@@ -8,10 +8,10 @@ from gpda_cli.cli import console, options
 
 def run(
     setting: Annotated[int, Argument(min=1, max=4, metavar="SETTING", help="1, 2, 3 or 4.")],
-    output: Annotated[Path, Option("-o", "--output", help="The folder to write.")],
-    train: Annotated[int, Option(min=4, max=1_000_000, help="Training spectra.")] = 100,
-    test: Annotated[int, Option(min=0, max=1_000_000, help="Test spectra.")] = 500,
-    points: Annotated[int, Option(min=100, max=5_000_000, help="Points a spectrum.")] = 5000,
+    output: Annotated[Path, Option("-o", "--output", metavar="FOLDER", help="The folder to write.")],
+    train: Annotated[int, Option(min=4, max=1_000_000, metavar="N", help="Training spectra.")] = 100,
+    test: Annotated[int, Option(min=0, max=1_000_000, metavar="N", help="Test spectra.")] = 500,
+    points: Annotated[int, Option(min=100, max=5_000_000, metavar="N", help="Points a spectrum.")] = 5000,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,

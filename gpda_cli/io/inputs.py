@@ -164,8 +164,6 @@ class Inputs:
         return [*self._roles.described(), *[assumed] * bool(self.assumed)]
 
     def _tell(self, dropped: int) -> None:
-        for note in self.notes:
-            log.info("%s", note)
         if self.reading.drop_labels:
             tell = log.info if dropped else log.warning
             tell("Left out %d samples labelled %s.", dropped, some(self.reading.drop_labels))

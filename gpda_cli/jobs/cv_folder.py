@@ -33,6 +33,7 @@ def check_replaceable(folder: Path) -> None:
             with path.open("rb") as stream:
                 # Excel may have saved it since.
                 start = stream.read(200).removeprefix(b"\xef\xbb\xbf").replace(b";", b",").replace(b'"', b"")
+            # Beside a run.json, what is not even a table is the wreck of an earlier run.
             if not start.startswith(header) and (b"," in start or not (folder / "run.json").exists()):
                 raise ConfigError(
                     f"{path}: is not from `gpda cv`, and would be lost. Give cv a folder of its own."

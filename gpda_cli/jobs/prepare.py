@@ -22,6 +22,7 @@ log = logging.getLogger("gpda")
 
 #: A recipe learns from at most this many spectra, which bounds the memory that it needs.
 LEARNING_SPECTRA = 400
+_SINGLE_FROM = 4000
 SKIP_HINT = "--skip-bad goes on without bad spectra."
 
 
@@ -217,16 +218,19 @@ def screened(
         )
 
 
-def to_matrix(items: Iterable[Processed]) -> tuple[Sheet, Array]:
-    """The good samples' sheet and intensities."""
+def to_matrix(items: Iterable[Processed], compact: bool = False) -> tuple[Sheet, Array]:
+    """The good samples' sheet and intensities. With `compact`, a large study's are in single precision."""
+    dtype: type = float
     described, buffer = [], bytearray()  # It grows in place, where stacking rows would need twice the memory.
     for item in items:
         if not item.fault:
             described.append(Sample(item.sample.name, item.sample.columns, origin=item.sample.origin))
-            buffer += item.intensity.astype(float, copy=False).tobytes()
+            buffer += item.intensity.astype(dtype, copy=False).tobytes()
+            if compact and dtype is float and len(described) > _SINGLE_FROM:
+                dtype, buffer = np.float32, bytearray(np.frombuffer(buffer).astype(np.float32).data)
     if not described:
         raise InputError("every spectrum is bad, so nothing is left. See the reasons above.")
-    return Sheet.of(described), np.frombuffer(buffer, float).reshape(len(described), -1)
+    return Sheet.of(described), np.frombuffer(buffer, dtype).reshape(len(described), -1)
 
 
 def require_column(wanted: str, sheet: Sheet, option: str) -> list[str]:

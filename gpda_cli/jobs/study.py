@@ -89,7 +89,7 @@ def load_study(
             yield item
 
     items = averaging.comparable(prepare.screened(watch(items), skip_bad, record), column, record.warnings)
-    sheet, data = prepare.to_matrix(averaging.averaged(noting_raw(items), column))
+    sheet, data = prepare.to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
     if not any(sheet.columns.get("label", [])):
         raise InputError(

@@ -151,10 +151,10 @@ def cv_verdict(results: Results) -> list[str]:
             "A figure below chance means nothing: holding a sample out leaves its class rarer in training."
         )
     if new_batch := results.further(NEW_BATCH):
-        tested, adapted = len(new_batch[0].labels), ", and adapted," * run.settings["adapt"]
+        tested, adapted = len(new_batch[0].labels), " and adapted" * run.settings["adapt"]
         part = f" ({tested} of the {len(run.labels)} spectra could be tested so)" * (tested < len(run.labels))
         sentences += [
-            f"With whole batches held out{adapted} {_in_brief(new_batch[0])}{part}. "
+            f"With whole batches held out{adapted}, {_in_brief(new_batch[0])}{part}. "
             f"{_rates(new_batch[0], run.classes)}",
             "The figures with batches held out are the ones that apply to future samples; "
             "the others hold only for samples measured in the training batches.",
@@ -167,7 +167,7 @@ def cv_verdict(results: Results) -> list[str]:
     tables = {"marker": results.markers_table()} if results.has_markers else {}
     tables["region"] = results.regions_table()
     steady = (counted(sum(int(row[-1] >= 0.5) for row in rows), noun) for noun, (_, rows) in tables.items())
-    sentences.append(f"At least half of the {len(results.parts)} folds selected {' and '.join(steady)}.")
+    sentences.append(f"Selected in at least half of the {len(results.parts)} folds: {' and '.join(steady)}.")
     rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
     outcomes = {
         "more accurate than": [row[0] for row in rivals if row[3] > 0],

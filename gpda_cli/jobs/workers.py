@@ -19,7 +19,8 @@ from typing import Any, TypeAlias
 from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
 
-_MOST_ON_WINDOWS = 61
+#: Windows cannot wait on more processes.
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 
 #: Gives `function(shared, job)` for each job, in order.
 Runner: TypeAlias = Callable[[Callable[[Any, int], Any], Any, Iterable[int]], Iterator[Any]]
@@ -68,9 +69,7 @@ def job_runner(workers: int) -> Iterator[Runner]:
     context = multiprocessing.get_context("spawn")
     with (
         tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(
-            min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers, context, _start_worker
-        ) as pool,
+        ProcessPoolExecutor(min(workers, _MOST_WORKERS), context, _start_worker) as pool,
     ):
 
         def run(function: Callable[[Any, int], Any], shared: Any, jobs: Iterable[int]) -> Iterator[Any]:

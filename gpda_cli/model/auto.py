@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
 from gpda_cli.model.classifier.views import views
 from gpda_cli.model.fitted import Diagnostics, MethodResult
@@ -16,6 +17,7 @@ from gpda_cli.settings import ModelSettings
 
 def fit_auto(
     data: Array,
+    archive: Archive | None,
     training: Training,
     settings: ModelSettings,
     rng: np.random.Generator,
@@ -27,7 +29,11 @@ def fit_auto(
     advance()
     reported, inclusion, variance_inclusion = inclusion_probabilities(evidence)
     found = average(
-        training, views(training, within.forward, inclusion, variance_inclusion), advance, mixtures=True
+        training,
+        views(training, within.forward, inclusion, variance_inclusion),
+        advance,
+        mixtures=True,
+        archive=archive,
     )
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
     return MethodResult(

@@ -54,8 +54,3 @@ def band_pass(rows: Array, bands: range) -> Array:
 
 def band_sizes(size: int, bands: range) -> list[int]:
     return [-(-size // 2**octave) for octave in bands]
-
-
-def band_places(size: int, bands: range) -> Array:
-    """The grid point of each value of `band_pass`."""
-    return np.concatenate([np.arange(0, size, 2**octave) for octave in bands])

@@ -1,11 +1,13 @@
 """Fit either method. Labels, groups and batches are codes from 0."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.auto import fit_auto
+from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
 from gpda_cli.model.classifier.outliers import fit_outlier_rule
 from gpda_cli.model.fitted import Fitted, Locations, Method
 from gpda_cli.model.markers.fit import Axis, find_markers
@@ -35,25 +37,37 @@ def fit_model(
 ) -> Fitted:
     """`advance` is called after each stage or cycle."""
     rng = np.random.default_rng(seed)
-    training = Training.of(data, labels, groups, np.zeros_like(labels) if batches is None else batches, rng)
-    result = _method(settings.method)(data, training, settings, rng, advance)
+    batches, archive = np.zeros_like(labels) if batches is None else batches, None
+    if len(data) > LARGE_STUDY and settings.method == "auto":
+        archive = Archive(data, labels, groups, sample_rows(labels, groups, rng))
+        data, labels, groups, batches = (
+            values[archive.sampled] for values in (data, labels, groups, batches)
+        )
+    data = data.astype(float, copy=False)
+    training = Training.of(data, labels, groups, batches, rng)
+    if archive:
+        data = np.empty(0)  # Only `paper` reads it again, and the memory is needed.
+    result = _method(settings.method)(data, archive, training, settings, rng, advance)
+    # A library's model is mostly tables of one row a class.
+    dtype = np.float32 if len(training.classes) > 50 else float
     rows = np.argsort(training.classes)
     locations = Locations(
         result.inclusion,
         np.append(result.length, result.length[-1]),
-        training.class_means[rows],
-        training.class_spreads[rows],
+        training.class_means[rows].astype(dtype),
+        training.class_spreads[rows].astype(dtype),
         training.pooled_spread,
         mean_evidence=result.evidence[:, MEAN_STATES].T,
         variance_evidence=result.evidence[:, SPREAD],
     )
+    outliers = fit_outlier_rule(training, settings.outlier_rate)
     return Fitted(
         settings.method,
         result.log_priors[rows],
         result.rule,
         rows,
         result.doubt,
-        fit_outlier_rule(training, settings.outlier_rate),
+        replace(outliers, means=outliers.means.astype(dtype)),
         locations,
         result.diagnostics,
         find_markers(training, axis or Axis(), rng) if with_markers else None,

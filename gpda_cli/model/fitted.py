@@ -7,6 +7,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.calibration import log_softmax
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
@@ -60,9 +61,9 @@ class MethodResult:
     log_priors: Array
 
 
-#: From the caller's spectra, their standard form, the settings, a generator and a progress callback.
+#: From the spectra, any archive that they sample, their standard form, settings, a generator and a callback.
 Method: TypeAlias = Callable[
-    [Array, Training, ModelSettings, np.random.Generator, Callable[[], None]], MethodResult
+    [Array, Archive | None, Training, ModelSettings, np.random.Generator, Callable[[], None]], MethodResult
 ]
 
 
@@ -82,7 +83,7 @@ class Fitted:
     held_out: HeldOut | None
 
     def contributions(self, spectrum: Array, shift: Array | None = None) -> tuple[Array, Array]:
-        """Each class's log likelihood by location, and the constants that complete it. `shift` is a batch's."""
+        """Each class's log likelihood by location, and the constants that complete it, with any `shift`."""
         parts, constant = self.rule.contributions(spectrum)
         parts, constant = parts[self.rule_rows], constant[self.rule_rows] + (0 if shift is None else shift)
         # With probability `doubt` the spectrum tells nothing, which bounds the odds that any can earn.

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
+from gpda_cli.model.bands import band_pass, band_sizes, octaves
 from gpda_cli.model.blocks import blocks, weighted_sums
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
@@ -101,6 +102,25 @@ class Training:
     def mean_weights(self) -> list[Array]:
         """Each split's weights (K, rows) of the class means: over subjects, and in an average batch."""
         return [class_mean_weights(self.labels, self.batches, self.weights * kept) for kept in self.splits]
+
+    @cached_property
+    def relative_scale(self) -> Array:
+        """Times this, a standard spectrum has its own proportions again."""
+        return (self.scale / self.scale.mean()).astype(np.float32)
+
+    @cached_property
+    def _bands(self) -> Array:
+        every = octaves(self.scale.size)
+        found = np.empty((len(self.standard), sum(band_sizes(self.scale.size, every))), np.float32)
+        for block in blocks(len(self.standard), self.scale.size, cells=1 << 17):
+            found[block] = band_pass(self.standard[block] * self.relative_scale, every)
+        return found
+
+    def in_bands(self, bands: range) -> Array:
+        """The centred spectra in these bands."""
+        first, size = octaves(self.scale.size).start, self.scale.size
+        start = sum(band_sizes(size, range(first, bands.start)))
+        return self._bands[:, start : start + sum(band_sizes(size, bands))]
 
     def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
         """Zero for a class that has no kept row."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.preprocess.peaks import PeakList, resolves_isotopes
+from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import Align
 
 _STRONGEST = 60
@@ -95,12 +96,12 @@ def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: flo
     degree = min(_DEGREES[settings.warp], (error.size - 1) // for_each_degree)
     centre = float(position.mean())
     design = np.vander(position - centre, degree + 1)
-    fitted = np.full(error.size, np.median(error))
+    fitted = np.full(error.size, median(error))
     for _ in range(5):
-        scale = max(6 * float(np.median(np.abs(error - fitted))), tolerance / 50)
+        scale = max(6 * median(np.abs(error - fitted)), tolerance / 50)
         root_weight = np.clip(1 - ((error - fitted) / scale) ** 2, 0, None)  # Tukey's biweight
         coefficients = np.linalg.lstsq(design * root_weight[:, None], error * root_weight)[0]
         fitted = design @ coefficients
     kept = root_weight > 0
     low, high = position[kept].min(), position[kept].max()
-    return Warp(int(kept.sum()), coefficients, centre, low, high, float(np.median(fitted[kept]) * 1e6))
+    return Warp(int(kept.sum()), coefficients, centre, low, high, median(fitted[kept]) * 1e6)

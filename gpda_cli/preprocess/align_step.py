@@ -5,7 +5,7 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, offset
 from gpda_cli.preprocess.notes import Learnt, Notes
-from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
+from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width, typical
 from gpda_cli.settings import PreprocessSettings
 
 _POOR_AGREEMENT = 0.6
@@ -23,7 +23,8 @@ def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> a
 
 
 def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
-    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in spectra], axis=0)
+    some = typical(spectra)
+    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in some], axis=0)
     tolerance = align.tolerance_for(settings.align, mz, ppm)
     learnt = {
         "tolerance_ppm": np.array([tolerance]),
@@ -36,14 +37,9 @@ def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
     # Calibrants are right even where every training spectrum is off, so they need no template.
     if learnt["reference_mz"].size and not settings.align.calibrants_mz:
         places = align.template_places(learnt["reference_mz"], tolerance)
-        shapes = [
-            align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in spectra
-        ]
+        shapes = [align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in some]
         learnt["template"] = np.mean(shapes, axis=0)
         learnt["range_mz"] = low, high = np.median([spectrum.mz[[0, -1]] for spectrum in spectra], axis=0)
-        some = sorted(spectra, key=lambda spectrum: float(spectrum.intensity.sum()))[
-            :: -(-len(spectra) // 24)
-        ]
         learnt["profile"] = np.mean([offset.profile(s.mz, s.intensity, low, high) for s in some], axis=0)
     return learnt
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess.windows import opening, running_max
+from gpda_cli.preprocess.windows import median, opening, running_max
 from gpda_cli.settings import Peaks
 
 
@@ -18,13 +18,13 @@ class PeakList:
 def _noise_level(centred: Array) -> float:
     """The median absolute deviation, or for a spectrum of mostly zeros the mean one."""
     deviation = np.abs(centred)
-    return float(1.4826 * np.median(deviation) or 1.2533 * deviation.mean())
+    return float(1.4826 * median(deviation) or 1.2533 * deviation.mean())
 
 
 def detect_peaks(spectrum: Spectrum, half_window: int, min_snr: float) -> PeakList:
     """Points that are the highest in their window, and `min_snr` times the noise above their surroundings."""
     height = _above_background(spectrum.intensity, 2 * half_window)
-    height -= np.median(height)
+    height -= median(height)
     noise = _noise_level(height)
     is_peak = (height == running_max(height, half_window)) & (height > min_snr * noise)
     index = 1 + np.flatnonzero(is_peak[1:-1] & (height[1:-1] > height[:-2]))
@@ -81,6 +81,12 @@ def peak_width(spectrum: Spectrum) -> tuple[float, float, float]:
         return points, mz, ppm
 
     return spectrum.recall("width", measure)
+
+
+def typical(spectra: list[Spectrum]) -> list[Spectrum]:
+    """At most 40, evenly spread by total intensity, so that their order plays no part."""
+    ordered = sorted(spectra, key=lambda spectrum: spectrum.recall("total", spectrum.intensity.sum))
+    return ordered[:: -(-len(spectra) // 40)]
 
 
 def resolves_isotopes(width_mz: float) -> bool:

@@ -10,7 +10,7 @@ from gpda_cli.preprocess import align_step, grid, smooth
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.baseline import estimate_baseline
 from gpda_cli.preprocess.notes import Learnt, Notes
-from gpda_cli.preprocess.peaks import peak_width
+from gpda_cli.preprocess.peaks import peak_width, typical
 from gpda_cli.settings import PreprocessSettings
 
 _FEWEST_POINTS = 20
@@ -53,7 +53,9 @@ def _transform(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt,
 def _learn_window(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
     half_window = settings.smooth.half_window_points
     if half_window == "auto":
-        half_window = int(np.clip(np.median([peak_width(spectrum)[0] for spectrum in spectra]) // 2, 2, 10))
+        half_window = int(
+            np.clip(np.median([peak_width(spectrum)[0] for spectrum in typical(spectra)]) // 2, 2, 10)
+        )
     return {"half_window_points": np.array([half_window], float)}
 
 

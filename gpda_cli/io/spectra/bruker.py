@@ -26,12 +26,15 @@ class _Parameters:
         if not found:
             raise InputError(f"{folder}: has a fid but no acqu or acqus file. Copy the whole Bruker folder.")
         self.path = found[0]
-        text = files.read_text(self.path, 16 * 1024**2)
-        entries = (entry.partition("=") for entry in f"\n{text}".split("\n##"))
-        self.values = {key[1:]: value for key, _, value in entries if key.startswith("$")}
+        self._text = "\n" + files.read_text(self.path, 16 * 1024**2)
 
     def text(self, key: str) -> str:
-        return self.values.get(key, "").partition("\n$$")[0].strip().strip("<>").strip()
+        start = self._text.rfind(f"\n##${key}=")
+        if start < 0:
+            return ""
+        stop = self._text.find("\n##", start + 1)
+        value = self._text[start + len(key) + 5 : stop if stop > 0 else None]
+        return value.partition("\n$$")[0].strip().strip("<>").strip()
 
     def number(self, key: str, default: str = "") -> float:
         try:

@@ -19,13 +19,16 @@ from gpda_cli.model.fitted import Fitted, Locations
 FEWEST_SUBJECTS = 5
 
 #: A new batch's scores may vary more or less than the held-out ones did: factors on s², and their odds.
-_SCALES = ((0.5, 0.2), (1.0, 0.5), (2.0, 0.25), (4.0, 0.05))
+_SCALES = ((0.6, 0.25), (1.0, 0.5), (1.7, 0.25))
 #: The chance that a batch has moved along the class differences themselves, where τ cannot see it.
 _HIDDEN = 0.05
 _MIXES = 24
-_ONE_CLASS = 0.5
-_KAPPA = 1.0
-_HEDGE = 0.3
+#: The prior chance that a batch is of one class.
+_ONE_CLASS = 0.35
+#: The classifier has learnt to ignore how subjects vary, but not how a new batch does, which so counts more.
+_NOVELTY = 2.0
+#: Inferred shares are noisy where the classes overlap, so the training shares keep this weight.
+_HEDGE = 0.8
 
 
 def shifts_by_batch(
@@ -50,7 +53,7 @@ def shifts_by_batch(
             moved = _distance(fitted.locations, means_by(codes, rows[own]), fitted.held_out.weights.sum())
             scores -= scores.mean(axis=1, keepdims=True)
             weights, usual = 1 / np.bincount(codes)[codes], np.exp(fitted.log_priors)
-            offset, shares = infer(scores, weights, means, variance, _KAPPA * moved * variance, usual)
+            offset, shares = infer(scores, weights, means, variance, _NOVELTY * moved * variance, usual)
             shares = (1 - _HEDGE) * shares + _HEDGE * usual
             shifts[own] = with_shares * np.log(shares / usual) - offset
     return shifts, declined

@@ -8,11 +8,12 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.bands import window_means
 from gpda_cli.model.classifier import subtypes
+from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax, soft_targets, softmax
 from gpda_cli.model.classifier.candidates import candidates_of, final_weights
 from gpda_cli.model.classifier.discriminant import basis_rows
 from gpda_cli.model.classifier.held_out import HeldOut
-from gpda_cli.model.classifier.rule import Rule, Term
+from gpda_cli.model.classifier.rule import Features, Rule, Term
 from gpda_cli.model.classifier.views import View
 from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.training import Training
@@ -43,7 +44,11 @@ class Averaged:
 
 
 def average(
-    training: Training, views: Iterable[View], advance: Callable[[], None], mixtures: bool = False
+    training: Training,
+    views: Iterable[View],
+    advance: Callable[[], None],
+    mixtures: bool = False,
+    archive: Archive | None = None,
 ) -> Averaged:
     """With `mixtures`, classes made of subtypes are a candidate too."""
     basis = basis_rows(*training.standard.shape)
@@ -60,6 +65,9 @@ def average(
         found.append(candidates_of(training, view, basis, weights))
         advance()
     names, scores = [one.view.name for one in found], [one.scores for one in found]
+    if whole := archive.discriminants(training, basis) if archive else None:
+        names.append("all the spectra of a large study")
+        scores.append(training.standard[basis] @ whole[0].mT + whole[1][:, None])
     if mixture := _subtypes(training, basis) if mixtures else None:
         names.append("subtypes")
         scores.append(mixture[1][None])
@@ -85,8 +93,13 @@ def average(
     for candidates, coefficient in zip(found, coefficients, strict=False):
         if coefficient.any():
             term_weights, term_bias = final_weights(training, candidates, basis, coefficient)
-            terms.append(Term(candidates.view.features, term_weights.astype(np.float32)))
+            terms.append(
+                Term(candidates.view.features.in_single_precision(), term_weights.astype(np.float32))
+            )
             bias += term_bias
+    if whole and (coefficient := coefficients[len(found)]).any():
+        terms.append(Term(Features(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
+        bias += coefficient @ whole[1]
     mixed = (
         replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
     )

@@ -78,7 +78,9 @@ def candidates_of(training: Training, view: View, basis: Array, weights: Array) 
 
 def _class_means_by_split(training: Training, features: Array) -> Array:
     """Shape (splits, K, features)."""
-    return np.array([weighted_sums(weights, features) for weights in training.mean_weights])
+    return weighted_sums(np.vstack(training.mean_weights), features).reshape(
+        len(training.splits), -1, features.shape[1]
+    )
 
 
 def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:

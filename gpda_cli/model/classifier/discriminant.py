@@ -127,4 +127,5 @@ class Discriminants:
 def _solve_shifted(matrix: Array, shifts: Array, right: Array) -> Array:
     """(matrix + shift I)⁻¹ right for each of the (R, 1) shifts, from one eigendecomposition."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors @ (vectors.T @ right / (np.maximum(values, 0) + shifts)[:, :, None])
+    scaled = (vectors.T @ right)[:, None] / (np.maximum(values, 0) + shifts).T[:, :, None]
+    return (vectors @ scaled.reshape(len(values), -1)).reshape(scaled.shape).swapaxes(0, 1)

@@ -34,6 +34,10 @@ class Features:
         values = self.whitening.apply(standard) if self.whitening else standard
         if self.bands:
             values = band_pass(values * self.scale, self.bands)
+        return self.finish(values)
+
+    def finish(self, values: Array) -> Array:
+        """The stages after the whitening and the bands."""
         if self.median is not None:
             values = np.arcsinh((values - self.median) / self.deviation)
         if self.absolute:

@@ -12,6 +12,8 @@ from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.training import Training
 
 _MOST_ROWS = 400
+#: A library of more classes differs everywhere and at every scale, so the other views would only cost time.
+_MANY_CLASSES = 50
 #: In robust standard deviations: where asinh starts to draw values in.
 _MILDLY = 10.0
 
@@ -29,12 +31,14 @@ class View:
     by_evidence: bool = False
 
     def values(self, training: Training) -> Array:
-        features, (count, size) = self.features.in_single_precision(), training.standard.shape
-        values = np.empty(
-            (count, sum(band_sizes(size, features.bands)) if features.bands else size), np.float32
+        features = self.features.in_single_precision()
+        source = training.in_bands(features.bands) if features.bands else training.standard
+        work, values = (
+            features.finish if features.bands else features.apply,
+            np.empty(source.shape, np.float32),
         )
-        for block in blocks(count, size, cells=1 << (20 if features.whitening else 17)):
-            values[block] = features.apply(training.standard[block])
+        for block in blocks(len(source), source.shape[1], cells=1 << (20 if features.whitening else 17)):
+            values[block] = work(source[block])
         return values
 
 
@@ -47,20 +51,22 @@ def views(
     training: Training, whitening: Whitening, inclusion: Array, variance_inclusion: Array
 ) -> list[View]:
     """Inclusions have one row a split. Apart from them, the features make next to no use of the labels."""
-    sample, bands = training.standard[evenly(len(training.labels), _MOST_ROWS)], octaves(training.scale.size)
-    every = _bands(training, sample, bands)
+    rows, bands = evenly(len(training.labels), _MOST_ROWS), octaves(training.scale.size)
+    sample, every = training.standard[rows], _bands(training, rows, bands)
+    found = [
+        View("all bands, where the classes differ", every, by_evidence=True),
+        View("single points", replace(_tamed(sample, Features()), unit_length=True)),
+    ]
+    if len(training.classes) > _MANY_CLASSES:
+        return found
     # Two octaves at a time, so that the held-out spectra choose the length scale of the difference.
     pairs = [range(first, min(first + 2, bands.stop)) for first in range(2, bands.stop, 2)]
     innovations = _tamed(sample, Features(whitening))
-    found = [
+    found += [
         *(
-            View(
-                f"bands of {2**pair.start} to {2**pair.stop} points", _bands(training, sample, pair, _MILDLY)
-            )
+            View(f"bands of {2**pair.start} to {2**pair.stop} points", _bands(training, rows, pair, _MILDLY))
             for pair in pairs
         ),
-        View("all bands, where the classes differ", every, by_evidence=True),
-        View("single points", replace(_tamed(sample, Features()), unit_length=True)),
         View("innovations, in regions", innovations, _floored(inclusion)),
     ]
     if np.any(variance_inclusion[-1] > 0.5):
@@ -80,17 +86,17 @@ def _tamed(sample: Array, features: Features) -> Features:
     return replace(features, median=median, deviation=deviation, centre=centre, weight=weight)
 
 
-def _bands(training: Training, sample: Array, bands: range, taming: float = 1.0) -> Features:
+def _bands(training: Training, rows: Array, bands: range, taming: float = 1.0) -> Features:
     """Each band weighs the same. Within it, a value weighs by the root of its spread, so large peaks count
     for more than small ones but do not drown them."""
-    features = Features(scale=(training.scale / training.scale.mean()).astype(np.float32), bands=bands)
-    values = features.apply(sample)
+    features = Features(scale=training.relative_scale, bands=bands)
+    values = training.in_bands(bands)[rows]
     median, spread = _median(values), values.std(axis=0)
     deviation = np.maximum(
         1.4826 * _median(np.abs(values - median)), 0.1 * spread + 1e-3 * spread.mean() + 1e-9
     )
     tamed = np.arcsinh((values - median) / (taming * deviation))
-    own = np.split(np.sqrt(deviation), np.cumsum(band_sizes(sample.shape[1], bands))[:-1])
+    own = np.split(np.sqrt(deviation), np.cumsum(band_sizes(training.scale.size, bands))[:-1])
     weight = np.concatenate([band / np.linalg.norm(band) for band in own]) / np.maximum(
         tamed.std(axis=0), 0.3 / taming
     )

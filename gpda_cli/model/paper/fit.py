@@ -6,6 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.blocks import evenly
+from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
 from gpda_cli.model.classifier.views import intensity_view
 from gpda_cli.model.fitted import Diagnostics, MethodResult
@@ -19,6 +20,7 @@ from gpda_cli.settings import ModelSettings
 
 def fit_paper(
     data: Array,
+    archive: Archive | None,
     training: Training,
     settings: ModelSettings,
     rng: np.random.Generator,

@@ -1,0 +1,76 @@
+"""A study too large to fit whole: a sample of it serves, and one discriminant still learns from all of it.
+
+With many more spectra than points, the covariance is better estimated whole than through a few rows:
+
+    weights (K, D) = (M - centre) (Σ + ridge I)⁻¹
+
+on the standard spectrum, summed into at most 6,000 bins.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.blocks import blocks
+from gpda_cli.model.training import Training
+
+LARGE_STUDY = 4000
+_SAMPLE = 3000
+_LEAST_A_CLASS = 5
+_MOST_BINS = 6000
+_RIDGES = (0.003, 0.03, 0.3, 3.0)
+
+
+def sample_rows(labels: Array, groups: Array, rng: np.random.Generator) -> Array:
+    """Whole groups, drawn at random, with a few of every class."""
+    rank = rng.permutation(groups.max() + 1)[groups]
+    kept = rank <= np.sort(rank)[_SAMPLE]
+    for k in np.unique(labels):
+        kept |= np.isin(rank, np.unique(rank[labels == k])[:_LEAST_A_CLASS])
+    return np.flatnonzero(kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """All the caller's spectra, and the `sampled` rows from which the `Training` was made."""
+
+    data: Array
+    labels: Array
+    groups: Array
+    sampled: Array
+
+    def discriminants(self, training: Training, basis: Array) -> tuple[Array, Array]:
+        """Weights (ridges, K, T) and biases (ridges, K), fitted without the groups of the `basis` rows."""
+        from scipy.linalg import blas, cho_factor, cho_solve
+
+        tested = self.groups[self.sampled[training.order[basis]]]
+        rows, size = np.flatnonzero(~np.isin(self.groups, tested)), training.scale.size
+        labels, width = np.argsort(training.classes)[self.labels[rows]], -(-size // _MOST_BINS)
+        edges, classes = np.arange(0, size, width), len(training.classes)
+        products, sums = np.zeros((edges.size, edges.size), np.float32, "F"), np.zeros((classes, edges.size))
+        for block in blocks(len(rows), size, cells=1 << 22):
+            standard = ((self.data[rows[block]] - training.centre) / training.scale).astype(np.float32)
+            binned = np.add.reduceat(standard, edges, axis=1) / width if width > 1 else standard
+            blas.ssyrk(1 / len(rows), binned.T, 1.0, products, overwrite_c=True)
+            sums += (labels[block] == np.arange(classes)[:, None]).astype(np.float32) @ binned
+        sizes = np.bincount(labels, minlength=classes)
+        means = sums / np.maximum(sizes, 1)[:, None]
+        blas.ssyrk(-1 / len(rows), (np.sqrt(sizes)[:, None] * means).T, 1.0, products, overwrite_c=True)
+
+        weights = []
+        for ridge in _RIDGES:
+            shifted = products.copy("F")
+            shifted[np.diag_indices_from(shifted)] += ridge * max(np.trace(products) / edges.size, 1e-3)
+            try:
+                weights.append(
+                    cho_solve(
+                        cho_factor(shifted, overwrite_a=True, check_finite=False),
+                        means.T.astype(np.float32),
+                        check_finite=False,
+                    ).T
+                )
+            except np.linalg.LinAlgError:  # So small a ridge is lost in the rounding.
+                weights.append(np.zeros_like(means))
+            del shifted
+        return np.repeat(weights, width, axis=2)[..., :size] / width, -np.vecdot(np.array(weights), means) / 2
