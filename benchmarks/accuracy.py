@@ -1,121 +1,223 @@
-"""Print the accuracy tables of docs/benchmarks.md."""
+"""Print the accuracy tables of docs/benchmarks.md, which include the paper's own comparisons."""
 
 import argparse
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
+import designs
 import numpy as np
-from common import TASKS, arguments, gpda, print_table, processed
+import pandas as pd
+from common import TASKS, arguments, fitted, gpda, in_parallel, print_table, processed
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+from gpda_cli.evaluate import PEER_NAMES
+from gpda_cli.evaluate.peers.tuning import fit_and_predict
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.io.stored.cv_file import load_folds
-from gpda_cli.jobs.cv_results import Results
+from gpda_cli.model.design import means_by
+
+
+def simulation_once(setting: int, seed: int, peers: list[str]) -> dict[str, list[float]]:
+    """Each method's error, true positive and negative rates, and MCC of its selection."""
+    drawn, found = simulate(setting, seed), {}
+    (known, new), (labels, truth) = (np.split(values, [100]) for values in (drawn.intensity, drawn.labels))
+    calls = {}
+    for method, name in (("auto", "gpda"), ("paper", "`paper`")):
+        model = GPDAClassifier(method=method).fit(known, labels)
+        calls[name] = model.predict(new), model.inclusion_ > 0.5
+    for name, outcome in fit_and_predict(peers, known, labels, np.arange(100), new, 0).items():
+        calls[name] = outcome.scores.argmax(axis=1), outcome.selected
+    for name, (called, selected) in calls.items():
+        agreement = np.nan if selected is None else matthews_corrcoef(drawn.truth, selected)
+        found[name] = [
+            np.mean(called != truth),
+            called[truth == 1].mean(),
+            1 - called[truth == 0].mean(),
+            agreement,
+        ]
+    return found
 
 
 def simulations(options: argparse.Namespace) -> None:
-    def row(setting: int) -> Iterator[str]:
-        yield str(setting)
-        for method in ("auto", "paper"):
-            errors, agreements = [], []
-            for seed in range(10):
-                drawn = simulate(setting, seed)
-                model = GPDAClassifier(method=method).fit(drawn.intensity[:100], drawn.labels[:100])
-                errors.append(1 - model.score(drawn.intensity[100:], drawn.labels[100:]))
-                agreements.append(matthews_corrcoef(drawn.truth, model.inclusion_ > 0.5))
-            yield f"{np.mean(errors):.2%}"
-            yield f"{np.mean(agreements):.3f} ({min(agreements):.2f})"
-
-    header = ["Simulation", "Error", "Selection MCC (worst seed)", "`paper`: error", "`paper`: MCC"]
-    print_table(header, (list(row(setting)) for setting in (1, 2, 3, 4)))
-
-
-def tasks(options: argparse.Namespace) -> None:
-    results = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, (file, preset) in TASKS.items():
-            folder = Path(options.keep or scratch, file.replace("/", "-").partition(".")[0])
-            folds = [f"--fold-column=fold{i + 1}" for i in range(options.repeats)]
-            if not folder.exists():
-                gpda(
-                    "cv",
-                    options.data / file,
-                    "-c",
-                    preset,
-                    *folds,
-                    "--compare",
-                    options.compare,
-                    "-o",
-                    folder,
-                )
-            results[name] = Results(*load_folds([folder / "run.json"]))
-    methods = results["HER2"].run.methods
-
-    def table(measure: str, scale: int, digits: int, best: np.ufunc) -> list[list[str]]:
-        values = np.array(
-            [[r.interval(measure, i)[0] for i in range(len(methods))] for r in results.values()]
+    """gpda and `paper` on ten seeds, and the peers on the first few."""
+    columns = []
+    for setting in (1, 2, 3, 4):
+        jobs = [(setting, seed, list(PEER_NAMES) if seed < options.peer_seeds else []) for seed in range(10)]
+        runs = in_parallel(simulation_once, jobs)
+        columns.append(
+            {name: np.mean([run[name] for run in runs if name in run], axis=0) for name in runs[0]}
         )
-        values = (scale * np.vstack([values, values.mean(axis=0)])).round(digits)
-        marked = [
-            [f"**{v:.{digits}f}**" if v == best.reduce(row) else f"{v:.{digits}f}" for v in row]
-            for row in values
-        ]
-        return [[name, *row] for name, row in zip([*TASKS, "Mean"], marked, strict=True)]
 
-    print_table(["Accuracy, %", *methods], table("accuracy", 100, 1, np.maximum))
-    shares = [np.bincount(r.labels) / len(r.labels) for r in results.values()]
-    priors = [-share @ np.log(share) for share in shares]
-    rows = zip(table("log_loss", 1, 3, np.minimum), [*priors, np.mean(priors)], strict=True)
-    print_table(["Log loss", *methods, "class prior"], [[*row, f"{prior:.3f}"] for row, prior in rows])
-
-    def against_best(name: str) -> list[str]:
-        rivals = [row for row in results[name].comparison_table()[1] if row[1] == "accuracy"]
-        peer, _, difference, low, high = min(rivals, key=lambda row: row[2])
-        return [name, peer, f"{100 * difference:+.1f} ({100 * low:+.1f} to {100 * high:+.1f})"]
-
-    if len(methods) > 1:
-        print_table(
-            ["Task", "Best peer", "gpda less that peer, points (95% interval)"], map(against_best, TASKS)
+    def cell(error: float, positive: float, negative: float, agreement: float) -> str:
+        return (
+            f"{100 * error:.2f} ({100 * positive:.0f}, {100 * negative:.0f})"
+            + f"; {agreement:.3f}" * bool(np.isfinite(agreement))
         )
-    print_table(*results["HER2"].regions_table())
+
+    header = ["Error % (TPR, TNR); MCC", *(f"Simulation {setting}" for setting in (1, 2, 3, 4))]
+    print_table(header, ([name, *(cell(*column[name]) for column in columns)] for name in columns[0]))
+
+
+def cv_folder(options: argparse.Namespace, kind: str, task: str, repeat: int) -> Path:
+    """`kind` is gpda, peers or release."""
+    file, preset = TASKS[task]
+    folder = options.keep / kind / f"{file.replace('/', '-').partition('.')[0]}-fold{repeat}"
+    if not folder.exists():
+        extra = (
+            []
+            if kind == "release"
+            else ["--set=cv.new_batch=false", f"--compare={'all' * (kind == 'peers')}"]
+        )
+        words = ["cv", options.data / file, "-c", preset, f"--fold-column=fold{repeat}", "-o", folder, *extra]
+        gpda(*words, source=options.release if kind == "release" else None)
+    return folder
+
+
+def measured(options: argparse.Namespace, kind: str, task: str, table: str = "metrics") -> pd.DataFrame:
+    """A cv table, averaged over the repeats."""
+    folders = (cv_folder(options, kind, task, repeat) for repeat in options.repeats)
+    frames = pd.concat(pd.read_csv(folder / f"{table}.csv", index_col=0) for folder in folders)
+    return frames.groupby(level=0, sort=False).mean()
+
+
+def against_release(options: argparse.Namespace) -> None:
+    kinds, rows = ("gpda", "release") if options.release else ("gpda",), {}
+    for task in TASKS:
+        found = [measured(options, kind, task).loc["gpda"] for kind in kinds]
+        rows[task] = [100 * own["accuracy"] for own in found] + [own["log_loss"] for own in found]
+    rows["**Mean**"] = np.mean(list(rows.values()), axis=0)
+    header = [
+        f"{measure}{', 1.0' * (kind == 'release')}"
+        for measure in ("Accuracy %", "Log loss")
+        for kind in kinds
+    ]
+    digits = [1] * len(kinds) + [3] * len(kinds)
+    print_table(
+        ["Task", *header],
+        ([task, *(f"{v:.{d}f}" for v, d in zip(row, digits, strict=True))] for task, row in rows.items()),
+    )
+
+
+def against_peers(options: argparse.Namespace) -> None:
+    tables = {
+        task: pd.concat([measured(options, "gpda", task), measured(options, "peers", task)[1:]])
+        for task in TASKS
+    }
+    accuracy = pd.DataFrame({task: 100 * table["accuracy"] for task, table in tables.items()})
+    accuracy["Mean"] = accuracy.mean(axis=1)
+    loss, accuracy = sum(table["log_loss"] for table in tables.values()) / len(tables), accuracy.round(1)
+    print_table(
+        ["Accuracy %", *accuracy.columns, "Mean log loss"],
+        (
+            [
+                name,
+                *(f"**{v}**" if v == best else v for v, best in zip(row, accuracy.max(), strict=True)),
+                f"{loss[name]:.3f}",
+            ]
+            for name, row in accuracy.iterrows()
+        ),
+    )
+    rates = {
+        name: measured(options, kind, "HER2", "selection")[f"selection_rate{f'_{name}' * (kind == 'peers')}"]
+        for kind, names in (
+            ("gpda", ["gpda"]),
+            ("peers", ["svm-l1", "vlda", "vnpda", "penlda-fl", "sparse-lda"]),
+        )
+        for name in names
+    }
+    print_table(
+        ["HER2", "TPR", "TNR", "Points selected", "Of those, selected by half the folds"],
+        (
+            [name, f"{row['tpr_HER2']:.0%}", f"{row['tpr_healthy']:.0%}", *_steadiness(rates.get(name))]
+            for name, row in tables["HER2"].iterrows()
+        ),
+    )
+
+
+def _steadiness(rate: pd.Series | None) -> list[str]:
+    return (
+        ["", ""]
+        if rate is None
+        else [f"{rate.mean():.1%}", f"{rate[rate >= 0.5].sum() / (rate.sum() or 1):.0%}"]
+    )
+
+
+def subtypes_once(design: str, seed: int) -> float:
+    drawn = getattr(designs, design)(np.random.default_rng([5, seed]))
+    return fitted(drawn.data[:-500], drawn.labels[:-500]).score(drawn.data[-500:], drawn.labels[-500:])
+
+
+def subtypes(options: argparse.Namespace) -> None:
+    names = {
+        "opposite_subtypes": "Two opposite subtypes, 200 spectra",
+        "far_either_way": "Cases 4 standard deviations above or below, 100 spectra",
+    }
+    found = {
+        title: in_parallel(subtypes_once, [(name, seed) for seed in range(10)])
+        for name, title in names.items()
+    }
+    print_table(
+        ["Design", "Accuracy", "Worst of 10"],
+        ([title, f"{np.mean(v):.1%}", f"{min(v):.1%}"] for title, v in found.items()),
+    )
+
+
+def null_once(folder: Path, size: int, seed: int) -> list[float]:
+    (frame, sheet), rng = processed(folder, "HER2"), np.random.default_rng([6, seed])
+    data, fake = frame.to_numpy()[rng.permutation(len(frame))], rng.permutation(sheet["label"].to_numpy())
+    model = fitted(data[:size], fake[:size])
+    own = model.predict_proba(data[size:])[model.classes_ == fake[size:, None]]
+    return [
+        len(model.regions_) > 0,
+        model._model.fitted.diagnostics.has_signal,
+        np.mean(own > 0.5),
+        -np.log(own).mean(),
+    ]
 
 
 def nulls(options: argparse.Namespace) -> None:
-    frame, sheet = processed(options.data, "HER2")
-    data, labels = frame.to_numpy(), sheet["label"].to_numpy()
-    rng, points = np.random.default_rng(0), np.arange(data.shape[1])
+    def row(size: int, count: int) -> list[object]:
+        *shares, loss = np.mean(
+            in_parallel(null_once, [(options.data, size, seed) for seed in range(count)]), axis=0
+        )
+        return [size, count, *(f"{share:.0%}" for share in shares), f"{loss:.3f}"]
 
-    def shuffled(size: int) -> list[str]:
-        selected, accuracies, losses = [], [], []
-        for _ in range(40):
-            order, fake = rng.permutation(len(data)), rng.permutation(labels)
-            model = GPDAClassifier().fit(data[order[:size]], fake[:size])
-            selected.append(np.mean(model.inclusion_ > 0.5))
-            if size < len(data):
-                truth = model.classes_ == fake[size:, None]
-                accuracies.append(model.score(data[order[size:]], fake[size:]))
-                losses.append(-np.log(model.predict_proba(data[order[size:]])[truth]).mean())
-        tested = [f"{np.mean(accuracies):.1%}", f"{np.mean(losses):.3f}"] if losses else ["", ""]
-        return [str(size), f"{np.mean(selected):.3%}", f"{np.count_nonzero(selected)} of 40", *tested]
+    header = [
+        "Spectra",
+        "Shuffles",
+        "With a region",
+        "Said to beat chance",
+        "Accuracy on the rest",
+        "Log loss",
+    ]
+    print_table(header, (row(20, 100), row(95, 40)))
 
-    header = ["Spectra", "Locations selected", "Shuffles with a region", "Accuracy on the rest", "Log loss"]
-    print_table(header, map(shuffled, (20, 95, len(data))))
 
-    def planted(width: float) -> list[str]:
-        found, stray = [], []
-        for _ in range(10):
-            fake = rng.permutation(labels == labels[0])
-            centres = np.arange(10) * (points.size // 10) + rng.integers(200, 800, 10)
-            distance = (points - centres[:, None]) / width
-            peaks = 2 * data.std(axis=0)[centres] @ np.exp(-(distance**2) / 2)
-            selected = GPDAClassifier().fit(data + np.outer(fake, peaks), fake).inclusion_ > 0.5
-            found.append(selected[centres].mean())
-            stray.append(selected[np.abs(distance).min(axis=0) > 3].mean())
-        return [f"{width:g}", f"{np.mean(found):.0%}", f"{np.mean(stray):.2%}"]
+def held_out_once(folder: Path, task: str) -> list[str]:
+    frame, sheet = processed(folder, task)
+    data, (labels, groups, folds) = frame.to_numpy(), sheet[["label", "group", "fold3"]].to_numpy().T
+    covered, sizes, flagged = np.zeros((3, len(data)))
+    for test in (folds == fold for fold in set(folds)):
+        model = fitted(data[~test], labels[~test], groups[~test])
+        probabilities = model.predict_proba(data[test])
+        flagged[test] = model.is_outlier(data[test])
+        plausible = np.array([model._model.fitted.plausible(row, 0.9) for row in probabilities]) | (
+            flagged[test, None] > 0
+        )
+        covered[test], sizes[test] = plausible[model.classes_ == labels[test, None]], plausible.sum(axis=1)
+    worst = means_by(np.unique(labels, return_inverse=True)[1], covered).min()
+    return [
+        task,
+        f"{covered.mean():.0%}",
+        f"{worst:.0%}",
+        f"{sizes.mean():.2f} of {len(set(labels))}",
+        f"{flagged.mean():.1%}",
+    ]
 
-    print_table(["Peak σ, points", "Apexes selected", "Other locations selected"], map(planted, (1.5, 5, 20)))
+
+def held_out(options: argparse.Namespace) -> None:
+    header = ["Task", "Covered", "In the worst class", "Classes listed", "Flagged as outliers"]
+    print_table(header, in_parallel(held_out_once, [(options.data, task) for task in TASKS]))
 
 
 def outliers(options: argparse.Namespace) -> None:
@@ -128,36 +230,25 @@ def outliers(options: argparse.Namespace) -> None:
         return model.is_outlier(recipe.transform([spectra[i] for i in np.flatnonzero(test)]))
 
     def left_out(species: str) -> list[str]:
-        new, folds = (sheet["label"] == species).to_numpy(), sheet["fold1"].to_numpy()
-        alarms = np.concatenate([flags(~new & (folds != k), ~new & (folds == k)) for k in set(folds)])
-        return [species, f"{flags(~new, new).sum()} of {new.sum()}", f"{alarms.sum()} of {alarms.size}"]
+        new = (sheet["label"] == species).to_numpy()
+        return [species, f"{flags(~new, new).sum()} of {new.sum()}"]
 
-    header = ["Species left out", "Its spectra flagged", "Held-out spectra of the others flagged"]
+    header = ["Species left out", "Its spectra flagged"]
     print_table(header, map(left_out, sorted(set(sheet["label"]))))
-
-    def false_alarms(task: str) -> list[str]:
-        frame, sheet = processed(options.data, task)
-        data, (labels, groups, folds) = frame.to_numpy(), sheet[["label", "group", "fold1"]].to_numpy().T
-        fits = {
-            k: GPDAClassifier().fit(data[folds != k], labels[folds != k], groups[folds != k])
-            for k in set(folds)
-        }
-        return [
-            task,
-            f"{sum(fit.is_outlier(data[folds == k]).sum() for k, fit in fits.items())} of {len(data)}",
-        ]
-
-    print_table(["Task", "Held-out spectra flagged"], map(false_alarms, TASKS))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (simulations, tasks, nulls, outliers)}
+    parts = {
+        part.__name__: part
+        for part in (against_release, against_peers, simulations, subtypes, nulls, held_out, outliers)
+    }
     parser = arguments(__doc__, parts)
-    parser.add_argument("--repeats", type=int, default=5, help="how many of the five fold columns to use")
-    parser.add_argument("--compare", default="all", help="the peers; an empty string runs gpda alone")
+    parser.add_argument("--repeats", type=int, nargs="+", default=[3, 4, 5], help="the fold columns to use")
     parser.add_argument(
-        "--keep", type=Path, help="a folder for each task's cv results; tasks already there are not rerun"
+        "--peer-seeds", type=int, default=2, help="how many seeds of each simulation the peers get"
     )
     chosen = parser.parse_args()
-    for name in chosen.only:
-        parts[name](chosen)
+    with tempfile.TemporaryDirectory() as scratch:
+        chosen.keep = chosen.keep or Path(scratch)
+        for name in chosen.only:
+            parts[name](chosen)

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import multiprocessing
+import os
 import subprocess
 import sys
 import warnings
@@ -33,18 +34,27 @@ TASKS = {
 }
 
 
+def _absolute(text: str) -> Path:
+    return Path(text).absolute()
+
+
 def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
-        "--data", type=Path, default=Path("../shared/data"), help="the folder of real data sets"
+        "--data", type=_absolute, default="../shared/data", help="the folder of real data sets"
+    )
+    parser.add_argument("--release", type=_absolute, help="a checkout of release 1.0, to run beside this one")
+    parser.add_argument(
+        "--keep", type=_absolute, help="a folder for cv results; those already there are not rerun"
     )
     if names := list(parts):
         parser.add_argument("--only", nargs="+", choices=names, default=names, help="the parts to run")
     return parser
 
 
-def gpda(*words: object) -> None:
-    subprocess.run([*GPDA, *map(str, words), "-q"], check=True)
+def gpda(*words: object, source: Path | None = None) -> None:
+    """`source` is the checkout of another release to run."""
+    subprocess.run([*GPDA, *map(str, words), "-q"], check=True, cwd=source)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -76,7 +86,7 @@ def _on_one_thread(function: Callable[..., Any], job: Sequence[Any]) -> Any:
 
 @functools.cache
 def _pool() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+    return ProcessPoolExecutor(len(os.sched_getaffinity(0)), mp_context=multiprocessing.get_context("spawn"))
 
 
 def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> list[Any]:

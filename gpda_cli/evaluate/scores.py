@@ -11,7 +11,7 @@ from gpda_cli.evaluate.intervals import Interval
 from gpda_cli.model.design import means_by
 
 #: Folds train on each other's test subjects, so their errors are not independent, and a cross-validation
-#: varies as much as a test on this many times fewer subjects. benchmarks/coverage.py measures the result.
+#: varies as much as a test on this many times fewer subjects. benchmarks/intervals.py measures the result.
 CV_INFLATION = 1.7
 
 

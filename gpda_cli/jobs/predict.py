@@ -72,7 +72,6 @@ def predict(model: Model, items: Iterable[Processed], output: Path | None, optio
     header = ["sample", "predicted", *(f"p_{name}" for name in model.classes), "outlier", "status", "reason"]
     header += ["spectra"] * options.by_group + ["path"] + ["plausible"] * bool(options.coverage)
     header += [*_DESIGN_COLUMNS, "trained_on"] * labelled
-    floors = model.fitted.floors(options.coverage) if options.coverage else None
     tally = Tally(Validation(model.classes))
     with together(), ExitStack() as stack:
         write = stack.enter_context(table_writer(output, header))
@@ -89,10 +88,9 @@ def predict(model: Model, items: Iterable[Processed], output: Path | None, optio
                 probabilities = np.exp(log_softmax(call.log_likelihoods + priors)).round(9)
                 row["predicted"] = best = model.classes[int(probabilities.argmax())]
                 row |= {f"p_{name}": p for name, p in zip(model.classes, probabilities.tolist(), strict=True)}
-                if floors is not None:
-                    kept = (softmax(call.log_likelihoods + model.fitted.log_priors) >= floors) | bool(
-                        call.outlier
-                    )
+                if options.coverage:
+                    as_trained = softmax(call.log_likelihoods + model.fitted.log_priors)
+                    kept = model.fitted.plausible(as_trained, options.coverage) | bool(call.outlier)
                     kept[probabilities.argmax()] = True
                     row["plausible"] = "|".join(
                         model.classes[k] for k in np.argsort(-probabilities, kind="stable") if kept[k]

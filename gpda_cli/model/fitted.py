@@ -95,8 +95,9 @@ class Fitted:
         parts, constant = self.contributions(spectrum, shift)
         return log_softmax(parts.sum(axis=1) + constant + self.log_priors)
 
-    def floors(self, coverage: float) -> Array:
-        """For each class, the probability under the training shares below which it can be ruled out."""
+    def plausible(self, probabilities: Array, coverage: float) -> Array:
+        """The classes that these probabilities, under the training shares, cannot rule out."""
         assert self.held_out is not None
         raw = np.exp(self.held_out.floors(coverage)[self.rule_rows])
-        return (1 - self.doubt) * raw + self.doubt * np.exp(self.log_priors) - 1e-9
+        floors = (1 - self.doubt) * raw + self.doubt * np.exp(self.log_priors) - 1e-9
+        return (probabilities >= floors) | (probabilities == probabilities.max())

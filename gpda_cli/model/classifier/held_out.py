@@ -1,5 +1,6 @@
 """What the inner folds showed of the finished rule, which `--coverage` and `--adapt` rest on."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,7 @@ class HeldOut:
         own, tested = log_softmax(scores + log_priors)[np.arange(len(labels)), labels], weights > 0
         return cls(labels[tested], weights[tested], own[tested], means, variance)
 
+    @functools.lru_cache(maxsize=1)  # noqa: B019
     def floors(self, coverage: float) -> Array:
         """For each class, the log probability that this share of its spectra reach (split conformal).
 
