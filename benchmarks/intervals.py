@@ -75,7 +75,7 @@ def once(name: str, seed: int) -> list[float]:
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--draws", type=int, default=60)
     draws = range(parser.parse_args().draws)
     header = ["Design", "Accuracy", "Balanced", "AUC", "Specificity", "Sensitivity", "Claims a difference"]
     print_table(

@@ -12,14 +12,14 @@ from gpda_cli.model.design import means_by
 
 #: Folds train on each other's test subjects, so their errors are not independent, and a cross-validation
 #: varies as much as a test on this many times fewer subjects. benchmarks/intervals.py measures the result.
-CV_INFLATION = 1.7
+CV_INFLATION = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
     """`probabilities` has the shape (repeats, rows, classes). `ranking`, if given, replaces it for the AUC.
 
-    Classes with no row count in no measure.
+    `folds` (repeats, rows) names the fit that called each row. Classes with no row count in no measure.
     """
 
     probabilities: Array
@@ -28,6 +28,7 @@ class Scores:
     inflation: float = 1.0
     ranking: Array | None = None
     seed: int = 0
+    folds: Array | None = None
 
     @cached_property
     def present(self) -> list[int]:
@@ -56,11 +57,21 @@ class Scores:
             return Interval(np.nan, np.nan, np.nan)
         return intervals.for_share(float(outcomes[:, rows].mean()), self._count(rows))
 
+    def _rate(self, outcomes: Array, rows: Array) -> Interval:
+        """Where no difference shows, chance decides which class a fit leans to, so the folds' rates say
+        nothing of another fit's."""
+        found = self.share(outcomes, rows)
+        return (
+            found
+            if self.inflation == 1 or not rows.any() or self.shows_difference
+            else Interval(found.value, 0, 1)
+        )
+
     def true_positive_rate(self, k: int) -> Interval:
-        return self.share(self.correct, self.labels == k)
+        return self._rate(self.correct, self.labels == k)
 
     def true_negative_rate(self, k: int) -> Interval:
-        return self.share(self.called != k, self.labels != k)
+        return self._rate(self.called != k, self.labels != k)
 
     def _up_to_chance(self, found: Interval, chance: float) -> Interval:
         """Holding a sample out leaves its class rarer in training, so noise can score far below chance.
@@ -79,7 +90,7 @@ class Scores:
 
     @cached_property
     def balanced_accuracy(self) -> Interval:
-        found = intervals.for_mean([self.true_positive_rate(k) for k in self.present])
+        found = intervals.for_mean([self.share(self.correct, self.labels == k) for k in self.present])
         # Many small classes would each add their doubt, though together they vouch for more.
         even = len(self.present) ** 2 / sum(1 / self._count(self.labels == k) for k in self.present)
         whole = intervals.for_share(found.value, even)
@@ -96,9 +107,23 @@ class Scores:
         for k in self.present:
             own = self.labels == k
             value = float(np.mean([metrics.auc(repeat[:, k], own) for repeat in ranking]))
-            parts.append(intervals.for_auc(value, self._count(own), self._count(~own)))
+            counts = self._count(own), self._count(~own)
+            pooled, within = (intervals.for_auc(v, *counts) for v in (value, self._within_folds(k) or value))
+            parts.append(pooled._replace(high=max(pooled.high, within.high)))
         # With few classes, each one's AUC is largely the others' seen from the far side.
-        return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 3), 0.5)
+        return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 10), 0.5)
+
+    def _within_folds(self, k: int) -> float | None:
+        """Fits differ in their confidence, which lowers a pooled AUC below that of any one fit."""
+        found = [
+            metrics.auc(repeat[rows, k], own)
+            for repeat, names in zip(
+                self.probabilities, () if self.folds is None else self.folds, strict=False
+            )
+            for rows in (names == name for name in np.unique(names))
+            if 0 < (own := self.labels[rows] == k).sum() < rows.sum()
+        ]
+        return float(np.mean(found)) if found else None
 
     def _widened(self, resampled: Array, least: float, most: float, slack: float) -> Interval:
         reach = np.abs(np.quantile(resampled[1:], metrics.TAILS) - resampled[0])
@@ -132,7 +157,7 @@ class Scores:
         pooled = np.exp(logs) / np.exp(logs).sum(axis=-1, keepdims=True)
         return Scores(pooled, self.labels[first], self.subjects[first], self.inflation)
 
-    @property
+    @cached_property
     def shows_difference(self) -> bool:
         return self.auc.low > 0.5 or self.balanced_accuracy.low > 1 / len(self.present)
 

@@ -35,14 +35,14 @@ class Results:
         return table
 
     def _scores(
-        self, probabilities: Array, rows: Array | slice, subjects: list[int], shares: Array
+        self, probabilities: Array, rows: Array | slice, subjects: list[int], shares: Array, folds: Array
     ) -> list[Scores]:
         """One for each method. `shares` are those of each row's training set, if they distort the AUC."""
         labels, codes, seed = self.labels[rows], np.array(subjects)[rows], self.run.settings["seed"]
         ratios = probabilities[0] / shares
         ranking = (ratios / ratios.sum(axis=-1, keepdims=True)).round(7) if np.ptp(shares) else None
         return [
-            Scores(method, labels, codes, CV_INFLATION, None if i else ranking, seed)
+            Scores(method, labels, codes, CV_INFLATION, None if i else ranking, seed, folds)
             for i, method in enumerate(probabilities)
         ]
 
@@ -54,7 +54,9 @@ class Results:
         if any(np.unique(self.labels[part.rows]).size == 1 for part in self.parts):
             for part in self.parts:
                 shares[part.repeat, part.rows] = np.add(part.shares, 1e-12)
-        return self._scores(self.probabilities, slice(None), self.run.subjects, shares)
+        return self._scores(
+            self.probabilities, slice(None), self.run.subjects, shares, np.array(self.run.folds)
+        )
 
     @cached_property
     def _further(self) -> dict[str, tuple[Array, list[Scores]]]:
@@ -65,7 +67,13 @@ class Results:
                 probabilities = np.concatenate([fold.probabilities for fold in folds], axis=1)[:, None]
                 found[test] = (
                     rows,
-                    self._scores(probabilities, rows, self.run.joined or self.run.subjects, np.ones(1)),
+                    self._scores(
+                        probabilities,
+                        rows,
+                        self.run.joined or self.run.subjects,
+                        np.ones(1),
+                        np.repeat(np.arange(len(folds)), [len(fold.rows) for fold in folds])[None],
+                    ),
                 )
         return found
 
