@@ -1,21 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: .venv/installed
-	mkdir -p demo
-	$(BIN)/gpda preprocess sample_data/samples.csv -o demo/spectra.npz --qc demo/qc.csv
-	$(BIN)/gpda cv sample_data/samples.csv -o demo/cv --compare svm-l2,logistic
-	$(BIN)/gpda fit demo/spectra.npz -o demo/model.pkl
-	$(BIN)/gpda select demo/model.pkl -o demo/regions.csv --markers demo/markers.csv
+	$(BIN)/gpda run sample_data/samples.csv -o demo
 	$(BIN)/gpda predict demo/model.pkl sample_data/new -o demo/predictions.csv
-	$(BIN)/gpda report demo/cv -o demo/cv.html
-	$(BIN)/gpda report demo/model.pkl -o demo/report.html
-	@echo "The results, from simulated spectra, are in demo/. Open demo/report.html and demo/cv.html."
+	@echo "The results, from simulated spectra, are in demo/. Open demo/index.html."
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2
+
+# With the oldest release of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*p["dependencies"], *p["optional-dependencies"]["test"], sep="\n")' | sed 's/>=/==/' > .venv-lowest/bounds.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/bounds.txt --editable ".[test]"
+	.venv-lowest/bin/pytest -n 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

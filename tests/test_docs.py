@@ -29,7 +29,8 @@ def test_shell_examples(gpda, page):
 
 
 def test_the_commands_of_the_nextflow_example(gpda):
-    Path("data").symlink_to(SAMPLES)
+    for name in ("samples.csv", "spectra", "new"):
+        Path(name).symlink_to(SAMPLES / name)
     run_all(gpda, blocks("docs/pipelines.md", "nextflow").replace("${task.cpus}", "1"))
     assert len(read_rows(Path("predictions.csv"))) == 5
 
@@ -41,7 +42,7 @@ def test_the_python_example(gpda):
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), (page, file)

@@ -66,7 +66,9 @@ class Overview:
                 z = np.arctanh(np.clip(values, -0.999, 0.9999))
                 middle = np.nanmedian(z)
                 spread = max(1.4826 * np.nanmedian(np.abs(z - middle)), 0.1)
-                for row in np.flatnonzero((z < middle - 3 * spread) & (values < 0.9)):
+                # Far below the rest; or below 0.7 where they agree several times as closely.
+                limit = max(min(middle - 3 * spread, np.arctanh(0.9)), min(middle - 0.8, np.arctanh(0.7)))
+                for row in np.flatnonzero(z < limit):
                     found[int(row)] = (
                         f"It correlates with {what} at only {values[row]:.2f}; "
                         f"{np.tanh(middle):.2f} is usual."

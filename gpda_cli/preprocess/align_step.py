@@ -8,7 +8,8 @@ from gpda_cli.preprocess.notes import Learnt, Notes
 from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width, typical
 from gpda_cli.settings import PreprocessSettings
 
-_POOR_AGREEMENT = 0.6
+#: A spectrum that agrees with the others better than this has no gross offset, and is not searched for one.
+_POOR_AGREEMENT = 0.9
 
 
 def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:

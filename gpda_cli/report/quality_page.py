@@ -8,7 +8,6 @@ from gpda_cli.evaluate.overview import Overview
 from gpda_cli.evaluate.replicates import join_replicates
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.prepare import Record
-from gpda_cli.jobs.verdict import counted
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.report import quality_figures
 from gpda_cli.report.page import Report, build
@@ -31,7 +30,7 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
     sizes += f", in {len(classes)} classes" * (len(classes) > 1) + f", from {len(batch_names)} batches" * (
         len(batch_names) > 1
     )
-    sentences = [f"{sizes}. To check or measure again: {counted(len(again), 'spot')}."]
+    sentences = [f"{sizes}. Spots to measure again: {len(again) or 'none'}."]
     shares = {
         name: overview.explained_by(codes)
         for name, codes in (("class", labels), ("batch", batches))

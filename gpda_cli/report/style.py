@@ -88,7 +88,7 @@ def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings(record=True, action="always") as heard:
         metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
-        figure.savefig(image, format=kind, dpi=dots_per_inch, metadata=metadata)
+        figure.savefig(image, format=kind, dpi=dots_per_inch, metadata=metadata, bbox_inches="tight")
     if kind == "png" and any("Glyph" in str(warning.message) for warning in heard):
         logging.getLogger("gpda").warning(
             "A PNG shows boxes where its font lacks a label's letters. SVG keeps them."

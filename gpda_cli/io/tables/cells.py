@@ -68,3 +68,14 @@ def spreadsheet_fault(cell: str) -> str:
 
 def is_summary(name: str) -> bool:
     return name.casefold().rstrip(":") in _SUMMARIES
+
+
+def was_a_number(cell: str) -> bool:
+    """Whether this text, where a name could also stand, is more likely a damaged m/z value."""
+    text = unicodedata.normalize("NFKC", cell).casefold()
+    is_missing = text in ("", "na", "n/a", "nan", "inf", "infinity") or bool(spreadsheet_fault(cell))
+    return (
+        is_missing
+        or is_number(text)
+        or bool(re.search(r"\d{3}[.,]\d", text) and not text.startswith("column "))
+    )

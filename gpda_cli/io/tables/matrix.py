@@ -13,9 +13,8 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.io import files
 from gpda_cli.io.output import spool_beside, spool_samples, write_table
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import is_number, is_summary, shown
+from gpda_cli.io.tables.cells import is_number, is_summary, shown, was_a_number
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.layout import is_numeric
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
 
@@ -72,8 +71,9 @@ def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
     values = [columns.mz_text(cell) for cell in header]
     numbered = [i for i, value in enumerate(values) if value is not None]
     start, stop = numbered[0], numbered[-1] + 1
-    if start > 1 and not header[start - 1]:
-        start -= 1  # Without its heading, the first m/z column would be lost in silence.
+    # Under a damaged heading, the first or last m/z column would be lost in silence.
+    start -= start > 1 and was_a_number(header[start - 1])
+    stop += stop < len(header) and bool(header[stop]) and was_a_number(header[stop])
     if len(numbered) != stop - start:
         stray = values.index(None, start)
         raise InputError(
@@ -126,12 +126,23 @@ def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
             )
 
 
+def _is_note(heading: str) -> bool:
+    return columns.plain(heading).startswith(("note", "remark", "comment"))
+
+
 def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
     width, below = (
         len(table.header),
         [cells for line, cells in table.head if line > table.start and is_number(cells[0])],
     )
     notes = [i for i in range(1, width) if not any(is_number(cells[i]) for cells in below if i < len(cells))]
+    notes = [
+        i
+        for i in notes
+        if not table.header[i]
+        or any(cells[i : i + 1] not in ([], [""]) for cells in below)
+        or _is_note(table.header[i])
+    ]
     kept = [i for i in range(width) if i not in notes]
     if notes:
         log.warning(
@@ -147,10 +158,7 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
             raise InputError(f"{table.path}, line {line}: has {len(cells)} cells under {width} headings.")
         cells += [""] * (width - len(cells))
         # A row of intensities that has lost its m/z must not pass for a row of labels.
-        lost = is_numeric(cells[1:]) and (
-            not cells[0][:1].isalpha() or columns.plain(cells[0]) in ("na", "nan")
-        )
-        if rows or is_number(cells[0]) or not cells[0] or lost:
+        if rows or was_a_number(cells[0]):
             if any(is_number(cells[i]) for i in notes):
                 raise InputError(
                     f"{table.path}, line {line}: a column that starts blank has a number here. Fill it in."

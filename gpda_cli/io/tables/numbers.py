@@ -66,7 +66,7 @@ class NumberReader:
             found = spreadsheet_fault(cell) or (
                 f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
             )
-        raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark.")
+        raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark and no spaces.")
 
     def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
         """A whole row at once, and cell by cell if anything in it is odd."""
