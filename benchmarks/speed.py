@@ -1,6 +1,7 @@
 """Print each speed and memory ratio of docs/benchmarks.md, from one run. Needs Linux and a quiet machine."""
 
 import argparse
+import csv
 import os
 import shutil
 import statistics
@@ -14,7 +15,7 @@ from pathlib import Path
 from common import GPDA, arguments, gpda, print_table
 
 ROOT = Path(__file__).parent.parent
-Rows = Iterator[tuple[str, str, str]]
+Rows = Iterator[tuple[str, str]]
 
 # Heavy work happens in other processes, because a child's peak memory starts at its parent's size.
 FOREST = """
@@ -26,26 +27,27 @@ start = time.perf_counter()
 RandomForestClassifier(500, random_state=0).fit(data, labels)
 print(time.perf_counter() - start)
 """
-SIMULATE = """
-import sys, pathlib, numpy as np
-from gpda_cli.data import Sample, Spectrum
-from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.io.stored.npz import write_npz
-from gpda_cli.preprocess.recipe import Recipe
-count, points = int(sys.argv[2]), int(sys.argv[3])
-drawn, mz = simulate(1, 0, count, 0, points), np.arange(1.0, points + 1)
-rows = enumerate(zip(drawn.labels, drawn.intensity))
-samples = (Sample(str(i), {"label": str(label)}, Spectrum(mz, row)) for i, (label, row) in rows)
-write_npz(pathlib.Path(sys.argv[1]), mz, Recipe.as_is(mz).to_plain(), samples)
+LOGISTIC = """
+import sys, numpy as np
+from sklearn.linear_model import LogisticRegression
+def read(path):
+    stored = np.load(path)
+    return stored["intensity"].astype(np.float32), stored["columns"][:, 0]
+(data, labels), new = read(sys.argv[1]), read(sys.argv[2])
+cut = len(data) * 4 // 5
+def fit(cost, rows):
+    return LogisticRegression(C=cost, max_iter=100).fit(data[:rows], labels[:rows])
+best = max((0.001, 0.01, 0.1), key=lambda cost: fit(cost, cut).score(data[cut:], labels[cut:]))
+print(fit(best, len(data)).score(*new))
 """
 
 
-def measure(*words: object, times: int = 1) -> tuple[float, float]:
+def measure(*words: object, times: int = 1, source: Path | None = None) -> tuple[float, float]:
     """The median seconds, and the peak megabytes, of a whole command."""
     seconds = []
     for _ in range(times):
         start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
+        process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, cwd=source)
         _, status, usage = os.wait4(process.pid, 0)
         seconds.append(time.perf_counter() - start)
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -68,36 +70,64 @@ def fit(options: argparse.Namespace, work: Path) -> Rows:
     command = [*GPDA, "fit", work / "her2.npz", "-o", work / "her2.pkl", "-q"]
     rounds = [
         (forest(work / "her2.npz"), measure(*command)[0], measure(*command, "--set", "model.method=paper")[0])
-        for _ in range(5)
+        for _ in range(3)
     ]
     peer, auto, paper = map(statistics.median, zip(*rounds, strict=True))
-    yield "`fit` on HER2 / a 500-tree forest", ratio(auto, peer), "≤ 1"
-    yield "The same with `model.method=paper`", ratio(paper, peer), "≤ 2"
+    yield "`fit` on HER2 / a 500-tree forest", ratio(auto, peer)
+    yield "The same with `model.method=paper`", ratio(paper, peer)
 
 
-def scale(options: argparse.Namespace, work: Path) -> Rows:
-    def fit_simulated(count: int, points: int) -> tuple[float, float]:
-        measure(sys.executable, "-c", SIMULATE, work / "sim.npz", count, points)
-        return measure(*GPDA, "fit", work / "sim.npz", "-o", work / "sim.pkl", "-q")
+def simulated(kind: str, count: int, path: Path, seed: int = 0) -> Path:
+    measure(sys.executable, ROOT / "benchmarks/large_inputs.py", kind, count, path, seed)
+    return path
 
-    seconds, memory = fit_simulated(362, 25_001)
-    yield "`fit` on 362 × 25,001 / that forest", ratio(seconds, forest(work / "sim.npz")), "< 1"
-    yield "Its peak memory", f"{memory:.0f} MB", "< 600 MB"
-    for name, count, points in (("spectra", 3620, 25_001), ("points", 362, 250_010)):
-        larger = fit_simulated(count, points)
-        yield f"Ten times the {name}: time", ratio(larger[0], seconds), "≤ 12"
-        yield f"Ten times the {name}: memory", ratio(larger[1], memory, "MB"), "≤ 12"
-        if name == "spectra":
-            yield (
-                "Memory at 3,620 × 25,001 / the matrix",
-                ratio(larger[1], count * points * 8e-6, "MB"),
-                "≤ 3",
-            )
+
+def accuracy(model: Path, new: Path) -> float:
+    gpda("predict", model, new, "-o", model.with_suffix(".csv"))
+    with model.with_suffix(".csv").open() as stream:
+        return statistics.mean(row["predicted"] == row["label"] for row in csv.DictReader(stream))
+
+
+def classes(options: argparse.Namespace, work: Path) -> Rows:
+    times, model = {}, work / "library.pkl"
+    for count in (20, 200, 1000):
+        known = simulated("library", count, work / "library.npz")
+        times[count], memory = measure(*GPDA, "fit", known, "-o", model, "-q")
+        right = accuracy(model, simulated("library_queries", count, work / "queries.npz", 1))
+        yield (
+            f"`fit` on {count:,} classes of 5 × 6,000 / on 20",
+            f"{ratio(times[count], times[20])}; {memory:,.0f} MB; "
+            f"model {model.stat().st_size / 1e6:.0f} MB; {right:.1%} right",
+        )
+
+
+def archive(options: argparse.Namespace, work: Path) -> Rows:
+    new, model = simulated("archive", 4000, work / "new.npz", 1), work / "archive.pkl"
+    for count in (1000, 40_000):
+        known = simulated("archive", count, work / "archive.npz")
+        seconds, memory = measure(*GPDA, "fit", known, "-o", model, "-q")
+        peer = float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", LOGISTIC, known, new]))
+        yield (
+            f"`fit` on {count:,} × 6,000",
+            f"{seconds:.0f} s; {memory:,.0f} MB; {accuracy(model, new):.1%} right, and logistic {peer:.1%}",
+        )
+
+
+def sepsis(options: argparse.Namespace, work: Path) -> Rows:
+    if not options.release:
+        yield "`cv` and `run` / 1.0", "not run: it needs --release"
+        return
+    words = [options.data / "sepsis/samples.csv", "-c", "maldi", "-q"]
+    old = measure(*GPDA, "cv", *words, "-o", work / "old", source=options.release)[0]
+    new, memory = measure(*GPDA, "cv", *words, "-o", work / "new", "--set=cv.new_batch=false")
+    yield "`cv` on raw sepsis, `cv.new_batch=false` / 1.0's", f"{ratio(new, old)}; {memory:,.0f} MB"
+    whole = measure(*GPDA, "run", *words, "-o", work / "run", "--threads=2")[0]
+    yield "`run` on raw sepsis, 2 threads / 1.0's `cv` on 1", ratio(whole, old)
 
 
 def preprocess(options: argparse.Namespace, work: Path) -> Rows:
     if not shutil.which("Rscript"):
-        yield "MALDIquant / `preprocess`", "not run: R is not installed", "≥ 3"
+        yield "MALDIquant / `preprocess`", "not run: R is not installed"
         return
     folder = options.data / "breast/spectra"
     (work / "list").write_text("".join(f"{path}\n" for path in sorted(folder.iterdir())))
@@ -119,7 +149,6 @@ def preprocess(options: argparse.Namespace, work: Path) -> Rows:
     yield (
         "MALDIquant / `preprocess`, 167 files",
         ratio(measure(*theirs, times=3)[0], measure(*ours, times=3)[0]),
-        "≥ 3",
     )
 
 
@@ -134,51 +163,43 @@ def startup(options: argparse.Namespace, work: Path) -> Rows:
         "`predict`, one mzML spectrum": [work / "sample.pkl", ROOT / "sample_data/new/case_1.mzML"],
     }
     for name, words in commands.items():
-        yield name, f"{measure(*GPDA, 'predict', *words, '-q', times=5)[0]:.2f} s", "< 1 s"
+        yield name, f"{measure(*GPDA, 'predict', *words, '-q', times=5)[0]:.2f} s"
     for flag in ("--version", "--help"):
-        yield f"`{flag}`", f"{measure(*GPDA, flag, times=5)[0]:.2f} s", "< 0.3 s"
+        yield f"`{flag}`", f"{measure(*GPDA, flag, times=5)[0]:.2f} s"
 
 
 def stream(options: argparse.Namespace, work: Path) -> Rows:
-    gpda("fit", ROOT / "sample_data/samples.csv", "-o", work / "sample.pkl")
-    sources = sorted((ROOT / "sample_data/spectra").glob("*.csv"))
-    for count in (4000, 40_000):
-        (work / str(count)).mkdir()
-        for i in range(count):
-            (work / str(count) / f"{i}.csv").symlink_to(sources[i % len(sources)].absolute())
-        (work / f"{count}.csv").write_text(
-            "sample,path\n" + "".join(f"{i},{count}/{i}.csv\n" for i in range(count))
-        )
-    for words in (
-        ["preprocess", "-o", work / "s.npz"],
-        ["predict", work / "sample.pkl", "-o", work / "p.csv"],
-    ):
-        few, many = (measure(*GPDA, *words, work / f"{count}.csv", "-q")[1] for count in (4000, 40_000))
-        yield f"`{words[0]}`: memory for 40,000 / 4,000 spectra", ratio(many, few, "MB"), "no growth"
+    paths = [simulated("mzml", count, work / f"{count}.mzML") for count in (2000, 500)]
+    many, few = (measure(*GPDA, "preprocess", path, "-o", work / "s.npz", "-q")[1] for path in paths)
+    sizes = " / ".join(f"{path.stat().st_size / 1e6:.0f}" for path in paths)
+    yield f"`preprocess`: memory for an mzML of {sizes} MB", ratio(many, few, "MB")
 
 
 def threads(options: argparse.Namespace, work: Path) -> Rows:
-    command = [*GPDA, "cv", options.data / "breast/her2.csv", "-c", "seldi", "-q"]
-    for repeats in (1, 5):
-        one, two = (
-            measure(*command, "--repeats", repeats, "--threads", n, "-o", work / f"cv{n}")[0] for n in (1, 2)
-        )
-        same = all(
-            path.read_bytes() == (work / "cv2" / path.name).read_bytes() for path in (work / "cv1").iterdir()
+    raw = [options.data / "breast/her2.csv", "-c", "seldi"]
+    commands = {"preprocess": (raw, "s.npz"), "fit": (raw, "m.pkl"), "cv": (raw, "cv")}
+    commands["predict"] = ([work / "1m.pkl", raw[0]], "p.csv")
+    for name, (words, output) in commands.items():
+        paths = {count: work / f"{count}{output}" for count in (1, 2)}
+        one, two = (measure(*GPDA, name, *words, "-q", "--threads", n, "-o", paths[n])[0] for n in paths)
+        first, second = (
+            [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+            for path in paths.values()
         )
         yield (
-            f"`cv`, {5 * repeats} folds: 1 thread / 2",
-            f"{ratio(one, two)}, {'same' if same else 'OTHER'} bytes",
-            "≥ 1.7",
+            f"`{name}` on raw HER2: 1 thread / 2",
+            f"{ratio(one, two)}, {'same' if first == second else 'OTHER'} bytes",
         )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fit, scale, preprocess, startup, threads, stream)}
+    parts = {
+        part.__name__: part for part in (fit, sepsis, threads, preprocess, startup, stream, classes, archive)
+    }
     chosen = arguments(__doc__, parts).parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as scratch:
         print_table(
-            ["Work", "Measured", "Target"],
+            ["Work", "Measured"],
             (row for name in chosen.only for row in parts[name](chosen, Path(scratch))),
         )

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier
 
-KEPT = Path(__file__).parent / "format1"
+KEPT, KEPT_2 = (Path(__file__).parent / f"format{version}" for version in (1, 2))
 
 
 def assert_same_table(found, expected):
@@ -22,18 +22,32 @@ def assert_same_table(found, expected):
         for key, value in old.items():
             if key.startswith(("p_", "mz_")) or key in ("inclusion", "effect"):
                 assert_allclose(float(new[key]), float(value), atol=1e-5)
-            elif key != "reason":
+            elif key not in ("reason", "path"):
                 assert new[key] == value
 
 
+@pytest.mark.parametrize("kept", [KEPT, KEPT_2])
 @pytest.mark.parametrize("method", ["auto", "paper"])
-def test_a_version_1_model_still_gives_its_results(gpda, method):
-    model = KEPT / f"{method}.pkl"
-    assert_same_table(
-        gpda("predict", model, KEPT / "raw.csv").rows, read_rows(KEPT / f"{method}_predictions.csv")
-    )
-    assert_same_table(gpda("select", model).rows, read_rows(KEPT / f"{method}_regions.csv"))
+def test_a_kept_model_still_gives_its_results(gpda, kept, method):
+    model, expected = kept / f"{method}.pkl", read_rows(kept / f"{method}_predictions.csv")
+    for spectra in ("raw.csv", "spectra.npz"):
+        assert_same_table(gpda("predict", model, kept / spectra).rows, expected)
+    assert_same_table(gpda("select", model).rows, read_rows(kept / f"{method}_regions.csv"))
     assert f"method={method}" in gpda("info", model).out
+
+
+def test_a_version_2_model_still_names_its_markers_and_adapts(gpda):
+    gpda("select", KEPT_2 / "auto.pkl", "--markers", "m.csv")
+    assert_same_table(read_rows(Path("m.csv")), read_rows(KEPT_2 / "auto_markers.csv"))
+    adapted = gpda("predict", KEPT_2 / "auto.pkl", KEPT_2 / "raw.csv", "--adapt", "--coverage", 0.9)
+    assert_same_table(adapted.rows, read_rows(KEPT_2 / "auto_adapted.csv"))
+
+
+def test_a_version_2_cv_folder_still_opens_whole(gpda):
+    gpda("cv", "--merge", KEPT_2 / "cv/run.json", "-o", "cv")
+    for name in ("predictions", "regions", "markers", "metrics", "metrics_new_batch"):
+        assert_same_table(read_rows(Path(f"cv/{name}.csv")), read_rows(KEPT_2 / f"cv/{name}.csv"))
+    assert "batches held out" in gpda("report", KEPT_2 / "cv").out
 
 
 def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda):
@@ -49,9 +63,8 @@ def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda):
     )
 
 
-def test_a_version_1_npz_still_opens_whole(gpda):
+def test_a_version_1_npz_can_still_be_fitted(gpda):
     expected = read_rows(KEPT / "auto_predictions.csv")
-    assert_same_table(gpda("predict", KEPT / "auto.pkl", KEPT / "spectra.npz").rows, expected)
     gpda("fit", KEPT / "spectra.npz", "-o", "new.pkl")
     assert [row["predicted"] for row in gpda("predict", "new.pkl", KEPT / "raw.csv").rows] == [
         r["predicted"] for r in expected

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from gpda_cli.cli import console
 from gpda_cli.errors import ConfigError, suggest
 from gpda_cli.evaluate import PEER_NAMES
+from gpda_cli.threads import allow
 
 _ENDINGS = {
     "table": (".csv", ".tsv"),
@@ -98,4 +99,5 @@ def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:
     # Cores go to workers and not to BLAS, whose rounding would then depend on their number.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    allow(threads)
     return threads

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -107,13 +107,9 @@ class Inputs:
         return dict(zip(rows, names, strict=True))
 
     def __iter__(self) -> Iterator[Sample]:
-        return self.read(map)
-
-    def read(self, mapper: Callable[..., Iterable[Iterable[Sample]]]) -> Iterator[Sample]:
-        """`mapper(function, files)` works as `map` does, and may read the files side by side."""
         seen, days, polarity, dropped = set[str](), set[str](), "", self._dropped
         faults, unlisted = [], []
-        for sample, file in self._samples(mapper):
+        for sample, file in self._samples():
             row = self._row(sample.name, sample.origin, file)
             columns = _filled(sample.columns, row)
             if self._is_dropped(columns):
@@ -170,18 +166,16 @@ class Inputs:
         if self._labels and (unused := self._labels.unused()):
             log.warning("%s: no spectrum was given for %s.", self._labels.path, some(unused))
 
-    def _samples(
-        self, mapper: Callable[..., Iterable[Iterable[Sample]]]
-    ) -> Iterator[tuple[Sample, File | None]]:
+    def _samples(self) -> Iterator[tuple[Sample, File | None]]:
         for path in self._sources.stored:
             yield from ((sample, None) for sample in npz.read_npz(path, self._roles))
         for table in self._sources.matrices:
             yield from ((sample, None) for sample in read_matrix(table, self._roles))
-        for file, samples in zip(self._files, mapper(read_file, self._files), strict=True):
-            yield from ((sample, file) for sample in samples)
+        for file in self._files:
+            yield from ((sample, file) for sample in _read_file(file))
 
 
-def read_file(file: File) -> Iterator[Sample]:
+def _read_file(file: File) -> Iterator[Sample]:
     try:
         count, spectra = read_spectrum_file(Path(file.path))
         # Spectra that share a file are taken as replicates, unless a sheet says otherwise.

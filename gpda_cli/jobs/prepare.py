@@ -17,6 +17,7 @@ from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
+from gpda_cli.threads import side_by_side
 
 log = logging.getLogger("gpda")
 
@@ -93,8 +94,10 @@ class Record:
 
 
 def apply_recipe(recipe: Recipe, samples: Iterable[Sample], remember: bool = False) -> Iterator[Processed]:
-    for sample in samples:
-        yield Processed(sample, recipe.apply(sample.spectrum, remember) if sample.spectrum else None)
+    def apply(sample: Sample) -> Processed:
+        return Processed(sample, recipe.apply(sample.spectrum, remember) if sample.spectrum else None)
+
+    return side_by_side(apply, samples) if recipe.settings.steps else map(apply, samples)
 
 
 def learn_recipe(

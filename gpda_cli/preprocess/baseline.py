@@ -4,6 +4,7 @@ The presets' methods are written here, since importing pybaselines takes longer 
 """
 
 import functools
+import threading
 import warnings
 
 import numpy as np
@@ -12,6 +13,9 @@ from gpda_cli.data import Array
 from gpda_cli.settings import Baseline
 
 _LOCAL_WINDOWS = 200
+
+#: Warning filters are shared by all threads.
+_FILTERS = threading.Lock()
 
 
 def estimate_baseline(intensity: Array, settings: Baseline) -> Array:
@@ -23,7 +27,7 @@ def estimate_baseline(intensity: Array, settings: Baseline) -> Array:
     import pybaselines
 
     fitter = pybaselines.Baseline(np.arange(intensity.size))
-    with warnings.catch_warnings(action="ignore"):
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
         if settings.method == "tophat":
             return fitter.tophat(intensity, half_window=settings.half_window_points)[0]
         if settings.method == "loess":

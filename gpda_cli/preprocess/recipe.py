@@ -4,6 +4,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import methodcaller
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.notes import Learnt, Notes
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
+from gpda_cli.threads import side_by_side
 
 _EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
 _METHODS_THAT_USE = {
@@ -82,8 +84,7 @@ class Recipe:
                 outcome.spectrum for outcome in outcomes if not (outcome.fault or outcome.spectrum.binned)
             ]:
                 learnt[name] = STEPS[name].learn(usable, settings)
-                for outcome in outcomes:
-                    outcome.run(name, settings, learnt[name])
+                list(side_by_side(methodcaller("run", name, settings, learnt[name]), outcomes))
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
         if not axes or len(learnt) < len(settings.steps):
             return None, outcomes

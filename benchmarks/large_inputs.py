@@ -1,0 +1,77 @@
+"""Write a large simulated input for speed.py: KIND COUNT PATH SEED. The seed changes the draws alone."""
+
+import base64
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpda_cli.data import Sample, Spectrum
+from gpda_cli.io.stored.npz import write_npz
+from gpda_cli.preprocess.recipe import Recipe
+
+POINTS, PEAKS = 6000, 600
+MZ = 2001.5 + 3 * np.arange(POINTS)
+DISTANCES = np.arange(POINTS)[:, None] - np.random.default_rng(0).uniform(0, POINTS, PEAKS)
+SHAPES = csr_array(np.exp(-0.5 * (DISTANCES / 2) ** 2) * (np.abs(DISTANCES) < 12))
+Heights = Iterator[tuple[str, np.ndarray]]
+
+
+def library(count: int, rng: np.random.Generator, each: int = 5) -> Heights:
+    """Each class has an eighth of the peaks."""
+    for label in range(count):
+        own = np.random.default_rng([1, label])
+        usual = (own.random(PEAKS) < 0.12) * own.lognormal(0, 0.7, PEAKS)
+        yield from ((f"s{label}", usual * rng.lognormal(0, 0.4, PEAKS)) for _ in range(each))
+
+
+def library_queries(count: int, rng: np.random.Generator) -> Heights:
+    return library(count, rng, 1)
+
+
+def archive(count: int, rng: np.random.Generator) -> Heights:
+    """Two classes that differ a little in every peak, under ten shared factors."""
+    fixed = np.random.default_rng(2)
+    difference, factors = fixed.normal(0, 0.025, PEAKS), fixed.normal(0, 0.05, (10, PEAKS))
+    for label in rng.integers(2, size=count):
+        yield (
+            str(label),
+            np.exp(label * difference + rng.normal(size=10) @ factors + rng.normal(0, 0.3, PEAKS)),
+        )
+
+
+def write_mzml(count: int, rng: np.random.Generator, path: Path) -> None:
+    def array(accession: str, values: np.ndarray) -> str:
+        terms = "".join(f'<cvParam accession="MS:{term}"/>' for term in ("1000523", "1000576", accession))
+        return (
+            f"<binaryDataArray>{terms}<binary>{base64.b64encode(values).decode()}</binary></binaryDataArray>"
+        )
+
+    with path.open("w") as stream:
+        stream.write(f'<mzML xmlns="http://psi.hupo.org/ms/mzml"><run><spectrumList count="{count}">')
+        for index, (_, heights) in enumerate(archive(count, rng)):
+            arrays = array("1000514", MZ) + array("1000515", SHAPES @ heights + rng.random(POINTS))
+            stream.write(
+                f'<spectrum index="{index}" id="scan={index}" defaultArrayLength="{POINTS}">'
+                f'<cvParam accession="MS:1000511" value="1"/>'
+                f"<binaryDataArrayList>{arrays}</binaryDataArrayList></spectrum>\n"
+            )
+        stream.write("</spectrumList></run></mzML>")
+
+
+if __name__ == "__main__":
+    kind, size, target, seed = sys.argv[1:]
+    draws = np.random.default_rng([3, int(seed)])
+    if kind == "mzml":
+        write_mzml(int(size), draws, Path(target))
+    else:
+        design = {each.__name__: each for each in (library, library_queries, archive)}[kind]
+        samples = (
+            Sample(str(row), {"label": label}, Spectrum(MZ, SHAPES @ heights + draws.normal(0, 0.05, POINTS)))
+            for row, (label, heights) in enumerate(design(int(size), draws))
+        )
+        write_npz(
+            Path(target), Recipe.as_is(MZ), samples, lambda: {"flagged": [], "warnings": [], "shifts": {}}
+        )
