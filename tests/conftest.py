@@ -33,10 +33,14 @@ def call(*words):
         sys.argv = saved
 
 
-@pytest.fixture
-def gpda(capfd, tmp_path, monkeypatch):
-    """Runs a command in this process, in an empty folder, and checks its exit code."""
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def gpda(capfd):
+    """Runs a command in this process, and checks its exit code."""
 
     def run(*words, code=0):
         capfd.readouterr()

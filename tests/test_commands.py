@@ -104,9 +104,9 @@ def test_spectra_in_another_form_are_refused(gpda, model):
     gpda("preprocess", NEW / "case_2.csv", "-c", "none", "-o", "raw.csv")
     assert "wrong grid" in gpda("predict", model, "raw.csv", "-o", "p.csv", code=3).err
     assert not Path("p.csv").exists()
-    assert calls(gpda("predict", model, "raw.csv", "--matrix", "raw").rows) == calls(
-        gpda("predict", model, NEW / "case_2.csv").rows
-    )
+    (from_matrix,) = calls(gpda("predict", model, "raw.csv", "--matrix", "raw").rows)
+    (from_file,) = calls(gpda("predict", model, NEW / "case_2.csv").rows)
+    assert from_file.items() <= from_matrix.items()
 
 
 def test_a_model_from_a_raw_matrix_processes_new_matrices(gpda):

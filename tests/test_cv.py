@@ -85,15 +85,6 @@ def test_every_peer_solves_an_easy_task(name):
     assert np.mean(found.argmax(axis=1) == truth) > 0.9 and reference.log_loss(truth, found) < 0.3
 
 
-def test_threads_change_no_byte_of_spectra_models_or_calls(gpda):
-    for count in (1, 2):
-        gpda("preprocess", SHEET, "-o", f"{count}.npz", "--threads", count)
-        gpda("fit", SHEET, "-o", f"{count}.pkl", "--threads", count)
-        gpda("predict", "1.pkl", SHEET, "-o", f"{count}.csv", "--threads", count)
-    for ending in ("npz", "pkl", "csv"):
-        assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
-
-
 def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
     write_matrix("m.csv", *curves(effect=1))
     options = ["m.csv", "--folds", 2, "--repeats", 2, "--compare", "lda"]

@@ -4,9 +4,11 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Literal
 
+from gpda_cli.cores import can_share, side_by_side
 from gpda_cli.data import Sample
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io import archives
@@ -171,8 +173,17 @@ class Inputs:
             yield from ((sample, None) for sample in npz.read_npz(path, self._roles))
         for table in self._sources.matrices:
             yield from ((sample, None) for sample in read_matrix(table, self._roles))
-        for file in self._files:
-            yield from ((sample, file) for sample in _read_file(file))
+        # A Bruker spectrum is read faster than it is passed between processes.
+        shared = len(self._files) > 1 and can_share() and not _as_fid(self._files[0])
+        ahead = side_by_side(_if_single, self._files) if shared else repeat(None)
+        for file, read in zip(self._files, ahead, strict=False):
+            yield from ((sample, file) for sample in read or _read_file(file))
+
+
+def _if_single(file: File) -> list[Sample] | None:
+    """None for a file of several spectra, which must be streamed."""
+    first = list(islice(_read_file(file), 2))
+    return first if len(first) == 1 else None
 
 
 def _read_file(file: File) -> Iterator[Sample]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpda_cli.cores import with_results
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.output import table_writer, together
@@ -114,16 +115,23 @@ def _calls(
     if adapt := options.adapt:
         items = list(items)
         shifts = _adapted(model, [item for item in items if not item.fault], options.log_priors is None)
-    for item in items:
-        sample = item.sample
+
+    def judge(item: Processed) -> tuple[Array, bool, Array | None] | None:
+        """The scores, whether it is an outlier, and the scores by location if those are wanted."""
         if item.fault:
+            return None
+        parts, constant = model.fitted.contributions(item.intensity, shifts.get(item.sample.name))
+        outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
+        return parts.sum(axis=1) + constant, outlier, parts if explainer else None
+
+    for item, judged in with_results(judge, items):
+        sample = item.sample
+        if judged is None:
             yield Call(sample.name, sample.origin, sample.columns, None, None, item.reason, 0)
             continue
-        parts, constant = model.fitted.contributions(item.intensity, shifts.get(sample.name))
-        scores = parts.sum(axis=1) + constant
-        if explainer:
+        scores, outlier, parts = judged
+        if explainer and parts is not None:
             explainer.write(sample.name, parts, log_softmax(scores + priors))
-        outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
         declined = "Its batch is too small to adapt." * (adapt and shifts[sample.name] is None)
         reason = " ".join(filter(None, (_UNLIKE * outlier, item.reason, declined)))
         total += item.intensity

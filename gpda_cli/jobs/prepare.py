@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from gpda_cli.cores import with_results
 from gpda_cli.data import Array, Progress, Sample, Sheet, Spectrum, no_progress, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io.inputs import Inputs
@@ -17,7 +18,6 @@ from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
-from gpda_cli.threads import side_by_side
 
 log = logging.getLogger("gpda")
 
@@ -94,10 +94,12 @@ class Record:
 
 
 def apply_recipe(recipe: Recipe, samples: Iterable[Sample], remember: bool = False) -> Iterator[Processed]:
-    def apply(sample: Sample) -> Processed:
-        return Processed(sample, recipe.apply(sample.spectrum, remember) if sample.spectrum else None)
+    def apply(sample: Sample) -> Outcome | None:
+        return recipe.apply(sample.spectrum, remember) if sample.spectrum else None
 
-    return side_by_side(apply, samples) if recipe.settings.steps else map(apply, samples)
+    if remember or not recipe.settings.steps:
+        return (Processed(sample, apply(sample)) for sample in samples)
+    return itertools.starmap(Processed, with_results(apply, samples))
 
 
 def learn_recipe(

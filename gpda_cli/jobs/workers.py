@@ -16,6 +16,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from gpda_cli.cores import WORKER_KILLED
 from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
 
@@ -87,7 +88,7 @@ def job_runner(workers: int) -> Iterator[Runner]:
             for process in multiprocessing.active_children():
                 process.kill()
             if isinstance(error, BrokenProcessPool):
-                raise GPDAError("a worker was killed, most likely for memory. Lower --threads.") from error
+                raise GPDAError(WORKER_KILLED) from error
             raise
 
 

@@ -18,6 +18,12 @@ def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt)
     return peaks.mz if settings.align.calibrants_mz else align.strongest(peaks)
 
 
+def _profile(spectrum: Spectrum, low: float, high: float) -> Array:
+    return spectrum.recall(
+        ("offset", low, high), lambda: offset.profile(spectrum.mz, spectrum.intensity, low, high)
+    )
+
+
 def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> align.Warp:
     landmarks, tolerance = _landmarks(spectrum, settings, learnt), float(learnt["tolerance_ppm"][0])
     return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
@@ -41,7 +47,7 @@ def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
         shapes = [align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in some]
         learnt["template"] = np.mean(shapes, axis=0)
         learnt["range_mz"] = low, high = np.median([spectrum.mz[[0, -1]] for spectrum in spectra], axis=0)
-        learnt["profile"] = np.mean([offset.profile(s.mz, s.intensity, low, high) for s in some], axis=0)
+        learnt["profile"] = np.mean([_profile(s, low, high) for s in some], axis=0)
     return learnt
 
 
@@ -55,7 +61,7 @@ def _agreement(mz: Array, intensity: Array, learnt: Learnt) -> float:
 
 def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Spectrum:
     mz, intensity = spectrum.mz, spectrum.intensity
-    found = offset.gross_offset(offset.profile(mz, intensity, *learnt["range_mz"]), learnt["profile"])
+    found = offset.gross_offset(_profile(spectrum, *learnt["range_mz"]), learnt["profile"])
     if abs(found) <= learnt["tolerance_ppm"][0] * 1e-6:
         return spectrum
     notes.warnings.append(
@@ -74,6 +80,7 @@ def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
     before = _agreement(spectrum.mz, spectrum.intensity, learnt) if learnt["template"].size else np.nan
     if before < _POOR_AGREEMENT and learnt["profile"].size:
         spectrum = _without_gross_offset(spectrum, learnt, notes)
+    if notes.offset:
         before = _agreement(spectrum.mz, spectrum.intensity, learnt)
     warp = _warp(spectrum, settings, learnt)
     notes.matched_peaks = warp.matched

@@ -4,7 +4,6 @@ import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from operator import methodcaller
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.notes import Learnt, Notes
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
-from gpda_cli.threads import side_by_side
 
 _EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
 _METHODS_THAT_USE = {
@@ -84,7 +82,8 @@ class Recipe:
                 outcome.spectrum for outcome in outcomes if not (outcome.fault or outcome.spectrum.binned)
             ]:
                 learnt[name] = STEPS[name].learn(usable, settings)
-                list(side_by_side(methodcaller("run", name, settings, learnt[name]), outcomes))
+                for outcome in outcomes:
+                    outcome.run(name, settings, learnt[name])
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
         if not axes or len(learnt) < len(settings.steps):
             return None, outcomes

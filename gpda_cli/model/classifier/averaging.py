@@ -1,10 +1,11 @@
 """Average the candidate classifiers by their held-out evidence, and calibrate the result."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpda_cli.cores import side_by_side
 from gpda_cli.data import Array
 from gpda_cli.model.bands import window_means
 from gpda_cli.model.classifier import subtypes
@@ -45,7 +46,7 @@ class Averaged:
 
 def average(
     training: Training,
-    views: Iterable[View],
+    views: list[View],
     advance: Callable[[], None],
     mixtures: bool = False,
     archive: Archive | None = None,
@@ -61,8 +62,11 @@ def average(
     targets = soft_targets(labels, weights, len(log_priors))
 
     found = []
-    for view in views:
-        found.append(candidates_of(training, view, basis, weights))
+    # Each process holds a view's features, for which an archive leaves no memory.
+    for candidates in side_by_side(
+        lambda view: candidates_of(training, view, basis, weights), views, len(views) if archive else 1
+    ):
+        found.append(candidates)
         advance()
     names, scores = [one.view.name for one in found], [one.scores for one in found]
     if whole := archive.discriminants(training, basis) if archive else None:

@@ -4,6 +4,7 @@ This runs at prediction too, so it keeps to numpy.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,18 +27,24 @@ class Whitening:
     carry: Array
     deviation: Array
 
+    @cached_property
+    def _passes(self) -> dict[type, list[tuple[int, Array]]]:
+        """The recursion by doubling: after the pass at distance d, each point holds its last 2d terms."""
+        found: dict[type, list[tuple[int, Array]]] = {np.float32: [], np.float64: []}
+        for dtype, passes in found.items():
+            carry, distance = self.carry, 1
+            while carry.size and np.abs(carry).max() > np.finfo(dtype).eps:
+                passes.append((distance, np.where(np.abs(carry) > 1e-18, carry, 0).astype(dtype)))
+                carry, distance = carry[distance:] * carry[:-distance], 2 * distance
+        return found
+
     def apply(self, standard: Array) -> Array:
         white = np.empty_like(standard)
         scale, memory, deviation = (v.astype(white.dtype) for v in (self.scale, self.memory, self.deviation))
-        # The recursion by doubling: after the pass at distance d, each point holds its last 2d terms.
-        passes, carry, distance = [], self.carry, 1
-        while carry.size and np.abs(carry).max() > np.finfo(white.dtype).eps:
-            passes.append((distance, np.where(np.abs(carry) > 1e-18, carry, 0).astype(white.dtype)))
-            carry, distance = carry[distance:] * carry[:-distance], 2 * distance
         for block in blocks(len(standard), standard.shape[1], cells=1 << 16):
             values = without_factors(standard[block], self.loadings, self.reader) / scale
             values[:, 1:] -= memory * values[:, :-1]
-            for distance, carry in passes:
+            for distance, carry in self._passes[white.dtype.type]:
                 values[:, distance:] += carry * values[:, :-distance]
             white[block] = values / deviation
         return white

@@ -37,12 +37,17 @@ def best_stretch(evidence: Array) -> float:
     return float((running - np.minimum.accumulate(running)).max())
 
 
+def draw_shuffles(subjects: int, rng: np.random.Generator) -> Array:
+    """One row for each reordering of the subjects that the discounts use."""
+    return np.array([rng.permutation(min(subjects, _MOST_SUBJECTS)) for _ in range(_PERMUTATIONS)])
+
+
 def weigh_evidence(
     values: Array,
     design: Design,
     splits: list[Array],
     slabs: tuple[tuple[float, ...], ...],
-    rng: np.random.Generator,
+    shuffles: Array,
 ) -> tuple[Array, Array]:
     """Discounted log Bayes factors (splits, T, slabs), and the discounts (slabs, T).
 
@@ -50,7 +55,7 @@ def weigh_evidence(
     """
     labels, lost = design.labels, (design.offsets - 1) / len(design.labels)
     values = design.residuals(values) if lost else values
-    discounts = _discounts(values, labels, slabs, rng)
+    discounts = _discounts(values, labels, slabs, shuffles)
     squares = weighted_sums(np.array(splits, float), values, 2)
     member = np.array([(labels == np.arange(labels.max() + 1)[:, None]) & kept for kept in splits])
     sums = weighted_sums(member.reshape(-1, len(labels)) * 1.0, values).reshape(*member.shape[:2], -1)
@@ -62,9 +67,7 @@ def weigh_evidence(
     return np.swapaxes(evidence, 1, 2), discounts
 
 
-def _discounts(
-    values: Array, labels: Array, slabs: tuple[tuple[float, ...], ...], rng: np.random.Generator
-) -> Array:
+def _discounts(values: Array, labels: Array, slabs: tuple[tuple[float, ...], ...], shuffles: Array) -> Array:
     """Discount for redundancy, and then until shuffled labels rarely show a region.
 
     A stretch needs evidence of about log T to outweigh the prior. The shuffles leave out certain
@@ -77,8 +80,8 @@ def _discounts(
 
     sizes, squares = np.bincount(codes), np.einsum("ij,ij->j", residuals, residuals, dtype=float)
     classes, scores = len(sizes), []
-    for batch in np.array_split(np.arange(_PERMUTATIONS), min(_PERMUTATIONS, 2 * classes)):
-        shuffled = np.array([rng.permutation(codes) == np.arange(classes)[:, None] for _ in batch])
+    for batch in np.array_split(shuffles, min(len(shuffles), 2 * classes)):
+        shuffled = codes[batch][:, None] == np.arange(classes)[:, None]
         sums = shuffled.reshape(-1, len(rows)).astype(values.dtype) @ residuals
         for class_sums in sums.reshape(len(batch), classes, -1):
             share = share_from_sums(class_sums.astype(float), sizes, squares)

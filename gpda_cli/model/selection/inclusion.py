@@ -4,17 +4,19 @@ Inside a region the difference is of one of four kinds, and can change kind. All
 rate, so being in a region is a two-state Markov chain, which is what the Ising prior on a line is.
 """
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpda_cli.cores import side_by_side
 from gpda_cli.data import Array
 from gpda_cli.model.anova import CLEAR, FAINT, JUMP, certain_means
 from gpda_cli.model.blocks import blocks, weighted_sums
 from gpda_cli.model.design import Design
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.selection.chain import Marginals, forward_backward
-from gpda_cli.model.selection.evidence import weigh_evidence
+from gpda_cli.model.selection.evidence import draw_shuffles, weigh_evidence
 from gpda_cli.model.training import Training
 
 # The columns of the evidence. All but the last are the chain's states.
@@ -51,17 +53,26 @@ def gather_evidence(
         design = Design.plain(design.labels)
     up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
 
-    def weigh(values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:
-        return weigh_evidence(values, design, kept, slabs, rng)
+    shuffles = [draw_shuffles(len(design.labels), rng) for _ in range(4)]
+
+    def weigh(channel: int, values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:
+        return weigh_evidence(values, design, kept, slabs, shuffles[channel])
+
+    def level_and_shape_down() -> list[tuple[Array, Array]]:
+        white = training.by_subject(backward.apply(training.standard[:, ::-1]))
+        return [weigh(0, training.by_subject(training.standard), CLEAR), weigh(1, white, FAINT, CLEAR, JUMP)]
+
+    def shape_and_spread() -> list[tuple[Array, Array]]:
+        white = forward.apply(training.standard)
+        return [
+            weigh(2, training.by_subject(white), FAINT, CLEAR, JUMP),
+            weigh(3, _spread(training, white), CLEAR),
+        ]
 
     shapes = [FAINT_SHAPE, CLEAR_SHAPE, EDGE]
-    up[..., [LEVEL]], (level,) = weigh(training.by_subject(training.standard), CLEAR)
-    down[..., shapes] = weigh(
-        training.by_subject(backward.apply(training.standard[:, ::-1])), FAINT, CLEAR, JUMP
-    )[0]
-    white = forward.apply(training.standard)
-    up[..., shapes], (faint, _, _) = weigh(training.by_subject(white), FAINT, CLEAR, JUMP)
-    up[..., [SPREAD]] = weigh(_spread(training, white), CLEAR)[0]
+    first, second = side_by_side(operator.call, [level_and_shape_down, shape_and_spread], 1)
+    (up[..., [LEVEL]], (level,)), (down[..., shapes], _) = first
+    (up[..., shapes], (faint, _, _)), (up[..., [SPREAD]], _) = second
     down[..., [LEVEL, SPREAD]] = up[:, ::-1, [LEVEL, SPREAD]]
     toll = np.zeros(up.shape[1:], np.float32)
     toll[:, LEVEL], toll[:, FAINT_SHAPE] = _LEVEL_TOLL * level * (1 - level), _FAINT_TOLL * (1 - faint)
