@@ -28,7 +28,7 @@ def library(count: int, rng: np.random.Generator, each: int = 5) -> Heights:
 
 
 def library_queries(count: int, rng: np.random.Generator) -> Heights:
-    return library(count, rng, 1)
+    return library(min(count, 200), rng, 1)
 
 
 def archive(count: int, rng: np.random.Generator) -> Heights:

@@ -1,6 +1,7 @@
 """Flag a spectrum that is unlike every training class."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,15 +15,23 @@ _FARTHEST = 8.0
 _TAIL = 0.1
 
 
-def _log_distances(rows: Array, means: Array, variance: Array) -> Array:
-    """Three distances from each row to its nearest class.
+def _search_terms(means: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """The part of the search for the nearest class that depends on no row."""
+    middle = means.mean(axis=0)
+    others = means - middle
+    return middle, others**2 @ (1 / variance), others / variance
+
+
+def _nearest_class(rows: Array, middle: Array, lengths: Array, directions: Array) -> Array:
+    return (lengths - 2 * (rows - middle) @ directions.T).argmin(axis=1)
+
+
+def _log_distances(rows: Array, nearest: Array, variance: Array) -> Array:
+    """Three distances from each row to its nearest class mean.
 
     They are the mean square standardised difference; one minus the correlation; and how far the largest
     few differences stand above the rest, which shows a relative that differs in a few peaks.
     """
-    middle = means.mean(axis=0)
-    others = means - middle
-    nearest = means[(others**2 @ (1 / variance) - 2 * (rows - middle) @ (others / variance).T).argmin(axis=1)]
     squares = np.sort((rows - nearest) ** 2 / variance, axis=1)
     overall, largest = squares.mean(axis=1), squares[:, -max(2, variance.size // 500) :].mean(axis=1)
     contrast = largest / (squares[:, variance.size // 2] + 0.05 * overall + 1e-4)
@@ -40,8 +49,13 @@ class OutlierRule:
     variance: Array
     limits: Array
 
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array]:
+        return _search_terms(self.means, self.variance)
+
     def flags(self, rows: Array) -> Array:
-        return np.any(_log_distances(rows, self.means, self.variance) > self.limits, axis=1)
+        nearest = self.means[_nearest_class(rows, *self._terms)]
+        return np.any(_log_distances(rows, nearest, self.variance) > self.limits, axis=1)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
@@ -56,8 +70,10 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
         variance += 0.1 * np.median(training.pooled_spread**2)
         means = means[sizes > 0] * scale + training.centre
         held = tested[~kept[tested] & (sizes[training.labels[tested]] > 0)]
+        terms = _search_terms(means, variance)
         for block in blocks(len(held), scale.size):
-            found.append(_log_distances(standard[held[block]] * scale + training.centre, means, variance))
+            rows = standard[held[block]] * scale + training.centre
+            found.append(_log_distances(rows, means[_nearest_class(rows, *terms)], variance))
     if not found:
         return OutlierRule(means, variance, np.full(3, np.inf))
 
