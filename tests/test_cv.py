@@ -162,3 +162,10 @@ def test_compare_without_names_runs_every_peer(gpda):
     write_matrix("m.csv", *curves((8, 8), points=80))
     rows = gpda("cv", "m.csv", "--compare", "--folds", 2).rows
     assert [row["method"] for row in rows] == ["gpda", *PEER_NAMES]
+
+
+@pytest.mark.parametrize(("cases", "inflation", "is_open"), [(3, 1.5, True), (5, 1.5, False), (3, 1, False)])
+def test_folds_put_no_ceiling_on_the_auc_of_a_tiny_class(cases, inflation, is_open):
+    labels, chances = (np.arange(60) < cases).astype(int), np.random.default_rng(0).random(60)
+    scores = Scores(np.column_stack([1 - chances, chances])[None], labels, np.arange(60), inflation)
+    assert (scores.auc.high == pytest.approx(1)) == is_open

@@ -13,6 +13,8 @@ from gpda_cli.model.design import means_by
 #: Folds train on each other's test subjects, so their errors are not independent, and a cross-validation
 #: varies as much as a test on this many times fewer subjects. benchmarks/intervals.py measures the result.
 CV_INFLATION = 1.5
+#: A fold takes away so much of a class of fewer subjects that the whole study's fit may be far better.
+_FEW = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,10 @@ class Scores:
             value = float(np.mean([metrics.auc(repeat[:, k], own) for repeat in ranking]))
             counts = self._count(own), self._count(~own)
             pooled, within = (intervals.for_auc(v, *counts) for v in (value, self._within_folds(k) or value))
-            parts.append(pooled._replace(high=max(pooled.high, within.high)))
+            few = (
+                self.inflation > 1 and min(np.unique(self.subjects[side]).size for side in (own, ~own)) < _FEW
+            )
+            parts.append(pooled._replace(high=1.0 if few else max(pooled.high, within.high)))
         # With few classes, each one's AUC is largely the others' seen from the far side.
         return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 10), 0.5)
 
