@@ -131,3 +131,18 @@ def test_a_gross_mass_offset_is_found_told_and_corrected(gpda):
     )
     gpda("fit", "in", "--folder-labels", "-c", "none", "-o", "m.pkl")
     assert "cannot correct that" in gpda("predict", "m.pkl", "off.csv").err
+
+
+def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(gpda, shared):
+    gpda("fit", shared / "data/ovarian/april.csv.gz", "-c", "maldi", "-o", "m.pkl")
+    rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz").rows
+    assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
+
+
+@pytest.mark.parametrize("odd", [2, 10])
+def test_many_outliers_cast_doubt_on_the_rest_of_the_batch(gpda, odd):
+    gpda("fit", write_matrix("m.csv", *curves()), "-o", "m.pkl")
+    data, labels = curves((12, 12), seed=1)
+    data[:odd, 5:25] += 40
+    told = gpda("predict", "m.pkl", write_matrix("new.csv", data, labels)).err
+    assert "Outliers: " in told and ("doubt the others too" in told) == (odd == 10)

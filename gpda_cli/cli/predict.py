@@ -105,10 +105,7 @@ def run(
         console.say(
             "\n".join(validation_verdict(tally.validation.scores, model.classes, tally.validation.seen))
         )
-    if tally.outliers:
-        console.warn(
-            [f"Outliers: {tally.outliers}. They are unlike every class, so do not trust their calls."]
-        )
+    console.warn(tally.outlier_warnings())
     calls = ", ".join(f"{name} {count:,}" for name, count in tally.predicted.most_common(10)) or "none"
     skipped = f"; skipped {tally.skipped:,}" if tally.skipped else ""
     console.say(f"Calls: {calls}{skipped}. Wrote {output or 'stdout'}.")

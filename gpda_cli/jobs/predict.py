@@ -64,6 +64,14 @@ class Tally:
     outliers: int = 0
     skipped: int = 0
 
+    def outlier_warnings(self) -> list[str]:
+        if not self.outliers:
+            return []
+        told = f"Outliers: {self.outliers}. They are unlike every class, so do not trust their calls."
+        if max(5, self.predicted.total() / 4) <= self.outliers < self.predicted.total():
+            told += " So many suggest that the whole batch is unlike the training set: doubt the others too."
+        return [told]
+
 
 def predict(model: Model, items: Iterable[Processed], output: Path | None, options: Options) -> Tally:
     priors = model.fitted.log_priors if options.log_priors is None else options.log_priors
@@ -121,7 +129,8 @@ def _calls(
         if item.fault:
             return None
         parts, constant = model.fitted.contributions(item.intensity, shifts.get(item.sample.name))
-        outlier = bool(model.fitted.outliers.flags(item.intensity[None])[0])
+        recalibrated = bool(item.outcome and item.outcome.notes.offset)
+        outlier = bool(model.fitted.outliers.flags(item.intensity[None], strict=recalibrated)[0])
         return parts.sum(axis=1) + constant, outlier, parts if explainer else None
 
     for item, judged in with_results(judge, items):

@@ -53,9 +53,10 @@ class OutlierRule:
     def _terms(self) -> tuple[Array, Array, Array]:
         return _search_terms(self.means, self.variance)
 
-    def flags(self, rows: Array) -> Array:
+    def flags(self, rows: Array, strict: bool = False) -> Array:
+        """`strict` halves the limits, for spectra that are known to come from other conditions."""
         nearest = self.means[_nearest_class(rows, *self._terms)]
-        return np.any(_log_distances(rows, nearest, self.variance) > self.limits, axis=1)
+        return np.any(_log_distances(rows, nearest, self.variance) > self.limits - strict * np.log(2), axis=1)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
