@@ -192,3 +192,17 @@ def test_the_real_designs(shared):
     spectra, sheet = read_spectra(shared / "data/breast/her2.csv")
     data, alone = Preprocessor("seldi").fit_transform(spectra).to_numpy(), np.arange(len(sheet))
     assert join_replicates(data, (sheet["label"] == "HER2").to_numpy() * 1, alone) is alone
+
+
+def test_markers_that_held_out_batches_do_not_bear_out_are_only_leads(gpda):
+    rng = np.random.default_rng(0)
+    labels, days, axis = np.arange(60) % 2, np.arange(60) // 30, np.arange(200)
+    peaks = np.exp(-0.5 * ((axis - np.arange(10, 200, 20)[:, None]) / 2) ** 2)
+    heights = 10 + rng.normal(size=(60, 10))
+    heights[:, 3] += 5 * labels * (days == 0)  # A difference of one day alone.
+    write_matrix("m.csv", heights @ peaks + 0.1 * rng.normal(size=(60, 200)), labels, batch=days)
+    assert "The classes differ at 1 peak" in gpda("run", "m.csv", "--batch-column", "none", "-o", "a").err
+    told = gpda("run", "m.csv", "-o", "b").err
+    assert "may differ at 1 peak" in told and "confirm it on new samples" in told
+    assert "may differ at 1 peak" in Path("b/report.html").read_text()
+    assert "whether they hold in a new batch" in gpda("report", "b/model.pkl").out

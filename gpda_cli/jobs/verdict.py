@@ -18,6 +18,7 @@ _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",
     re.IGNORECASE,
 )
+_ONLY_LEADS = "Held-out spectra do not bear that out, so confirm it on new samples before you report it."
 
 
 def counted(count: int, noun: str) -> str:
@@ -177,7 +178,7 @@ def cv_verdict(results: Results) -> list[str]:
     return sentences + [f"gpda is {words} {', '.join(names)}." for words, names in outcomes.items() if names]
 
 
-def _marker_sentences(model: Model) -> list[str]:
+def _marker_sentences(model: Model, borne_out: bool) -> list[str]:
     if model.fitted.markers is None or not (markers := marker_rows(model)):
         return []
     first, families = markers[0], {row["family"] for row in markers} - {None}
@@ -186,8 +187,9 @@ def _marker_sentences(model: Model) -> list[str]:
         if first["higher_in"]
         else f"varies most in {first['more_variable_in']}"
     )
+    found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of 5%"
     sentences = [
-        f"The classes differ at {counted(len(markers), 'peak')}, at a false discovery rate of 5%.",
+        f"The classes differ {found}." if borne_out else f"The classes may differ {found}. {_ONLY_LEADS}",
         f"The strongest marker, at m/z {first['mz']:.1f}, {how}.",
     ]
     if families:
@@ -198,16 +200,30 @@ def _marker_sentences(model: Model) -> list[str]:
     return sentences
 
 
-def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
-    found, sentences = model.fitted.diagnostics, _marker_sentences(model)
+def difference_sentences(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
+    """A difference is stated as a fact only if each test in `results`, or else the inner folds, show one."""
+    found = model.fitted.diagnostics
+    borne_out = found.has_signal
+    if results:
+        tests = (results.scores, results.further(REPLICATES), results.further(NEW_BATCH))
+        borne_out = all(test[0].shows_difference for test in tests if test)
+    sentences = _marker_sentences(model, borne_out)
+    if (
+        sentences
+        and not results
+        and model.fitted.markers
+        and model.fitted.markers.comparison == "within batches"
+    ):
+        sentences.append("Before you report them, let gpda cv test whether they hold in a new batch.")
     if regions:
-        opening = "The classes differ over"
+        who = "The classes"
         if model.fitted.markers and model.fitted.markers.comparison in ("confounded", "between batches"):
-            opening = "The classes, or their batches, differ over"
-        share = coverage(model, regions)
-        sentences.append(
-            f"{opening} {counted(len(regions), 'region')}, covering {share:.1%} of the spectrum."
+            who = "The classes, or their batches,"
+        extent = (
+            f"over {counted(len(regions), 'region')}, covering {coverage(model, regions):.1%} of the spectrum"
         )
+        hedge = f" {_ONLY_LEADS}" * (not sentences)
+        sentences.append(f"{who} differ {extent}." if borne_out else f"{who} may differ {extent}.{hedge}")
     elif not sentences:
         sentences.append(
             "No single peak or region stands out, though held-out spectra hint at a difference."
@@ -217,7 +233,7 @@ def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
     return sentences
 
 
-def model_verdict(model: Model, regions: list[Region]) -> list[str]:
+def model_verdict(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
     # A class with one subject cannot be held out, and is not in the figure.
     tested = [count for count in model.subjects if count > 1]
     inner = intervals.for_share(model.fitted.diagnostics.inner_accuracy, sum(tested) / CV_INFLATION)
@@ -229,7 +245,7 @@ def model_verdict(model: Model, regions: list[Region]) -> list[str]:
     if untested := len(model.subjects) - len(tested):
         figure = f"Its accuracy is not known, since only one subject stands for {untested} of the classes."
     return [
-        *difference_sentences(model, regions),
+        *difference_sentences(model, regions, results),
         f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects "
         f"in {len(model.classes)} classes. {figure} Publish the accuracy from gpda cv.",
     ]

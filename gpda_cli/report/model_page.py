@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.jobs.cv_results import Results
 from gpda_cli.jobs.markers import NEEDS_REFIT, marked_classes, marker_rows
 from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.jobs.verdict import model_verdict
@@ -40,7 +41,7 @@ def _markers_by_class(model: Model, rows: list[dict[str, Any]]) -> dict[str, lis
     return {name: own[:_MOST_A_CLASS] for name, own in found.items()}
 
 
-def for_model(model: Model) -> Report:
+def for_model(model: Model, results: Results | None = None) -> Report:
     from plotly.offline import get_plotlyjs
 
     regions, locations, found = regions_of(model), model.fitted.locations, model.fitted.markers
@@ -83,7 +84,7 @@ def for_model(model: Model) -> Report:
     return build(
         "model.html",
         figures,
-        sentences=model_verdict(model, regions),
+        sentences=model_verdict(model, regions, results),
         warnings=model.warnings,
         markers=markers,
         needs_refit="" if found else NEEDS_REFIT,

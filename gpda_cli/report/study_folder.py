@@ -40,7 +40,6 @@ def write_fit(study: Study, model: Model, folder: Path) -> None:
     save_model(model, folder / "model.pkl")
     write_table(folder / "markers.csv", MARKER_COLUMNS, (row.values() for row in marker_rows(model)))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
-    write_text(folder / "report.html", model_page.for_model(model).html)
     write_text(
         folder / "quality.html",
         quality_page.for_spectra(study.sheet, study.data, study.recipe, study.record).html,
@@ -52,6 +51,7 @@ def write_index(
 ) -> list[str]:
     """Gives the conclusion. `heard` are the warnings that reading the inputs gave."""
     cv_folder.write_folder(results, folder / "cv")
+    write_text(folder / "report.html", model_page.for_model(model, results).html)
     write_text(folder / "cv.html", cv_page.for_cv(results).html)
     markers, figures = marker_rows(model)[:_SHOWN_MARKERS], {}
     if markers and model.fitted.markers:
@@ -61,7 +61,7 @@ def write_index(
         f"{len(study.data):,} spectra of {study.groups.max() + 1:,} subjects"
         + f", from {batches} batches" * (batches > 1)
     )
-    verdict, differences = cv_verdict(results), difference_sentences(model, regions_of(model))
+    verdict, differences = cv_verdict(results), difference_sentences(model, regions_of(model), results)
     page = build(
         "index.html",
         figures,
