@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 
 import designs
@@ -23,7 +24,8 @@ def simulation_once(setting: int, seed: int, peers: list[str]) -> dict[str, list
     (known, new), (labels, truth) = (np.split(values, [100]) for values in (drawn.intensity, drawn.labels))
     calls = {}
     for method, name in (("auto", "gpda"), ("paper", "`paper`")):
-        model = GPDAClassifier(method=method).fit(known, labels)
+        with warnings.catch_warnings(action="ignore"):
+            model = GPDAClassifier(method=method).fit(known, labels)
         calls[name] = model.predict(new), model.inclusion_ > 0.5
     for name, outcome in fit_and_predict(peers, known, labels, np.arange(100), new, 0).items():
         calls[name] = outcome.scores.argmax(axis=1), outcome.selected

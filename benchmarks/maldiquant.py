@@ -52,7 +52,7 @@ def compare(spectra: list[Spectrum], folder: Path) -> Iterator[str]:
     scaled = run_steps(spectra, *CASES["tic"])
     for spectrum, mass, height in zip(scaled, masses, heights, strict=True):
         ours, tallest = (
-            detect_peaks(spectrum, load_config().preprocess.peaks).mz,
+            detect_peaks(spectrum, 20, load_config().preprocess.peaks.min_snr).mz,
             mass[np.argsort(height)[-30:]],
         )
         found.append(np.mean(np.abs(ours / tallest[:, None] - 1).min(axis=1) < 1e-3))

@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import GPDA, arguments, gpda, print_table
+from common import GPDA, TASKS, arguments, gpda, print_table
 
 ROOT = Path(__file__).parent.parent
 Rows = Iterator[tuple[str, str]]
@@ -175,26 +175,48 @@ def stream(options: argparse.Namespace, work: Path) -> Rows:
     yield f"`preprocess`: memory for an mzML of {sizes} MB", ratio(many, few, "MB")
 
 
+def _two_threads(name: str, words: list[object], output: Path) -> str:
+    paths = {count: output.with_name(f"{count}{output.name}") for count in (1, 2)}
+    one, two = (measure(*GPDA, name, *words, "-q", "--threads", n, "-o", paths[n], times=3)[0] for n in paths)
+    first, second = (
+        [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+        for path in paths.values()
+    )
+    return f"{ratio(one, two)}, {'same' if first == second else 'OTHER'} bytes"
+
+
 def threads(options: argparse.Namespace, work: Path) -> Rows:
-    raw = [options.data / "breast/her2.csv", "-c", "seldi"]
-    commands = {"preprocess": (raw, "s.npz"), "fit": (raw, "m.pkl"), "cv": (raw, "cv")}
-    commands["predict"] = ([work / "1m.pkl", raw[0]], "p.csv")
-    for name, (words, output) in commands.items():
-        paths = {count: work / f"{count}{output}" for count in (1, 2)}
-        one, two = (measure(*GPDA, name, *words, "-q", "--threads", n, "-o", paths[n])[0] for n in paths)
-        first, second = (
-            [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-            for path in paths.values()
-        )
-        yield (
-            f"`{name}` on raw HER2: 1 thread / 2",
-            f"{ratio(one, two)}, {'same' if first == second else 'OTHER'} bytes",
-        )
+    for task in ("HER2", "Sepsis"):
+        sheet, preset = options.data / TASKS[task][0], TASKS[task][1]
+        raw = [sheet, "-c", preset]
+        commands = {
+            "preprocess": (raw, "s.npz"),
+            "fit": (raw, "m.pkl"),
+            "predict": ([work / "1m.pkl", sheet], "p.csv"),
+        }
+        for name, (words, output) in commands.items():
+            yield f"`{name}` on raw {task}: 1 thread / 2", _two_threads(name, words, work / output)
+
+
+def fold_memory(options: argparse.Namespace, work: Path) -> Rows:
+    """A fold is the largest job of the Snakemake workflow. The study is copies of the sepsis spectra."""
+    with (options.data / "sepsis/samples.csv").open() as stream:
+        rows, lines = list(csv.DictReader(stream)), ["path,label,group"]
+    for copy in range(4):
+        for number, row in enumerate(rows):
+            path = shutil.copytree(options.data / "sepsis" / row["path"], work / f"{copy}-{number}")
+            path.chmod(0o700)  # The data may be read-only, and the copy must be removed.
+            lines.append(f"{path.name},{row['label']},{row['group']}")
+        if copy in (0, 3):
+            (work / "copies.csv").write_text("\n".join(lines))
+            memory = measure(*GPDA, "cv", work / "copies.csv", "--only-fold=1", "-o", work / "folds", "-q")[1]
+            yield f"One fold of `cv` on {len(lines) - 1:,} raw spectra of 21,000 points", f"{memory:,.0f} MB"
 
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (fit, sepsis, threads, preprocess, startup, stream, classes, archive)
+        part.__name__: part
+        for part in (fit, sepsis, threads, preprocess, startup, stream, fold_memory, classes, archive)
     }
     chosen = arguments(__doc__, parts).parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"

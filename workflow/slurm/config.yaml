@@ -4,5 +4,5 @@ executor: slurm
 jobs: 50
 latency-wait: 60
 default-resources:
-  mem_mb: 4000   # enough for about 2,000 raw spectra of 25,000 points
+  mem_mb: 4000   # enough for about 1,500 raw spectra of 21,000 points; add 2.2 for each one more
   runtime: 120   # minutes

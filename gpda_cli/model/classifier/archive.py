@@ -4,7 +4,8 @@ With many more spectra than points, the covariance is better estimated whole tha
 
     weights (K, D) = (M - centre) (Σ + ridge I)⁻¹
 
-on the standard spectrum, summed into at most 6,000 bins.
+on the standard spectrum, summed into at most 6,000 bins. The ridge is even on that scale, or else on the
+spectrum's own, which shrinks the flat stretches between peaks more.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ LARGE_STUDY = 4000
 _SAMPLE = 3000
 _LEAST_A_CLASS = 5
 _MOST_BINS = 6000
-_RIDGES = (0.003, 0.03, 0.3, 3.0)
+_RIDGES = (0.01, 0.1, 1.0, 5.0)
 
 
 def sample_rows(labels: Array, groups: Array, rng: np.random.Generator) -> Array:
@@ -58,8 +59,9 @@ class Archive:
         means = sums / np.maximum(sizes, 1)[:, None]
         blas.ssyrk(-1 / len(rows), (np.sqrt(sizes)[:, None] * means).T, 1.0, products, overwrite_c=True)
 
+        own_scale = np.add.reduceat(training.relative_scale**2, edges) / np.diff(edges, append=size)
         weights = []
-        for ridge in _RIDGES:
+        for ridge in (amount * form for form in (1, 1 / own_scale) for amount in _RIDGES):
             shifted = products.copy("F")
             shifted[np.diag_indices_from(shifted)] += ridge * max(np.trace(products) / edges.size, 1e-3)
             try:
