@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pyopenms
 import pytest
 from helpers import MZ, profile, read_rows, write_bruker, write_mzml, write_rows, write_spectrum
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
 from gpda_cli.io.output import write_table
+from gpda_cli.io.spectra.binary import load_openms
 from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.io.tables.cells import protect, restore
 
@@ -185,6 +185,7 @@ def test_mzml_that_pyopenms_rejects_loads_in_silence(dtype, capfd):
 
 
 def test_numpress():
+    pyopenms = load_openms()
     experiment, scan, file = pyopenms.MSExperiment(), pyopenms.MSSpectrum(), pyopenms.MzMLFile()
     scan.set_peaks((MZ, profile().astype(np.float32)))
     experiment.addSpectrum(scan)

@@ -75,9 +75,9 @@ class Tally:
 
 def predict(model: Model, items: Iterable[Processed], output: Path | None, options: Options) -> Tally:
     priors = model.fitted.log_priors if options.log_priors is None else options.log_priors
-    first, items = itertools.tee(items)
-    labelled = any("label" in item.sample.columns for item in itertools.islice(first, 1))
-    del first
+    items = iter(items)
+    first = list(itertools.islice(items, 1))
+    labelled, items = any("label" in item.sample.columns for item in first), itertools.chain(first, items)
     header = ["sample", "predicted", *(f"p_{name}" for name in model.classes), "outlier", "status", "reason"]
     header += ["spectra"] * options.by_group + ["path"] + ["plausible"] * bool(options.coverage)
     header += [*_DESIGN_COLUMNS, "trained_on"] * labelled

@@ -1,8 +1,11 @@
 """The binary arrays of mzML and mzXML. Every length is checked against the data before it is trusted."""
 
 import base64
+import functools
+import locale
 import zlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +67,18 @@ def _numpress_count(raw: bytes, method: str) -> float:
     return count
 
 
-def _numpress(raw: bytes, method: str) -> Array:
+@functools.cache
+def load_openms() -> Any:
+    """Some releases of pyOpenMS set the process's locale to C as they load, so it is put back."""
+    before = locale.setlocale(locale.LC_ALL)
     import pyopenms
 
+    locale.setlocale(locale.LC_ALL, before)
+    return pyopenms
+
+
+def _numpress(raw: bytes, method: str) -> Array:
+    pyopenms = load_openms()
     settings, values = pyopenms.NumpressConfig(), list[float]()
     settings.setCompression(method)
     pyopenms.MSNumpressCoder().decodeNP(base64.b64encode(raw).decode(), values, False, settings)
