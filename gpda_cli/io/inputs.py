@@ -173,8 +173,9 @@ class Inputs:
             yield from ((sample, None) for sample in npz.read_npz(path, self._roles))
         for table in self._sources.matrices:
             yield from ((sample, None) for sample in read_matrix(table, self._roles))
-        # A Bruker spectrum is read faster than it is passed between processes.
+        # A Bruker spectrum is read faster than it is passed on, and each process would reopen an archive.
         shared = len(self._files) > 1 and can_share() and not _as_fid(self._files[0])
+        shared = shared and not any(archives.find(Path(file.path)) for file in self._files)
         ahead = side_by_side(_if_single, self._files) if shared else repeat(None)
         for file, read in zip(self._files, ahead, strict=False):
             yield from ((sample, file) for sample in read or _read_file(file))
