@@ -106,7 +106,7 @@ def test_spectra_in_another_form_are_refused(gpda, model):
     assert not Path("p.csv").exists()
     (from_matrix,) = calls(gpda("predict", model, "raw.csv", "--matrix", "raw").rows)
     (from_file,) = calls(gpda("predict", model, NEW / "case_2.csv").rows)
-    assert from_file.items() <= from_matrix.items()
+    assert from_matrix == from_file | {"label": "", "group": "", "batch": "", "trained_on": "false"}
 
 
 def test_a_model_from_a_raw_matrix_processes_new_matrices(gpda):

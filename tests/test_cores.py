@@ -73,13 +73,14 @@ for _ in cores.side_by_side(bytes, [1 << 22] * 40):
     assert (done.returncode, done.stderr) == (-9, b"")  # The pipes close only when every child has gone.
 
 
-def test_cores_change_no_byte_of_models_or_calls():
+def test_cores_change_no_byte_of_spectra_models_or_calls():
     sheet = SAMPLES / "samples.csv"
     for count in "12":
         for words in (
+            ["preprocess", sheet, "-o", f"{count}.npz"],
             ["fit", sheet, "-o", f"{count}.pkl"],
             ["predict", "1.pkl", sheet, "-o", f"{count}.csv", "--explain", f"{count}.tsv"],
         ):
             subprocess.run([*GPDA, *words, "--threads", count, "-q"], check=True)
-    for ending in ("pkl", "csv", "tsv"):
+    for ending in ("npz", "pkl", "csv", "tsv"):
         assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()

@@ -221,7 +221,7 @@ def test_preprocess_and_predict_stream(gpda, model, monkeypatch):
             for i in range(count):
                 (folder / f"{i}.mzML").symlink_to(SAMPLES / "spectra/P01a.mzML")
         tracemalloc.start()
-        gpda(*command, folder, "--threads", 1)
+        gpda(*command, folder)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
