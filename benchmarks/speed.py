@@ -178,10 +178,7 @@ def stream(options: argparse.Namespace, work: Path) -> Rows:
 def _two_threads(name: str, words: list[object], output: Path) -> str:
     paths = {count: output.with_name(f"{count}{output.name}") for count in (1, 2)}
     one, two = (measure(*GPDA, name, *words, "-q", "--threads", n, "-o", paths[n], times=3)[0] for n in paths)
-    first, second = (
-        [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-        for path in paths.values()
-    )
+    first, second = (path.read_bytes() for path in paths.values())
     return f"{ratio(one, two)}, {'same' if first == second else 'OTHER'} bytes"
 
 

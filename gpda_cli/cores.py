@@ -22,6 +22,8 @@ WORKER_KILLED = "a worker was killed, most likely for memory. Lower --threads."
 _MOST = 8
 #: The items that are held at a time, which bounds the memory of a stream.
 _BUNDLE = 160
+#: Fewer spectra than this do not repay the start of a process.
+LEAST_EACH = 8
 _count = 1
 
 
@@ -35,13 +37,13 @@ def can_share() -> bool:
     return _count > 1 and sys.platform == "linux" and threading.active_count() == 1
 
 
-def side_by_side(function: Callable[[T], R], items: Iterable[T], least_each: int = 8) -> Iterator[R]:
+def side_by_side(function: Callable[[T], R], items: Iterable[T], least_each: int = LEAST_EACH) -> Iterator[R]:
     """As `map`. See `with_results`."""
     return (result for _, result in with_results(function, items, least_each))
 
 
 def with_results(
-    function: Callable[[T], R], items: Iterable[T], least_each: int = 8
+    function: Callable[[T], R], items: Iterable[T], least_each: int = LEAST_EACH
 ) -> Iterator[tuple[T, R]]:
     """Each item, in order, with its result. Whatever `function` changes may be lost.
 

@@ -8,7 +8,7 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import Literal
 
-from gpda_cli.cores import can_share, side_by_side
+from gpda_cli.cores import LEAST_EACH, can_share, side_by_side
 from gpda_cli.data import Sample
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io import archives
@@ -174,7 +174,7 @@ class Inputs:
         for table in self._sources.matrices:
             yield from ((sample, None) for sample in read_matrix(table, self._roles))
         # A Bruker spectrum is read faster than it is passed on, and each process would reopen an archive.
-        shared = len(self._files) > 1 and can_share() and not _as_fid(self._files[0])
+        shared = len(self._files) >= 2 * LEAST_EACH and can_share() and not _as_fid(self._files[0])
         shared = shared and not any(archives.find(Path(file.path)) for file in self._files)
         ahead = side_by_side(_if_single, self._files) if shared else repeat(None)
         for file, read in zip(self._files, ahead, strict=False):

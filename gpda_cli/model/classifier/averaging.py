@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -63,9 +64,8 @@ def average(
 
     found = []
     # Each process holds a view's features, for which an archive leaves no memory.
-    for candidates in side_by_side(
-        lambda view: candidates_of(training, view, basis, weights), views, len(views) if archive else 1
-    ):
+    work = partial(candidates_of, training, basis=basis, weights=weights)
+    for candidates in map(work, views) if archive else side_by_side(work, views, least_each=1):
         found.append(candidates)
         advance()
     names, scores = [one.view.name for one in found], [one.scores for one in found]
