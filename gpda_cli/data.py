@@ -89,10 +89,10 @@ def encode(values: list[str]) -> tuple[list[str], Array]:
 
 def same_axis(first: Array, second: Array) -> bool:
     """Whether two axes agree, up to the rounding of a saved table."""
-    if first is second:
-        return True
     if first.shape != second.shape:
         return False
+    if first is second or np.array_equal(first, second):
+        return True
     step = np.gradient(first) if first.size > 1 else np.abs(first) * 1e-4
     return bool(np.all(np.abs(first - second) <= 0.02 * step))
 

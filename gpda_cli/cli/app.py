@@ -134,7 +134,9 @@ def main() -> None:
         # Under nohup, SIGHUP is ignored, and stays so.
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _terminate)
-    gc.set_threshold(50_000)  # Otherwise a short command spends much of its time scanning imported modules.
+    # Otherwise a short command spends much of its time scanning imported modules and installed packages.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         app(_with_bare_compare(_with_wildcards(sys.argv[1:])), prog_name="gpda")
     except Exception as error:

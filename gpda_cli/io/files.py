@@ -9,6 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+from isal import igzip, isal_zlib
+
 from gpda_cli import limits
 from gpda_cli.errors import InputError
 from gpda_cli.io import archives, encodings
@@ -28,16 +30,16 @@ def _open(path: Path) -> Any:
 
 
 @contextmanager
-def open_binary(path: Path) -> Iterator[Any]:
+def open_binary(path: Path, unpacker: type[gzip.GzipFile] = gzip.GzipFile) -> Iterator[Any]:
     """Open a plain or gzipped file. A failure at any point in the reading names the file."""
     try:
         with _open(path) as stream:
             if stream.peek(3)[:3] == b"\x1f\x8b\x08":
-                with gzip.GzipFile(fileobj=stream) as unpacked:
+                with unpacker(fileobj=stream) as unpacked:
                     yield unpacked
             else:
                 yield stream
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except (EOFError, zlib.error, isal_zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip file is cut off or damaged. Copy it again.") from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
@@ -57,7 +59,8 @@ def too_many_points(path: Path) -> InputError:
 
 
 def read_bytes(path: Path, limit: int = limits.UNPACKED_BYTES) -> bytes:
-    with open_binary(path) as stream:
+    # ISA-L unpacks a whole file over twice as fast as zlib, but is slower for a look at its start.
+    with open_binary(path, igzip.IGzipFile) as stream:
         if path.is_file() and path.stat().st_size > limit:
             raise too_large(path, limit)
         content = io.BytesIO()
@@ -85,8 +88,11 @@ def code_page(path: Path) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The whole text, with line ends as `\\n`. Bytes that are not Unicode count as Windows-1252."""
-    content = read_bytes(path, limit)
+    return decode(read_bytes(path, limit))
+
+
+def decode(content: bytes) -> str:
+    """With line ends as `\\n`. Bytes that are not Unicode count as Windows-1252."""
     return io.TextIOWrapper(
         io.BytesIO(content), encodings.unicode_form(content[:4]), "gpda-windows-1252"
     ).read()

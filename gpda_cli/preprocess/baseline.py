@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 
+from gpda_cli import kernels
 from gpda_cli.data import Array
 from gpda_cli.settings import Baseline
 
@@ -38,7 +39,11 @@ def estimate_baseline(intensity: Array, settings: Baseline) -> Array:
 
 def snip(intensity: Array, half_window: int) -> Array:
     """Clip each point to the mean of its two neighbours at a shrinking distance (Ryan et al. 1988)."""
-    baseline, means = intensity.copy(), np.empty_like(intensity)
+    baseline = intensity.copy()
+    if kernels.compiled and baseline.dtype == float:
+        kernels.compiled.snip(baseline, half_window)
+        return baseline
+    means = np.empty_like(intensity)
     for distance in range(min(half_window, (intensity.size - 1) // 2), 0, -1):
         mean = np.add(baseline[: -2 * distance], baseline[2 * distance :], out=means[: -2 * distance])
         mean *= 0.5

@@ -27,5 +27,6 @@ def opening(values: Array, half_window: int) -> Array:
 
 def median(values: Array) -> float:
     """The same as numpy's, in a fraction of its time."""
-    ordered = np.sort(values)
-    return float((ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2)
+    middle = values.size // 2
+    parted = np.partition(values, middle)
+    return float(parted[middle] if values.size % 2 else (parted[middle] + parted[:middle].max()) / 2)

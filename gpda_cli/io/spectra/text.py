@@ -1,10 +1,11 @@
 """Spectra exported as columns of text."""
 
+import re
 from itertools import islice
 
 import numpy as np
 
-from gpda_cli import limits
+from gpda_cli import kernels, limits
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
@@ -33,25 +34,43 @@ def read_text_spectrum(table: Table) -> Spectrum:
 
 
 def _read_quickly(table: Table, width: int, mark: str | None) -> Array | None:
-    """numpy's parser, which takes tidy files only."""
-    if not table.delimiter or mark is None:
+    """None unless the file is tidy."""
+    if not table.delimiter or mark is None or mark == table.delimiter:
         return None
-    text = files.read_text(table.path, limits.TEXT_SPECTRUM_BYTES)
-    if len(text) > limits.POINTS and text.count("\n") > limits.POINTS + 1000:
+    content = files.read_bytes(table.path, limits.TEXT_SPECTRUM_BYTES)
+    if len(content) > limits.POINTS and max(map(content.count, b"\r\n")) > limits.POINTS + 1000:
         raise files.too_many_points(table.path)
-    text = text.split("\n", table.start - 1 + bool(table.header))[-1]
-    if mark == "," and ("." in text or table.delimiter == ","):
+    for parse in (_by_kernel, _by_numpy):
+        values = parse(content, table.start - 1 + bool(table.header), width, table.delimiter, mark)
+        if values is not None:
+            return values if np.isfinite(values).all() else None
+    return None
+
+
+def _by_kernel(content: bytes, skipped: int, width: int, delimiter: str, mark: str) -> Array | None:
+    preamble = re.match(rb"(?:\xef\xbb\xbf)?(?>[^\r\n]*(?:\r\n?|\n)){%d}" % skipped, content)
+    if not (kernels.compiled and preamble and delimiter.isascii()):
+        return None
+    # A number and its delimiter take two bytes at least. Pages that are never written cost nothing.
+    values = np.empty((len(content) // (2 * width) + 1, width))
+    rows = kernels.compiled.read_rows(
+        content, preamble.end(), width, delimiter.encode(), mark.encode(), values
+    )
+    return values[:rows] if rows else None
+
+
+def _by_numpy(content: bytes, skipped: int, width: int, delimiter: str, mark: str) -> Array | None:
+    text = files.decode(content).split("\n", skipped)[-1]
+    if mark == "," and "." in text:
         return None
     lines = (text.replace(",", ".") if mark == "," else text).split("\n")
     if not any(line[:1].isdigit() or line[:1] == " " for line in lines):
         return None
     try:
-        values = np.loadtxt(
-            lines, delimiter=None if table.delimiter == " " else table.delimiter, ndmin=2, comments=None
-        )
+        values = np.loadtxt(lines, delimiter=None if delimiter == " " else delimiter, ndmin=2, comments=None)
     except ValueError:
         return None
-    return values if values.shape[1] == width and np.isfinite(values).all() else None
+    return values if values.shape[1] == width else None
 
 
 def _read_carefully(table: Table, width: int, places: list[int], numbers: NumberReader) -> Array:

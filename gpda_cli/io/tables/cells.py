@@ -24,7 +24,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
 def is_number(cell: str) -> bool:
-    return any(form.fullmatch(cell) for form in (_NUMBER, grouped(","), grouped(".")))
+    return bool(_NUMBER.fullmatch(cell) or grouped(",").fullmatch(cell) or grouped(".").fullmatch(cell))
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Recognise column headings, however people spell them."""
 
+import functools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +31,7 @@ _SUBJECT_WORDS = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=256)
 def plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", composed(heading).casefold())
 

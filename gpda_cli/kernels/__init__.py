@@ -1,0 +1,30 @@
+"""Loops in C, built if pip finds a compiler. Otherwise numpy gives the same numbers, more slowly."""
+
+import importlib
+import logging
+from typing import Protocol, cast
+
+from gpda_cli.data import Array
+
+
+class Kernels(Protocol):
+    """Each array must be contiguous, and of float64."""
+
+    def read_rows(
+        self, text: bytes, start: int, width: int, delimiter: bytes, mark: bytes, target: Array, /
+    ) -> int:
+        """Put the rows of numbers from `start` on in `target`, and count them. 0 if any line is odd."""
+
+    def snip(self, values: Array, half_window: int, /) -> None:
+        """Replace the values by their baseline."""
+
+
+def _load() -> Kernels | None:
+    try:
+        return cast(Kernels, importlib.import_module("gpda_cli.kernels._compiled"))
+    except ImportError:
+        logging.getLogger("gpda").debug("Installed without a C compiler, so preprocessing is slower.")
+        return None
+
+
+compiled = _load()

@@ -1,0 +1,130 @@
+"""The compiled loops against Python's own conversions and the numpy versions."""
+
+import gzip
+import shutil
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gpda_cli import kernels
+from gpda_cli.errors import InputError
+from gpda_cli.io import files
+from gpda_cli.io.spectra.read import read_spectrum_file
+from gpda_cli.preprocess.baseline import snip
+
+HAS_COMPILER = shutil.which((sysconfig.get_config_var("CC") or "none").split()[0])
+HAS_HEADERS = Path(sysconfig.get_path("include"), "Python.h").exists()
+# Where they could have been built, their absence is a failure and no reason to skip.
+built = pytest.mark.skipif(not (kernels.compiled or (HAS_COMPILER and HAS_HEADERS)), reason="no C compiler")
+
+
+def rows_of(text, width=2, delimiter=b",", mark=b".", room=10_000):
+    target = np.full((room, width), np.nan)
+    return target[: kernels.compiled.read_rows(text, 0, width, delimiter, mark, target)]
+
+
+@built
+def test_every_number_has_the_bits_that_python_gives_it():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(1000) * 10.0 ** rng.integers(-25, 25, 1000)
+    words = [
+        format(value, form) for value in values for form in (".17g", ".8g", ".15E", "+.4f", ".0f", ".22f")
+    ]
+    words += [
+        "-0",
+        "1.",
+        ".5",
+        "007",
+        "9007199254740993",
+        "18446744073709551617",
+        "4.9e-324",
+        "1e23",
+        "1e999",
+    ]
+    found = rows_of("\n".join(words).encode(), width=1)
+    assert found.tobytes() == np.array([float(word) for word in words]).tobytes()
+
+
+@built
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"1",
+        b"1,",
+        b",1",
+        b"1,2,3",
+        b"1,2x",
+        b"1,-",
+        b"1,.",
+        b"1,2e",
+        b"1,2.3.4",
+        b"1 2,3",
+        b"1,2\0",
+        b"1,nan",
+    ],
+)
+def test_one_odd_line_leaves_the_whole_file_to_the_careful_reader(line):
+    assert rows_of(b"5,6\r\n 7 , 8\n\n").tolist() == [[5, 6], [7, 8]]
+    assert not rows_of(b"5,6\n" + line).size and not rows_of(line + b"\n5,6").size
+
+
+@built
+def test_rows_that_do_not_fit_are_not_written():
+    target = np.zeros((3, 2))
+    assert kernels.compiled.read_rows(b"1,2\n3,4\n5,6", 0, 2, b",", b".", target[:2]) == 0
+    assert not target[2].any()
+
+
+def read_or_fault(path):
+    try:
+        (spectrum,) = read_spectrum_file(path)[1]
+    except InputError as error:
+        return str(error)
+    return spectrum.mz.tobytes(), spectrum.intensity.tobytes()
+
+
+@built
+@pytest.mark.parametrize(("delimiter", "mark"), [",.", ";,", "\t.", " .", " ,", "|."])
+def test_sound_and_damaged_files_are_read_alike_without_the_kernels(delimiter, mark, monkeypatch):
+    rng, path, compiled = np.random.default_rng(1), Path("spectrum.txt"), kernels.compiled
+    lines = [f"{1000 + i / 7:.4f}{delimiter}{i**2 / 3:.5g}".replace(".", mark) for i in range(30)]
+    heads = ["", f"mz{delimiter}intensity\n", f"\ufeff# née\n\nmz{delimiter}intensity\n"]
+    kinds = set()
+    for turn in range(90):
+        letters = list(
+            (heads[turn % 3] + "\n".join(lines)).replace("\n", ["\n", "\r\n", "\r"][turn // 3 % 3])
+        )
+        if turn >= 9:
+            letters[rng.integers(len(letters))] = rng.choice(list("09.,;eE+- \t\n\r#"))
+        path.write_bytes("".join(letters).encode("utf-16" if turn % 10 == 0 else "utf-8"))
+        found = []
+        for version in (compiled, None):
+            monkeypatch.setattr(kernels, "compiled", version)
+            found.append(read_or_fault(path))
+        assert found[0] == found[1]
+        kinds.add(type(found[0]))
+    assert compiled and kinds == {str, tuple}
+
+
+@built
+@pytest.mark.parametrize(("size", "half_window"), [(1, 5), (2, 1), (3, 1), (20, 100), (501, 7), (501, 100)])
+def test_snip_has_the_same_bits_without_the_kernels(size, half_window, monkeypatch):
+    values = np.random.default_rng(size).gamma(2, size=size)
+    found = values.copy()
+    kernels.compiled.snip(found, half_window)
+    monkeypatch.setattr(kernels, "compiled", None)
+    assert found.tobytes() == snip(values, half_window).tobytes()
+
+
+def test_a_gzip_file_is_read_whole_or_refused():
+    content, path = np.random.default_rng(0).integers(48, 58, 300, np.uint8).tobytes(), Path("a.gz")
+    packed = gzip.compress(content)
+    path.write_bytes(packed + packed + bytes(20))
+    assert files.read_bytes(path) == 2 * content
+    flipped = [packed[:at] + bytes([packed[at] ^ 4]) + packed[at + 1 :] for at in range(10, len(packed) - 9)]
+    for damaged in [*flipped, *(packed[:size] for size in range(3, len(packed)))]:
+        path.write_bytes(damaged)
+        with pytest.raises(InputError, match="cut off or damaged"):
+            files.read_bytes(path)
