@@ -93,6 +93,8 @@ def same_axis(first: Array, second: Array) -> bool:
         return False
     if first is second or np.array_equal(first, second):
         return True
+    if first.size > 1 and abs(first[0] - second[0]) > 0.02 * (first[1] - first[0]):
+        return False
     step = np.gradient(first) if first.size > 1 else np.abs(first) * 1e-4
     return bool(np.all(np.abs(first - second) <= 0.02 * step))
 

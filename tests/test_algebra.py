@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from gpda_cli.model import anova, bands, design
 from gpda_cli.model.classifier import subtypes
 from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax
-from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, gram
+from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, by_means, gram
 from gpda_cli.model.paper import ising
 from gpda_cli.model.process import length_scale, ou
 from gpda_cli.model.process.banded import Tridiagonal
@@ -151,7 +151,7 @@ def test_forward_backward_against_enumeration(size, rng):
         states[range(size), path[1:]] += weight
         np.add.at(moves, (path[:-1], path[1:]), weight)
         total += weight
-    found = forward_backward(start, potentials)
+    found = forward_backward(start, np.moveaxis(potentials, 0, 2))
     assert_allclose(found.states, states / total)
     assert_allclose(found.moves, moves / total)
     assert_allclose(found.log_evidence, np.log(total))
@@ -214,9 +214,11 @@ def test_discriminants_against_the_full_covariance(basis, rng):
     labels, kept = np.arange(24) % 3, np.arange(24) < 17
     features, emphasis = rng.normal(size=(24, 30)) + labels[:, None], rng.uniform(0.1, 2, 30)
     means = np.array([features[kept & (labels == k)].mean(axis=0) for k in range(3)])
-    fit = Discriminants(
-        Split(features, labels, kept, means, emphasis, basis, gram(features, basis, emphasis))
+    products, (with_means,) = (
+        gram(features, basis, emphasis),
+        by_means(features, basis, means[None], emphasis[None]),
     )
+    fit = Discriminants(Split(labels, kept, means, emphasis, basis, products, with_means))
 
     root, centre, anchors, held = (
         np.sqrt(emphasis),
@@ -235,7 +237,7 @@ def test_discriminants_against_the_full_covariance(basis, rng):
         assert_allclose(fit.separation[r], centred @ directions, rtol=1e-6)
         mixture = np.zeros((len(RIDGES), 3, 3))
         mixture[r] = rng.normal(size=(3, 3))
-        weights, bias = fit.weights(mixture)
+        weights, bias = fit.weights(features, mixture)
         assert_allclose(features[held] @ weights.T + bias, expected @ mixture[r], rtol=1e-6)
         if len(basis) == 24:
             x = (features - centre) * root

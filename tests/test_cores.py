@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from helpers import GPDA, SAMPLES
 
-from gpda_cli import cores
+from gpda_cli import cores, forks
 from gpda_cli.errors import GPDAError, InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -22,15 +22,19 @@ def two_cores(monkeypatch):
     monkeypatch.setattr(cores, "_count", 2)
 
 
+def results(function, items):
+    return (result for _, result in forks.with_results(function, items))
+
+
 def test_results_come_in_order_from_other_processes():
-    numbers, processes = zip(*cores.side_by_side(lambda n: (n, os.getpid()), range(40)), strict=True)
+    numbers, processes = zip(*results(lambda n: (n, os.getpid()), range(40)), strict=True)
     assert numbers == tuple(range(40)) and len(set(processes) - {os.getpid()}) == 2
 
 
 def test_an_endless_stream_is_taken_a_bundle_at_a_time():
     stream = itertools.count()
-    assert list(itertools.islice(cores.side_by_side(abs, stream), 170)) == list(range(170))
-    assert next(stream) <= 400
+    assert list(itertools.islice(results(abs, stream), 400)) == list(range(400))
+    assert next(stream) <= 800
 
 
 def test_an_error_arrives_in_its_turn():
@@ -41,21 +45,21 @@ def test_an_error_arrives_in_its_turn():
 
     found = []
     with pytest.raises(InputError, match="21 is bad"):
-        found.extend(cores.side_by_side(check, range(40)))
+        found.extend(results(check, range(40)))
     assert found == list(range(21))
 
 
 def test_a_killed_worker_is_an_error_and_not_a_short_result():
     parent = os.getpid()
     with pytest.raises(GPDAError, match="Lower --threads"):
-        list(cores.side_by_side(lambda _: os.getpid() == parent or signal.raise_signal(9), range(40)))
+        list(results(lambda _: os.getpid() == parent or signal.raise_signal(9), range(40)))
 
 
 def test_a_process_with_threads_does_not_fork():
     stop = threading.Event()
     thread = threading.Thread(target=stop.wait)
     thread.start()
-    found = set(cores.side_by_side(lambda _: os.getpid(), range(40)))
+    found = set(results(lambda _: os.getpid(), range(40)))
     stop.set()
     thread.join()
     assert found == {os.getpid()}
@@ -64,13 +68,48 @@ def test_a_process_with_threads_does_not_fork():
 def test_workers_end_when_the_command_is_killed():
     script = """
 import signal
-from gpda_cli import cores
+from gpda_cli import cores, forks
 cores.allow(2)
-for _ in cores.side_by_side(bytes, [1 << 22] * 40):
-    signal.raise_signal(9)
+with forks.team_for([0] * 40):
+    for _ in forks.with_results(bytes, [1 << 22] * 40):
+        signal.raise_signal(9)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert (done.returncode, done.stderr) == (-9, b"")  # The pipes close only when every child has gone.
+
+
+def note_process(item):
+    item.append(os.getpid())
+    return 1 / item[0]
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_team_keeps_what_was_done_to_its_items(count):
+    cores.allow(count)
+    with forks.team_for([[number] for number in range(40)]) as team:
+        assert team.map(note_process, [8, 1, 4, 3]) == [1 / 8, 1, 1 / 4, 1 / 3]
+        items = team.map(list, range(40))
+    assert [item[0] for item in items if item[1:]] == [1, 3, 4, 8]
+    assert len({item[1] for item in items if item[1:]}) == count
+
+
+def test_an_error_in_a_member_of_a_team_is_raised():
+    with pytest.raises(ZeroDivisionError), forks.team_for([[1], [0]] * 20) as team:
+        team.map(note_process, range(40))
+
+
+def test_nested_tasks_run_at_once_on_no_more_threads_than_allowed():
+    both = threading.Barrier(2, timeout=30)
+
+    def inner():
+        both.wait()
+        return cores.in_threads(*[threading.get_ident] * 20)
+
+    assert len(set(itertools.chain(*cores.in_threads(inner, inner)))) == 2
+    assert cores.in_threads(*(lambda n=n: n for n in range(9))) == list(range(9))
+    with pytest.raises(ZeroDivisionError):
+        cores.in_threads(int, lambda: 1 / 0)
+    assert threading.active_count() == 1
 
 
 def test_cores_change_no_byte_of_spectra_models_or_calls():

@@ -12,6 +12,7 @@ from gpda_cli import kernels
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.spectra.read import read_spectrum_file
+from gpda_cli.model.selection.evidence import best_stretch
 from gpda_cli.preprocess.baseline import snip
 
 HAS_COMPILER = shutil.which((sysconfig.get_config_var("CC") or "none").split()[0])
@@ -116,6 +117,15 @@ def test_snip_has_the_same_bits_without_the_kernels(size, half_window, monkeypat
     kernels.compiled.snip(found, half_window)
     monkeypatch.setattr(kernels, "compiled", None)
     assert found.tobytes() == snip(values, half_window).tobytes()
+
+
+@pytest.mark.parametrize("drift", [-9, 0, 9])
+def test_the_best_stretch_against_every_stretch(drift, monkeypatch):
+    values = np.random.default_rng(0).standard_normal(40) + drift
+    found = best_stretch(values)
+    assert found == pytest.approx(max(values[start:stop].sum() for stop in range(41) for start in range(41)))
+    monkeypatch.setattr(kernels, "compiled", None)
+    assert found == best_stretch(values)
 
 
 def test_a_gzip_file_is_read_whole_or_refused():

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.model.classifier import averaging
+from gpda_cli.model.classifier import candidates
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.selection.regions import find_regions, select_locations
 from gpda_cli.settings import ModelSettings
@@ -148,7 +148,7 @@ def test_no_class_is_masked(sizes):
 
 
 def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
-    monkeypatch.setattr(averaging, "basis_rows", lambda count, size: np.arange(0, count, 4))
+    monkeypatch.setattr(candidates, "basis_rows", lambda count, size: np.arange(0, count, 4))
     new, truth = curves((400, 400), points=100, effect=1, seed=1)
     j, difference = np.arange(1, 101), 1.0 * (np.arange(100) // 20 == 3)
     best = (new - difference / 2) @ np.linalg.solve(

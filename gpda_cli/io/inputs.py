@@ -4,13 +4,13 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, repeat
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
-from gpda_cli.cores import LEAST_EACH, can_share, side_by_side
 from gpda_cli.data import Sample
 from gpda_cli.errors import ConfigError, InputError, refuse, some
+from gpda_cli.forks import processes_for, with_results
 from gpda_cli.io import archives
 from gpda_cli.io.reading import Reading
 from gpda_cli.io.sources import File, Sources
@@ -173,11 +173,11 @@ class Inputs:
             yield from ((sample, None) for sample in npz.read_npz(path, self._roles))
         for table in self._sources.matrices:
             yield from ((sample, None) for sample in read_matrix(table, self._roles))
-        # A Bruker spectrum is read faster than it is passed on, and each process would reopen an archive.
-        shared = len(self._files) >= 2 * LEAST_EACH and can_share() and not _as_fid(self._files[0])
-        shared = shared and not any(archives.find(Path(file.path)) for file in self._files)
-        ahead = side_by_side(_if_single, self._files) if shared else repeat(None)
-        for file, read in zip(self._files, ahead, strict=False):
+        # Each process would have to open an archive again.
+        paths = (Path(file.path) for file in self._files)
+        shared = processes_for(len(self._files)) > 1 and not any(map(archives.find, paths))
+        unread = ((file, None) for file in self._files)
+        for file, read in with_results(_if_single, self._files) if shared else unread:
             yield from ((sample, file) for sample in read or _read_file(file))
 
 

@@ -85,7 +85,7 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
         known,
         labels,
         groups,
-        plan.config.model,
+        plan.config.model.model_copy(update={"outlier_rate": 0.0}),  # No call of a fold is flagged.
         seed,
         batches=batches[train],
         axis=axis,

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gpda_cli.cores import with_results
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
+from gpda_cli.forks import with_results
 from gpda_cli.io.output import table_writer, together
 from gpda_cli.jobs.explain import EXPLAIN_COLUMNS, Explainer
 from gpda_cli.jobs.prepare import Processed

@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from gpda_cli.cores import with_results
 from gpda_cli.data import Array, Progress, Sample, Sheet, Spectrum, no_progress, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse, some
+from gpda_cli.forks import with_results
 from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.columns import find_column

@@ -16,9 +16,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from gpda_cli.cores import WORKER_KILLED
 from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
+from gpda_cli.forks import WORKER_KILLED
 
 #: Windows cannot wait on more processes.
 _MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize

@@ -18,6 +18,9 @@ class Kernels(Protocol):
     def snip(self, values: Array, half_window: int, /) -> None:
         """Replace the values by their baseline."""
 
+    def best_stretch(self, values: Array, /) -> float:
+        """The largest sum of consecutive values, and at least 0."""
+
 
 def _load() -> Kernels | None:
     try:

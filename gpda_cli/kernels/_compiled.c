@@ -1,4 +1,4 @@
-/* The two loops that take most of the time of preprocessing. Each gives the same numbers as its numpy version. */
+/* Loops that numpy runs slowly. Each gives the same numbers as its numpy version. */
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
@@ -131,9 +131,23 @@ static PyObject *snip(PyObject *module, PyObject *arguments) {
     return spare ? Py_NewRef(Py_None) : PyErr_NoMemory();
 }
 
+static PyObject *best_stretch(PyObject *module, PyObject *arguments) {
+    Py_buffer values;
+    if (!PyArg_ParseTuple(arguments, "y*", &values)) return NULL;
+    double running = 0, lowest = 0, best = 0;
+    for (Py_ssize_t i = 0; i < values.len / (Py_ssize_t)sizeof(double); i++) {
+        running += ((const double *)values.buf)[i];
+        lowest = running < lowest ? running : lowest;
+        best = running - lowest > best ? running - lowest : best;
+    }
+    PyBuffer_Release(&values);
+    return PyFloat_FromDouble(best);
+}
+
 static PyMethodDef FUNCTIONS[] = {
     {"read_rows", read_rows, METH_VARARGS, NULL},
     {"snip", snip, METH_VARARGS, NULL},
+    {"best_stretch", best_stretch, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_methods = FUNCTIONS};

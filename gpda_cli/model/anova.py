@@ -37,15 +37,16 @@ def log_bayes_factors(
     index = np.minimum(position.astype(int), _TABLE_SIZE - 1)
     position -= index
     tables = (_table(subjects, classes, slab) for slab in slabs)
-    return np.array([logs[index] + position * np.diff(logs)[index] for logs in tables])
+    return np.array([logs.take(index) + position * steps.take(index) for logs, steps in tables])
 
 
 @functools.lru_cache(maxsize=64)
-def _table(subjects: int, classes: int, slab: tuple[float, ...]) -> Array:
-    """The factor is a smooth function of R alone, so a table saves nearly all the logarithms."""
+def _table(subjects: int, classes: int, slab: tuple[float, ...]) -> tuple[Array, Array]:
+    """The factor is a smooth function of R alone, so a table of it and its steps saves most logarithms."""
     g, share = np.array(slab)[:, None], np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
     logs = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
-    return np.logaddexp.reduce(logs) - np.log(len(slab))
+    table = np.logaddexp.reduce(logs) - np.log(len(slab))
+    return table, np.diff(table)
 
 
 def certain_means(values: Array, labels: Array) -> Array:

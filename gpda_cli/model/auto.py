@@ -1,15 +1,16 @@
 """The default method: the covariance within classes, then the regions, then the classifier."""
 
 from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-
+from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
-from gpda_cli.model.classifier.views import views
+from gpda_cli.model.classifier.candidates import Candidates, candidates_of
+from gpda_cli.model.classifier.views import View, plain_views, region_views
 from gpda_cli.model.fitted import Diagnostics, MethodResult
-from gpda_cli.model.process.covariance import fit_within_class
+from gpda_cli.model.process.covariance import WithinClass, fit_within_class
 from gpda_cli.model.selection.inclusion import gather_evidence, inclusion_probabilities
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
@@ -20,27 +21,32 @@ def fit_auto(
     archive: Archive | None,
     training: Training,
     settings: ModelSettings,
-    rng: np.random.Generator,
     advance: Callable[[], None],
 ) -> MethodResult:
-    within = fit_within_class(training, settings.max_cycles, settings.tolerance)
-    advance()
-    evidence = gather_evidence(training, within.forward, within.backward, training.splits, rng)
-    advance()
-    reported, inclusion, variance_inclusion = inclusion_probabilities(evidence)
-    found = average(
-        training,
-        views(training, within.forward, inclusion, variance_inclusion),
-        advance,
-        mixtures=True,
-        archive=archive,
+    def plain(make: Callable[[], View]) -> Candidates:
+        advance()
+        return candidates_of(training, make())
+
+    def with_regions() -> tuple[WithinClass, Array, Array, list[Candidates]]:
+        within = fit_within_class(training, settings.max_cycles, settings.tolerance)
+        advance()
+        evidence = gather_evidence(training, within.forward, within.backward, training.splits)
+        advance()
+        reported, *inclusions = inclusion_probabilities(evidence)
+        views = region_views(training, within.forward, *inclusions)
+        found = in_threads(*(partial(candidates_of, training, view) for view in views))
+        return within, evidence.up[-1], reported, found
+
+    (within, evidence, reported, in_regions), *others = in_threads(
+        with_regions, *(partial(plain, make) for make in plain_views(training))
     )
+    found = average(training, [*others, *in_regions], mixtures=True, archive=archive)
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
     return MethodResult(
         found.rule,
         reported,
         within.length,
-        evidence.up[-1],
+        evidence,
         diagnostics,
         found.doubt,
         found.held_out,

@@ -34,9 +34,13 @@ def octaves(size: int) -> range:
 
 def _blurred(rows: Array, step: int) -> Array:
     """Under the binomial filter 1 4 6 4 1, which is nearly a Gaussian of σ 1, at every `step`th point."""
-    padded, size = np.pad(rows, ((0, 0), (2, 2)), "edge"), rows.shape[1]
+    first, last, size = rows[:, :1], rows[:, -1:], rows.shape[1]
+    padded = np.concatenate([first, first, rows, last, last], axis=1)
     a, b, c, d, e = (padded[:, shift : shift + size : step] for shift in range(5))
-    return (a + e + 4 * (b + d) + 6 * c) / 16
+    total, term = a + e, b + d
+    total += np.multiply(term, 4, out=term)
+    total += np.multiply(c, 6, out=term)
+    return np.multiply(total, 1 / 16, out=total)
 
 
 def band_pass(rows: Array, bands: range) -> Array:
@@ -50,6 +54,12 @@ def band_pass(rows: Array, bands: range) -> Array:
         else:
             rows = _blurred(rows, 2)
     return np.hstack(found)
+
+
+def within_bands(values: Array, held: range, wanted: range, size: int) -> Array:
+    """The part of `band_pass(rows, held)` that is `band_pass(rows, wanted)`, for rows of this size."""
+    start = sum(band_sizes(size, range(held.start, wanted.start)))
+    return values[:, start : start + sum(band_sizes(size, wanted))]
 
 
 def band_sizes(size: int, bands: range) -> list[int]:

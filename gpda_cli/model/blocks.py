@@ -20,7 +20,7 @@ def evenly(count: int, most: int) -> Array:
 
 def weighted_sums(weights: Array, rows: Array, power: int = 1) -> Array:
     """`weights @ rows**power`, worked out in the precision of `rows`."""
-    weights = weights.astype(rows.dtype)
+    weights = weights.astype(rows.dtype, copy=False)
     if power == 1:
         return (weights @ rows).astype(float)
     return np.hstack([weights @ rows[:, block] ** power for block in blocks(*rows.T.shape)]).astype(float)
@@ -31,8 +31,6 @@ def moving_average(values: Array, half_window: int) -> Array:
     size = values.shape[-1]
     sums = np.zeros((*values.shape[:-1], size + 1))
     np.cumsum(values, axis=-1, out=sums[..., 1:])
-    low, high = (
-        np.maximum(np.arange(size) - half_window, 0),
-        np.minimum(np.arange(size) + half_window + 1, size),
-    )
-    return (sums[..., high] - sums[..., low]) / (high - low)
+    low = np.maximum(np.arange(-half_window, size - half_window), 0)
+    high = np.minimum(np.arange(half_window + 1, size + half_window + 1), size)
+    return (sums.take(high, axis=-1) - sums.take(low, axis=-1)) / (high - low)

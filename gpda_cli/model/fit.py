@@ -1,10 +1,13 @@
 """Fit either method. Labels, groups and batches are codes from 0."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from gpda_cli.cores import in_threads, one_core
 from gpda_cli.data import Array
 from gpda_cli.model.auto import fit_auto
 from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
@@ -47,7 +50,13 @@ def fit_model(
     training = Training.of(data, labels, groups, batches, rng)
     if archive:
         data = np.empty(0)  # Only `paper` reads it again, and the memory is needed.
-    result = _method(settings.method)(data, archive, training, settings, rng, advance)
+    # Each thread holds features of its own, for which an archive leaves no memory.
+    with one_core() if archive else nullcontext():
+        result, markers, outliers = in_threads(
+            partial(_method(settings.method), data, archive, training, settings, advance),
+            lambda: find_markers(training, axis or Axis(), rng) if with_markers else None,
+            partial(fit_outlier_rule, training, settings.outlier_rate),
+        )
     # A library's model is mostly tables of one row a class.
     dtype = np.float32 if len(training.classes) > 50 else float
     rows = np.argsort(training.classes)
@@ -60,7 +69,6 @@ def fit_model(
         mean_evidence=result.evidence[:, MEAN_STATES].T,
         variance_evidence=result.evidence[:, SPREAD],
     )
-    outliers = fit_outlier_rule(training, settings.outlier_rate)
     return Fitted(
         settings.method,
         result.log_priors[rows],
@@ -70,6 +78,6 @@ def fit_model(
         replace(outliers, means=outliers.means.astype(dtype)),
         locations,
         result.diagnostics,
-        find_markers(training, axis or Axis(), rng) if with_markers else None,
+        markers,
         result.held_out,
     )

@@ -61,9 +61,9 @@ class MethodResult:
     log_priors: Array
 
 
-#: From the spectra, any archive that they sample, their standard form, settings, a generator and a callback.
+#: From the spectra, any archive that they sample, their standard form, the settings and a callback.
 Method: TypeAlias = Callable[
-    [Array, Archive | None, Training, ModelSettings, np.random.Generator, Callable[[], None]], MethodResult
+    [Array, Archive | None, Training, ModelSettings, Callable[[], None]], MethodResult
 ]
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.model.bands import band_pass, band_sizes, octaves
+from gpda_cli.model.bands import band_pass, band_sizes, octaves, within_bands
 from gpda_cli.model.blocks import blocks, weighted_sums
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
 
 INNER_FOLDS = 5
+#: For each of four channels of evidence, this many reorderings of at most this many subjects.
+_SHUFFLES, _MOST_SHUFFLED = 60, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Training:
     """`standard` is (x - centre) / scale, with the mean and spread of all the spectra.
 
     Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
+    `folds` and `shuffles` are the random choices, made here so that stages may run in any order.
     """
 
     standard: Array
@@ -30,6 +33,7 @@ class Training:
     groups: Array
     batches: Array
     folds: Array
+    shuffles: Array
     order: Array
     classes: Array
     class_means: Array
@@ -64,6 +68,7 @@ class Training:
         classes, labels = _by_first_appearance(labels[order])
         groups = _by_first_appearance(groups[order])[1]
         folds = assign_folds(labels, groups, INNER_FOLDS, rng)
+        shuffled = min(np.unique(groups * len(classes) + labels).size, _MOST_SHUFFLED)
         spreads = np.sqrt(squares / np.maximum(sizes - 1, 1)[:, None])
         return cls(
             standard,
@@ -73,6 +78,7 @@ class Training:
             groups,
             _by_first_appearance(batches[order])[1],
             folds,
+            np.array([[rng.permutation(shuffled) for _ in range(_SHUFFLES)] for _ in range(4)]),
             order,
             classes,
             means[classes],
@@ -118,9 +124,7 @@ class Training:
 
     def in_bands(self, bands: range) -> Array:
         """The centred spectra in these bands."""
-        first, size = octaves(self.scale.size).start, self.scale.size
-        start = sum(band_sizes(size, range(first, bands.start)))
-        return self._bands[:, start : start + sum(band_sizes(size, bands))]
+        return within_bands(self._bands, octaves(self.scale.size), bands, self.scale.size)
 
     def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
         """Zero for a class that has no kept row."""
@@ -142,6 +146,10 @@ class Training:
         if self.subjects.max() + 1 == len(values):
             return values
         return means_by(self.subjects, values, self.comparable)
+
+    @cached_property
+    def subject_means(self) -> Array:
+        return self.by_subject(self.standard)
 
     def of_subjects(self, row_values: Array) -> Array:
         """What all rows of a subject share, such as the label, once for each subject."""

@@ -10,6 +10,7 @@ from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import Align
 
 _STRONGEST = 60
+_ABOUT_A_PEAK = np.linspace(-1e-6, 1e-6, 21)
 _DEGREES = {"shift": 0, "linear": 1, "quadratic": 2}
 _PEAKS_FOR_EACH_DEGREE = 5
 
@@ -28,8 +29,13 @@ class Warp:
     def correct(self, mz: Array) -> Array:
         if self.coefficients is None:
             return mz
-        position = np.clip(np.log(mz), self.low, self.high) - self.centre
-        return mz * np.exp(-np.polyval(self.coefficients, position))
+        position = np.clip(np.log(mz), self.low, self.high)
+        position -= self.centre
+        factor = np.full_like(position, -self.coefficients[0])
+        for coefficient in self.coefficients[1:]:
+            factor *= position
+            factor -= coefficient
+        return mz * np.exp(factor, out=factor)
 
 
 def strongest(peaks: PeakList) -> Array:
@@ -45,7 +51,7 @@ def tolerance_for(settings: Align, width_mz: float, width_ppm: float) -> float:
 
 def template_places(reference: Array, tolerance_ppm: float) -> Array:
     """The m/z values about the reference peaks at which spectra are compared."""
-    return np.sort(np.outer(reference, 1 + np.linspace(-1e-6, 1e-6, 21) * tolerance_ppm), axis=None)
+    return np.sort(np.outer(reference, 1 + _ABOUT_A_PEAK * tolerance_ppm), axis=None, kind="stable")
 
 
 def shape_at(places: Array, mz: Array, intensity: Array) -> Array:
@@ -55,17 +61,8 @@ def shape_at(places: Array, mz: Array, intensity: Array) -> Array:
     return values / (np.linalg.norm(values) or 1)
 
 
-def learn_reference(peak_lists: list[Array], settings: Align, tolerance_ppm: float) -> Array:
+def shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
     """The masses of the peaks that many spectra share."""
-    if settings.calibrants_mz:
-        return np.unique(settings.calibrants_mz)
-    reference = _shared_peaks(peak_lists, tolerance_ppm * 1e-6)
-    # Clusters are tighter, and their centres surer, once the spectra have been aligned.
-    corrected = [fit_warp(peaks, reference, settings, tolerance_ppm).correct(peaks) for peaks in peak_lists]
-    return _shared_peaks(corrected, tolerance_ppm * 0.5e-6)
-
-
-def _shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
     position = np.log(np.sort(np.concatenate(peak_lists)))
     # A quarter is low enough for peaks that belong to one class of several.
     needed = max(min(2, len(peak_lists)), len(peak_lists) / 4)

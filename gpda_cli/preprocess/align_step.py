@@ -4,8 +4,8 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, offset
-from gpda_cli.preprocess.notes import Learnt, Notes
-from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width, typical
+from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
+from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
 from gpda_cli.settings import PreprocessSettings
 
 #: A spectrum that agrees with the others better than this has no gross offset, and is not searched for one.
@@ -29,9 +29,26 @@ def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> a
     return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
 
 
-def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
-    some = typical(spectra)
-    points, mz, ppm = np.median([peak_width(spectrum) for spectrum in some], axis=0)
+def _aligned_landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
+    return _warp(spectrum, settings, learnt).correct(_landmarks(spectrum, settings, learnt))
+
+
+def _aligned_shape(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
+    corrected = _warp(spectrum, settings, learnt).correct(spectrum.mz)
+    return align.shape_at(_places(learnt), corrected, spectrum.intensity)
+
+
+def _places(learnt: Learnt) -> Array:
+    return align.template_places(learnt["reference_mz"], float(learnt["tolerance_ppm"][0]))
+
+
+def _ends(spectrum: Spectrum) -> Array:
+    return spectrum.mz[[0, -1]]
+
+
+def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
+    some = spectra.typical()
+    points, mz, ppm = np.median(some.each(peak_width), axis=0)
     tolerance = align.tolerance_for(settings.align, mz, ppm)
     learnt = {
         "tolerance_ppm": np.array([tolerance]),
@@ -39,24 +56,19 @@ def learn(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
         "template": np.empty(0),
         "profile": np.empty(0),
     }
-    landmarks = [_landmarks(spectrum, settings, learnt) for spectrum in spectra]
-    learnt["reference_mz"] = align.learn_reference(landmarks, settings.align, tolerance)
     # Calibrants are right even where every training spectrum is off, so they need no template.
-    if learnt["reference_mz"].size and not settings.align.calibrants_mz:
-        places = align.template_places(learnt["reference_mz"], tolerance)
-        shapes = [align.shape_at(places, _warp(s, settings, learnt).correct(s.mz), s.intensity) for s in some]
-        learnt["template"] = np.mean(shapes, axis=0)
-        learnt["range_mz"] = low, high = np.median([spectrum.mz[[0, -1]] for spectrum in spectra], axis=0)
-        learnt["profile"] = np.mean([_profile(s, low, high) for s in some], axis=0)
+    if settings.align.calibrants_mz:
+        return learnt | {"reference_mz": np.unique(settings.align.calibrants_mz)}
+    # Clusters are tighter, and their centres surer, once the spectra have been aligned.
+    for peaks_of, share in ((_landmarks, 1e-6), (_aligned_landmarks, 0.5e-6)):
+        learnt["reference_mz"] = align.shared_peaks(
+            spectra.each(peaks_of, settings, learnt), tolerance * share
+        )
+    if learnt["reference_mz"].size:
+        learnt["template"] = np.mean(some.each(_aligned_shape, settings, learnt), axis=0)
+        learnt["range_mz"] = np.median(spectra.each(_ends), axis=0)
+        learnt["profile"] = np.mean(some.each(_profile, *learnt["range_mz"]), axis=0)
     return learnt
-
-
-def _agreement(mz: Array, intensity: Array, learnt: Learnt) -> float:
-    """The correlation with the training spectra about the reference peaks."""
-    places = align.template_places(learnt["reference_mz"], float(learnt["tolerance_ppm"][0]))
-    return float(
-        align.shape_at(places, mz, intensity) @ learnt["template"] / (np.linalg.norm(learnt["template"]) or 1)
-    )
 
 
 def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Spectrum:
@@ -77,19 +89,25 @@ def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> S
 
 
 def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    before = _agreement(spectrum.mz, spectrum.intensity, learnt) if learnt["template"].size else np.nan
+    places, template = _places(learnt), learnt["template"]
+
+    def agreement(mz: Array, intensity: Array) -> float:
+        """The correlation with the training spectra about the reference peaks."""
+        return float(align.shape_at(places, mz, intensity) @ template / (np.linalg.norm(template) or 1))
+
+    before = agreement(spectrum.mz, spectrum.intensity) if template.size else np.nan
     if before < _POOR_AGREEMENT and learnt["profile"].size:
         spectrum = _without_gross_offset(spectrum, learnt, notes)
     if notes.offset:
-        before = _agreement(spectrum.mz, spectrum.intensity, learnt)
+        before = agreement(spectrum.mz, spectrum.intensity)
     warp = _warp(spectrum, settings, learnt)
     notes.matched_peaks = warp.matched
     corrected = warp.correct(spectrum.mz)
-    if warp.coefficients is None or np.any(np.diff(corrected) <= 0):
+    if warp.coefficients is None or np.any(corrected[1:] <= corrected[:-1]):
         notes.warnings.append(f"is not aligned: only {warp.matched} of its peaks match the reference.")
         return spectrum
     notes.shift_ppm = 1e6 * notes.offset
-    if learnt["template"].size and _agreement(corrected, spectrum.intensity, learnt) <= before:
+    if template.size and agreement(corrected, spectrum.intensity) <= before:
         return spectrum
     notes.shift_ppm += warp.shift_ppm
     return Spectrum(corrected, spectrum.intensity)

@@ -1,23 +1,45 @@
 """The common m/z grid, and bringing a spectrum onto it."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.preprocess.axis import BadSpectrum
+from gpda_cli.preprocess.notes import Spectra
+from gpda_cli.preprocess.windows import running_max, running_min
 from gpda_cli.settings import PreprocessSettings
 
 #: The ends of a recalibrated axis move by about this share of their m/z.
 EDGE_DRIFT = 0.002
 
 
-def learn_grid(spectra: list[Spectrum], settings: PreprocessSettings) -> Array:
-    axes = sorted((spectrum.mz for spectrum in spectra), key=lambda mz: (mz.size, mz[0], mz[-1], mz.sum()))
-    typical = axes[len(axes) // 2]
+def _extent(spectrum: Spectrum) -> tuple[int, float, float, float]:
+    """Points, first and last m/z, and a sum that tells apart the axes that agree in those."""
+    return spectrum.mz.size, spectrum.mz[0], spectrum.mz[-1], spectrum.mz.sum()
+
+
+def _axis_of(spectra: Spectra, index: int) -> Array:
+    return spectra.only([index]).each(attrgetter("mz"))[0]
+
+
+def _is_on(spectrum: Spectrum, axis: Array) -> bool:
+    return same_axis(axis, spectrum.mz)
+
+
+def longest_axis(spectra: Spectra) -> Array:
+    extents = spectra.each(_extent)
+    return _axis_of(spectra, extents.index(max(extents, key=lambda own: own[:3])))
+
+
+def learn_grid(spectra: Spectra, settings: PreprocessSettings) -> Array:
+    extents = spectra.each(_extent)
+    typical = _axis_of(spectra, extents.index(sorted(extents)[len(extents) // 2]))
     low, high = typical[0], typical[-1]
-    if "align" in settings.steps or not all(same_axis(typical, mz) for mz in axes):
-        low, high = _shared_range(axes)
+    if "align" in settings.steps or not all(spectra.each(_is_on, typical)):
+        low, high = _shared_range(*np.sort(extents, axis=0).T[1:3])
     step = settings.grid.step_mz
     if step is None:
         grid = typical[(typical >= low) & (typical <= high)]
@@ -33,10 +55,12 @@ def learn_grid(spectra: list[Spectrum], settings: PreprocessSettings) -> Array:
     return grid
 
 
-def _shared_range(axes: list[Array]) -> tuple[float, float]:
-    """The range that the spectra cover, less room for drift. A minority of short spectra has no say."""
-    starts, ends = np.sort([mz[0] for mz in axes]), np.sort([mz[-1] for mz in axes])
-    start, end = starts[(len(axes) - 1) // 2], ends[len(axes) // 2]
+def _shared_range(starts: Array, ends: Array) -> tuple[float, float]:
+    """The range that the spectra cover, less room for drift. A minority of short spectra has no say.
+
+    Both arrays are sorted.
+    """
+    start, end = starts[(len(starts) - 1) // 2], ends[len(ends) // 2]
     slack = 0.02 * (end - start)
     low, high = starts[starts <= start + slack].max(), ends[ends >= end - slack].min()
     return low + min(low * EDGE_DRIFT, slack), high - min(high * EDGE_DRIFT, slack)
@@ -47,7 +71,7 @@ def check_coverage(mz: Array, grid: Array) -> str:
     if 20 * mz.size < grid.size and mz.size < 100:
         raise BadSpectrum(f"has only {mz.size} points, for a grid of {grid.size}. Export it again.")
     short = np.array([mz[0] - grid[0], grid[-1] - mz[-1]])
-    step = np.maximum(np.diff(grid)[[0, -1]], np.diff(mz)[[0, -1]])
+    step = np.maximum(*(axis[[1, -1]] - axis[[0, -2]] for axis in (grid, mz)))
     if np.all(short < step):
         return ""
     ranges = f"covers m/z {mz[0]:.1f} to {mz[-1]:.1f}, short of the range {grid[0]:.1f} to {grid[-1]:.1f}"
@@ -61,14 +85,24 @@ def _edges(grid: Array) -> Array:
     return np.concatenate([[2 * grid[0] - middles[0]], middles, [2 * grid[-1] - middles[-1]]])
 
 
+def _is_nowhere_coarser(grid: Array, mz: Array, steps: Array) -> bool:
+    """A quick test, in stretches of 64 points, that is never wrongly true."""
+    starts = np.arange(0, grid.size - 1, 64)
+    first = np.clip(np.searchsorted(mz, grid[starts]) - 2, 0, steps.size - 1)
+    finest = np.minimum.reduceat(running_min(steps, 2), first)
+    return bool(np.all(np.maximum.reduceat(running_max(np.diff(grid), 1), starts) < 1.09 * finest))
+
+
 def resample(spectrum: Spectrum, grid: Array) -> Array:
     """Interpolate where the grid is as fine as the spectrum, and average where it is coarser."""
     mz, intensity = spectrum.mz, spectrum.intensity
     if same_axis(grid, mz):
         return intensity
     values = np.interp(grid, mz, intensity)
-    edges = np.clip(_edges(grid), mz[0], mz[-1])
     steps = np.diff(mz)
+    if _is_nowhere_coarser(grid, mz, steps):
+        return values
+    edges = np.clip(_edges(grid), mz[0], mz[-1])
     coarse = np.diff(edges) > 1.1 * np.interp(grid, mz[1:], steps)
     if coarse.any():
         area = np.concatenate([[0], np.cumsum(steps * (intensity[1:] + intensity[:-1]) / 2)])

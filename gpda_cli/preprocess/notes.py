@@ -1,10 +1,14 @@
 """What passes between the steps."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
-from gpda_cli.data import Array
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.forks import Team
 
+T = TypeVar("T")
 Learnt: TypeAlias = dict[str, Array]
 
 
@@ -16,3 +20,31 @@ class Notes:
     matched_peaks: int | None = None
     shift_ppm: float | None = None
     offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """The spectra that a step learns from. Other processes may hold them, so a step can only ask of each."""
+
+    outcomes: Team[Any]
+    places: Sequence[int]
+
+    def each(self, function: Callable[..., T], *arguments: Any) -> list[T]:
+        """`function(spectrum, *arguments)` for each spectrum. The function must be a module's own."""
+        return self.outcomes.map(partial(_ask, function, arguments), self.places)
+
+    def only(self, indices: Sequence[int]) -> "Spectra":
+        return Spectra(self.outcomes, [self.places[index] for index in indices])
+
+    def typical(self) -> "Spectra":
+        """At most 40, evenly spread by total intensity, so that their order plays no part."""
+        totals = self.each(_total)
+        return self.only(sorted(range(len(totals)), key=totals.__getitem__)[:: -(-len(totals) // 40)])
+
+
+def _ask(function: Callable[..., T], arguments: tuple[Any, ...], outcome: Any) -> T:
+    return function(outcome.spectrum, *arguments)
+
+
+def _total(spectrum: Spectrum) -> float:
+    return spectrum.recall("total", spectrum.intensity.sum)

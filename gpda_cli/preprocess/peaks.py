@@ -83,12 +83,6 @@ def peak_width(spectrum: Spectrum) -> tuple[float, float, float]:
     return spectrum.recall("width", measure)
 
 
-def typical(spectra: list[Spectrum]) -> list[Spectrum]:
-    """At most 40, evenly spread by total intensity, so that their order plays no part."""
-    ordered = sorted(spectra, key=lambda spectrum: spectrum.recall("total", spectrum.intensity.sum))
-    return ordered[:: -(-len(spectra) // 40)]
-
-
 def resolves_isotopes(width_mz: float) -> bool:
     return width_mz < 0.8
 

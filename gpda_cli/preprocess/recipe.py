@@ -1,15 +1,19 @@
 """The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time."""
 
+import copy
 import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
+from operator import attrgetter, methodcaller
 
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
+from gpda_cli.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
-from gpda_cli.preprocess.notes import Learnt, Notes
+from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
 
@@ -36,8 +40,24 @@ class Outcome:
     fault: str = ""
     remember: bool = False
 
+    @property
+    def takes_steps(self) -> bool:
+        return not (self.fault or self.spectrum.binned)
+
+    def start(self, settings: PreprocessSettings) -> None:
+        try:
+            check_values(given := self.spectrum)
+            if settings.steps and not given.binned:
+                mend = functools.partial(as_profile, given, settings.assume_profile)
+                self.spectrum = (
+                    given.recall(("profile", settings.assume_profile), mend) if self.remember else mend()
+                )
+            self.notes.warnings += [given.doubt] if given.doubt else []
+        except BadSpectrum as error:
+            self.fault = str(error)
+
     def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
-        if self.fault or self.spectrum.binned:
+        if not self.takes_steps:
             return
         work = functools.partial(STEPS[name].apply, self.spectrum, settings, learnt, self.notes)
         self.remember = self.remember and name in _EARLY_STEPS
@@ -75,15 +95,7 @@ class Recipe:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
         if spectra and all(spectrum.binned for spectrum in spectra):
             settings = settings.model_copy(update={"steps": ()})
-        outcomes = [_start(spectrum, settings, remember) for spectrum in spectra]
-        learnt: dict[str, Learnt] = {}
-        for name in settings.steps:
-            if usable := [
-                outcome.spectrum for outcome in outcomes if not (outcome.fault or outcome.spectrum.binned)
-            ]:
-                learnt[name] = STEPS[name].learn(usable, settings)
-                for outcome in outcomes:
-                    outcome.run(name, settings, learnt[name])
+        learnt, outcomes = _learn_steps(spectra, settings, remember)
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
         if not axes or len(learnt) < len(settings.steps):
             return None, outcomes
@@ -95,7 +107,8 @@ class Recipe:
     def apply(self, spectrum: Spectrum, remember: bool = False) -> Outcome:
         if spectrum.binned and self.mz[0] <= 1:  # Release 1.0 took the bins' numbers for their m/z.
             spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
-        outcome = _start(spectrum, self.settings, remember)
+        outcome = Outcome(spectrum, remember=remember)
+        outcome.start(self.settings)
         for name in self.settings.steps:
             outcome.run(name, self.settings, self.learnt[name])
         return self._finish(outcome)
@@ -103,7 +116,8 @@ class Recipe:
     def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
         """The spectrum as read, and after each step."""
         yield "as read", spectrum
-        outcome = _start(spectrum, self.settings)
+        outcome = Outcome(spectrum)
+        outcome.start(self.settings)
         for name in self.settings.steps:
             outcome.run(name, self.settings, self.learnt[name])
             yield f"after {name}", outcome.spectrum
@@ -169,13 +183,16 @@ def describe_axis(mz: Array) -> str:
     return f"{mz.size:,} points from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
 
 
-def _start(spectrum: Spectrum, settings: PreprocessSettings, remember: bool = False) -> Outcome:
-    try:
-        check_values(spectrum)
-        notes = Notes([spectrum.doubt] if spectrum.doubt else [])
-        if settings.steps and not spectrum.binned:
-            mend = functools.partial(as_profile, spectrum, settings.assume_profile)
-            spectrum = spectrum.recall(("profile", settings.assume_profile), mend) if remember else mend()
-        return Outcome(spectrum, notes, remember=remember)
-    except BadSpectrum as error:
-        return Outcome(spectrum, fault=str(error))
+def _learn_steps(
+    spectra: list[Spectrum], settings: PreprocessSettings, remember: bool
+) -> tuple[dict[str, Learnt], list[Outcome]]:
+    """Each step learns from the spectra as the steps before it left them."""
+    learnt, every = dict[str, Learnt](), range(len(spectra))
+    # What another process remembered would be lost with it.
+    with team_for([Outcome(spectrum, remember=remember) for spectrum in spectra], alone=remember) as team:
+        team.map(methodcaller("start", settings), every)
+        for name in settings.steps:
+            if usable := list(compress(every, team.map(attrgetter("takes_steps"), every))):
+                learnt[name] = STEPS[name].learn(Spectra(team, usable), settings)
+                team.map(methodcaller("run", name, settings, learnt[name]), usable)
+        return learnt, team.map(copy.copy, every)

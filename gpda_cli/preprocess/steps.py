@@ -9,21 +9,22 @@ from gpda_cli.data import Spectrum
 from gpda_cli.preprocess import align_step, grid, smooth
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.baseline import estimate_baseline
-from gpda_cli.preprocess.notes import Learnt, Notes
-from gpda_cli.preprocess.peaks import peak_width, typical
+from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
+from gpda_cli.preprocess.peaks import peak_width
+from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import PreprocessSettings
 
 _FEWEST_POINTS = 20
 
 
-def _nothing(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
+def _nothing(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
     return {}
 
 
 @dataclass(frozen=True)
 class Step:
     apply: Callable[[Spectrum, PreprocessSettings, Learnt, Notes], Spectrum]
-    learn: Callable[[list[Spectrum], PreprocessSettings], Learnt] = _nothing
+    learn: Callable[[Spectra, PreprocessSettings], Learnt] = _nothing
 
 
 def _require_points(spectrum: Spectrum) -> None:
@@ -50,12 +51,11 @@ def _transform(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt,
     return Spectrum(spectrum.mz, np.log(intensity + settings.transform.log_offset))
 
 
-def _learn_window(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
+def _learn_window(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
     half_window = settings.smooth.half_window_points
     if half_window == "auto":
-        half_window = int(
-            np.clip(np.median([peak_width(spectrum)[0] for spectrum in typical(spectra)]) // 2, 2, 10)
-        )
+        widths = [points for points, _, _ in spectra.typical().each(peak_width)]
+        half_window = int(np.clip(median(np.array(widths)) // 2, 2, 10))
     return {"half_window_points": np.array([half_window], float)}
 
 
@@ -79,7 +79,7 @@ def _baseline(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, 
     return Spectrum(spectrum.mz, intensity)
 
 
-def _learn_grid(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
+def _learn_grid(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
     return {"mz": grid.learn_grid(spectra, settings)}
 
 
@@ -92,17 +92,18 @@ def _grid(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
 
 def _size(spectrum: Spectrum, settings: PreprocessSettings) -> float:
     if settings.normalise.method == "median":
-        return float(np.median(spectrum.intensity))
-    return float(np.trapezoid(spectrum.intensity, spectrum.mz))
+        return median(spectrum.intensity)
+    return spectrum.recall("area", lambda: float(np.trapezoid(spectrum.intensity, spectrum.mz)))
 
 
-def _learn_scale(spectra: list[Spectrum], settings: PreprocessSettings) -> Learnt:
-    sized = [(size, spectrum) for spectrum in spectra if (size := _size(spectrum, settings)) > 0]
+def _learn_scale(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
+    sizes = np.array(spectra.each(_size, settings))
+    sized = np.flatnonzero(sizes > 0).tolist()
     to_median = sized and settings.normalise.scale_to == "training-median"
-    learnt = {"scale": np.array([np.median([size for size, _ in sized]) if to_median else 1.0])}
+    learnt = {"scale": np.array([median(sizes[sized]) if to_median else 1.0])}
     if settings.normalise.method == "pqn" and sized:
-        mz = max((spectrum.mz for spectrum in spectra), key=lambda mz: (mz.size, mz[0], mz[-1]))
-        scaled = [grid.resample(spectrum, mz) / size for size, spectrum in sized]
+        mz = grid.longest_axis(spectra)
+        scaled = np.array(spectra.only(sized).each(grid.resample, mz)) / sizes[sized, None]
         learnt |= {"mz": mz, "median_spectrum": np.median(scaled, axis=0)}
     return learnt
 

@@ -1,23 +1,19 @@
 """Average the candidate classifiers by their held-out evidence, and calibrate the result."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from gpda_cli.cores import side_by_side
+from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.bands import window_means
 from gpda_cli.model.classifier import subtypes
 from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax, soft_targets, softmax
-from gpda_cli.model.classifier.candidates import candidates_of, final_weights
-from gpda_cli.model.classifier.discriminant import basis_rows
+from gpda_cli.model.classifier.candidates import Candidates, final_weights, tested_rows
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.rule import Features, Rule, Term
-from gpda_cli.model.classifier.views import View
-from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.training import Training
 
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
@@ -46,28 +42,13 @@ class Averaged:
 
 
 def average(
-    training: Training,
-    views: list[View],
-    advance: Callable[[], None],
-    mixtures: bool = False,
-    archive: Archive | None = None,
+    training: Training, found: list[Candidates], mixtures: bool = False, archive: Archive | None = None
 ) -> Averaged:
     """With `mixtures`, classes made of subtypes are a candidate too."""
-    basis = basis_rows(*training.standard.shape)
+    basis, weights = tested_rows(training)
     labels, log_priors = training.labels[basis], training.log_priors
-    # A row tells nothing when its whole class is held out with it.
-    testable = np.array(
-        [np.unique(training.folds[training.labels == k]).size > 1 for k in range(len(log_priors))]
-    )
-    weights = replicate_weights(labels, training.groups[basis]) * testable[labels]
     targets = soft_targets(labels, weights, len(log_priors))
 
-    found = []
-    # Each process holds a view's features, for which an archive leaves no memory.
-    work = partial(candidates_of, training, basis=basis, weights=weights)
-    for candidates in map(work, views) if archive else side_by_side(work, views, least_each=1):
-        found.append(candidates)
-        advance()
     names, scores = [one.view.name for one in found], [one.scores for one in found]
     if whole := archive.discriminants(training, basis) if archive else None:
         names.append("all the spectra of a large study")
@@ -75,7 +56,9 @@ def average(
     if mixture := _subtypes(training, basis) if mixtures else None:
         names.append("subtypes")
         scores.append(mixture[1][None])
-    slopes, losses = zip(*(fit_slopes(own, targets, weights, log_priors) for own in scores), strict=True)
+    slopes, losses = zip(
+        *in_threads(*(partial(fit_slopes, own, targets, weights, log_priors) for own in scores)), strict=True
+    )
     shares = _shares(losses)
     pooled = sum(
         np.tensordot(share * slope, own, 1) for share, slope, own in zip(shares, slopes, scores, strict=True)
@@ -92,15 +75,8 @@ def average(
         )[0][0]
     )
 
-    terms, bias = [], np.zeros(len(log_priors))
     coefficients = [slope * share * own for share, own in zip(shares, slopes, strict=True)]
-    for candidates, coefficient in zip(found, coefficients, strict=False):
-        if coefficient.any():
-            term_weights, term_bias = final_weights(training, candidates, basis, coefficient)
-            terms.append(
-                Term(candidates.view.features.in_single_precision(), term_weights.astype(np.float32))
-            )
-            bias += term_bias
+    terms, bias = _terms(training, found, coefficients)
     if whole and (coefficient := coefficients[len(found)]).any():
         terms.append(Term(Features(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
         bias += coefficient @ whole[1]
@@ -118,6 +94,21 @@ def average(
         HeldOut.of(slope * pooled, labels, weights, hedged),
         hedged,
     )
+
+
+def _terms(
+    training: Training, found: list[Candidates], coefficients: list[Array]
+) -> tuple[list[Term], Array]:
+    """A term for each view that has a share, and the sum of their biases."""
+
+    def term(candidates: Candidates, own: Array) -> tuple[Term, Array]:
+        weights, bias = final_weights(training, candidates, own)
+        return Term(candidates.view.features.in_single_precision(), weights.astype(np.float32)), bias
+
+    made = in_threads(
+        *(partial(term, *pair) for pair in zip(found, coefficients, strict=False) if pair[1].any())
+    )
+    return [term for term, _ in made], sum((bias for _, bias in made), np.zeros(len(training.classes)))
 
 
 def _shares(losses: tuple[Array, ...]) -> list[Array]:

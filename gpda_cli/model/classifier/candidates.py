@@ -1,14 +1,15 @@
 """One view's discriminants: their held-out scores, and the weights of any mixture of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.anova import share_from_sums
 from gpda_cli.model.blocks import weighted_sums
-from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, gram
+from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, basis_rows, by_means, gram
 from gpda_cli.model.classifier.views import View
+from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.training import Training
 
 
@@ -24,9 +25,7 @@ class Candidates:
     scores: Array
     readouts: Array
     intercepts: Array
-    final_means: Array
-    emphasis: Array
-    products: Array
+    final: Split
 
 
 def _emphases(training: Training, view: View, features: Array, means: Array) -> Array:
@@ -46,11 +45,20 @@ def _emphases(training: Training, view: View, features: Array, means: Array) -> 
     return np.array(found)
 
 
-def candidates_of(training: Training, view: View, basis: Array, weights: Array) -> Candidates:
+def tested_rows(training: Training) -> tuple[Array, Array]:
+    """The basis rows, and their weights. A row tells nothing when its whole class is held out with it."""
+    basis, classes = basis_rows(*training.standard.shape), range(len(training.classes))
+    testable = np.array([np.unique(training.folds[training.labels == k]).size > 1 for k in classes])
+    labels = training.labels[basis]
+    return basis, replicate_weights(labels, training.groups[basis]) * testable[labels]
+
+
+def candidates_of(training: Training, view: View) -> Candidates:
     """The Gaussian score of class k is x Σ⁻¹ m[k] - m[k] Σ⁻¹ m[k] / 2: a slope less a threshold."""
     features, labels, classes = view.values(training), training.labels, len(training.classes)
-    means = _class_means_by_split(training, features)
+    (basis, weights), means = tested_rows(training), _class_means_by_split(training, features)
     emphases = _emphases(training, view, features, means)
+    rows_by_means = by_means(features, basis, means, emphases)
 
     slopes, thresholds, regression = np.zeros((3, len(RIDGES), len(basis), classes))
     absent = np.zeros((len(basis), classes), bool)
@@ -58,7 +66,8 @@ def candidates_of(training: Training, view: View, basis: Array, weights: Array) 
         emphasis, held = emphases[i], ~kept[basis]
         if i == 0 or view.emphasis is not None or view.by_evidence:
             products = gram(features, basis, emphasis)
-        fit = Discriminants(Split(features, labels, kept, means[i], emphasis, basis, products))
+        split = Split(labels, kept, means[i], emphasis, basis, products, rows_by_means[i])
+        fit = Discriminants(split)
         threshold, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
         slopes[:, held], thresholds[:, held] = fit.held_out_slopes(), threshold[:, None]
         regression[:, held], absent[held] = slopes[:, held] @ readout, fit.priors == 0
@@ -70,9 +79,7 @@ def candidates_of(training: Training, view: View, basis: Array, weights: Array) 
         np.where(absent, scores.min(axis=2, keepdims=True), scores),
         np.concatenate([np.broadcast_to(np.eye(classes), readout.shape), readout]),
         np.concatenate([correction - threshold, np.zeros_like(threshold)]),
-        means[-1],
-        emphases[-1],
-        products,
+        replace(split, means=means[-1].copy()),  # A copy lets the other splits' means go.
     )
 
 
@@ -97,22 +104,9 @@ def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Ar
     return np.maximum(factor, 0)[:, None] * rarity
 
 
-def final_weights(
-    training: Training, found: Candidates, basis: Array, coefficients: Array
-) -> tuple[Array, Array]:
-    # The features are made again, because keeping every view's would multiply the memory.
-    features = found.view.values(training)
-    split = Split(
-        features,
-        training.labels,
-        training.splits[-1],
-        found.final_means,
-        found.emphasis,
-        basis,
-        found.products,
-    )
+def final_weights(training: Training, found: Candidates, coefficients: Array) -> tuple[Array, Array]:
     mixture = (coefficients[:, None, None] * found.readouts).reshape(
         2, len(RIDGES), *found.readouts.shape[1:]
     )
-    weights, bias = Discriminants(split).weights(mixture.sum(axis=0))
+    weights, bias = Discriminants(found.final).weights(found.view.values(training), mixture.sum(axis=0))
     return weights, bias + coefficients @ found.intercepts

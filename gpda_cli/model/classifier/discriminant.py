@@ -42,20 +42,28 @@ def gram(features: Array, rows: Array, emphasis: Array) -> Array:
     return products
 
 
+def by_means(features: Array, rows: Array, means: Array, emphases: Array) -> Array:
+    """X M' of the given rows in every split, in one pass over the features: shape (splits, rows, K)."""
+    weighted = np.multiply(means, emphases[:, None], dtype=features.dtype).reshape(-1, features.shape[1])
+    found = weighted_sums(weighted, features[_index(rows, features)].T)
+    return found.reshape(*means.shape[:2], len(rows)).mT
+
+
 @dataclass(frozen=True, eq=False)
 class Split:
-    """`features` (rows, T), the rows `kept` for training, their class `means` (K, T), and `emphasis` (T,).
+    """The rows `kept` for training, their class `means` (K, T), and `emphasis` (T,).
 
-    `products` is the Gram matrix of the `basis` rows. The kept ones among those are the anchors.
+    `products` is the Gram matrix of the `basis` rows, and `rows_by_means` their X M'. The kept ones among
+    them are the anchors.
     """
 
-    features: Array
     labels: Array
     kept: Array
     means: Array
     emphasis: Array
     basis: Array
     products: Array
+    rows_by_means: Array
 
 
 class Discriminants:
@@ -68,10 +76,8 @@ class Discriminants:
         self.anchors = np.flatnonzero(split.kept[split.basis])
         self.anchor_labels = split.labels[split.basis[self.anchors]]
 
-        weighted, basis = split.means * split.emphasis, split.features[_index(split.basis, split.features)]
-        self.rows_by_means = weighted_sums(weighted, basis.T).T  # X M', (basis rows, K)
-        self.means_by_means = split.means @ weighted.T  # M M', (K, K)
-        self.residuals_by_means = self.rows_by_means[self.anchors] - self.means_by_means[self.anchor_labels]
+        self.means_by_means = split.means @ (split.means * split.emphasis).T  # M M', (K, K)
+        self.residuals_by_means = split.rows_by_means[self.anchors] - self.means_by_means[self.anchor_labels]
 
         within = self._residual_products()
         cross = self.residuals_by_means @ self.centring.T  # E m', (A, K)
@@ -85,14 +91,14 @@ class Discriminants:
     def _residual_products(self) -> Array:
         """E E' (A, A), from (x - μ)·(y - ν) = x·y - x·ν - y·μ + μ·ν."""
         labels = self.anchor_labels
-        with_means = self.rows_by_means[self.anchors][:, labels]
+        with_means = self.split.rows_by_means[self.anchors][:, labels]
         products = self.split.products[np.ix_(self.anchors, self.anchors)] - with_means - with_means.T
         return products + self.means_by_means[np.ix_(labels, labels)]
 
     def held_out_slopes(self) -> Array:
         """(x - π'M) Σ⁻¹ m' for the basis rows x that were not kept: shape (R, rows, K)."""
         rows = np.flatnonzero(~self.split.kept[self.split.basis])
-        with_means = self.rows_by_means[rows]
+        with_means = self.split.rows_by_means[rows]
         along_means = (with_means - self.priors @ self.means_by_means) @ self.centring.T  # (x - π'M) m'
         along_residuals = self.split.products[np.ix_(rows, self.anchors)] - with_means[:, self.anchor_labels]
         along_residuals = along_residuals - self.residuals_by_means @ self.priors  # (x - π'M) E'
@@ -107,7 +113,7 @@ class Discriminants:
             np.eye(len(self.priors)) + self.priors[:, None] * self.separation, np.diag(self.priors)
         )
 
-    def weights(self, mixture: Array) -> tuple[Array, Array]:
+    def weights(self, features: Array, mixture: Array) -> tuple[Array, Array]:
         """Weights (K, T) and bias (K,) of the scores `sum(slopes[r] @ mixture[r])`.
 
         The weights are the sum over r of mixture[r]' (m - D[r]' E) / λ[r], which is a combination of
@@ -115,12 +121,12 @@ class Discriminants:
         """
         split, scaled = self.split, self.inverse_ridge * mixture
         on_anchors = (self.duals @ scaled).sum(axis=0).T  # (K, A)
-        on_rows = np.zeros((len(split.means), len(split.features)))
+        on_rows = np.zeros((len(split.means), len(features)))
         on_rows[:, split.basis[self.anchors]] = on_anchors
         on_means = (
             scaled.sum(axis=0).T @ self.centring + on_anchors @ np.eye(len(split.means))[self.anchor_labels]
         )
-        weights = (on_means @ split.means - weighted_sums(on_rows, split.features)) * split.emphasis
+        weights = (on_means @ split.means - weighted_sums(on_rows, features)) * split.emphasis
         return weights, -weights @ (self.priors @ split.means)
 
 

@@ -32,9 +32,11 @@ def _log_distances(rows: Array, nearest: Array, variance: Array) -> Array:
     They are the mean square standardised difference; one minus the correlation; and how far the largest
     few differences stand above the rest, which shows a relative that differs in a few peaks.
     """
-    squares = np.sort((rows - nearest) ** 2 / variance, axis=1)
-    overall, largest = squares.mean(axis=1), squares[:, -max(2, variance.size // 500) :].mean(axis=1)
-    contrast = largest / (squares[:, variance.size // 2] + 0.05 * overall + 1e-4)
+    middle, few = variance.size // 2, min(max(2, variance.size // 500), variance.size)
+    squares = np.partition((rows - nearest) ** 2 / variance, middle, axis=1)
+    upper = squares[:, min(middle, variance.size - few) :]
+    overall, largest = squares.mean(axis=1), np.partition(upper, -few, axis=1)[:, -few:].mean(axis=1)
+    contrast = largest / (squares[:, middle] + 0.05 * overall + 1e-4)
     first, second = (values - values.mean(axis=1, keepdims=True) for values in (rows, nearest))
     lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     correlation = np.vecdot(first, second) / np.maximum(lengths, 1e-300)
@@ -60,11 +62,15 @@ class OutlierRule:
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
-    """The limits come from spectra held out by group, so that about `rate` of new ones pass them."""
+    """The limits come from spectra held out by group, so that about `rate` of new ones pass them.
+
+    A rate of 0 needs no limits, and so no work on held-out spectra.
+    """
     standard, scale, tested = training.standard, training.scale, evenly(len(training.labels), _MOST_ROWS)
-    squares = weighted_sums(np.array(training.splits, float), standard, 2)
+    splits = training.splits if rate else training.splits[-1:]
+    squares = weighted_sums(np.array(splits, float), standard, 2)
     found = []
-    for kept, square in zip(training.splits, squares, strict=True):
+    for kept, square in zip(splits, squares, strict=True):
         sizes = np.bincount(training.labels[kept], minlength=len(training.classes))
         means = training.class_means_of(standard, kept)
         variance = np.maximum(square - sizes @ means**2, 0) / kept.sum() * scale**2
@@ -72,7 +78,7 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
         means = means[sizes > 0] * scale + training.centre
         held = tested[~kept[tested] & (sizes[training.labels[tested]] > 0)]
         terms = _search_terms(means, variance)
-        for block in blocks(len(held), scale.size):
+        for block in blocks(len(held), scale.size, cells=1 << 16):
             rows = standard[held[block]] * scale + training.centre
             found.append(_log_distances(rows, means[_nearest_class(rows, *terms)], variance))
     if not found:

@@ -1,12 +1,13 @@
 """The default method's classification rule: a sum of terms, each of which is split by location."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.bands import band_pass, band_sizes
+from gpda_cli.model.bands import band_pass, band_sizes, within_bands
 from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.process.whitening import Whitening
 
@@ -38,16 +39,18 @@ class Features:
 
     def finish(self, values: Array) -> Array:
         """The stages after the whitening and the bands."""
+        values = values.copy() if self.median is None else values - self.median
         if self.median is not None:
-            values = np.arcsinh((values - self.median) / self.deviation)
+            values /= self.deviation
+            np.arcsinh(values, out=values)
         if self.absolute:
-            values = np.abs(values)
+            np.abs(values, out=values)
         if self.centre is not None:
-            values = values - self.centre
+            values -= self.centre
         if self.weight is not None:
-            values = values * self.weight
+            values *= self.weight
         if self.unit_length:
-            values = values / (np.sqrt(np.vecdot(values, values)) + 1e-12)[:, None]
+            values /= (np.sqrt(np.vecdot(values, values)) + 1e-12)[:, None]
         return values
 
     def in_single_precision(self) -> "Features":
@@ -74,12 +77,23 @@ class Rule:
     bias: Array
     subtypes: Subtypes | None = None
 
+    def _features(self, standard: Array) -> Iterator[Array]:
+        """Each term's `features.apply`. A rule has one whitening and one scale, so terms share that work."""
+        every = [term.features for term in self.terms]
+        white = next((own.whitening.apply(standard) for own in every if own.whitening), standard)
+        octaves = [octave for own in every for octave in own.bands or ()]
+        held = range(min(octaves, default=0), max(octaves, default=0) + 1)
+        passed = next((band_pass(standard * own.scale, held) for own in every if own.bands), standard)
+        for own in every:
+            values = white if own.whitening else standard
+            yield own.finish(within_bands(passed, held, own.bands, standard.size) if own.bands else values)
+
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""
         standard = ((spectrum - self.centre) / self.scale)[None]
         parts = np.zeros((len(self.bias), spectrum.size))
-        for term in self.terms:
-            found = term.weights * term.features.apply(standard)
+        for term, values in zip(self.terms, self._features(standard), strict=True):
+            found = term.weights * values
             if bands := term.features.bands:
                 edges = np.cumsum(band_sizes(spectrum.size, bands))[:-1]
                 for octave, band in zip(bands, np.split(found, edges, axis=1), strict=True):

@@ -69,7 +69,7 @@ def find_markers(training: Training, axis: Axis, rng: np.random.Generator) -> Ma
 
 def _subjects(training: Training, rng: np.random.Generator) -> tuple[Array, Design]:
     """The mean standard spectrum of each independent unit, and their design."""
-    spectra, design = training.by_subject(training.standard), training.design
+    spectra, design = training.subject_means, training.design
     groups = training.of_subjects(training.groups)
     if len(spectra) > _MOST_SUBJECTS:
         order = np.argsort(rng.permutation(groups.max() + 1)[groups], kind="stable")

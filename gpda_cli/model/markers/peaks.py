@@ -66,7 +66,8 @@ def _curvatures(curves: Array, scales: Array) -> Array:
     For a Gaussian peak this is largest at s = σ, where times √s it is in proportion to the height.
     """
     size, margin = curves.shape[1], int(4 * scales[-1]) + 1
-    length = 1 << int(np.ceil(np.log2(size + 2 * margin)))
+    # The transform is quick for a length with small factors.
+    length = min(odd << int(np.ceil(np.log2((size + 2 * margin) / odd))) for odd in (1, 3, 5, 9))
     spectrum = np.fft.rfft(np.pad(curves, ((0, 0), (margin, length - size - margin)), "edge"))
     found = np.empty((len(curves), len(scales), size), np.float32)
     for i, scale in enumerate(scales):

@@ -8,6 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.blocks import evenly
 from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
+from gpda_cli.model.classifier.candidates import candidates_of
 from gpda_cli.model.classifier.views import intensity_view
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.paper.mean_field import MeanField
@@ -23,12 +24,11 @@ def fit_paper(
     archive: Archive | None,
     training: Training,
     settings: ModelSettings,
-    rng: np.random.Generator,
     advance: Callable[[], None],
 ) -> MethodResult:
     # The posterior does not say whether a region differs in mean or in variance, so this evidence does.
     within = fit_within_class(training, settings.max_cycles, settings.tolerance)
-    evidence = gather_evidence(training, within.forward, within.backward, training.splits[-1:], rng).up[-1]
+    evidence = gather_evidence(training, within.forward, within.backward, training.splits[-1:]).up[-1]
     advance()
 
     centre = float(training.centre.mean())
@@ -44,7 +44,7 @@ def fit_paper(
         converged = len(elbo) > 1 and elbo[-1] - elbo[-2] < settings.tolerance * data.size
         advance()
 
-    start = average(training, [intensity_view(training)], advance)
+    start = average(training, [candidates_of(training, intensity_view(training))])
     rule = PaperRule.of(posterior, centre, scale, training.log_priors, start.rule)
     return MethodResult(
         rule,

@@ -50,7 +50,7 @@ class WithinClass:
 
 def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> WithinClass:
     rows, labels = evenly(len(training.labels), _MOST_ROWS), training.of_subjects(training.labels)
-    subjects, sample = training.by_subject(training.standard), training.standard[rows].astype(float)
+    subjects, sample = training.subject_means, training.standard[rows].astype(float)
     residuals = sample - certain_means(subjects, labels)[training.labels[rows]]
     loadings, reader = common_factors(residuals, training.class_means_of(training.standard))
     if len(loadings):

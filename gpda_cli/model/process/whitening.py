@@ -40,18 +40,23 @@ class Whitening:
 
     def apply(self, standard: Array) -> Array:
         white = np.empty_like(standard)
-        scale, memory, deviation = (v.astype(white.dtype) for v in (self.scale, self.memory, self.deviation))
+        loadings, reader, scale, memory, deviation = (
+            values.astype(white.dtype, copy=False)
+            for values in (self.loadings, self.reader, self.scale, self.memory, self.deviation)
+        )
         for block in blocks(len(standard), standard.shape[1], cells=1 << 16):
-            values = without_factors(standard[block], self.loadings, self.reader) / scale
+            values = without_factors(standard[block], loadings, reader) / scale
             values[:, 1:] -= memory * values[:, :-1]
             for distance, carry in self._passes[white.dtype.type]:
                 values[:, distance:] += carry * values[:, :-distance]
-            white[block] = values / deviation
+            np.divide(values, deviation, out=white[block])
         return white
 
 
 def without_factors(rows: Array, loadings: Array, reader: Array) -> Array:
     if not len(loadings):
         return rows
-    shared = np.dot(rows @ reader.T.astype(rows.dtype), loadings.astype(rows.dtype))
+    rows, loadings = np.ascontiguousarray(rows), loadings.astype(rows.dtype, copy=False)
+    scores = rows @ reader.T.astype(rows.dtype, copy=False)
+    shared = scores * loadings if len(loadings) == 1 else scores @ loadings  # BLAS is slow for one factor.
     return np.subtract(rows, shared, out=shared)

@@ -6,14 +6,14 @@ factors and the latent process are taken out. `spread` is the size of that remai
 
 import numpy as np
 
+from gpda_cli import kernels
 from gpda_cli.data import Array
 from gpda_cli.model.anova import certain_means, log_bayes_factors, share_from_sums
 from gpda_cli.model.blocks import evenly, moving_average, weighted_sums
 from gpda_cli.model.design import Design
 
-_PERMUTATIONS = 60
 _NULL_QUANTILE = 0.9
-_MOST_SUBJECTS = 256
+_REDUNDANCY_SUBJECTS = 128
 
 
 def redundancy(residuals: Array) -> Array:
@@ -33,13 +33,10 @@ def redundancy(residuals: Array) -> Array:
 
 def best_stretch(evidence: Array) -> float:
     """The largest sum over consecutive locations."""
-    running = np.append(0, np.cumsum(evidence))
+    if kernels.compiled:
+        return kernels.compiled.best_stretch(np.ascontiguousarray(evidence, float))
+    running = np.append(0, np.cumsum(evidence, dtype=float))
     return float((running - np.minimum.accumulate(running)).max())
-
-
-def draw_shuffles(subjects: int, rng: np.random.Generator) -> Array:
-    """One row for each reordering of the subjects that the discounts use."""
-    return np.array([rng.permutation(min(subjects, _MOST_SUBJECTS)) for _ in range(_PERMUTATIONS)])
 
 
 def weigh_evidence(
@@ -51,7 +48,7 @@ def weigh_evidence(
 ) -> tuple[Array, Array]:
     """Discounted log Bayes factors (splits, T, slabs), and the discounts (slabs, T).
 
-    `values` has one row a subject.
+    `values` has one row a subject, and each row of `shuffles` reorders a sample of them.
     """
     labels, lost = design.labels, (design.offsets - 1) / len(design.labels)
     values = design.residuals(values) if lost else values
@@ -74,9 +71,9 @@ def _discounts(values: Array, labels: Array, slabs: tuple[tuple[float, ...], ...
     differences, so that these do not count against themselves.
     """
     means = certain_means(values, labels)
-    rows = evenly(len(values), _MOST_SUBJECTS)
+    rows = evenly(len(values), shuffles.shape[1])
     residuals, codes = values[rows] - means[labels[rows]], np.unique(labels[rows], return_inverse=True)[1]
-    weight = 1 / redundancy(residuals[evenly(len(rows), _MOST_SUBJECTS // 2)])
+    weight = 1 / redundancy(residuals[evenly(len(rows), _REDUNDANCY_SUBJECTS)])
 
     sizes, squares = np.bincount(codes), np.einsum("ij,ij->j", residuals, residuals, dtype=float)
     classes, scores = len(sizes), []

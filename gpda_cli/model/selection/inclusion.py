@@ -4,19 +4,18 @@ Inside a region the difference is of one of four kinds, and can change kind. All
 rate, so being in a region is a two-state Markov chain, which is what the Ising prior on a line is.
 """
 
-import operator
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.cores import side_by_side
+from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.anova import CLEAR, FAINT, JUMP, certain_means
 from gpda_cli.model.blocks import blocks, weighted_sums
 from gpda_cli.model.design import Design
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.selection.chain import Marginals, forward_backward
-from gpda_cli.model.selection.evidence import draw_shuffles, weigh_evidence
+from gpda_cli.model.selection.evidence import weigh_evidence
 from gpda_cli.model.training import Training
 
 # The columns of the evidence. All but the last are the chain's states.
@@ -46,21 +45,19 @@ class Evidence:
 
 
 def gather_evidence(
-    training: Training, forward: Whitening, backward: Whitening, splits: list[Array], rng: np.random.Generator
+    training: Training, forward: Whitening, backward: Whitening, splits: list[Array]
 ) -> Evidence:
     design, kept = training.design, [training.of_subjects(split) for split in splits]
     if design.is_nested:  # The batches would take the classes' differences with them.
         design = Design.plain(design.labels)
     up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
 
-    shuffles = [draw_shuffles(len(design.labels), rng) for _ in range(4)]
-
     def weigh(channel: int, values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:
-        return weigh_evidence(values, design, kept, slabs, shuffles[channel])
+        return weigh_evidence(values, design, kept, slabs, training.shuffles[channel])
 
     def level_and_shape_down() -> list[tuple[Array, Array]]:
         white = training.by_subject(backward.apply(training.standard[:, ::-1]))
-        return [weigh(0, training.by_subject(training.standard), CLEAR), weigh(1, white, FAINT, CLEAR, JUMP)]
+        return [weigh(0, training.subject_means, CLEAR), weigh(1, white, FAINT, CLEAR, JUMP)]
 
     def shape_and_spread() -> list[tuple[Array, Array]]:
         white = forward.apply(training.standard)
@@ -70,7 +67,7 @@ def gather_evidence(
         ]
 
     shapes = [FAINT_SHAPE, CLEAR_SHAPE, EDGE]
-    first, second = side_by_side(operator.call, [level_and_shape_down, shape_and_spread], 1)
+    first, second = in_threads(level_and_shape_down, shape_and_spread)
     (up[..., [LEVEL]], (level,)), (down[..., shapes], _) = first
     (up[..., shapes], (faint, _, _)), (up[..., [SPREAD]], _) = second
     down[..., [LEVEL, SPREAD]] = up[:, ::-1, [LEVEL, SPREAD]]
@@ -120,15 +117,15 @@ class RegionPrior:
         )
 
     def posterior(self, evidence: Array) -> Marginals:
-        logs = evidence.astype(float)
+        logs = evidence.T.astype(float, order="C")
         # Where the variance differs, the mean may differ too.
-        logs[:, SPREAD] += np.logaddexp(logs[:, CLEAR_SHAPE], 0) - np.log(2)
-        factors = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -_STRONGEST))
-        transitions = self.transitions()
-        potentials = transitions * factors[:, None, :EDGE]
+        logs[SPREAD] += np.logaddexp(logs[CLEAR_SHAPE], 0) - np.log(2)
+        factors = np.exp(np.maximum(logs - logs.max(axis=0), -_STRONGEST))
+        transitions = self.transitions()[..., None]
+        potentials = transitions * factors[:EDGE]
         # A difference that starts or stops abruptly shows as one large step in the whitened spectrum.
-        potentials[:, OUTSIDE, LEVEL:SPREAD] = transitions[OUTSIDE, LEVEL:SPREAD] * factors[:, EDGE:]
-        potentials[:, LEVEL:, OUTSIDE] = self.closing * factors[:, EDGE:]
+        potentials[OUTSIDE, LEVEL:SPREAD] = transitions[OUTSIDE, LEVEL:SPREAD] * factors[EDGE]
+        potentials[LEVEL:, OUTSIDE] = self.closing * factors[EDGE]
         stationary = np.append(self.closing, self.opening * self.kinds)
         return forward_backward(stationary / stationary.sum(), potentials)
 
