@@ -9,7 +9,10 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from setuptools import Distribution, Extension
 
 KERNELS = Extension(
-    "gpda_cli.kernels._compiled", ["gpda_cli/kernels/_compiled.c"], extra_compile_args=["-O3"], optional=True
+    "gpda_cli.kernels._compiled",
+    ["gpda_cli/kernels/_compiled.c"],
+    extra_compile_args=["-O3"],
+    optional=True,
 )
 
 

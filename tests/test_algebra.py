@@ -12,7 +12,14 @@ from scipy.special import logsumexp
 from gpda_cli.model import anova, bands, design
 from gpda_cli.model.classifier import subtypes
 from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax
-from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, by_means, gram
+from gpda_cli.model.classifier.discriminant import (
+    RIDGES,
+    Discriminants,
+    Split,
+    _solve_shifted,
+    by_means,
+    gram,
+)
 from gpda_cli.model.paper import ising
 from gpda_cli.model.process import length_scale, ou
 from gpda_cli.model.process.banded import Tridiagonal
@@ -295,3 +302,14 @@ def test_subtype_scores_are_a_mixture_of_student_densities(rng):
         for weight, mean, root in zip(found.log_weights, found.means, found.roots, strict=True)
     ]
     assert_allclose(found.scores(heights, 2) @ [-1, 1], np.log(sum(densities[1:]) / densities[0]))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 40])
+@pytest.mark.parametrize("rounding", [0, 1e-3])
+def test_shifted_solves_against_dense_ones_with_the_rounding_taken_out(size, rounding):
+    rng = np.random.default_rng(size)
+    rows, right = rng.normal(size=(size, size - 1)), rng.normal(size=(size, 5))
+    singular, shifts = rows @ rows.T, np.array([[1e-4], [1.0], [100.0]])
+    found = _solve_shifted(singular - rounding * np.eye(size), shifts, right)
+    expected = [np.linalg.solve(singular + shift * np.eye(size), right) for shift in shifts]
+    assert np.allclose(found, expected, rtol=1e-7)

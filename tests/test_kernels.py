@@ -12,6 +12,7 @@ from gpda_cli import kernels
 from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.spectra.read import read_spectrum_file
+from gpda_cli.model.process.banded import Tridiagonal
 from gpda_cli.model.selection.evidence import best_stretch
 from gpda_cli.preprocess.baseline import snip
 
@@ -126,6 +127,16 @@ def test_the_best_stretch_against_every_stretch(drift, monkeypatch):
     assert found == pytest.approx(max(values[start:stop].sum() for stop in range(41) for start in range(41)))
     monkeypatch.setattr(kernels, "compiled", None)
     assert found == best_stretch(values)
+
+
+@pytest.mark.parametrize("size", [1, 2, 31])
+@pytest.mark.parametrize("count", [1, 4, 11])
+def test_rows_solved_abreast_against_a_dense_solve(size, count):
+    rng = np.random.default_rng(size)
+    diagonal, off, rows = 2 + rng.random(size), rng.uniform(-1, 1, size - 1), rng.normal(size=(count, size))
+    given, dense = rows.copy(), np.diag(diagonal) + np.diag(off, 1) + np.diag(off, -1)
+    assert np.allclose(Tridiagonal(diagonal, off).factor().solve(rows) @ dense, given, rtol=0, atol=1e-12)
+    assert np.array_equal(rows, given)
 
 
 def test_a_gzip_file_is_read_whole_or_refused():

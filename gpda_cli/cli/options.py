@@ -12,6 +12,8 @@ from gpda_cli.cores import allow
 from gpda_cli.errors import ConfigError, suggest
 from gpda_cli.evaluate import PEER_NAMES
 
+#: Options of malloc.h.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 _ENDINGS = {
     "table": (".csv", ".tsv"),
     "matrix": (".npz", ".csv", ".tsv"),
@@ -100,4 +102,15 @@ def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
     allow(threads)
+    _keep_freed_memory()
     return threads
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives each large array back to the kernel, which must then clear the pages for the next one."""
+    if sys.platform == "linux":
+        import ctypes
+
+        set_option = getattr(ctypes.CDLL(None), "mallopt", lambda option, size: None)
+        set_option(_MMAP_THRESHOLD, 32 << 20)
+        set_option(_TRIM_THRESHOLD, 256 << 20)

@@ -21,6 +21,9 @@ class Kernels(Protocol):
     def best_stretch(self, values: Array, /) -> float:
         """The largest sum of consecutive values, and at least 0."""
 
+    def solve_rows(self, pivots: Array, multipliers: Array, rows: Array, /) -> int:
+        """LAPACK's `dpttrs` in place, on the first rows. Gives their number, which leaves at most 3."""
+
 
 def _load() -> Kernels | None:
     try:

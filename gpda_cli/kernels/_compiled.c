@@ -15,6 +15,7 @@ static const double POWERS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  
                                 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 #define LARGEST_POWER 22
 #define LONGEST_NUMBER 63
+#define ABREAST 4
 
 /* The text is a bytes object, which ends in a NUL. No loop here passes one. */
 
@@ -102,6 +103,9 @@ static PyObject *read_rows(PyObject *module, PyObject *arguments) {
     return PyLong_FromSsize_t(tidy ? count / width : 0);
 }
 
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 6
+__attribute__((target_clones("avx2", "default")))
+#endif
 static void clip(const double *from, double *to, Py_ssize_t size, Py_ssize_t distance) {
     for (Py_ssize_t i = distance; i < size - distance; i++) {
         double mean = (from[i - distance] + from[i + distance]) * 0.5;
@@ -144,10 +148,39 @@ static PyObject *best_stretch(PyObject *module, PyObject *arguments) {
     return PyFloat_FromDouble(best);
 }
 
+/* Each step of a row waits for the one before. LAPACK takes one row at a time, and this takes them abreast. */
+static void sweep(const double *pivots, const double *multipliers, double *rows, Py_ssize_t size) {
+    double last[ABREAST];
+    for (int row = 0; row < ABREAST; row++) last[row] = rows[row * size];
+    for (Py_ssize_t i = 1; i < size; i++)
+        for (int row = 0; row < ABREAST; row++)
+            rows[row * size + i] = last[row] = rows[row * size + i] - last[row] * multipliers[i - 1];
+    for (int row = 0; row < ABREAST; row++) rows[row * size + size - 1] = last[row] /= pivots[size - 1];
+    for (Py_ssize_t i = size - 2; i >= 0; i--)
+        for (int row = 0; row < ABREAST; row++)
+            rows[row * size + i] = last[row] = rows[row * size + i] / pivots[i] - last[row] * multipliers[i];
+}
+
+static PyObject *solve_rows(PyObject *module, PyObject *arguments) {
+    Py_buffer pivots, multipliers, rows;
+    if (!PyArg_ParseTuple(arguments, "y*y*w*", &pivots, &multipliers, &rows)) return NULL;
+    Py_ssize_t size = pivots.len / (Py_ssize_t)sizeof(double), done = 0;
+    int fits = size > 0 && multipliers.len >= pivots.len - (Py_ssize_t)sizeof(double);
+    Py_BEGIN_ALLOW_THREADS
+    for (; fits && done + ABREAST <= rows.len / pivots.len; done += ABREAST)
+        sweep(pivots.buf, multipliers.buf, (double *)rows.buf + done * size, size);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&pivots);
+    PyBuffer_Release(&multipliers);
+    PyBuffer_Release(&rows);
+    return PyLong_FromSsize_t(done);
+}
+
 static PyMethodDef FUNCTIONS[] = {
     {"read_rows", read_rows, METH_VARARGS, NULL},
     {"snip", snip, METH_VARARGS, NULL},
     {"best_stretch", best_stretch, METH_VARARGS, NULL},
+    {"solve_rows", solve_rows, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_methods = FUNCTIONS};

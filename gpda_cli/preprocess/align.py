@@ -96,7 +96,7 @@ def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: flo
     fitted = np.full(error.size, median(error))
     for _ in range(5):
         scale = max(6 * median(np.abs(error - fitted)), tolerance / 50)
-        root_weight = np.clip(1 - ((error - fitted) / scale) ** 2, 0, None)  # Tukey's biweight
+        root_weight = np.maximum(1 - ((error - fitted) / scale) ** 2, 0)  # Tukey's biweight
         coefficients = np.linalg.lstsq(design * root_weight[:, None], error * root_weight)[0]
         fitted = design @ coefficients
     kept = root_weight > 0

@@ -28,7 +28,9 @@ def gross_offset(found: Array, reference: Array) -> float:
     if not reference.size:
         return 0.0
     reach = round(_REACH / _STEP)
-    agreement = np.correlate(np.pad(found, reach), reference / (np.linalg.norm(reference) or 1), "valid")
+    padded, unit = np.zeros(found.size + 2 * reach, np.float32), reference / (np.linalg.norm(reference) or 1)
+    padded[reach:-reach] = found
+    agreement = np.correlate(padded, unit.astype(np.float32), "valid")
     best = int(agreement.argmax())
     near = np.abs(np.arange(agreement.size) - best) < 12
     rival = max(agreement[reach], agreement[~near].max())

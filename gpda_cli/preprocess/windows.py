@@ -28,5 +28,8 @@ def opening(values: Array, half_window: int) -> Array:
 def median(values: Array) -> float:
     """The same as numpy's, in a fraction of its time."""
     middle = values.size // 2
+    if values.size < 100:
+        ordered = sorted(values.tolist())
+        return (ordered[middle] + ordered[~middle]) / 2
     parted = np.partition(values, middle)
     return float(parted[middle] if values.size % 2 else (parted[middle] + parted[:middle].max()) / 2)

@@ -131,7 +131,26 @@ class Discriminants:
 
 
 def _solve_shifted(matrix: Array, shifts: Array, right: Array) -> Array:
-    """(matrix + shift I)⁻¹ right for each of the (R, 1) shifts, from one eigendecomposition."""
-    values, vectors = np.linalg.eigh(matrix)
-    scaled = (vectors.T @ right)[:, None] / (np.maximum(values, 0) + shifts).T[:, :, None]
-    return (vectors @ scaled.reshape(len(values), -1)).reshape(scaled.shape).swapaxes(0, 1)
+    """(matrix + shift I)⁻¹ right for each of the (R, 1) shifts, where the matrix is a Gram matrix.
+
+    One reduction to Q T Q', with T tridiagonal, serves them all, in a third of the time of the eigenvectors.
+    """
+    from scipy.linalg import eigvalsh_tridiagonal, lapack
+
+    from gpda_cli.model.process.banded import Tridiagonal
+
+    if (size := len(matrix)) == 1:
+        return right / (np.maximum(matrix, 0) + shifts[:, None])
+    reflectors, diagonal, off, factors, _ = lapack.dsytrd(matrix, lower=True, lwork=32 * size)
+    # The products have single precision, whose rounding can leave an eigenvalue below 0.
+    diagonal -= min(eigvalsh_tridiagonal(diagonal, off, "i", (0, 0))[0], 0)
+
+    def turned(columns: Array, transpose: str) -> Array:
+        """Q leaves the first row as it is."""
+        work = 64 * (columns.shape[1] + 65)
+        rest = lapack.dormqr("L", transpose, reflectors[1:, :-1], factors, columns[1:], work)[0]
+        return np.vstack([columns[:1], rest])
+
+    inner = turned(right, "T").T
+    solved = np.vstack([Tridiagonal(diagonal + shift, off).factor().solve(inner) for shift in shifts])
+    return turned(solved.T, "N").reshape(size, len(shifts), -1).swapaxes(0, 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from gpda_cli import kernels
 from gpda_cli.data import Array
 
 
@@ -50,8 +51,11 @@ class Factor:
 
     def solve(self, rows: Array) -> Array:
         """Solve for each row: with one matrix for all of them, or with a stack of one matrix a row."""
-        columns = rows.reshape(-1, self.pivots.size).T
-        return lapack.dpttrs(self.pivots.ravel(), self.multipliers, columns)[0].T.reshape(rows.shape)
+        pivots, solved = self.pivots.ravel(), np.array(rows, float, order="C").reshape(-1, self.pivots.size)
+        done = kernels.compiled.solve_rows(pivots, self.multipliers, solved) if kernels.compiled else 0
+        if done < len(solved):
+            solved[done:] = lapack.dpttrs(pivots, self.multipliers, solved[done:].T, overwrite_b=True)[0].T
+        return solved.reshape(rows.shape)
 
     def inverse_bands(self) -> tuple[Array, Array]:
         """The diagonal and first off-diagonal of the inverse, by Takahashi's recursion."""

@@ -50,13 +50,14 @@ class WithinClass:
 
 def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> WithinClass:
     rows, labels = evenly(len(training.labels), _MOST_ROWS), training.of_subjects(training.labels)
-    subjects, sample = training.subject_means, training.standard[rows].astype(float)
+    subjects, sample = training.subject_means, training.standard[rows]
     residuals = sample - certain_means(subjects, labels)[training.labels[rows]]
     loadings, reader = common_factors(residuals, training.class_means_of(training.standard))
     if len(loadings):
         # A factor can hide a difference, which is certain once the factor is gone.
         means = certain_means(without_factors(subjects, loadings, reader), labels)
         residuals = without_factors(sample, loadings, reader) - means[training.labels[rows]]
+    residuals = residuals.astype(float)
     variance = np.einsum("ij,ij->j", residuals, residuals) / len(rows)
     scale = np.sqrt(variance + 1e-4)
     residuals /= scale
@@ -104,7 +105,7 @@ def fit_covariance(
 def _latent_moments(residuals: Array, noise: Array, precision: Factor) -> tuple[Array, Array, Array]:
     """Means over the rows of z², Δz² and (x - z)², at the posterior mean of z."""
     square, step, error = np.zeros(noise.size), np.zeros(noise.size - 1), np.zeros(noise.size)
-    for block in blocks(len(residuals), residuals.shape[1], cells=1 << 17):
+    for block in blocks(len(residuals), 1, cells=8):
         latent = precision.solve(residuals[block] / noise)
         for total, values in ((square, latent), (step, np.diff(latent)), (error, residuals[block] - latent)):
             total += np.einsum("ij,ij->j", values, values)
