@@ -161,7 +161,6 @@ def test_forward_backward_against_enumeration(size, rng):
     found = forward_backward(start, np.moveaxis(potentials, 0, 2))
     assert_allclose(found.states, states / total)
     assert_allclose(found.moves, moves / total)
-    assert_allclose(found.log_evidence, np.log(total))
 
 
 def test_the_region_chain_is_an_ising_chain_and_survives_any_evidence(rng):

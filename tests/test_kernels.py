@@ -13,6 +13,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io import files
 from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.model.process.banded import Tridiagonal
+from gpda_cli.model.selection.chain import forward_backward
 from gpda_cli.model.selection.evidence import best_stretch
 from gpda_cli.preprocess.baseline import snip
 
@@ -137,6 +138,19 @@ def test_rows_solved_abreast_against_a_dense_solve(size, count):
     given, dense = rows.copy(), np.diag(diagonal) + np.diag(off, 1) + np.diag(off, -1)
     assert np.allclose(Tridiagonal(diagonal, off).factor().solve(rows) @ dense, given, rtol=0, atol=1e-12)
     assert np.array_equal(rows, given)
+
+
+@built
+@pytest.mark.parametrize("sites", [1, 2, 777])
+@pytest.mark.parametrize("strongest", [1, 300])
+def test_the_chain_has_the_same_marginals_without_the_kernels(sites, strongest, monkeypatch):
+    rng = np.random.default_rng(sites)
+    start, states, moves = rng.random(5), np.empty((sites, 5)), np.zeros((5, 5))
+    potentials = rng.uniform(0.01, 1, (5, 5, sites)) * np.exp(-strongest * rng.random((5, sites)))
+    assert kernels.compiled.forward_backward(start, potentials, states, moves)
+    monkeypatch.setattr(kernels, "compiled", None)
+    expected = forward_backward(start, potentials)
+    assert np.allclose(states, expected.states, 1e-10, 0) and np.allclose(moves, expected.moves, 1e-10, 0)
 
 
 def test_a_gzip_file_is_read_whole_or_refused():

@@ -73,7 +73,8 @@ def read_bytes(path: Path, limit: int = limits.UNPACKED_BYTES) -> bytes:
 
 def read_start(path: Path, size: int) -> bytes:
     with open_binary(path) as stream:
-        return bytes(stream.read(size))
+        start = stream.read1(size)  # `read` alone would unpack a whole buffer.
+        return bytes(start + stream.read(size - len(start)))
 
 
 @contextmanager

@@ -189,7 +189,7 @@ def _if_single(file: File) -> list[Sample] | None:
 
 def _read_file(file: File) -> Iterator[Sample]:
     try:
-        count, spectra = read_spectrum_file(Path(file.path))
+        count, spectra = read_spectrum_file(Path(file.path), file.table)
         # Spectra that share a file are taken as replicates, unless a sheet says otherwise.
         columns = file.columns | ({"group": file.columns.get("group") or file.name} if count > 1 else {})
         for number, spectrum in enumerate(spectra, start=1):

@@ -20,6 +20,9 @@ from gpda_cli.io.tables.table import Table, open_table
 
 log = logging.getLogger("gpda")
 
+#: So many of a folder's files need not be looked over a second time. Each layout holds a few lines.
+_LAYOUTS_KEPT = 2000
+
 
 @dataclass(frozen=True, slots=True)
 class File:
@@ -29,6 +32,7 @@ class File:
     name: str
     fallback: str
     columns: dict[str, str]
+    table: Table | None = None
 
 
 @dataclass
@@ -56,7 +60,7 @@ class Sources:
             elif files.ending(path) == ".npz":
                 self.stored.append(path)
             elif (table := self._table_or_none(path)) is None or table.kind == "spectrum":
-                self.files.append(self._file(path, None, path.parent))
+                self.files.append(self._file(path, None, path.parent, None))
             elif table.kind == "sheet":
                 self._add_sheet(table)
             else:
@@ -78,10 +82,12 @@ class Sources:
             return None
 
     def _add_folder(self, folder: Path, alone: bool) -> None:
-        spectra, sheets = list[Path](), list[Path]()
+        spectra, sheets, tables = list[Path](), list[Path](), dict[Path, Table]()
         for path in find.find_spectra(folder):
             table = self._table_or_none(path)
             (sheets if table and table.kind == "sheet" else spectra).append(path)
+            if table and len(tables) < _LAYOUTS_KEPT and not table.worksheet:
+                tables[path] = table
         self.sheets += sheets
         used = self.reading.labels and os.path.realpath(self.reading.labels)
         if unused := [sheet.name for sheet in sheets if os.path.realpath(sheet) != used]:
@@ -97,9 +103,9 @@ class Sources:
         # A level that every spectrum shares cannot be the class, unless only Bruker's own are left.
         is_shallow = find.is_bruker(spectra[0]) and len(_named(spectra[0]).relative_to(shared).parts) <= 3
         classes = shared if alone and below and not is_shallow else folder
-        self.files += [self._file(path, folder, classes) for path in spectra]
+        self.files += [self._file(path, folder, classes, tables.get(path)) for path in spectra]
 
-    def _file(self, path: Path, folder: Path | None, classes: Path) -> File:
+    def _file(self, path: Path, folder: Path | None, classes: Path, table: Table | None) -> File:
         """`classes` is the folder whose own folders are the classes."""
         named, columns = _named(path), {}
         relative = named.relative_to(folder) if folder and named != folder else named
@@ -121,6 +127,7 @@ class Sources:
             relative.as_posix() if find.is_bruker(path) else named.name,
             relative.as_posix(),
             columns,
+            table if table and table.kind == "spectrum" else None,
         )
 
     def _add_sheet(self, table: Table) -> None:

@@ -1,5 +1,6 @@
 """The work of one cross-validation job: fit on the rest, and call the held-out spectra."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,7 +64,7 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
     # A copy of a test spectrum under another name must not train the model that tests it.
     away = np.isin(batches, batches[held]) if split.test == NEW_BATCH else held
     train = ~np.isin(split.groups, split.groups[away])
-    axis, data, usable = _fold_data(plan, train, held)
+    axis, known, new, usable = _fold_data(plan, train, held)
     train, test = usable & train, usable & held
     present, labels = np.unique(np.array(run.labels)[train], return_inverse=True)
     groups = np.unique(split.groups[train], return_inverse=True)[1]
@@ -80,7 +81,6 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
             f"In {split.place}, {some(unusable)} did not fit the recipe, and got the class shares as a call."
         )
 
-    known, new = data[train], data[test]
     fitted = fit_model(
         known,
         labels,
@@ -122,19 +122,24 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
     return _Outcome(fitted, axis.mz, probabilities.round(9), shares.round(9), selected)
 
 
-def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Array]:
-    """The grid, the processed rows, and which of them are usable. The recipe learns from `train` alone."""
+def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Array, Array]:
+    """The grid, the usable rows of each side, and which rows those are. The recipe sees `train` alone."""
     if plan.data is not None:
-        return plan.axis, plan.data, np.ones(len(held), bool)
+        return plan.axis, plan.data[train], plan.data[held], np.ones(len(held), bool)
     known, new = ([s for row in np.flatnonzero(rows) for s in plan.raw[row]] for rows in (train, held))
     recipe, items = prepare.learn_recipe(known, plan.config.preprocess, plan.from_matrix, remember=True)
     if recipe is None:
         raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
-    data, usable = np.zeros((len(held), recipe.mz.size)), np.zeros(len(held), bool)
-    rows = {name: row for row, name in enumerate(plan.run.samples)}
-    for stream in (items, prepare.apply_recipe(recipe, new, remember=True)):
+    places, usable = {name: row for row, name in enumerate(plan.run.samples)}, np.zeros(len(held), bool)
+
+    def matrix(items: Iterable[prepare.Processed], wanted: Array) -> Array:
+        data, lines = np.empty((wanted.sum(), recipe.mz.size)), np.cumsum(wanted) - 1
         for item in averaging.averaged(
-            (item for item in stream if not item.fault), recipe.settings.average_by
+            (item for item in items if not item.fault), recipe.settings.average_by
         ):
-            data[rows[item.sample.name]], usable[rows[item.sample.name]] = item.intensity, True
-    return Axis(recipe.mz, recipe.transform), data, usable
+            row = places[item.sample.name]
+            data[lines[row]], usable[row] = item.intensity, True
+        return data if usable[wanted].all() else data[usable[wanted]]
+
+    sides = matrix(items, train), matrix(prepare.apply_recipe(recipe, new, remember=True), held)
+    return Axis(recipe.mz, recipe.transform), *sides, usable

@@ -1,4 +1,4 @@
-"""Loops in C, built if pip finds a compiler. Otherwise numpy gives the same numbers, more slowly."""
+"""Loops in C, built if pip finds a compiler. Otherwise numpy does their work, alike up to rounding."""
 
 import importlib
 import logging
@@ -24,12 +24,20 @@ class Kernels(Protocol):
     def solve_rows(self, pivots: Array, multipliers: Array, rows: Array, /) -> int:
         """LAPACK's `dpttrs` in place, on the first rows. Gives their number, which leaves at most 3."""
 
+    def forward_backward(self, start: Array, potentials: Array, states: Array, moves: Array, /) -> bool:
+        """Fill `states` and add to `moves`, as in selection/chain.py. False unless there are five states."""
+
+    def biweight_round(
+        self, design: Array, values: Array, fitted: Array, least_scale: float, roots: Array, found: Array, /
+    ) -> bool:
+        """Fill `roots` and the coefficients `found`, as in preprocess/align.py. False if ill-conditioned."""
+
 
 def _load() -> Kernels | None:
     try:
         return cast(Kernels, importlib.import_module("gpda_cli.kernels._compiled"))
     except ImportError:
-        logging.getLogger("gpda").debug("Installed without a C compiler, so preprocessing is slower.")
+        logging.getLogger("gpda").debug("Installed without a C compiler, so gpda is slower.")
         return None
 
 

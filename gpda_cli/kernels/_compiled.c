@@ -1,8 +1,9 @@
-/* Loops that numpy runs slowly. Each gives the same numbers as its numpy version. */
+/* Loops that numpy runs slowly. __init__.py says what each does. */
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <float.h>
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -16,6 +17,8 @@ static const double POWERS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  
 #define LARGEST_POWER 22
 #define LONGEST_NUMBER 63
 #define ABREAST 4
+#define STATES 5
+#define MOST_TERMS 3
 
 /* The text is a bytes object, which ends in a NUL. No loop here passes one. */
 
@@ -176,11 +179,122 @@ static PyObject *solve_rows(PyObject *module, PyObject *arguments) {
     return PyLong_FromSsize_t(done);
 }
 
+static void normalise(double *weights) {
+    double total = 0;
+    for (int s = 0; s < STATES; s++) total += weights[s];
+    for (int s = 0; s < STATES; s++) weights[s] /= total;
+}
+
+#define POTENTIAL(r, s) potentials[((r) * STATES + (s)) * sites + j]
+
+/* On the way up, `states` takes the weight of all that lies before each site. */
+static void walk(const double *start, const double *potentials, double *states, double *moves, Py_ssize_t sites) {
+    for (Py_ssize_t j = 0; j < sites; j++) {
+        const double *before = j ? states + (j - 1) * STATES : start;
+        double here[STATES] = {0};
+        for (int r = 0; r < STATES; r++)
+            for (int s = 0; s < STATES; s++) here[s] += before[r] * POTENTIAL(r, s);
+        normalise(here);
+        memcpy(states + j * STATES, here, sizeof here);
+    }
+    double after[STATES];
+    for (int s = 0; s < STATES; s++) after[s] = 1;
+    for (Py_ssize_t j = sites - 1; j >= 0; j--) {
+        const double *before = j ? states + (j - 1) * STATES : start;
+        double steps[STATES][STATES], earlier[STATES] = {0}, here[STATES] = {0}, total = 0;
+        for (int r = 0; r < STATES; r++) {
+            for (int s = 0; s < STATES; s++) earlier[r] += steps[r][s] = POTENTIAL(r, s) * after[s];
+            total += before[r] * earlier[r];
+        }
+        for (int r = 0; r < STATES; r++)
+            for (int s = 0; s < STATES; s++) {
+                double share = before[r] / total * steps[r][s];
+                here[s] += share;
+                moves[r * STATES + s] += share;
+            }
+        memcpy(states + j * STATES, here, sizeof here);
+        normalise(earlier);
+        memcpy(after, earlier, sizeof after);
+    }
+}
+
+static PyObject *forward_backward(PyObject *module, PyObject *arguments) {
+    Py_buffer start, potentials, states, moves;
+    if (!PyArg_ParseTuple(arguments, "y*y*w*w*", &start, &potentials, &states, &moves)) return NULL;
+    int fits = start.len == STATES * sizeof(double) && moves.len == STATES * start.len &&
+               potentials.len == STATES * states.len;
+    Py_BEGIN_ALLOW_THREADS
+    if (fits) walk(start.buf, potentials.buf, states.buf, moves.buf, states.len / start.len);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&start);
+    PyBuffer_Release(&potentials);
+    PyBuffer_Release(&states);
+    PyBuffer_Release(&moves);
+    return PyBool_FromLong(fits);
+}
+
+/* By insertion, since a spectrum has few matched peaks. */
+static double median_distance(const double *values, const double *fitted, double *sorted, Py_ssize_t size) {
+    for (Py_ssize_t i = 0, j; i < size; i++) {
+        double distance = fabs(values[i] - fitted[i]);
+        for (j = i; j > 0 && sorted[j - 1] > distance; j--) sorted[j] = sorted[j - 1];
+        sorted[j] = distance;
+    }
+    return (sorted[size / 2] + sorted[(size - 1) / 2]) / 2;
+}
+
+/* Weighted least squares by Gauss-Jordan elimination. 0 if that would lose many digits. */
+static int least_squares(const double *design, const double *values, const double *root_weights, Py_ssize_t size,
+                         Py_ssize_t terms, double *coefficients) {
+    double system[MOST_TERMS][MOST_TERMS + 1] = {{0}}, diagonal[MOST_TERMS];
+    for (Py_ssize_t i = 0; i < size; i++)
+        for (int a = 0; a < terms; a++) {
+            double weighted = root_weights[i] * root_weights[i] * design[i * terms + a];
+            for (int b = 0; b < terms; b++) system[a][b] += weighted * design[i * terms + b];
+            system[a][terms] += weighted * values[i];
+        }
+    for (int a = 0; a < terms; a++) diagonal[a] = system[a][a];
+    for (int a = 0; a < terms; a++) {
+        if (!(system[a][a] > 1e-6 * diagonal[a] + 1e-20)) return 0;
+        for (int other = 0; other < terms; other++) {
+            double multiple = other == a ? 0 : system[other][a] / system[a][a];
+            for (int b = 0; b <= terms; b++) system[other][b] -= multiple * system[a][b];
+        }
+    }
+    for (int a = 0; a < terms; a++) coefficients[a] = system[a][terms] / system[a][a];
+    return 1;
+}
+
+static PyObject *biweight_round(PyObject *module, PyObject *arguments) {
+    Py_buffer design, values, fitted, root_weights, coefficients;
+    double least_scale;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*dw*w*", &design, &values, &fitted, &least_scale, &root_weights,
+                          &coefficients))
+        return NULL;
+    Py_ssize_t size = values.len / (Py_ssize_t)sizeof(double), terms = coefficients.len / (Py_ssize_t)sizeof(double);
+    int done = size > 0 && terms <= MOST_TERMS && design.len == terms * values.len && fitted.len == values.len &&
+               root_weights.len == values.len;
+    if (done) {
+        const double *given = values.buf, *before = fitted.buf;
+        double *roots = root_weights.buf, scale = fmax(6 * median_distance(given, before, roots, size), least_scale);
+        for (Py_ssize_t i = 0; i < size; i++) roots[i] = fmax(1 - pow((given[i] - before[i]) / scale, 2), 0);
+        done = least_squares(design.buf, given, roots, size, terms, coefficients.buf);
+    }
+    PyBuffer_Release(&design);
+    PyBuffer_Release(&values);
+    PyBuffer_Release(&fitted);
+    PyBuffer_Release(&root_weights);
+    PyBuffer_Release(&coefficients);
+    return PyBool_FromLong(done);
+}
+
 static PyMethodDef FUNCTIONS[] = {
     {"read_rows", read_rows, METH_VARARGS, NULL},
     {"snip", snip, METH_VARARGS, NULL},
     {"best_stretch", best_stretch, METH_VARARGS, NULL},
     {"solve_rows", solve_rows, METH_VARARGS, NULL},
+    {"forward_backward", forward_backward, METH_VARARGS, NULL},
+    {"biweight_round", biweight_round, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_methods = FUNCTIONS};

@@ -35,18 +35,21 @@ def log_bayes_factors(
     """For class means that differ, under Zellner's g-prior with unknown variance. One row a slab."""
     position = np.sqrt(share) * _TABLE_SIZE
     index = np.minimum(position.astype(int), _TABLE_SIZE - 1)
-    position -= index
-    tables = (_table(subjects, classes, slab) for slab in slabs)
-    return np.array([logs.take(index) + position * steps.take(index) for logs, steps in tables])
+    position -= index.astype(position.dtype)
+    found = np.empty((len(slabs), *share.shape), position.dtype)
+    for row, slab in zip(found, slabs, strict=True):
+        logs, steps = _table(subjects, classes, slab, position.dtype)
+        np.add(logs.take(index), position * steps.take(index), out=row)
+    return found
 
 
 @functools.lru_cache(maxsize=64)
-def _table(subjects: int, classes: int, slab: tuple[float, ...]) -> tuple[Array, Array]:
+def _table(subjects: int, classes: int, slab: tuple[float, ...], dtype: np.dtype) -> tuple[Array, Array]:
     """The factor is a smooth function of R alone, so a table of it and its steps saves most logarithms."""
     g, share = np.array(slab)[:, None], np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
     logs = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
     table = np.logaddexp.reduce(logs) - np.log(len(slab))
-    return table, np.diff(table)
+    return table.astype(dtype), np.diff(table).astype(dtype)
 
 
 def certain_means(values: Array, labels: Array) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from gpda_cli.data import Array
 
 
-def assign_folds(labels: Array, groups: Array, folds: int, rng: np.random.Generator) -> Array:
+def assign_folds(labels: Array, groups: Array, folds: int, rng: "np.random.Generator") -> Array:
     """Each row's fold. Labels and groups are codes from 0, and no fold is empty if the groups suffice."""
     counts = np.zeros((groups.max() + 1, labels.max() + 1))
     np.add.at(counts, (groups, labels), 1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpda_cli import kernels
 from gpda_cli.data import Array
 from gpda_cli.preprocess.peaks import PeakList, resolves_isotopes
 from gpda_cli.preprocess.windows import median
@@ -66,14 +67,15 @@ def shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
     position = np.log(np.sort(np.concatenate(peak_lists)))
     # A quarter is low enough for peaks that belong to one class of several.
     needed = max(min(2, len(peak_lists)), len(peak_lists) / 4)
+    # For each peak, how many lie within the tolerance above it and are not yet taken.
+    counts = np.searchsorted(position, position + tolerance, "right") - np.arange(position.size)
     centres = []
-    while position.size:
-        ends = np.searchsorted(position, position + tolerance, "right")
-        start = int(np.argmax(ends - np.arange(position.size)))
-        if ends[start] - start < needed:
-            break
-        centres.append(position[start : ends[start]].mean())
-        position = position[np.abs(position - centres[-1]) > tolerance]
+    while counts.max(initial=0) >= needed:
+        start = int(counts.argmax())
+        centres.append(position[start : start + counts[start]].mean())
+        first, last = np.flatnonzero(np.abs(position - centres[-1]) <= tolerance)[[0, -1]]
+        counts[:first] = np.minimum(counts[:first], np.arange(first, 0, -1))
+        counts[first : last + 1] = 0
     return np.exp(np.sort(centres))
 
 
@@ -95,10 +97,20 @@ def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: flo
     design = np.vander(position - centre, degree + 1)
     fitted = np.full(error.size, median(error))
     for _ in range(5):
-        scale = max(6 * median(np.abs(error - fitted)), tolerance / 50)
-        root_weight = np.maximum(1 - ((error - fitted) / scale) ** 2, 0)  # Tukey's biweight
-        coefficients = np.linalg.lstsq(design * root_weight[:, None], error * root_weight)[0]
+        root_weight, coefficients = biweight_round(design, error, fitted, tolerance / 50)
         fitted = design @ coefficients
     kept = root_weight > 0
     low, high = position[kept].min(), position[kept].max()
     return Warp(int(kept.sum()), coefficients, centre, low, high, median(fitted[kept]) * 1e6)
+
+
+def biweight_round(design: Array, values: Array, fitted: Array, least_scale: float) -> tuple[Array, Array]:
+    """The roots of Tukey's weights about `fitted`, and the least squares coefficients under them."""
+    roots, found = np.empty(values.size), np.empty(design.shape[1])
+    if kernels.compiled and kernels.compiled.biweight_round(
+        design, values, fitted, least_scale, roots, found
+    ):
+        return roots, found
+    scale = max(6 * median(np.abs(values - fitted)), least_scale)
+    roots = np.maximum(1 - ((values - fitted) / scale) ** 2, 0)
+    return roots, np.linalg.lstsq(design * roots[:, None], values * roots)[0]

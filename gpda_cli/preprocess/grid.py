@@ -90,7 +90,7 @@ def _is_nowhere_coarser(grid: Array, mz: Array, steps: Array) -> bool:
     starts = np.arange(0, grid.size - 1, 64)
     first = np.clip(np.searchsorted(mz, grid[starts]) - 2, 0, steps.size - 1)
     finest = np.minimum.reduceat(running_min(steps, 2), first)
-    return bool(np.all(np.maximum.reduceat(running_max(np.diff(grid), 1), starts) < 1.09 * finest))
+    return bool(np.all(running_max(np.maximum.reduceat(np.diff(grid), starts), 1) < 1.09 * finest))
 
 
 def resample(spectrum: Spectrum, grid: Array) -> Array:

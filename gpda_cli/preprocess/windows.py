@@ -6,18 +6,22 @@ from gpda_cli.data import Array
 
 
 def running_max(values: Array, half_window: int) -> Array:
+    return _running(np.maximum, values, half_window)
+
+
+def running_min(values: Array, half_window: int) -> Array:
+    return _running(np.minimum, values, half_window)
+
+
+def _running(extreme: np.ufunc, values: Array, half_window: int) -> Array:
     width = 2 * half_window + 1
     result = np.concatenate([np.full(half_window, values[0]), values, np.full(half_window, values[-1])])
     covered = 1
     while covered < width:
         shift = min(covered, width - covered)
-        result = np.maximum(result[:-shift], result[shift:])
+        result = extreme(result[:-shift], result[shift:])
         covered += shift
     return result
-
-
-def running_min(values: Array, half_window: int) -> Array:
-    return -running_max(-values, half_window)
 
 
 def opening(values: Array, half_window: int) -> Array:
@@ -27,9 +31,13 @@ def opening(values: Array, half_window: int) -> Array:
 
 def median(values: Array) -> float:
     """The same as numpy's, in a fraction of its time."""
-    middle = values.size // 2
-    if values.size < 100:
-        ordered = sorted(values.tolist())
-        return (ordered[middle] + ordered[~middle]) / 2
+    middle, is_odd = divmod(values.size, 2)
+    if values.size > 8000:  # A sample brackets the median, nearly always, and leaves far fewer to search.
+        sample = np.sort(values[:: values.size // 500])
+        low, high = sample[[sample.size // 2 - 35, sample.size // 2 + 35]]
+        too_low = values < low
+        inside, below = values.compress(~too_low & (values <= high)), int(np.count_nonzero(too_low))
+        if 0 < middle - below < inside.size:
+            values, middle = inside, middle - below
     parted = np.partition(values, middle)
-    return float(parted[middle] if values.size % 2 else (parted[middle] + parted[:middle].max()) / 2)
+    return float(parted[middle] if is_odd else (parted[middle] + parted[:middle].max()) / 2)

@@ -14,16 +14,21 @@ from gpda_cli.io.spectra.bruker import read_bruker
 from gpda_cli.io.spectra.find import XML_ENDINGS, find_spectra, is_bruker
 from gpda_cli.io.spectra.scans import read_scans, xml_root
 from gpda_cli.io.spectra.text import read_text_spectrum
-from gpda_cli.io.tables.table import open_table
+from gpda_cli.io.tables.table import Table, open_table
 
 
 def is_xml(path: Path) -> bool:
     return files.ending(path) in XML_ENDINGS or bool(xml_root(files.read_start(path, 4000)))
 
 
-def read_spectrum_file(path: Path) -> tuple[int, Iterator[Spectrum]]:
-    """How many MS1 spectra one file or one sample's Bruker folder has, and those spectra."""
-    if archives.is_folder(path):
+def read_spectrum_file(path: Path, table: Table | None = None) -> tuple[int, Iterator[Spectrum]]:
+    """How many MS1 spectra one file or one sample's Bruker folder has, and those spectra.
+
+    `table` is the file's layout, if it is known to be a text spectrum.
+    """
+    if table:
+        spectra = [read_text_spectrum(table)]
+    elif archives.is_folder(path):
         spectra = [read_bruker(found) for found in find_spectra(path) if is_bruker(found)]
         if not spectra:
             raise InputError(f"{path}: is a folder with no Bruker fid in it. Give the spectrum's file.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.bands import band_pass, band_sizes, within_bands
+from gpda_cli.model.blocks import blocks
 from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.process.whitening import Whitening
 
@@ -39,8 +40,17 @@ class Features:
 
     def finish(self, values: Array) -> Array:
         """The stages after the whitening and the bands."""
-        values = values.copy() if self.median is None else values - self.median
+        found = np.empty_like(values)
+        for block in blocks(
+            len(values), values.shape[1], cells=1 << 16
+        ):  # All stages, while a block is in the cache
+            found[block] = values[block]
+            self._finish_in_place(found[block])
+        return found
+
+    def _finish_in_place(self, values: Array) -> None:
         if self.median is not None:
+            values -= self.median
             values /= self.deviation
             np.arcsinh(values, out=values)
         if self.absolute:
@@ -51,7 +61,6 @@ class Features:
             values *= self.weight
         if self.unit_length:
             values /= (np.sqrt(np.vecdot(values, values)) + 1e-12)[:, None]
-        return values
 
     def in_single_precision(self) -> "Features":
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -142,7 +142,8 @@ def _median_and_deviation(rows: Array) -> tuple[Array, Array]:
         columns = rows[:, block].T.copy()
         columns.sort()
         median[block] = (columns[:, low] + columns[:, high]) / 2
-        np.abs(columns - median[block, None], out=columns).sort()
+        columns -= median[block, None]
+        np.abs(columns, out=columns).sort()
         distance[block] = (columns[:, low] + columns[:, high]) / 2
     return median, 1.4826 * distance
 

@@ -37,12 +37,12 @@ def find_peaks(spectra: Array, labels: Array, rng: np.random.Generator) -> Peaks
     signs = rng.choice([-1, 1], (_SIGN_FLIPS, count)) / count
     chance = weighted_sums(signs - signs.mean(axis=1, keepdims=True), spectra)
     highest = certain_means(spectra, labels).max(axis=0)
-    curvature = _curvatures(np.vstack([mean, highest, chance]), scales)
-    variances = zip((curvature[2:] ** 2).mean(axis=0), scales, strict=True)
+    curvature = _curvatures(np.vstack([mean, highest]), scales)
+    variances = zip((_curvatures(chance.astype(np.float32), scales) ** 2).mean(axis=0), scales, strict=True)
     error = np.sqrt([np.abs(moving_average(variance, int(2 * scale))) for variance, scale in variances])
     least = _LEAST_CURVATURE * error + 1e-6 * np.ptp(mean)
 
-    shared, own = (_resolve(_blobs(found, least, scales)) for found in curvature[:2])
+    shared, own = (_resolve(_blobs(found, least, scales)) for found in curvature)
     distance = np.abs(own[:, :1] - shared[:, 0]).min(axis=1, initial=np.inf)
     stands_out = (highest - mean)[own[:, 0].round().astype(int)] > 0.2 * own[:, 2]
     found = np.vstack([shared, own[(distance > own[:, 1]) & stands_out]])
@@ -74,8 +74,9 @@ def _curvatures(curves: Array, scales: Array) -> Array:
         reach = int(4 * scale) + 1
         squares = (np.arange(-reach, reach + 1) / scale) ** 2
         bell = np.exp(-squares / 2) / np.exp(-squares / 2).sum()
-        smoothed = np.fft.irfft(spectrum * np.fft.rfft(bell * (bell @ squares - squares), length), length)
-        found[:, i] = smoothed[:, margin + reach : margin + reach + size] / np.sqrt(scale)
+        response = np.fft.rfft((bell * (bell @ squares - squares)).astype(curves.dtype), length)
+        smoothed = np.fft.irfft(spectrum * response, length)
+        found[:, i] = smoothed[:, margin + reach : margin + reach + size] / float(np.sqrt(scale))
     return found
 
 

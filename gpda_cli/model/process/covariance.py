@@ -57,10 +57,9 @@ def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> W
         # A factor can hide a difference, which is certain once the factor is gone.
         means = certain_means(without_factors(subjects, loadings, reader), labels)
         residuals = without_factors(sample, loadings, reader) - means[training.labels[rows]]
-    residuals = residuals.astype(float)
-    variance = np.einsum("ij,ij->j", residuals, residuals) / len(rows)
+    variance = _column_squares(residuals) / len(rows)
     scale = np.sqrt(variance + 1e-4)
-    residuals /= scale
+    residuals /= scale.astype(residuals.dtype)
     # At a constant location the likelihood has no maximum, so white noise stands in for the fit.
     constant = variance < 1e-6
     residuals[:, constant] = np.random.default_rng(0).standard_normal((len(rows), constant.sum()))
@@ -102,13 +101,20 @@ def fit_covariance(
     return Covariance(magnitude, np.exp(log_length.mean), noise), history, converged
 
 
+def _column_squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->j", rows, rows).astype(float, copy=False)
+
+
 def _latent_moments(residuals: Array, noise: Array, precision: Factor) -> tuple[Array, Array, Array]:
     """Means over the rows of z², Δz² and (x - z)², at the posterior mean of z."""
     square, step, error = np.zeros(noise.size), np.zeros(noise.size - 1), np.zeros(noise.size)
-    for block in blocks(len(residuals), 1, cells=8):
-        latent = precision.solve(residuals[block] / noise)
-        for total, values in ((square, latent), (step, np.diff(latent)), (error, residuals[block] - latent)):
-            total += np.einsum("ij,ij->j", values, values)
+    weight = 1 / noise
+    for block in blocks(len(residuals), 1, cells=4):
+        rows = residuals[block].astype(float)
+        latent = precision.solve(rows * weight)
+        rows -= latent
+        for total, values in ((square, latent), (step, np.diff(latent)), (error, rows)):
+            total += _column_squares(values)
     return square / len(residuals), step / len(residuals), error / len(residuals)
 
 
@@ -120,8 +126,7 @@ def _from_variogram(residuals: Array) -> tuple[Array, Array]:
     size = residuals.shape[1]
 
     def variogram(lag: int) -> Array:
-        change = residuals[:, lag:] - residuals[:, :-lag]
-        half = np.einsum("ij,ij->j", change, change) / (2 * len(residuals))
+        half = _column_squares(residuals[:, lag:] - residuals[:, :-lag]) / (2 * len(residuals))
         return moving_average(np.pad(half, (lag // 2, lag - lag // 2), "edge"), 6)
 
     near, far = variogram(1), variogram(min(3, size - 1))

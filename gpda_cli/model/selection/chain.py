@@ -1,9 +1,10 @@
-"""Exact marginals of a Markov chain, by products along a binary tree instead of a loop over its sites."""
+"""Exact marginals of a Markov chain."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpda_cli import kernels
 from gpda_cli.data import Array
 
 
@@ -13,29 +14,34 @@ class Marginals:
 
     states: Array
     moves: Array
-    log_evidence: float
 
 
 def forward_backward(start: Array, potentials: Array) -> Marginals:
-    """`potentials[r, s, j] > 0` weighs the step from r to s at site j; `start` weighs r before site 0.
+    """`potentials[r, s, j] > 0` weighs the step from r to s at site j; `start` weighs r before site 0."""
+    size, _, sites = potentials.shape
+    found = Marginals(np.empty((sites, size)), np.zeros((size, size)))
+    start, potentials = (np.ascontiguousarray(values, float) for values in (start, potentials))
+    if kernels.compiled and kernels.compiled.forward_backward(start, potentials, found.states, found.moves):
+        return found
+    return _along_a_tree(start, potentials)
+
+
+def _along_a_tree(start: Array, potentials: Array) -> Marginals:
+    """Products of neighbouring pairs, level by level, need no loop over the sites.
 
     Sites are the last axis throughout, because numpy is slow along a short one.
     """
     size, _, sites = potentials.shape
-    levels, log_scale = [potentials], 0.0
+    levels = [potentials]
     while (count := levels[-1].shape[2]) > 1:
         if count % 2:
             levels[-1] = np.dstack([levels[-1], np.eye(size)])
         products = np.einsum("rkj,ksj->rsj", levels[-1][..., 0::2], levels[-1][..., 1::2])
-        scales = products.sum(axis=(0, 1))
-        products /= scales
-        log_scale += np.log(scales).sum()
-        levels.append(products)
-    log_evidence = log_scale + np.log(start @ levels.pop().sum(axis=(1, 2)))
+        levels.append(products / products.sum(axis=(0, 1)))
 
     # Each node receives the weight of all that lies before it, and of all that lies after it.
     before, after = start[:, None], np.ones((size, 1))
-    for level in reversed(levels):
+    for level in reversed(levels[:-1]):
         pairs = level.shape[2] // 2
         onward = np.einsum("rj,rsj->sj", before[:, :pairs], level[..., 0::2])
         backward = np.einsum("rsj,sj->rj", level[..., 1::2], after[:, :pairs])
@@ -45,7 +51,7 @@ def forward_backward(start: Array, potentials: Array) -> Marginals:
     states = np.einsum("rj,rsj->sj", before, potentials) * after
     totals = states.sum(axis=0)
     moves = np.einsum("rj,rsj,sj->rs", before / totals, potentials, after)
-    return Marginals((states / totals).T, moves, float(log_evidence))
+    return Marginals((states / totals).T, moves)
 
 
 def _interleaved(even: Array, odd: Array) -> Array:

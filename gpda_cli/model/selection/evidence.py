@@ -75,13 +75,13 @@ def _discounts(values: Array, labels: Array, slabs: tuple[tuple[float, ...], ...
     residuals, codes = values[rows] - means[labels[rows]], np.unique(labels[rows], return_inverse=True)[1]
     weight = 1 / redundancy(residuals[evenly(len(rows), _REDUNDANCY_SUBJECTS)])
 
-    sizes, squares = np.bincount(codes), np.einsum("ij,ij->j", residuals, residuals, dtype=float)
+    sizes, squares = np.bincount(codes).astype(values.dtype), np.einsum("ij,ij->j", residuals, residuals)
     classes, scores = len(sizes), []
     for batch in np.array_split(shuffles, min(len(shuffles), 2 * classes)):
         shuffled = codes[batch][:, None] == np.arange(classes)[:, None]
         sums = shuffled.reshape(-1, len(rows)).astype(values.dtype) @ residuals
         for class_sums in sums.reshape(len(batch), classes, -1):
-            share = share_from_sums(class_sums.astype(float), sizes, squares)
+            share = share_from_sums(class_sums, sizes, squares)
             scores.append(
                 [best_stretch(weight * logs) for logs in log_bayes_factors(share, len(rows), classes, slabs)]
             )
