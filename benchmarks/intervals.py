@@ -12,7 +12,7 @@ from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv_fold import run_job
 from gpda_cli.jobs.cv_plan import make_plan
 from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.prepare import Record
+from gpda_cli.jobs.screening import Record
 from gpda_cli.jobs.study import Study
 from gpda_cli.jobs.verdict import cv_verdict
 from gpda_cli.model.fit import fit_model

@@ -8,14 +8,21 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from common import GPDA, TASKS, arguments, gpda, print_table
+from common import GPDA, arguments, gpda, print_table
+from timing import in_turns, measure, ratio, timer
 
 ROOT = Path(__file__).parent.parent
 Rows = Iterator[tuple[str, str]]
+ROUNDS = 5
+#: As where pip found no compiler.
+WITHOUT_KERNELS = [
+    *(sys.executable, "-c"),
+    "import sys; sys.modules['gpda_cli.kernels._compiled'] = None; from gpda_cli.cli.app import main; main()",
+]
 
 # Heavy work happens in other processes, because a child's peak memory starts at its parent's size.
 FOREST = """
@@ -42,37 +49,19 @@ print(fit(best, len(data)).score(*new))
 """
 
 
-def measure(*words: object, times: int = 1, source: Path | None = None) -> tuple[float, float]:
-    """The median seconds, and the peak megabytes, of a whole command."""
-    seconds = []
-    for _ in range(times):
-        start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, cwd=source)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds.append(time.perf_counter() - start)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
-    return statistics.median(seconds), usage.ru_maxrss * 1024 / 1e6
-
-
 def forest(path: Path) -> float:
     return float(subprocess.check_output([sys.executable, "-c", FOREST, path]))
-
-
-def ratio(first: float, second: float, unit: str = "s") -> str:
-    digits = 1 if unit == "s" else 0
-    return f"{first / second:.2f} ({first:,.{digits}f} / {second:,.{digits}f} {unit})"
 
 
 def fit(options: argparse.Namespace, work: Path) -> Rows:
     gpda("preprocess", options.data / "breast/her2.csv", "-c", "seldi", "-o", work / "her2.npz")
     command = [*GPDA, "fit", work / "her2.npz", "-o", work / "her2.pkl", "-q"]
-    rounds = [
-        (forest(work / "her2.npz"), measure(*command)[0], measure(*command, "--set", "model.method=paper")[0])
-        for _ in range(3)
-    ]
-    peer, auto, paper = map(statistics.median, zip(*rounds, strict=True))
+    peer, auto, paper = in_turns(
+        ROUNDS,
+        lambda: forest(work / "her2.npz"),
+        timer(*command),
+        timer(*command, "--set=model.method=paper"),
+    )
     yield "`fit` on HER2 / a 500-tree forest", ratio(auto, peer)
     yield "The same with `model.method=paper`", ratio(paper, peer)
 
@@ -96,7 +85,7 @@ def classes(options: argparse.Namespace, work: Path) -> Rows:
         right = accuracy(model, simulated("library_queries", count, work / "queries.npz", 1))
         yield (
             f"`fit` on {count:,} classes of 5 × 6,000 / on 20",
-            f"{ratio(times[count], times[20])}; {memory:,.0f} MB; "
+            f"{ratio([times[count]], [times[20]])}; {memory:,.0f} MB; "
             f"model {model.stat().st_size / 1e6:.0f} MB; {right:.1%} right",
         )
 
@@ -118,10 +107,18 @@ def sepsis(options: argparse.Namespace, work: Path) -> Rows:
         yield "`cv` and `run` / 1.0", "not run: it needs --release"
         return
     words = [options.data / "sepsis/samples.csv", "-c", "maldi", "-q"]
-    old = measure(*GPDA, "cv", *words, "-o", work / "old", source=options.release)[0]
-    new, memory = measure(*GPDA, "cv", *words, "-o", work / "new", "--set=cv.new_batch=false")
-    yield "`cv` on raw sepsis, `cv.new_batch=false` / 1.0's", f"{ratio(new, old)}; {memory:,.0f} MB"
-    whole = measure(*GPDA, "run", *words, "-o", work / "run", "--threads=2")[0]
+    cv = ["cv", *words, "-o", work / "new", "--set=cv.new_batch=false"]
+    old, new, plain, two, whole = in_turns(
+        ROUNDS,
+        timer(*GPDA, "cv", *words, "-o", work / "old", source=options.release),
+        timer(*GPDA, *cv),
+        timer(*WITHOUT_KERNELS, *cv),
+        timer(*GPDA, *cv, "--threads=2"),
+        timer(*GPDA, "run", *words, "-o", work / "run", "--threads=2"),
+    )
+    yield "`cv` on raw sepsis, `cv.new_batch=false` / 1.0's", ratio(new, old)
+    yield "The same without the kernels", ratio(plain, old)
+    yield "That `cv`: 1 thread / 2", ratio(new, two)
     yield "`run` on raw sepsis, 2 threads / 1.0's `cv` on 1", ratio(whole, old)
 
 
@@ -136,78 +133,89 @@ def preprocess(options: argparse.Namespace, work: Path) -> Rows:
         "trim.min_mz=1000",
         "smooth.half_window_points=10",
     ]
-    ours = [
-        *GPDA,
-        "preprocess",
-        folder,
-        "-o",
-        work / "s.npz",
-        "-q",
-        *(f"--set=preprocess.{key}" for key in keys),
-    ]
-    theirs = ["Rscript", ROOT / "benchmarks/maldiquant.R", "speed", work / "list", work]
-    yield (
-        "MALDIquant / `preprocess`, 167 files",
-        ratio(measure(*theirs, times=3)[0], measure(*ours, times=3)[0]),
+    words = ["preprocess", folder, "-o", work / "s.npz", "-q", *(f"--set=preprocess.{key}" for key in keys)]
+    theirs, ours, plain = in_turns(
+        ROUNDS,
+        timer("Rscript", ROOT / "benchmarks/maldiquant.R", "speed", work / "list", work),
+        timer(*GPDA, *words),
+        timer(*WITHOUT_KERNELS, *words),
     )
+    yield "MALDIquant / `preprocess`, 167 files", ratio(theirs, ours)
+    yield "The same without the kernels", ratio(theirs, plain)
 
 
 def startup(options: argparse.Namespace, work: Path) -> Rows:
     gpda("fit", options.data / "species/samples.csv", "-o", work / "species.pkl")
     gpda("fit", ROOT / "sample_data/samples.csv", "-o", work / "sample.pkl")
+    bruker, mzml = options.data / "species/spectra/species1/0_F10/1", ROOT / "sample_data/new/case_1.mzML"
     commands = {
-        "`predict`, one Bruker spectrum": [
-            work / "species.pkl",
-            options.data / "species/spectra/species1/0_F10/1",
-        ],
-        "`predict`, one mzML spectrum": [work / "sample.pkl", ROOT / "sample_data/new/case_1.mzML"],
+        "`predict`, one Bruker spectrum": timer(*GPDA, "predict", work / "species.pkl", bruker, "-q"),
+        "`predict`, one mzML spectrum": timer(*GPDA, "predict", work / "sample.pkl", mzml, "-q"),
+        "`--help`": timer(*GPDA, "--help"),
     }
-    for name, words in commands.items():
-        yield name, f"{measure(*GPDA, 'predict', *words, '-q', times=5)[0]:.2f} s"
-    for flag in ("--version", "--help"):
-        yield f"`{flag}`", f"{measure(*GPDA, flag, times=5)[0]:.2f} s"
+    for name, seconds in zip(commands, in_turns(ROUNDS, *commands.values()), strict=True):
+        yield name, f"{statistics.median(seconds):.2f} s"
 
 
 def stream(options: argparse.Namespace, work: Path) -> Rows:
     paths = [simulated("mzml", count, work / f"{count}.mzML") for count in (2000, 500)]
     many, few = (measure(*GPDA, "preprocess", path, "-o", work / "s.npz", "-q")[1] for path in paths)
     sizes = " / ".join(f"{path.stat().st_size / 1e6:.0f}" for path in paths)
-    yield f"`preprocess`: memory for an mzML of {sizes} MB", ratio(many, few, "MB")
+    yield f"`preprocess`: memory for an mzML of {sizes} MB", f"{many:.0f} / {few:.0f} MB"
 
 
 def _two_threads(name: str, words: list[object], output: Path) -> str:
-    paths = {count: output.with_name(f"{count}{output.name}") for count in (1, 2)}
-    one, two = (measure(*GPDA, name, *words, "-q", "--threads", n, "-o", paths[n], times=3)[0] for n in paths)
-    first, second = (path.read_bytes() for path in paths.values())
-    return f"{ratio(one, two)}, {'same' if first == second else 'OTHER'} bytes"
+    """Two copies of the one-thread command at once show what the machine's second core can give at best."""
+    paths = [output.with_name(f"{number}{output.name}") for number in range(3)]
+    one, copy, two = (
+        timer(*GPDA, name, *words, "-q", "--threads", count, "-o", path)
+        for count, path in zip((1, 1, 2), paths, strict=True)
+    )
+
+    def side_by_side() -> float:
+        with ThreadPoolExecutor() as pool:
+            return max(pool.map(lambda command: command(), (one, copy))) / 2
+
+    alone, shared, best = in_turns(ROUNDS, one, two, side_by_side)
+    same = len({path.read_bytes() for path in paths}) == 1
+    return f"{ratio(alone, shared)}; at best {ratio(alone, best).split()[0]}" + "; OTHER BYTES" * (not same)
+
+
+def _copies_of_sepsis(options: argparse.Namespace, work: Path) -> Path:
+    """The sheet of a study that holds each spectrum four times."""
+    if not (sheet := work / "copies.csv").exists():
+        with (options.data / "sepsis/samples.csv").open() as stream:
+            rows, lines = list(csv.DictReader(stream)), ["path,label,group"]
+        for number, row in enumerate(4 * rows):
+            path = shutil.copytree(options.data / "sepsis" / row["path"], work / f"copy{number}")
+            path.chmod(0o700)  # The data may be read-only, and the copy must be removed.
+            lines.append(f"{path.name},{row['label']},{row['group']}")
+        sheet.write_text("\n".join(lines))
+    return sheet
 
 
 def threads(options: argparse.Namespace, work: Path) -> Rows:
-    for task in ("HER2", "Sepsis"):
-        sheet, preset = options.data / TASKS[task][0], TASKS[task][1]
-        raw = [sheet, "-c", preset]
+    studies = {
+        "HER2": (options.data / "breast/her2.csv", "seldi"),
+        "sepsis": (options.data / "sepsis/samples.csv", "maldi"),
+        "4 copies of sepsis": (_copies_of_sepsis(options, work), "maldi"),
+    }
+    for study, (sheet, preset) in studies.items():
         commands = {
-            "preprocess": (raw, "s.npz"),
-            "fit": (raw, "m.pkl"),
+            "preprocess": ([sheet, "-c", preset], "s.npz"),
+            "fit": ([sheet, "-c", preset], "m.pkl"),
             "predict": ([work / "1m.pkl", sheet], "p.csv"),
         }
         for name, (words, output) in commands.items():
-            yield f"`{name}` on raw {task}: 1 thread / 2", _two_threads(name, words, work / output)
+            yield f"`{name}` on {study}: 1 thread / 2", _two_threads(name, words, work / output)
 
 
 def fold_memory(options: argparse.Namespace, work: Path) -> Rows:
-    """A fold is the largest job of the Snakemake workflow. The study is copies of the sepsis spectra."""
-    with (options.data / "sepsis/samples.csv").open() as stream:
-        rows, lines = list(csv.DictReader(stream)), ["path,label,group"]
-    for copy in range(4):
-        for number, row in enumerate(rows):
-            path = shutil.copytree(options.data / "sepsis" / row["path"], work / f"{copy}-{number}")
-            path.chmod(0o700)  # The data may be read-only, and the copy must be removed.
-            lines.append(f"{path.name},{row['label']},{row['group']}")
-        if copy in (0, 3):
-            (work / "copies.csv").write_text("\n".join(lines))
-            memory = measure(*GPDA, "cv", work / "copies.csv", "--only-fold=1", "-o", work / "folds", "-q")[1]
-            yield f"One fold of `cv` on {len(lines) - 1:,} raw spectra of 21,000 points", f"{memory:,.0f} MB"
+    """A fold is the largest job of the Snakemake workflow."""
+    sheets = {"sepsis": options.data / "sepsis/samples.csv", "4 copies": _copies_of_sepsis(options, work)}
+    for study, sheet in sheets.items():
+        memory = measure(*GPDA, "cv", sheet, "--only-fold=1", "-o", work / "folds", "-q")[1]
+        yield f"One fold of `cv` on {study}", f"{memory:,.0f} MB"
 
 
 if __name__ == "__main__":

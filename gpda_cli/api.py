@@ -21,10 +21,13 @@ from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.reading import Reading
 from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.io.tables.columns import mz_text
-from gpda_cli.jobs import prepare
 from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
+from gpda_cli.jobs.predict import is_outlier
+from gpda_cli.jobs.processed import Processed, to_matrix
 from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.jobs.screening import Record, screened
+from gpda_cli.jobs.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.study import Study, label_faults
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
@@ -78,8 +81,8 @@ def _samples(spectra: Iterable[Any]) -> list[Sample]:
     return samples
 
 
-def _frame(items: Iterable[prepare.Processed], recipe: Recipe | None) -> pd.DataFrame:
-    sheet, data = prepare.to_matrix(prepare.screened(items, skip_bad=False, hint=""))
+def _frame(items: Iterable[Processed], recipe: Recipe | None) -> pd.DataFrame:
+    sheet, data = to_matrix(screened(items, skip_bad=False, hint=""))
     assert recipe is not None
     frame = pd.DataFrame(data, sheet.samples, recipe.mz)
     frame.attrs[_TRANSFORM] = recipe.transform and recipe.transform.model_dump()
@@ -108,7 +111,7 @@ class Preprocessor(TransformerMixin, BaseEstimator):
             raise ConfigError(
                 "a transformer keeps every row, so average_by is for the commands. Use `groups`."
             )
-        recipe, items = prepare.learn_recipe(_samples(X), settings, from_matrix=False)
+        recipe, items = learn_recipe(_samples(X), settings, from_matrix=False)
         frame = _frame(items, recipe)
         assert recipe is not None
         self._recipe, self.mz_ = recipe, recipe.mz
@@ -120,7 +123,7 @@ class Preprocessor(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Iterable[Any]) -> pd.DataFrame:
         check_is_fitted(self)
-        return _frame(prepare.apply_recipe(self._recipe, _samples(X)), self._recipe)
+        return _frame(apply_recipe(self._recipe, _samples(X)), self._recipe)
 
 
 def _axis(X: Any) -> Array | None:
@@ -149,6 +152,10 @@ def _transform(X: Any) -> Transform | None:
     """What `Preprocessor` noted on its data frame. Fold changes need it."""
     noted = X.attrs.get(_TRANSFORM) if isinstance(X, pd.DataFrame) else None
     return Transform(**noted) if noted else None
+
+
+def _is_raw(X: Any) -> bool:
+    return isinstance(X, list) and bool(X) and isinstance(X[0], Spectrum)
 
 
 def _names(classes: Array) -> list[str]:
@@ -214,9 +221,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
         recipe = Recipe.as_is(np.arange(X.shape[1], dtype=float) if mz is None else mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
-            model = train(
-                Study.of(sheet, X, recipe, Axis(mz, transform), prepare.Record()), settings, int(seed)
-            )
+            model = train(Study.of(sheet, X, recipe, Axis(mz, transform), Record()), settings, int(seed))
         if classes.dtype.kind in "biuf":
             model = replace(model, class_values=classes.tolist())
         for warning in label_faults(sheet) + model.warnings:
@@ -244,10 +249,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     def _rows(self, X: Any) -> Array:
         check_is_fitted(self)
-        if isinstance(X, list) and X and isinstance(X[0], Spectrum):
-            return _frame(
-                prepare.apply_recipe(self._model.recipe, _samples(X)), self._model.recipe
-            ).to_numpy()
+        if _is_raw(X):
+            return _frame(apply_recipe(self._model.recipe, _samples(X)), self._model.recipe).to_numpy()
         if self._has_axis and (mz := _axis(X)) is not None and not same_axis(self.mz_, mz):
             raise InputError(f"X has {describe_axis(mz)}, but the model has {describe_axis(self.mz_)}.")
         return validate_data(self, X, dtype=np.float64, order="C", reset=False)
@@ -262,6 +265,10 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     def is_outlier(self, X: Any) -> Array:
         """Whether each row is unlike every training class."""
+        check_is_fitted(self)
+        if _is_raw(X):
+            items = list(screened(apply_recipe(self._model.recipe, _samples(X)), skip_bad=False, hint=""))
+            return np.array([is_outlier(self._model, item.outcome) for item in items if item.outcome])
         return np.concatenate([self._model.fitted.outliers.flags(row[None]) for row in self._rows(X)])
 
     def save(self, path: PathName, preprocessor: Preprocessor | None = None) -> None:

@@ -112,6 +112,9 @@ def _forked(serve: Callable[[int, _Line], None], numbers: range) -> Iterator[lis
 
 def with_results(function: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
     """Each item, in order, with its result. Whatever `function` changes may be lost."""
+    if isinstance(items, list):  # It is held anyway.
+        yield from _bundle_with_results(function, items)
+        return
     remaining = iter(items)
     while processes_for(_BUNDLE) > 1 and (bundle := list(itertools.islice(remaining, _BUNDLE))):
         yield from _bundle_with_results(function, bundle)

@@ -9,10 +9,11 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, SAMPLES
+from helpers import GPDA, MZ, SAMPLES, profile, read_rows, write_mzml
 
 from gpda_cli import cores, forks
 from gpda_cli.errors import GPDAError, InputError
+from gpda_cli.jobs import streaming
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -123,3 +124,23 @@ def test_cores_change_no_byte_of_spectra_models_or_calls():
             subprocess.run([*GPDA, *words, "--threads", count, "-q"], check=True)
     for ending in ("npz", "pkl", "csv", "tsv"):
         assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
+
+
+@pytest.mark.parametrize("scans", [1, 2])
+def test_cores_change_no_byte_of_a_study_that_is_read_twice(gpda, scans, monkeypatch):
+    """With two scans in some files, the files' names do not foretell which spectra the recipe learns from."""
+    monkeypatch.setattr(streaming, "LEARNING_SPECTRA", 6)
+    Path("in").mkdir()
+    for i in range(30):
+        count = scans if i % 2 else 1
+        write_mzml(f"in/{i}.mzML", [(MZ, profile(2 * i + scan, 20 * i)) for scan in range(count)])
+    write_mzml("in/flat.mzML", [(MZ, 0 * MZ)])
+    Path("in/cut.mzML").write_text("<mzML>")
+    for count in (1, 2):
+        words = ["in", "--skip-bad", "--threads", count]
+        gpda("preprocess", *words, "-o", f"{count}.npz")
+        gpda("preprocess", *words, "-o", f"{count}.tsv", "--qc", f"{count}.csv")
+    for ending in ("npz", "tsv", "csv"):
+        assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
+    rows = read_rows(Path("2.csv"))
+    assert len(rows) == 17 + 15 * scans and sum(row["points"] == "4001" for row in rows) == len(rows) - 1

@@ -15,6 +15,7 @@ from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.model.process.banded import Tridiagonal
 from gpda_cli.model.selection.chain import forward_backward
 from gpda_cli.model.selection.evidence import best_stretch
+from gpda_cli.preprocess.align import biweight_round
 from gpda_cli.preprocess.baseline import snip
 
 HAS_COMPILER = shutil.which((sysconfig.get_config_var("CC") or "none").split()[0])
@@ -151,6 +152,19 @@ def test_the_chain_has_the_same_marginals_without_the_kernels(sites, strongest, 
     monkeypatch.setattr(kernels, "compiled", None)
     expected = forward_backward(start, potentials)
     assert np.allclose(states, expected.states, 1e-10, 0) and np.allclose(moves, expected.moves, 1e-10, 0)
+
+
+@built
+@pytest.mark.parametrize("terms", [1, 2, 3])
+@pytest.mark.parametrize(("size", "distinct"), [(11, 11), (60, 60), (12, 1), (12, 2)])
+def test_a_biweight_round_is_the_same_without_the_kernels(terms, size, distinct, monkeypatch):
+    rng = np.random.default_rng(size)
+    design = np.vander(np.resize(rng.normal(size=distinct), size), terms)
+    given = design, rng.standard_cauchy(size), rng.normal(size=size), 0.1
+    assert kernels.compiled.biweight_round(*given, np.empty(size), np.empty(terms)) == (distinct >= terms)
+    found = biweight_round(*given)
+    monkeypatch.setattr(kernels, "compiled", None)
+    assert np.allclose(np.concatenate(found), np.concatenate(biweight_round(*given)), rtol=0, atol=1e-10)
 
 
 def test_a_gzip_file_is_read_whole_or_refused():

@@ -9,6 +9,7 @@ from helpers import MZ, ROOT, curves, profile, read_rows, write_matrix, write_sp
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from gpda_cli import GPDAClassifier, read_spectra
 from gpda_cli.model.classifier import adapt
 
 
@@ -137,6 +138,8 @@ def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(
     gpda("fit", shared / "data/ovarian/april.csv.gz", "-c", "maldi", "-o", "m.pkl")
     rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz").rows
     assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
+    spectra = read_spectra(shared / "data/ovarian/august.csv.gz")[0]
+    assert GPDAClassifier.load("m.pkl").is_outlier(spectra).all()
 
 
 @pytest.mark.parametrize("odd", [2, 10])

@@ -22,7 +22,7 @@ from scipy import ndimage, signal
 
 from gpda_cli import InputError, Preprocessor
 from gpda_cli.data import Spectrum
-from gpda_cli.jobs import prepare
+from gpda_cli.jobs import streaming
 from gpda_cli.preprocess import align, axis, baseline, grid, peaks, smooth, windows
 from gpda_cli.settings import Baseline
 
@@ -38,6 +38,39 @@ def test_filters_against_scipy_and_pybaselines():
     assert_array_equal(windows.opening(values, 13), ndimage.grey_opening(values, 27, mode="nearest"))
     expected = pybaselines.Baseline().snip(values, 30, decreasing=True)[0]
     assert_allclose(baseline.snip(values, 30)[470:-470], expected[470:-470])
+
+
+@pytest.mark.parametrize("size", [1, 2, 9000, 9001])
+def test_the_median_against_numpy(size):
+    noise = np.random.default_rng(size).normal(size=size)
+    in_step_with_the_sample = noise + 100 * (np.arange(size) % 18 == 0)
+    for values in (noise, noise.round(), np.maximum(noise, 0), np.sort(noise), in_step_with_the_sample):
+        assert windows.median(values) == np.median(values)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_shared_peaks_are_the_densest_clusters_in_turn(seed):
+    lists = np.exp(np.random.default_rng(seed).uniform(7, 7.1, (12, 30)))
+    left, expected = np.log(lists.ravel()), []
+    while len(cluster := max((left[(left >= p) & (left <= p + 1e-3)] for p in np.sort(left)), key=len)) >= 3:
+        expected.append(cluster.mean())
+        left = left[np.abs(left - expected[-1]) > 1e-3]
+    assert_allclose(np.log(align.shared_peaks(list(lists), 1e-3)), np.sort(expected), rtol=1e-12)
+
+
+def test_the_shortcut_of_resampling_changes_no_value(monkeypatch):
+    rng, quick, answers = np.random.default_rng(0), grid._is_nowhere_coarser, set()
+    for _ in range(100):
+        steps = np.ones((2, 300))
+        steps[rng.integers(2), rng.integers(300)] = rng.uniform(0.5, 1.5)
+        mz, onto = steps.cumsum(axis=1) + rng.random((2, 1))
+        answers.add(quick(onto, mz, np.diff(mz)))
+        spectrum, found = Spectrum(mz, rng.random(300)), []
+        for test in (quick, lambda *_: False):
+            monkeypatch.setattr(grid, "_is_nowhere_coarser", test)
+            found.append(grid.resample(spectrum, onto))
+        assert_array_equal(*found)
+    assert answers == {True, False}
 
 
 @pytest.mark.parametrize("method", ["snip", "tophat", "local", "loess", "penalised"])
@@ -212,7 +245,7 @@ def test_any_recipe_ignores_order_and_company(seed):
 
 
 def test_preprocess_and_predict_stream(gpda, model, monkeypatch):
-    monkeypatch.setattr(prepare, "LEARNING_SPECTRA", 3)
+    monkeypatch.setattr(streaming, "LEARNING_SPECTRA", 3)
 
     def peak_bytes(count, *command):
         folder = Path(f"in{count}")

@@ -1,4 +1,3 @@
-from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -62,7 +61,6 @@ def run(
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.output import check_outputs
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs import averaging, prepare
     from gpda_cli.jobs.predict import Options, predict
     from gpda_cli.jobs.priors import parse_priors, prior_warnings
 
@@ -79,16 +77,8 @@ def run(
     check_outputs([output or Path("-"), explain], found.paths(model_path))
     options.check_kind(output, "table")
     options.check_kind(explain, "table")
-
-    def items() -> Iterator[prepare.Processed]:
-        with console.progress("Predicting", found.count) as advance:
-            for item in prepare.process_new(found, model.recipe, matrix):
-                advance()
-                yield item
-
-    column = averaging.averaging_column(found, model.recipe.settings)
-    ready = averaging.averaged(prepare.screened(items(), skip_bad), column)
-    tally = predict(model, ready, output, Options(explain, log_priors, by_group, adapt, coverage))
+    chosen = Options(explain, log_priors, by_group, adapt, coverage, matrix, skip_bad)
+    tally = predict(model, found, output, chosen, console.progress)
     console.say(*found.notes)
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
     console.warn(

@@ -64,8 +64,10 @@ def _report(source: Path) -> "Report":
     from gpda_cli.io.inputs import Inputs
     from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs import prepare
     from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.prepare import process
+    from gpda_cli.jobs.processed import to_matrix
+    from gpda_cli.jobs.screening import Record
     from gpda_cli.jobs.validation import Validation
     from gpda_cli.report import cv_page, model_page, quality_page
     from gpda_cli.settings import PreprocessSettings
@@ -74,8 +76,8 @@ def _report(source: Path) -> "Report":
         return cv_page.for_cv(Results(*load_folds([source / "run.json"])))
     if files.ending(source) == ".npz":
         inputs = Inputs([source])
-        sheet, data = prepare.to_matrix(prepare.process(inputs, PreprocessSettings())[1])
-        return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), prepare.Record.of(inputs))
+        sheet, data = to_matrix(process(inputs, PreprocessSettings())[1])
+        return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), Record.of(inputs))
     if (
         source.is_file()
         and files.ending(source) in (".csv", ".tsv")

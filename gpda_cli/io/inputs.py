@@ -2,21 +2,20 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
-from gpda_cli.data import Sample
+from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import ConfigError, InputError, refuse, some
-from gpda_cli.forks import processes_for, with_results
 from gpda_cli.io import archives
+from gpda_cli.io.file_samples import read_files
 from gpda_cli.io.reading import Reading
 from gpda_cli.io.sources import File, Sources
 from gpda_cli.io.spectra import folders
 from gpda_cli.io.spectra.find import find_spectra, is_bruker
-from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
@@ -26,6 +25,7 @@ from gpda_cli.preprocess.recipe import Recipe
 
 log = logging.getLogger("gpda")
 
+R = TypeVar("R")
 InputKind = Literal["files", "matrix", "npz"]
 
 
@@ -108,10 +108,24 @@ class Inputs:
         )
         return dict(zip(rows, names, strict=True))
 
+    @property
+    def file_names(self) -> list[str]:
+        return [file.name for file in self._files]
+
     def __iter__(self) -> Iterator[Sample]:
+        return (sample for sample, _ in self.read())
+
+    def read(
+        self, work: Callable[[Spectrum], R] | None = None, keeps: Callable[[str], bool] = lambda name: True
+    ) -> Iterator[tuple[Sample, R | None]]:
+        """Each sample, with the result of `work` if another process has read it and done that too.
+
+        Such a sample's spectrum comes with no points, unless `keeps` is true of its name.
+        """
         seen, days, polarity, dropped = set[str](), set[str](), "", self._dropped
         faults, unlisted = [], []
-        for sample, file in self._samples():
+        of_tables = ((sample, None, None) for sample in self._table_samples())
+        for sample, file, result in chain(of_tables, read_files(self._files, work, keeps)):
             row = self._row(sample.name, sample.origin, file)
             columns = _filled(sample.columns, row)
             if self._is_dropped(columns):
@@ -131,10 +145,10 @@ class Inputs:
                     fault = (
                         f"{sample.origin}: is a {found.polarity} scan among {polarity} ones. Leave it out."
                     )
-                    sample = replace(sample, spectrum=None, fault=fault)
+                    sample, result = replace(sample, spectrum=None, fault=fault), None
             if "group" in self._roles.declined:
                 columns["group"] = sample.name
-            yield replace(sample, columns=columns)
+            yield replace(sample, columns=columns), result
         self._roles.check_chosen()
         if days:
             self.assumed["batch"] = f"the day of acquisition is the batch ({len(days)} in all)"
@@ -168,34 +182,11 @@ class Inputs:
         if self._labels and (unused := self._labels.unused()):
             log.warning("%s: no spectrum was given for %s.", self._labels.path, some(unused))
 
-    def _samples(self) -> Iterator[tuple[Sample, File | None]]:
+    def _table_samples(self) -> Iterator[Sample]:
         for path in self._sources.stored:
-            yield from ((sample, None) for sample in npz.read_npz(path, self._roles))
+            yield from npz.read_npz(path, self._roles)
         for table in self._sources.matrices:
-            yield from ((sample, None) for sample in read_matrix(table, self._roles))
-        # Each process would have to open an archive again.
-        paths = (Path(file.path) for file in self._files)
-        shared = processes_for(len(self._files)) > 1 and not any(map(archives.find, paths))
-        unread = ((file, None) for file in self._files)
-        for file, read in with_results(_if_single, self._files) if shared else unread:
-            yield from ((sample, file) for sample in read or _read_file(file))
-
-
-def _if_single(file: File) -> list[Sample] | None:
-    """None for a file of several spectra, which must be streamed."""
-    first = list(islice(_read_file(file), 2))
-    return first if len(first) == 1 else None
-
-
-def _read_file(file: File) -> Iterator[Sample]:
-    try:
-        count, spectra = read_spectrum_file(Path(file.path), file.table)
-        # Spectra that share a file are taken as replicates, unless a sheet says otherwise.
-        columns = file.columns | ({"group": file.columns.get("group") or file.name} if count > 1 else {})
-        for number, spectrum in enumerate(spectra, start=1):
-            yield Sample(file.name if count == 1 else f"{file.name}#{number}", columns, spectrum, file.path)
-    except InputError as error:
-        yield Sample(file.name, file.columns, origin=file.path, fault=str(error))
+            yield from read_matrix(table, self._roles)
 
 
 def _as_fid(file: File) -> Path | None:

@@ -10,7 +10,7 @@ from gpda_cli.data import Array, Sample, Spectrum, encode
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.tables.columns import find_column
-from gpda_cli.jobs.prepare import Processed
+from gpda_cli.jobs.processed import Processed
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.preprocess.recipe import Outcome
 from gpda_cli.settings import PreprocessSettings

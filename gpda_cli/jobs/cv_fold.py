@@ -8,8 +8,10 @@ import numpy as np
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.run import NEW_BATCH, Further, Part
-from gpda_cli.jobs import averaging, cautions, prepare
+from gpda_cli.jobs import averaging, cautions
 from gpda_cli.jobs.cv_plan import Plan, Split
+from gpda_cli.jobs.processed import Processed
+from gpda_cli.jobs.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.study import count_subjects
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.fit import fit_model
@@ -127,12 +129,12 @@ def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Arra
     if plan.data is not None:
         return plan.axis, plan.data[train], plan.data[held], np.ones(len(held), bool)
     known, new = ([s for row in np.flatnonzero(rows) for s in plan.raw[row]] for rows in (train, held))
-    recipe, items = prepare.learn_recipe(known, plan.config.preprocess, plan.from_matrix, remember=True)
+    recipe, items = learn_recipe(known, plan.config.preprocess, plan.from_matrix, remember=True)
     if recipe is None:
         raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
     places, usable = {name: row for row, name in enumerate(plan.run.samples)}, np.zeros(len(held), bool)
 
-    def matrix(items: Iterable[prepare.Processed], wanted: Array) -> Array:
+    def matrix(items: Iterable[Processed], wanted: Array) -> Array:
         data, lines = np.empty((wanted.sum(), recipe.mz.size)), np.cumsum(wanted) - 1
         for item in averaging.averaged(
             (item for item in items if not item.fault), recipe.settings.average_by
@@ -141,5 +143,5 @@ def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Arra
             data[lines[row]], usable[row] = item.intensity, True
         return data if usable[wanted].all() else data[usable[wanted]]
 
-    sides = matrix(items, train), matrix(prepare.apply_recipe(recipe, new, remember=True), held)
+    sides = matrix(items, train), matrix(apply_recipe(recipe, new, remember=True), held)
     return Axis(recipe.mz, recipe.transform), *sides, usable

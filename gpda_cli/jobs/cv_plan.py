@@ -10,7 +10,8 @@ from gpda_cli import __version__
 from gpda_cli.data import Array, Sample, Sheet
 from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Run
-from gpda_cli.jobs import cautions, prepare
+from gpda_cli.io.tables.columns import find_column
+from gpda_cli.jobs import cautions
 from gpda_cli.jobs.study import Study
 from gpda_cli.model.folds import assign_folds
 from gpda_cli.model.markers.fit import Axis
@@ -159,7 +160,10 @@ def _replicate_splits(study: Study, config: Config, rng: np.random.Generator) ->
 
 
 def _given_folds(column: str, sheet: Sheet) -> list[str]:
-    folds = prepare.require_column(column, sheet, "--fold-column")
+    if (heading := find_column(column, list(sheet.columns))) is None:
+        others = some(sheet.columns) or "samples"
+        raise ConfigError(f"--fold-column: the inputs have no column {column!r}, only {others}.")
+    folds = sheet.columns[heading]
     if blank := [sample for sample, fold in zip(sheet.samples, folds, strict=True) if not fold]:
         raise InputError(f"the column {column!r} is blank for {some(blank)}. Give every sample a fold.")
     if len(set(folds)) < 2:

@@ -5,29 +5,36 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from gpda_cli.data import Array, encode
-from gpda_cli.errors import InputError, some
-from gpda_cli.forks import with_results
+from gpda_cli.data import Array, Progress, Spectrum, encode
+from gpda_cli.errors import some
+from gpda_cli.io.inputs import Inputs
 from gpda_cli.io.output import table_writer, together
+from gpda_cli.jobs.averaging import averaged, averaging_column
+from gpda_cli.jobs.calls import Call, pooled_by_group
 from gpda_cli.jobs.explain import EXPLAIN_COLUMNS, Explainer
-from gpda_cli.jobs.prepare import Processed
+from gpda_cli.jobs.prepare import replay_for
+from gpda_cli.jobs.processed import Processed
+from gpda_cli.jobs.screening import screened
+from gpda_cli.jobs.streaming import on_every_core
 from gpda_cli.jobs.validation import Validation
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.classifier.calibration import log_softmax, softmax
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess import offset
+from gpda_cli.preprocess.recipe import Outcome
 from gpda_cli.trained import Model
 
 log = logging.getLogger("gpda")
 
 _UNLIKE = "It is unlike every training class, so its probabilities mean little."
+#: A spectrum that can be judged alone is judged by the process that prepares it, under this key.
+_AHEAD = "judgement"
 _DESIGN_COLUMNS = ("label", "group", "batch")
-_SURE = np.log(0.9)
 
 
 @dataclass(frozen=True)
@@ -37,24 +44,8 @@ class Options:
     by_group: bool = False
     adapt: bool = False
     coverage: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Call:
-    """The verdict on a sample or group. A bad spectrum has no log likelihoods."""
-
-    name: str
-    path: str
-    columns: dict[str, str]
-    log_likelihoods: Array | None
-    outlier: bool | None
-    reason: str
-    spectra: int = 1
-    trained_on: bool = False
-
-    @property
-    def status(self) -> str:
-        return "bad" if self.log_likelihoods is None else "warning" if self.reason else "ok"
+    matrix_is: str | None = None
+    skip_bad: bool = False
 
 
 @dataclass
@@ -73,9 +64,52 @@ class Tally:
         return [told]
 
 
-def predict(model: Model, items: Iterable[Processed], output: Path | None, options: Options) -> Tally:
+@dataclass(frozen=True, eq=False)
+class _Judgement:
+    """`parts` are the scores by location, if those are wanted."""
+
+    scores: Array
+    outlier: bool
+    parts: Array | None
+    fingerprint: int
+
+
+def is_outlier(model: Model, outcome: Outcome) -> bool:
+    """A spectrum whose masses were grossly off is known to come from other conditions."""
+    row, recalibrated = outcome.spectrum.intensity[None], bool(outcome.notes.offset)
+    return bool(model.fitted.outliers.flags(row, strict=recalibrated)[0])
+
+
+def _judged(model: Model, outcome: Outcome, options: Options, shift: Array | None = None) -> _Judgement:
+    parts, constant = model.fitted.contributions(intensity := outcome.spectrum.intensity, shift)
+    scores, outlier = parts.sum(axis=1) + constant, is_outlier(model, outcome)
+    return _Judgement(scores, outlier, parts if options.explain else None, short_fingerprint(intensity))
+
+
+def _processed(model: Model, inputs: Inputs, options: Options, progress: Progress) -> Iterator[Processed]:
+    replay, column = (
+        replay_for(inputs, model.recipe, options.matrix_is),
+        averaging_column(inputs, model.recipe.settings),
+    )
+
+    def work(spectrum: Spectrum) -> Outcome:
+        outcome = replay(spectrum)
+        if not (outcome.fault or options.adapt or column):
+            outcome.spectrum.memo[_AHEAD] = _judged(model, outcome, options)
+        return outcome
+
+    def counted() -> Iterator[Processed]:
+        with progress("Predicting", inputs.count) as advance:
+            for item in on_every_core(work, model.recipe.mz, inputs):
+                advance()
+                yield item
+
+    return averaged(screened(counted(), options.skip_bad), column)
+
+
+def predict(model: Model, inputs: Inputs, output: Path | None, options: Options, progress: Progress) -> Tally:
     priors = model.fitted.log_priors if options.log_priors is None else options.log_priors
-    items = iter(items)
+    items = _processed(model, inputs, options, progress)
     first = list(itertools.islice(items, 1))
     labelled, items = any("label" in item.sample.columns for item in first), itertools.chain(first, items)
     header = ["sample", "predicted", *(f"p_{name}" for name in model.classes), "outlier", "status", "reason"]
@@ -88,11 +122,9 @@ def predict(model: Model, items: Iterable[Processed], output: Path | None, optio
         if options.explain:
             explainer = Explainer(model, stack.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS)))
         calls = _calls(model, items, priors, options, explainer)
-        for call in _pooled(calls, priors) if options.by_group else calls:
-            row: dict[str, object] = {name: call.columns.get(name, "") for name in _DESIGN_COLUMNS} | vars(
-                call
-            )
-            row |= {"sample": call.name, "status": call.status}
+        for call in pooled_by_group(calls, priors) if options.by_group else calls:
+            row: dict[str, object] = {name: call.columns.get(name, "") for name in _DESIGN_COLUMNS}
+            row |= vars(call) | {"sample": call.name, "status": call.status}
             if call.log_likelihoods is not None:
                 probabilities = np.exp(log_softmax(call.log_likelihoods + priors)).round(9)
                 row["predicted"] = best = model.classes[int(probabilities.argmax())]
@@ -115,50 +147,28 @@ def predict(model: Model, items: Iterable[Processed], output: Path | None, optio
 def _calls(
     model: Model, items: Iterable[Processed], priors: Array, options: Options, explainer: Explainer | None
 ) -> Iterator[Call]:
-    shifts, total, known = (
-        dict[str, Array | None](),
-        np.zeros(model.recipe.mz.size),
-        set(model.fingerprints.tolist()),
-    )
+    shifts: dict[str, Array | None] = {}
+    total, known = np.zeros(model.recipe.mz.size), set(model.fingerprints.tolist())
     if adapt := options.adapt:
         items = list(items)
         shifts = _adapted(model, [item for item in items if not item.fault], options.log_priors is None)
-
-    def judge(item: Processed) -> tuple[Array, bool, Array | None] | None:
-        """The scores, whether it is an outlier, and the scores by location if those are wanted."""
-        if item.fault:
-            return None
-        parts, constant = model.fitted.contributions(item.intensity, shifts.get(item.sample.name))
-        recalibrated = bool(item.outcome and item.outcome.notes.offset)
-        outlier = bool(model.fitted.outliers.flags(item.intensity[None], strict=recalibrated)[0])
-        return parts.sum(axis=1) + constant, outlier, parts if explainer else None
-
-    for item, judged in with_results(judge, items):
-        sample = item.sample
-        if judged is None:
-            yield Call(sample.name, sample.origin, sample.columns, None, None, item.reason, 0)
+    for item in items:
+        name, path, columns = item.sample.name, item.sample.origin, item.sample.columns
+        if item.fault or item.outcome is None:
+            yield Call(name, path, columns, None, None, item.reason, 0)
             continue
-        scores, outlier, parts = judged
-        if explainer and parts is not None:
-            explainer.write(sample.name, parts, log_softmax(scores + priors))
-        declined = "Its batch is too small to adapt." * (adapt and shifts[sample.name] is None)
-        reason = " ".join(filter(None, (_UNLIKE * outlier, item.reason, declined)))
+        ahead = item.outcome.spectrum.memo.pop(_AHEAD, None)
+        own = ahead or _judged(model, item.outcome, options, shifts.get(name))
+        if explainer and own.parts is not None:
+            explainer.write(name, own.parts, log_softmax(own.scores + priors))
+        declined = "Its batch is too small to adapt." * (adapt and shifts[name] is None)
+        reason = " ".join(filter(None, (_UNLIKE * own.outlier, item.reason, declined)))
         total += item.intensity
-        yield Call(
-            sample.name,
-            sample.origin,
-            sample.columns,
-            scores,
-            outlier,
-            reason,
-            1,
-            short_fingerprint(item.intensity) in known,
-        )
+        yield Call(name, path, columns, own.scores, own.outlier, reason, trained_on=own.fingerprint in known)
     if found := offset.between(model.recipe.mz, total, model.fitted.locations.means.mean(axis=0)):
         log.warning(
-            "These spectra's masses lie %s the training spectra's, "
-            "and this model's recipe cannot correct that. "
-            "Calibrate them, or fit again from raw spectra with the step align.",
+            "These spectra's masses lie %s the training spectra's, and this model's recipe cannot correct "
+            "that. Calibrate them, or fit again from raw spectra with the step align.",
             offset.in_words(found),
         )
 
@@ -180,50 +190,3 @@ def _adapted(model: Model, items: list[Processed], with_shares: bool) -> dict[st
         sample.name: None if no else shift
         for sample, shift, no in zip(samples, shifts, declined, strict=True)
     }
-
-
-def _pooled(calls: Iterable[Call], priors: Array) -> Iterator[Call]:
-    """One call for each group, and for each label in it."""
-    groups: dict[str, dict[str, list[Call]]] = {}
-    named = False
-    for call in calls:
-        group = call.columns.get("group")
-        groups.setdefault(group or call.name, {}).setdefault(call.columns.get("label", ""), []).append(call)
-        named = named or bool(group)
-    if not named:
-        raise InputError(
-            "--by-group needs a 'group' column. Give a sheet that has one, as INPUT or with --labels."
-        )
-    for name, by_label in groups.items():
-        if len(set(by_label) - {""}) < 2:
-            yield _one_call(name, [call for members in by_label.values() for call in members], priors, [])
-            continue
-        for label, members in by_label.items():
-            yield _one_call(
-                f"{name} ({label})",
-                members,
-                priors,
-                ["Its group holds several labels, which were called apart."],
-            )
-
-
-def _one_call(name: str, members: list[Call], priors: Array, reasons: list[str]) -> Call:
-    """Log likelihoods are averaged and not summed: replicates are not fresh evidence."""
-    good = [call for call in members if call.log_likelihoods is not None]
-    used = [call for call in good if not call.outlier] or good
-    reasons += [f"{call.name}: {call.reason}" for call in members if call.reason]
-    pooled = replace(
-        members[0], name=name, path="|".join(dict.fromkeys(call.path for call in members)), spectra=len(used)
-    )
-    if not used:
-        return replace(pooled, reason=" ".join(reasons))
-    scores = np.array([call.log_likelihoods for call in used])
-    if np.count_nonzero((log_softmax(scores + priors) > _SURE).any(axis=0)) > 1:
-        reasons.append("Its spectra get opposite calls, each with confidence. Are they of one sample?")
-    return replace(
-        pooled,
-        log_likelihoods=scores.mean(axis=0),
-        outlier=2 * sum(bool(call.outlier) for call in good) >= len(good),
-        reason=" ".join(reasons),
-        trained_on=any(call.trained_on for call in good),
-    )

@@ -11,7 +11,9 @@ from gpda_cli.io.output import table_writer
 from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.matrix import write_matrix
 from gpda_cli.jobs.averaging import averaged, averaging_column, comparable
-from gpda_cli.jobs.prepare import Processed, Record, process, screened
+from gpda_cli.jobs.prepare import process
+from gpda_cli.jobs.processed import Processed
+from gpda_cli.jobs.screening import Record, screened
 from gpda_cli.preprocess import quality
 from gpda_cli.preprocess.notes import Notes
 from gpda_cli.preprocess.recipe import Recipe
@@ -38,7 +40,7 @@ def preprocess(
         raise ConfigError(f"--plot {plot}: the name must end in .png or .svg.")
     if plot and inputs.kind == "npz":
         raise ConfigError("--plot shows the steps on a raw spectrum, but an .npz is processed already.")
-    recipe, items = process(inputs, settings, progress)
+    recipe, items = process(inputs, settings, progress, keep_raw=bool(qc or plot))
     shown: list[Sample] = []
     count = 0
 

@@ -12,6 +12,8 @@ from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.evaluate.replicates import join_replicates
 from gpda_cli.io.inputs import Inputs
 from gpda_cli.jobs import averaging, prepare
+from gpda_cli.jobs.processed import Processed, to_matrix
+from gpda_cli.jobs.screening import Record, screened
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.model.training import fingerprint, join_duplicates
 from gpda_cli.preprocess.recipe import Recipe
@@ -35,7 +37,7 @@ class Study:
     groups: Array
     joined: Array | None
     batches: Array
-    record: prepare.Record
+    record: Record
     raw: list[list[Sample]] = field(default_factory=list)
 
     @classmethod
@@ -45,7 +47,7 @@ class Study:
         data: Array,
         recipe: Recipe,
         axis: Axis,
-        record: prepare.Record,
+        record: Record,
         raw: Iterable[list[Sample]] = (),
     ) -> "Study":
         if data.shape[1] < 2:
@@ -72,15 +74,15 @@ def load_study(
     skip_bad: bool,
     progress: Progress = no_progress,
     keep_raw: bool = False,
-    watch: Callable[[Iterable[prepare.Processed]], Iterable[prepare.Processed]] = iter,
+    watch: Callable[[Iterable[Processed]], Iterable[Processed]] = iter,
 ) -> Study:
     """`watch` sees every spectrum pass, the bad ones too."""
     keep_raw = keep_raw and prepare.needs_learning(inputs, settings)
-    recipe, items = prepare.process(inputs, settings, progress, keep_raw)
-    column, record = averaging.averaging_column(inputs, settings), prepare.Record.of(inputs)
+    recipe, items = prepare.process(inputs, settings, progress, remember=keep_raw, keep_raw=keep_raw)
+    column, record = averaging.averaging_column(inputs, settings), Record.of(inputs)
     raw: dict[str, list[Sample]] = {}
 
-    def noting_raw(items: Iterable[prepare.Processed]) -> Iterator[prepare.Processed]:
+    def noting_raw(items: Iterable[Processed]) -> Iterator[Processed]:
         for item in items:
             if keep_raw and not item.fault:
                 raw.setdefault(averaging.cell(item.sample, column) or item.sample.name, []).append(
@@ -88,8 +90,8 @@ def load_study(
                 )
             yield item
 
-    items = averaging.comparable(prepare.screened(watch(items), skip_bad, record), column, record.warnings)
-    sheet, data = prepare.to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
+    items = averaging.comparable(screened(watch(items), skip_bad, record), column, record.warnings)
+    sheet, data = to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
     if not any(sheet.columns.get("label", [])):
         raise InputError(

@@ -1,0 +1,36 @@
+"""Time whole commands on a machine whose speed drifts."""
+
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+
+def measure(*words: object, source: Path | None = None) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a command. `source` is the checkout to run it in."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, cwd=source)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return seconds, usage.ru_maxrss * 1024 / 1e6
+
+
+def timer(*words: object, source: Path | None = None) -> Callable[[], float]:
+    return lambda: measure(*words, source=source)[0]
+
+
+def in_turns(rounds: int, *timers: Callable[[], float]) -> list[tuple[float, ...]]:
+    """Each timer's seconds in every round. Taking turns lets a slow spell slow them all."""
+    return list(zip(*([one() for one in timers] for _ in range(rounds)), strict=True))
+
+
+def ratio(first: Sequence[float], second: Sequence[float]) -> str:
+    """The median and the range of the rounds' ratios, and the median times."""
+    ratios = [a / b for a, b in zip(first, second, strict=True)]
+    spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" * (len(ratios) > 1)
+    times = f"; {statistics.median(first):.1f} / {statistics.median(second):.1f} s"
+    return f"{statistics.median(ratios):.2f}{spread}{times}"
