@@ -203,9 +203,8 @@ def held_out_once(folder: Path, task: str) -> list[str]:
         model = fitted(data[~test], labels[~test], groups[~test])
         probabilities = model.predict_proba(data[test])
         flagged[test] = model.is_outlier(data[test])
-        plausible = np.array([model._model.fitted.plausible(row, 0.9) for row in probabilities]) | (
-            flagged[test, None] > 0
-        )
+        plausible = np.array([model._model.fitted.plausible(row, 0.9) for row in probabilities])
+        plausible |= flagged[test, None] > 0
         covered[test], sizes[test] = plausible[model.classes_ == labels[test, None]], plausible.sum(axis=1)
     worst = means_by(np.unique(labels, return_inverse=True)[1], covered).min()
     return [

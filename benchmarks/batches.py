@@ -51,9 +51,8 @@ def combat(errors: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarr
     scale = variances
     for _ in range(20):
         offset = (count * means.var() * means + scale * means.mean()) / (count * means.var() + scale)
-        scale = (variances.mean() * (shape - 1) + ((z - offset) ** 2).sum(axis=0) / 2) / (
-            count / 2 + shape - 1
-        )
+        squares = ((z - offset) ** 2).sum(axis=0)
+        scale = (variances.mean() * (shape - 1) + squares / 2) / (count / 2 + shape - 1)
     return offset * spread, np.sqrt(scale)
 
 
@@ -75,9 +74,8 @@ def after_combat(
 
 def coded(folder: Path, task: str) -> tuple[np.ndarray, ...]:
     frame, sheet = processed(folder, task)
-    return frame.to_numpy(), *(
-        np.unique(sheet[name], return_inverse=True)[1] for name in ("label", "group", "batch")
-    )
+    codes = (np.unique(sheet[name], return_inverse=True)[1] for name in ("label", "group", "batch"))
+    return frame.to_numpy(), *codes
 
 
 def day_once(folder: Path, task: str, day: int) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
@@ -85,14 +83,12 @@ def day_once(folder: Path, task: str, day: int) -> tuple[dict[str, np.ndarray], 
     data, labels, groups, batches = coded(folder, task)
     new, found = batches == day, {}
     known = data[~new], labels[~new], np.unique(groups[~new], return_inverse=True)[1]
-    found["gpda, not told the batches"] = calls(
-        fit_model(*known, ModelSettings(), with_markers=False), data[new], groups[new]
-    )[0]
+    unaware = fit_model(*known, ModelSettings(), with_markers=False)
+    found["gpda, not told the batches"] = calls(unaware, data[new], groups[new])[0]
     model = fit_model(*known, ModelSettings(), batches=batches[~new], with_markers=False)
     found["gpda"], found["gpda `--adapt`"] = calls(model, data[new], groups[new])
-    found["gpda, each day centred"] = calls(
-        model, data[new] - data[new].mean(axis=0) + known[0].mean(axis=0), groups[new]
-    )[0]
+    centred = data[new] - data[new].mean(axis=0) + known[0].mean(axis=0)
+    found["gpda, each day centred"] = calls(model, centred, groups[new])[0]
     corrected, adjusted = after_combat(known[0], known[1], batches[~new], data[new])
     for name, outcome in fit_and_predict(PEERS, corrected, *known[1:], adjusted, 0).items():
         found[f"ComBat and {name}"] = outcome.scores.argmax(axis=1)
@@ -136,9 +132,8 @@ def shifted_once(effect: float, shift: float, share: float, seed: int) -> list[f
 
 def simulated(options: argparse.Namespace) -> None:
     def cell(*design: float) -> str:
-        plain, adapted = 100 * np.mean(
-            in_parallel(shifted_once, [(*design, seed) for seed in range(16)]), axis=0
-        )
+        found = in_parallel(shifted_once, [(*design, seed) for seed in range(16)])
+        plain, adapted = 100 * np.mean(found, axis=0)
         return f"{plain:.1f}, {adapted:.1f}"
 
     kinds = {

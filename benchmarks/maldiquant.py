@@ -51,10 +51,8 @@ def compare(spectra: list[Spectrum], folder: Path) -> Iterator[str]:
     masses, heights = (np.split(np.fromfile(folder / name), cuts) for name in ("peaks", "peak-heights"))
     scaled = run_steps(spectra, *CASES["tic"])
     for spectrum, mass, height in zip(scaled, masses, heights, strict=True):
-        ours, tallest = (
-            detect_peaks(spectrum, 20, load_config().preprocess.peaks.min_snr).mz,
-            mass[np.argsort(height)[-30:]],
-        )
+        ours = detect_peaks(spectrum, 20, load_config().preprocess.peaks.min_snr).mz
+        tallest = mass[np.argsort(height)[-30:]]
         found.append(np.mean(np.abs(ours / tallest[:, None] - 1).min(axis=1) < 1e-3))
     yield f"{np.mean(found):.1%}"
 

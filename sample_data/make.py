@@ -58,11 +58,8 @@ def main() -> None:
     shared, sheet = organism(rng), [("sample", "path", "label", "group", "batch")]
     for number in range(1, 31):
         label = "case" if number % 2 else "control"
-        peaks, group, plate = (
-            patient(shared, label, rng),
-            f"P{number:02}",
-            "plate1" if number <= 16 else "plate2",
-        )
+        peaks = patient(shared, label, rng)
+        group, plate = f"P{number:02}", "plate1" if number <= 16 else "plate2"
         for spot, ending in (("a", "mzML"), ("b", "csv")):
             path = f"spectra/{group}{spot}.{ending}"
             write_spectrum(FOLDER / path, spectrum(peaks, rng))

@@ -37,9 +37,8 @@ def curves(sizes=(20, 20), points=200, effect=3.0, seed=0):
     """Correlated curves. Class k is higher by k * effect on points 60 to 79."""
     rng = np.random.default_rng(seed)
     labels = np.repeat(np.arange(len(sizes)), sizes)
-    data = 0.2 * rng.normal(size=(len(labels), points)).cumsum(axis=1) + rng.normal(
-        size=(len(labels), points)
-    )
+    shape = (len(labels), points)
+    data = 0.2 * rng.normal(size=shape).cumsum(axis=1) + rng.normal(size=shape)
     data[:, 60:80] += effect * labels[:, None]
     return data, labels
 

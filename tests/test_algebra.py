@@ -200,9 +200,8 @@ def test_bayes_factors_against_gaussian_marginals(rng):
 
     def marginal(g):  # with a flat prior on the overall mean, and Jeffreys' on the variance
         covariance = np.eye(15) + g * between
-        return -np.linalg.slogdet(covariance)[1] / 2 - 7 * np.log(
-            values @ centre @ np.linalg.solve(covariance, centre @ values)
-        )
+        squares = values @ centre @ np.linalg.solve(covariance, centre @ values)
+        return -np.linalg.slogdet(covariance)[1] / 2 - 7 * np.log(squares)
 
     expected = logsumexp([marginal(g) - marginal(0) for g in anova.CLEAR], b=1 / len(anova.CLEAR))
     share = anova.explained_share(values[:, None], labels)
@@ -220,18 +219,12 @@ def test_discriminants_against_the_full_covariance(basis, rng):
     labels, kept = np.arange(24) % 3, np.arange(24) < 17
     features, emphasis = rng.normal(size=(24, 30)) + labels[:, None], rng.uniform(0.1, 2, 30)
     means = np.array([features[kept & (labels == k)].mean(axis=0) for k in range(3)])
-    products, (with_means,) = (
-        gram(features, basis, emphasis),
-        by_means(features, basis, means[None], emphasis[None]),
-    )
+    products = gram(features, basis, emphasis)
+    (with_means,) = by_means(features, basis, means[None], emphasis[None])
     fit = Discriminants(Split(labels, kept, means, emphasis, basis, products, with_means))
 
-    root, centre, anchors, held = (
-        np.sqrt(emphasis),
-        features[kept].mean(axis=0),
-        basis[kept[basis]],
-        basis[~kept[basis]],
-    )
+    root, centre = np.sqrt(emphasis), features[kept].mean(axis=0)
+    anchors, held = basis[kept[basis]], basis[~kept[basis]]
     residuals, centred = (features - means[labels])[anchors] * root, (means - centre) * root
     unit = (residuals**2).sum() / len(anchors) + (centred[labels[kept]] ** 2).sum() / 17
     for r in (0, 5, 11):
@@ -254,11 +247,8 @@ def test_discriminants_against_the_full_covariance(basis, rng):
 
 
 def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
-    targets, weights, offset = (
-        np.eye(3)[rng.integers(3, size=80)],
-        rng.uniform(size=80),
-        np.log([0.2, 0.3, 0.5]),
-    )
+    targets, weights = np.eye(3)[rng.integers(3, size=80)], rng.uniform(size=80)
+    offset = np.log([0.2, 0.3, 0.5])
     scores = 7 * (targets + rng.normal(size=(80, 3)))
     best = optimize.minimize_scalar(
         lambda s: -weights @ (targets * log_softmax(s * scores + offset)).sum(axis=1)

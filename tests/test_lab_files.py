@@ -245,10 +245,8 @@ def test_damaged_scans_archives_and_parameters_never_crash(seed):
     for path in (mzxml(), acqu, Path("a.zip"), Path("m.xlsx")):
         whole = path.read_bytes()
         for i in range(60):
-            place, junk = (
-                rng.integers(len(whole)),
-                rng.choice([b"9", b"e999", b"-", b"", b"\xff", b'"', b"\0"]),
-            )
+            place = rng.integers(len(whole))
+            junk = rng.choice([b"9", b"e999", b"-", b"", b"\xff", b'"', b"\0"])
             damaged = path if path == acqu else path.with_stem(f"damaged{i}")
             damaged.write_bytes(whole[:place] + junk + whole[place + rng.choice([0, 1, 9]) :])
             try:

@@ -81,9 +81,8 @@ def test_peaks_shoulders_and_a_rare_classs_own_peak_are_found(rng):
     centres, points, labels = np.array([100.4, 300, 313, 600, 800]), np.arange(1000), (np.arange(100) < 4) * 1
     heights = np.array([5, 10, 3, 1, 4]) * rng.lognormal(0, 0.2, (100, 5))
     heights[:, 4] *= labels
-    spectra = heights @ np.exp(-0.5 * ((points - centres[:, None]) / 4) ** 2) + rng.normal(
-        0, 0.05, (100, 1000)
-    )
+    spectra = heights @ np.exp(-0.5 * ((points - centres[:, None]) / 4) ** 2)
+    spectra += rng.normal(0, 0.05, (100, 1000))
     found = find_peaks(spectra, labels, rng)
     nearest = np.abs(found.centre[:, None] - centres).argmin(axis=0)
     assert np.all(np.abs(found.centre[nearest] - centres) < [0.2, 0.7, 1.5, 0.3, 0.5])

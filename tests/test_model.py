@@ -112,10 +112,8 @@ def test_no_difference_gives_few_regions_and_no_confidence(size):
 def test_replicates_are_not_independent_evidence():
     data, labels = curves((8, 8), effect=0)
     copies = np.repeat(data, 6, axis=0) + 0.05 * np.random.default_rng(0).normal(size=(96, 200))
-    grouped, ungrouped = (
-        fit(copies, np.repeat(labels, 6), np.arange(96) // 6),
-        fit(copies, np.repeat(labels, 6)),
-    )
+    grouped = fit(copies, np.repeat(labels, 6), np.arange(96) // 6)
+    ungrouped = fit(copies, np.repeat(labels, 6))
     assert not regions(grouped) and not grouped.diagnostics.has_signal
     assert regions(ungrouped) and ungrouped.diagnostics.has_signal
 

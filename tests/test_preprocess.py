@@ -278,9 +278,8 @@ def test_a_matrix_is_processed_only_on_request_and_an_npz_never(gpda):
 def reflector(seed, shift_ppm=0):
     """Isotope clusters whose tallest peak changes from one spectrum to the next."""
     rng, mz = np.random.default_rng(seed), np.linspace(1000**0.5, 2400**0.5, 40_000) ** 2
-    centres = (np.linspace(1105.58, 2231.09, 12)[:, None] + 1.003 * np.arange(4)).ravel() * (
-        1 + shift_ppm * 1e-6
-    )
+    centres = (np.linspace(1105.58, 2231.09, 12)[:, None] + 1.003 * np.arange(4)).ravel()
+    centres *= 1 + shift_ppm * 1e-6
     heights = np.tile([1, 1, 0.6, 0.2], 12) * rng.uniform(1500, 3000, 48)
     return mz, rng.poisson(20 + heights @ np.exp(-0.5 * ((mz - centres[:, None]) / 0.07) ** 2)).astype(float)
 

@@ -78,6 +78,5 @@ class Overview:
 
 def _correlation(first: Array, second: Array) -> Array:
     first, second = (rows - rows.mean(axis=1, keepdims=True) for rows in (first, second))
-    return np.vecdot(first, second) / (
-        np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1) + 1e-300
-    )
+    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return np.vecdot(first, second) / (lengths + 1e-300)

@@ -58,9 +58,8 @@ def _distances(spectra: Array, labels: Array) -> Array | None:
     spread = coarse.std(axis=0)
     if not spread.any():
         return None
-    values = (np.arcsinh(coarse / (spread + 1e-9 * spread.max())) * np.sqrt(spread / spread.max())).astype(
-        np.float32
-    )
+    tamed = np.arcsinh(coarse / (spread + 1e-9 * spread.max()))
+    values = (tamed * np.sqrt(spread / spread.max())).astype(np.float32)
     products = values @ values.T
     count = max(min(_LEVELLED_FACTORS, len(values) // 5), 1)
     sizes, vectors = eigh(products, subset_by_index=[len(values) - count, len(values) - 1])

@@ -68,9 +68,8 @@ def _replicate_warnings(study: Study) -> list[str]:
         (group, name) for name, group in zip(sheet.samples, coarsest, strict=True) if given[group] > 1
     )
     if study.joined is None:
-        return [
-            f"Some spectra are identical, and were treated as replicates: {some(name for _, name in alike)}."
-        ] * bool(alike)
+        names = some(name for _, name in alike)
+        return [f"Some spectra are identical, and were treated as replicates: {names}."] if alike else []
     example = some((name for group, name in alike if group == alike[0][0]), 4) if alike else "some"
     found = f"The spectra look like replicates of about {study.joined.max() + 1} subjects, such as {example}."
     if study.joined is study.groups:
@@ -137,7 +136,6 @@ def fit_warnings(fitted: Fitted) -> list[str]:
         warnings.append(
             "model.method=paper stays close to its starting point: its regions include chance differences, "
             "all the more with replicates, since it ignores 'group'. "
-            "Its probabilities are nearly the same for "
-            "every sample. Publish from model.method=auto."
+            "Its probabilities are nearly the same for every sample. Publish from model.method=auto."
         )
     return warnings

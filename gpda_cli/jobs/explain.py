@@ -39,9 +39,8 @@ class Explainer:
         if found and count:
             nearest = np.full(mz.size, float(_REACH))
             for i in range(count):
-                distance = np.abs(np.arange(mz.size) - found.centre[i]) / (
-                    (found.stop[i] - found.start[i]) / 2
-                )
+                half_width = (found.stop[i] - found.start[i]) / 2
+                distance = np.abs(np.arange(mz.size) - found.centre[i]) / half_width
                 self._marker[distance < nearest], nearest = i, np.minimum(nearest, distance)
             self._marker_mz = found.places(mz)[:count, 0].tolist()
             self._marker_row = self._region[found.centre[:count].round().astype(int)]

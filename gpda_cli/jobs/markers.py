@@ -29,10 +29,10 @@ def marker_rows(model: Model, rate: float = DEFAULT_RATE) -> list[dict[str, Any]
     for i in range(count):
         heights, kind, code = found.heights[i].astype(float), KINDS[found.kind[i]], int(found.family[i])
         low, high = to_intensity(np.array([heights.min(), heights.max()]), model.transform)
-        row = dict.fromkeys(MARKER_COLUMNS) | dict(
-            zip(MARKER_COLUMNS, [i + 1, *places[i].tolist()], strict=False)
-        )
+        row: dict[str, Any] = dict.fromkeys(MARKER_COLUMNS)
+        row["mz"], row["mz_start"], row["mz_end"] = places[i].tolist()
         row |= {
+            "marker": i + 1,
             "effect": round(float(found.effect[i]), 4),
             "fold_change": float(f"{high / low:.4g}") if low > 0 else None,
             "auc": round(float(found.auc[i]), 4),

@@ -87,10 +87,8 @@ def _judged(model: Model, outcome: Outcome, options: Options, shift: Array | Non
 
 
 def _processed(model: Model, inputs: Inputs, options: Options, progress: Progress) -> Iterator[Processed]:
-    replay, column = (
-        replay_for(inputs, model.recipe, options.matrix_is),
-        averaging_column(inputs, model.recipe.settings),
-    )
+    replay = replay_for(inputs, model.recipe, options.matrix_is)
+    column = averaging_column(inputs, model.recipe.settings)
 
     def work(spectrum: Spectrum) -> Outcome:
         outcome = replay(spectrum)

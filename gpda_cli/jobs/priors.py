@@ -55,8 +55,7 @@ def prior_warnings(model: Model, log_priors: Array) -> list[str]:
     ]:
         return [
             f"With these priors no spectrum can be called {some(hopeless)}: "
-            "a study of this size and accuracy "
-            "cannot outweigh so rare a class. Rank the samples by its probability instead, "
-            "and confirm the highest."
+            "a study of this size and accuracy cannot outweigh so rare a class. "
+            "Rank the samples by its probability instead, and confirm the highest."
         ]
     return []

@@ -58,10 +58,8 @@ class Validation:
                 f"{path}: is not from `gpda predict`. Give a model, a cv folder, an .npz or predictions."
             )
         numeric = slice(2, header.index("outlier"))
-        found, numbers = (
-            cls([name[2:] for name in header[numeric]]),
-            table.numbers(lambda cells: cells[numeric]),
-        )
+        found = cls([name[2:] for name in header[numeric]])
+        numbers = table.numbers(lambda cells: cells[numeric])
         for line, cells in table.rows():
             if (row := dict(zip(header, cells, strict=False))).get("predicted"):
                 cells += [""] * (len(header) - len(cells))

@@ -1,24 +1,18 @@
-"""Say in plain sentences what a cross-validation, a validation or a fit found."""
+"""Say in plain sentences how well a cross-validation or a validation went."""
 
 import re
 
 import numpy as np
 
 from gpda_cli.errors import some
-from gpda_cli.evaluate import intervals
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
-from gpda_cli.evaluate.scores import CV_INFLATION, Scores
+from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.markers import marker_rows
-from gpda_cli.jobs.regions import coverage
-from gpda_cli.model.selection.regions import Region
-from gpda_cli.trained import Model
 
 _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",
     re.IGNORECASE,
 )
-_ONLY_LEADS = "Held-out spectra do not bear that out, so confirm it on new samples before you report it."
 
 
 def counted(count: int, noun: str) -> str:
@@ -69,9 +63,8 @@ def _rates(scores: Scores, classes: list[str]) -> str:
         )
     worst = min(rates, key=lambda k: rates[k].value)
     specificity = scores.true_negative_rate(worst)
-    return f"Sensitivity is lowest for {classes[worst]}, at {rates[worst].percent()}" + (
-        f", with a specificity of {specificity.percent()}." if len(rates) > 1 else "."
-    )
+    lowest = f"Sensitivity is lowest for {classes[worst]}, at {rates[worst].percent()}"
+    return f"{lowest}, with a specificity of {specificity.percent()}." if len(rates) > 1 else f"{lowest}."
 
 
 def _figures(scores: Scores, classes: list[str], which: str) -> list[str]:
@@ -134,17 +127,15 @@ def cv_verdict(results: Results) -> list[str]:
     run, main, sentences = results.run, results.scores[0], [_cv_opening(results)]
     if together := results.further(REPLICATES):
         sentences.append(
-            f"Warning: the spectra look like replicates of only about {max(run.joined) + 1} "
-            "subjects. With those "
-            f"kept together, {_in_brief(together[0])}. The figures that follow split them, "
-            "and are likely too high."
+            f"Warning: the spectra look like replicates of only about {max(run.joined) + 1} subjects. "
+            f"With those kept together, {_in_brief(together[0])}. "
+            "The figures that follow split them, and are likely too high."
         )
     elif run.joined:
         sentences.append(
             "Warning: no groups were given, but the spectra look like replicates of about "
-            f"{max(run.joined) + 1} "
-            "subjects. These figures keep them together. Any that were missed inflate them, "
-            "so give a 'group' column."
+            f"{max(run.joined) + 1} subjects. These figures keep them together. "
+            "Any that were missed inflate them, so give a 'group' column."
         )
     sentences += _figures(main, run.classes, "spectra held out from training")
     if main.balanced_accuracy.value < 0.7 / len(main.present):
@@ -176,76 +167,3 @@ def cv_verdict(results: Results) -> list[str]:
         "not clearly different in accuracy from": [row[0] for row in rivals if row[3] <= 0 <= row[4]],
     }
     return sentences + [f"gpda is {words} {', '.join(names)}." for words, names in outcomes.items() if names]
-
-
-def _marker_sentences(model: Model, borne_out: bool) -> list[str]:
-    if model.fitted.markers is None or not (markers := marker_rows(model)):
-        return []
-    first, families = markers[0], {row["family"] for row in markers} - {None}
-    how = (
-        f"is highest in {first['higher_in']}"
-        if first["higher_in"]
-        else f"varies most in {first['more_variable_in']}"
-    )
-    found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of 5%"
-    sentences = [
-        f"The classes differ {found}." if borne_out else f"The classes may differ {found}. {_ONLY_LEADS}",
-        f"The strongest marker, at m/z {first['mz']:.1f}, {how}.",
-    ]
-    if families:
-        linked = sum(row["family"] is not None for row in markers)
-        sentences.append(f"{linked} markers appear to be ions of {counted(len(families), 'molecule')}.")
-    if (comparison := model.fitted.markers.comparison).startswith("within"):
-        sentences.append(f"Classes were compared {comparison}.")
-    return sentences
-
-
-def difference_sentences(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
-    """A difference is stated as a fact only if each test in `results`, or else the inner folds, show one."""
-    found = model.fitted.diagnostics
-    borne_out = found.has_signal
-    if results:
-        tests = (results.scores, results.further(REPLICATES), results.further(NEW_BATCH))
-        borne_out = all(test[0].shows_difference for test in tests if test)
-    sentences = _marker_sentences(model, borne_out)
-    if (
-        sentences
-        and not results
-        and model.fitted.markers
-        and model.fitted.markers.comparison == "within batches"
-    ):
-        sentences.append("Before you report them, let gpda cv test whether they hold in a new batch.")
-    if regions:
-        who = "The classes"
-        if model.fitted.markers and model.fitted.markers.comparison in ("confounded", "between batches"):
-            who = "The classes, or their batches,"
-        extent = (
-            f"over {counted(len(regions), 'region')}, covering {coverage(model, regions):.1%} of the spectrum"
-        )
-        hedge = f" {_ONLY_LEADS}" * (not sentences)
-        sentences.append(f"{who} differ {extent}." if borne_out else f"{who} may differ {extent}.{hedge}")
-    elif not sentences:
-        sentences.append(
-            "No single peak or region stands out, though held-out spectra hint at a difference."
-            if found.has_signal
-            else "Nothing was found: no peak or region differs, and the classes could not be told apart."
-        )
-    return sentences
-
-
-def model_verdict(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
-    # A class with one subject cannot be held out, and is not in the figure.
-    tested = [count for count in model.subjects if count > 1]
-    inner = intervals.for_share(model.fitted.diagnostics.inner_accuracy, sum(tested) / CV_INFLATION)
-    figure = (
-        f"Within the fit, {inner.percent()} of held-out spectra were classified correctly; "
-        f"always naming the largest class gives {max(tested) / sum(tested):.0%}. "
-        "That figure is optimistic, since the same spectra tuned the model."
-    )
-    if untested := len(model.subjects) - len(tested):
-        figure = f"Its accuracy is not known, since only one subject stands for {untested} of the classes."
-    return [
-        *difference_sentences(model, regions, results),
-        f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects "
-        f"in {len(model.classes)} classes. {figure} Publish the accuracy from gpda cv.",
-    ]

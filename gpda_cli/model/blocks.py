@@ -1,9 +1,11 @@
 """Work through a large matrix in pieces, so that no temporary is as large as the data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 
 
@@ -11,6 +13,16 @@ def blocks(count: int, width: int, cells: int = 1 << 19) -> Iterator[slice]:
     """Slices over `count` lines of `width` values each, about `cells` values at a time."""
     size = max(1, cells // width)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def fill(target: Array, rows_of: Callable[[slice], Array], cells: int) -> Array:
+    """Set the target's rows a block at a time, on any cores that are free."""
+
+    def set_rows(block: slice) -> None:
+        target[block] = rows_of(block)
+
+    in_threads(*(partial(set_rows, block) for block in blocks(len(target), target.shape[1], cells)))
+    return target
 
 
 def evenly(count: int, most: int) -> Array:

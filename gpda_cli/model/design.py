@@ -72,9 +72,8 @@ class Design:
         return not self.contrasts.size or kept * len(member) < 0.5 * np.count_nonzero(member.T @ self.batches)
 
     def _within_blocks(self, values: Array) -> Array:
-        return values - (
-            means_by(self.blocks, values)[self.blocks] if self.is_paired else values.mean(axis=0)
-        )
+        means = means_by(self.blocks, values)[self.blocks] if self.is_paired else values.mean(axis=0)
+        return values - means
 
     @cached_property
     def _batch_basis(self) -> Array:

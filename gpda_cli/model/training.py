@@ -9,7 +9,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
 from gpda_cli.model.bands import band_pass, band_sizes, octaves, within_bands
-from gpda_cli.model.blocks import blocks, weighted_sums
+from gpda_cli.model.blocks import blocks, fill, weighted_sums
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
 
@@ -63,8 +63,7 @@ class Training:
         direction = np.random.default_rng(0).standard_normal(centre.size) / scale
         order = np.argsort(data @ direction, kind="stable")
         standard = np.empty(data.shape, np.float32)
-        for block in blocks(*data.shape):
-            standard[block] = (data[order[block]] - centre) / scale * varies
+        fill(standard, lambda block: (data[order[block]] - centre) / scale * varies, cells=1 << 16)
         classes, labels = _by_first_appearance(labels[order])
         groups = _by_first_appearance(groups[order])[1]
         folds = assign_folds(labels, groups, INNER_FOLDS, rng)
@@ -118,9 +117,8 @@ class Training:
     def _bands(self) -> Array:
         every = octaves(self.scale.size)
         found = np.empty((len(self.standard), sum(band_sizes(self.scale.size, every))), np.float32)
-        for block in blocks(len(self.standard), self.scale.size, cells=1 << 17):
-            found[block] = band_pass(self.standard[block] * self.relative_scale, every)
-        return found
+        scale = self.relative_scale
+        return fill(found, lambda block: band_pass(self.standard[block] * scale, every), cells=1 << 17)
 
     def in_bands(self, bands: range) -> Array:
         """The centred spectra in these bands."""

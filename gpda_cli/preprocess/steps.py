@@ -68,14 +68,10 @@ def _smooth(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, no
 
 def _baseline(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     _require_points(spectrum)
-    intensity = spectrum.intensity - estimate_baseline(spectrum.intensity, settings.baseline)
-    if (second := settings.baseline.second_half_window_points) and settings.baseline.method in (
-        "snip",
-        "tophat",
-    ):
-        intensity -= estimate_baseline(
-            intensity, settings.baseline.model_copy(update={"half_window_points": second})
-        )
+    chosen = settings.baseline
+    intensity = spectrum.intensity - estimate_baseline(spectrum.intensity, chosen)
+    if (second := chosen.second_half_window_points) and chosen.method in ("snip", "tophat"):
+        intensity -= estimate_baseline(intensity, chosen.model_copy(update={"half_window_points": second}))
     return Spectrum(spectrum.mz, intensity)
 
 

@@ -29,9 +29,8 @@ def methods_figure(results: Results) -> Figure:
 
 def _pooled(scores: Scores) -> tuple[Array, Array]:
     """What the AUC ranks, and the true labels, with the repeats end to end."""
-    return np.vstack(list(scores.probabilities if scores.ranking is None else scores.ranking)), np.tile(
-        scores.labels, len(scores.called)
-    )
+    ranked = scores.probabilities if scores.ranking is None else scores.ranking
+    return np.vstack(list(ranked)), np.tile(scores.labels, len(ranked))
 
 
 def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:

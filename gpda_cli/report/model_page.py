@@ -7,9 +7,9 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.jobs.cv_results import Results
+from gpda_cli.jobs.findings import model_verdict
 from gpda_cli.jobs.markers import NEEDS_REFIT, marked_classes, marker_rows
 from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
-from gpda_cli.jobs.verdict import model_verdict
 from gpda_cli.model.selection.regions import largest_differences
 from gpda_cli.report import marker_figures, model_figures, style
 from gpda_cli.report.page import Report, build

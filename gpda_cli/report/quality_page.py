@@ -15,11 +15,8 @@ from gpda_cli.report.page import Report, build
 
 def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Report:
     texts = sheet.columns.get("label", [""] * len(data))
-    (classes, labels), (batch_names, batches), groups = (
-        encode(texts),
-        encode(sheet.batches),
-        encode(sheet.groups)[1],
-    )
+    (classes, labels), (batch_names, batches) = encode(texts), encode(sheet.batches)
+    groups = encode(sheet.groups)[1]
     subjects = np.unique(groups * len(classes) + labels, return_inverse=True)[1]
     overview = Overview.of(data, labels, subjects)
     again = {sheet.samples[row]: reason for row, reason in overview.doubtful().items()}
@@ -27,9 +24,8 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
     shifts = np.array([(record.shifts or {}).get(name, np.nan) for name in sheet.samples])
 
     sizes = f"{len(data):,} spectra of {groups.max() + 1:,} subjects"
-    sizes += f", in {len(classes)} classes" * (len(classes) > 1) + f", from {len(batch_names)} batches" * (
-        len(batch_names) > 1
-    )
+    sizes += f", in {len(classes)} classes" * (len(classes) > 1)
+    sizes += f", from {len(batch_names)} batches" * (len(batch_names) > 1)
     sentences = [f"{sizes}. Spots to measure again: {len(again) or 'none'}."]
     shares = {
         name: overview.explained_by(codes)

@@ -9,10 +9,11 @@ from gpda_cli.io.output import write_table, write_text
 from gpda_cli.io.stored.model_file import save_model
 from gpda_cli.jobs import cv_folder
 from gpda_cli.jobs.cv_results import Results
+from gpda_cli.jobs.findings import difference_sentences
 from gpda_cli.jobs.markers import MARKER_COLUMNS, marker_rows
 from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.jobs.study import Study
-from gpda_cli.jobs.verdict import cv_verdict, difference_sentences
+from gpda_cli.jobs.verdict import cv_verdict
 from gpda_cli.report import cv_page, marker_figures, model_page, quality_page
 from gpda_cli.report.page import build
 from gpda_cli.trained import Model

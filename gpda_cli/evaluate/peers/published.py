@@ -69,10 +69,8 @@ def polya_tree(counts: Array, smoothing: float) -> tuple[Array, Array]:
     log_factors, log_leaves = np.zeros(size), np.zeros((classes, size, 1))
     possible = np.arange(counts.sum(axis=(0, 2)).max() + 1)
     for level in range(1, int(np.log2(leaves)) + 1):
-        prior, halves = (
-            smoothing * level**2,
-            counts.reshape(classes, size, 2 ** (level - 1), 2, -1).sum(axis=4),
-        )
+        prior = smoothing * level**2
+        halves = counts.reshape(classes, size, 2 ** (level - 1), 2, -1).sum(axis=4)
         one, two = (gammaln(a + possible) - gammaln(a) for a in (prior, 2 * prior))
         for sign, table in ((1, halves), (-1, halves.sum(axis=0, keepdims=True))):
             left, right = table[..., 0], table[..., 1]

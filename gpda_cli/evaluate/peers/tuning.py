@@ -147,11 +147,8 @@ def fit_and_predict(
     names: list[str], train: Array, labels: Array, groups: Array, test: Array, seed: int
 ) -> dict[str, Scored | ValueError]:
     """Each peer's probabilities for the test rows, or why it could not be fitted. Codes are from 0."""
-    peers, forms, found = (
-        [PEERS[name] for name in names],
-        _Forms(train, test),
-        dict[str, Scored | ValueError](),
-    )
+    peers, forms = [PEERS[name] for name in names], _Forms(train, test)
+    found: dict[str, Scored | ValueError] = {}
     with warnings.catch_warnings(action="ignore"):
         for name, candidates in zip(names, _held_out(peers, train, labels, groups, seed), strict=True):
             try:

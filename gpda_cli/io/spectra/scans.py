@@ -18,13 +18,8 @@ from gpda_cli.io.spectra.binary import Packed
 _HELD_BYTES = 16 * 1024**2
 
 # Terms of the PSI-MS vocabulary.
-_LEVEL, _MSN, _CENTROID, _MZ, _INTENSITY = (
-    "MS:1000511",
-    "MS:1000580",
-    "MS:1000127",
-    "MS:1000514",
-    "MS:1000515",
-)
+_LEVEL, _MSN, _CENTROID = "MS:1000511", "MS:1000580", "MS:1000127"
+_MZ, _INTENSITY = "MS:1000514", "MS:1000515"
 _POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative", "+": "positive", "-": "negative"}
 _NOT_MASS = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617"}
 _TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}

@@ -109,9 +109,8 @@ class Roles:
         if row.get("label") not in self._dropped:
             for name in _ROLES:
                 if cause := spreadsheet_fault(row.get(name, "")):
-                    remedy = f", or add --drop-label {row[name]!r}" * (
-                        name == "label" and row[name] != UNCOMPUTED
-                    )
+                    can_drop = name == "label" and row[name] != UNCOMPUTED
+                    remedy = f", or add --drop-label {row[name]!r}" if can_drop else ""
                     raise InputError(f"{place}: in the {name} column, {cause}. Correct it{remedy}.")
 
     def knows(self, name: str) -> bool:

@@ -131,10 +131,8 @@ def _is_note(heading: str) -> bool:
 
 
 def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
-    width, below = (
-        len(table.header),
-        [cells for line, cells in table.head if line > table.start and is_number(cells[0])],
-    )
+    width = len(table.header)
+    below = [cells for line, cells in table.head if line > table.start and is_number(cells[0])]
     notes = [i for i in range(1, width) if not any(is_number(cells[i]) for cells in below if i < len(cells))]
     notes = [
         i

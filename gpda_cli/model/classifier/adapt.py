@@ -47,9 +47,8 @@ def shifts_by_batch(
         if codes.max() + 1 < FEWEST_SUBJECTS:
             declined |= own
         elif (variance := fitted.held_out.variance) > 0:
-            scores = np.array(
-                [parts.sum(axis=1) + rest for parts, rest in map(fitted.rule.contributions, rows[own])]
-            )[:, order]
+            split = map(fitted.rule.contributions, rows[own])
+            scores = np.array([parts.sum(axis=1) + rest for parts, rest in split])[:, order]
             moved = _distance(fitted.locations, means_by(codes, rows[own]), fitted.held_out.weights.sum())
             scores -= scores.mean(axis=1, keepdims=True)
             weights, usual = 1 / np.bincount(codes)[codes], np.exp(fitted.log_priors)

@@ -68,12 +68,8 @@ def average(
     evidence = [np.logaddexp.reduce(-own) - np.log(own.size) for own in losses]
     gain = float(np.logaddexp.reduce(evidence) - np.log(len(losses)) - weights @ (targets @ log_priors))
     doubt = _doubt(pooled, labels, weights)
-    slope = (
-        _trust(gain)
-        * fit_slopes(
-            pooled[None], soft_targets(labels, weights, len(log_priors), doubt), weights, log_priors
-        )[0][0]
-    )
+    hedged_targets = soft_targets(labels, weights, len(log_priors), doubt)
+    slope = _trust(gain) * fit_slopes(pooled[None], hedged_targets, weights, log_priors)[0][0]
 
     coefficients = [slope * share * own for share, own in zip(shares, slopes, strict=True)]
     terms, bias = _terms(training, found, coefficients)

@@ -85,9 +85,8 @@ def candidates_of(training: Training, view: View) -> Candidates:
 
 def _class_means_by_split(training: Training, features: Array) -> Array:
     """Shape (splits, K, features)."""
-    return weighted_sums(np.vstack(training.mean_weights), features).reshape(
-        len(training.splits), -1, features.shape[1]
-    )
+    means = weighted_sums(np.vstack(training.mean_weights), features)
+    return means.reshape(len(training.splits), -1, features.shape[1])
 
 
 def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:
@@ -105,8 +104,7 @@ def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Ar
 
 
 def final_weights(training: Training, found: Candidates, coefficients: Array) -> tuple[Array, Array]:
-    mixture = (coefficients[:, None, None] * found.readouts).reshape(
-        2, len(RIDGES), *found.readouts.shape[1:]
-    )
-    weights, bias = Discriminants(found.final).weights(found.view.values(training), mixture.sum(axis=0))
+    """The weights (K, features) and bias (K,) of the candidates' sum under `coefficients` (2R,)."""
+    gaussian, regression = np.split(coefficients[:, None, None] * found.readouts, 2)
+    weights, bias = Discriminants(found.final).weights(found.view.values(training), gaussian + regression)
     return weights, bias + coefficients @ found.intercepts

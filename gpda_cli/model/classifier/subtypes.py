@@ -38,9 +38,8 @@ class Subtypes:
     def scores(self, heights: Array, classes: int) -> Array:
         """Centred log likelihoods (rows, classes). A class with no component gets the lowest."""
         white = np.einsum("rcd,cde->rce", heights[:, None] - self.means, self.roots)
-        logs = self.log_weights - (_FREEDOM + heights.shape[1]) / 2 * np.log1p(
-            np.vecdot(white, white) / _FREEDOM
-        )
+        distances = np.log1p(np.vecdot(white, white) / _FREEDOM)
+        logs = self.log_weights - (_FREEDOM + heights.shape[1]) / 2 * distances
         found = np.tile(logs.min(axis=1, keepdims=True), classes)
         for k in np.unique(self.owners):
             found[:, k] = np.logaddexp.reduce(logs[:, self.owners == k], axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.bands import band_sizes, octaves
-from gpda_cli.model.blocks import blocks, evenly
+from gpda_cli.model.blocks import blocks, evenly, fill
 from gpda_cli.model.classifier.rule import Features
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.training import Training
@@ -41,10 +41,8 @@ class View:
         features = self.features.in_single_precision()
         source = training.in_bands(features.bands) if features.bands else training.standard
         work = features.finish if features.bands else features.apply
-        values = np.empty(source.shape, np.float32)
-        for block in blocks(len(source), source.shape[1], cells=1 << (20 if features.whitening else 17)):
-            values[block] = work(source[block])
-        return values
+        cells = 1 << (20 if features.whitening else 17)
+        return fill(np.empty(source.shape, np.float32), lambda block: work(source[block]), cells)
 
 
 def intensity_view(training: Training) -> View:

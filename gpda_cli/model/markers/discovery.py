@@ -63,10 +63,8 @@ def discover(windows: Array, peaks: Peaks, design: Design) -> Discovery:
     heights, flanks = values[:, :, 0], values[:, :, 1:].transpose(1, 2, 0)
     plain, residuals = f_test(heights, design), design.residuals(windows[:, :, 0])
     residuals *= heights.any(axis=0)
-    spread, subsets = (
-        significance.spread_test(residuals, design),
-        significance.subset_test(residuals, design.labels),
-    )
+    spread = significance.spread_test(residuals, design)
+    subsets = significance.subset_test(residuals, design.labels)
     # Only peaks with far values take the subset test, and they share its whole part of the rate.
     unusual = np.minimum(
         spread.p_value / _SPREAD_SHARE,

@@ -62,9 +62,8 @@ class Factor:
         # v[j] = 1 / pivot[j] + multiplier[j]**2 * v[j + 1] is itself a bidiagonal system.
         bands = np.zeros((self.pivots.size, 2))
         bands[:-1, 1] = -(self.multipliers[: self.pivots.size - 1] ** 2)
-        variance = lapack.dtbtrs(bands.T, 1 / self.pivots.reshape(-1, 1), uplo="L", trans="T", diag="U")[0][
-            :, 0
-        ]
+        right = 1 / self.pivots.reshape(-1, 1)
+        variance = lapack.dtbtrs(bands.T, right, uplo="L", trans="T", diag="U")[0][:, 0]
         covariance = np.empty_like(variance)
         np.multiply(self.multipliers[: variance.size - 1], variance[1:], out=covariance[:-1])
         return variance.reshape(self.pivots.shape), -covariance.reshape(self.pivots.shape)[..., :-1]

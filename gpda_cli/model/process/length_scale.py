@@ -56,9 +56,8 @@ class Hyperparameters:
         return Roughness.of(np.array(squares), np.array(steps))
 
     def _objective(self, rough: Roughness, length: Array, magnitude: Array) -> Array:
-        logs = rough.count * rough.steps.size * np.log(length / 2) - rough.points * (
-            LOG_2PI + np.log(magnitude)
-        )
+        logs = rough.count * rough.steps.size * np.log(length / 2)
+        logs = logs - rough.points * (LOG_2PI + np.log(magnitude))
         hyperprior = -(_SHAPE + 1) * np.log(magnitude) - _SCALE / magnitude
         hyperprior -= (np.log(length) - _LOG_LENGTH) ** 2 / (2 * _LOG_LENGTH_VARIANCE) + np.log(length)
         hyperprior -= (self.mean - _MEAN) ** 2 / (2 * _MEAN_VARIANCE)

@@ -91,6 +91,5 @@ class Roughness:
 
 def length_and_rate(log_length: Gaussian) -> tuple[Array, Array]:
     """E[ℓ] and E[1/ℓ]."""
-    return np.exp(log_length.mean + log_length.variance / 2), np.exp(
-        log_length.variance / 2 - log_length.mean
-    )
+    mean, half_variance = log_length.mean, log_length.variance / 2
+    return np.exp(mean + half_variance), np.exp(half_variance - mean)
