@@ -42,6 +42,16 @@ def archive(count: int, rng: np.random.Generator) -> Heights:
         )
 
 
+def species_archive(count: int, rng: np.random.Generator) -> Heights:
+    """Eight species, in which a rare class changes ten peaks of all and ten of that species alone."""
+    fixed = np.random.default_rng(4)
+    usual = fixed.lognormal(0, 0.7, (8, PEAKS)) * np.where(fixed.random((8, PEAKS)) < 0.4, 1, 0.1)
+    changes = np.array([0.3 * fixed.permutation(np.arange(PEAKS) < 10) for _ in range(9)])
+    for species, label in zip(rng.integers(8, size=count), rng.random(count) < 0.25, strict=True):
+        logs = label * (changes[-1] - changes[species]) + rng.normal(0, 0.3, PEAKS) + rng.normal(0, 0.2)
+        yield str(int(label)), usual[species] * np.exp(logs)
+
+
 def write_mzml(count: int, rng: np.random.Generator, path: Path) -> None:
     def array(accession: str, values: np.ndarray) -> str:
         terms = "".join(f'<cvParam accession="MS:{term}"/>' for term in ("1000523", "1000576", accession))
@@ -67,7 +77,7 @@ if __name__ == "__main__":
     if kind == "mzml":
         write_mzml(int(size), draws, Path(target))
     else:
-        design = {each.__name__: each for each in (library, library_queries, archive)}[kind]
+        design = {each.__name__: each for each in (library, library_queries, archive, species_archive)}[kind]
         samples = (
             Sample(str(row), {"label": label}, Spectrum(MZ, SHAPES @ heights + draws.normal(0, 0.05, POINTS)))
             for row, (label, heights) in enumerate(design(int(size), draws))

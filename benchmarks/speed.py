@@ -43,8 +43,8 @@ def read(path):
 (data, labels), new = read(sys.argv[1]), read(sys.argv[2])
 cut = len(data) * 4 // 5
 def fit(cost, rows):
-    return LogisticRegression(C=cost, max_iter=100).fit(data[:rows], labels[:rows])
-best = max((0.001, 0.01, 0.1), key=lambda cost: fit(cost, cut).score(data[cut:], labels[cut:]))
+    return LogisticRegression(C=cost, max_iter=500).fit(data[:rows], labels[:rows])
+best = max((0.001, 0.01, 0.1, 1), key=lambda cost: fit(cost, cut).score(data[cut:], labels[cut:]))
 print(fit(best, len(data)).score(*new))
 """
 
@@ -91,15 +91,17 @@ def classes(options: argparse.Namespace, work: Path) -> Rows:
 
 
 def archive(options: argparse.Namespace, work: Path) -> Rows:
-    new, model = simulated("archive", 4000, work / "new.npz", 1), work / "archive.pkl"
-    for count in (1000, 40_000):
-        known = simulated("archive", count, work / "archive.npz")
-        seconds, memory = measure(*GPDA, "fit", known, "-o", model, "-q")
-        peer = float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", LOGISTIC, known, new]))
-        yield (
-            f"`fit` on {count:,} × 6,000",
-            f"{seconds:.0f} s; {memory:,.0f} MB; {accuracy(model, new):.1%} right, and logistic {peer:.1%}",
-        )
+    model = work / "archive.pkl"
+    for kind, title in (("archive", "faint differences everywhere"), ("species_archive", "eight species")):
+        new = simulated(kind, 4000, work / "new.npz", 1)
+        for count in (1000, 40_000):
+            known = simulated(kind, count, work / "archive.npz")
+            seconds, memory = measure(*GPDA, "fit", known, "-o", model, "-q")
+            peer = float(
+                subprocess.check_output([sys.executable, "-W", "ignore", "-c", LOGISTIC, known, new])
+            )
+            right = f"{accuracy(model, new):.1%} right, and logistic {peer:.1%}"
+            yield f"`fit` on {count:,} × 6,000, {title}", f"{seconds:.0f} s; {memory:,.0f} MB; {right}"
 
 
 def sepsis(options: argparse.Namespace, work: Path) -> Rows:

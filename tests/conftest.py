@@ -5,6 +5,7 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads: the tests already run
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from helpers import SAMPLES, SHARED, read_rows
 
@@ -36,6 +37,11 @@ def call(*words):
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
 
 
 @pytest.fixture

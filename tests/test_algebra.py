@@ -30,11 +30,6 @@ from gpda_cli.model.selection.chain import forward_backward
 from gpda_cli.model.selection.inclusion import RegionPrior
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("size", [1, 2, 9])
 def test_a_stack_of_tridiagonal_matrices(size, rng):
     stack = Tridiagonal(rng.uniform(2.5, 4, (3, size)), rng.uniform(-1, 1, (3, size - 1)))
@@ -149,11 +144,11 @@ def test_the_partition_function_against_enumeration(alpha, beta, size):
     assert_allclose(ising.log_partition(alpha, beta, size), logsumexp(energies), atol=1e-8)
 
 
-@pytest.mark.parametrize("size", [1, 2, 5, 7])
-def test_forward_backward_against_enumeration(size, rng):
-    start, potentials = rng.dirichlet(np.ones(3)), np.exp(5 * rng.normal(size=(size, 3, 3)))
-    states, moves, total = np.zeros((size, 3)), np.zeros((3, 3)), 0
-    for path in itertools.product(range(3), repeat=size + 1):
+@pytest.mark.parametrize(("size", "kinds"), [(1, 3), (2, 3), (5, 3), (7, 3), (1, 5), (4, 5)])
+def test_forward_backward_against_enumeration(size, kinds, rng):
+    start, potentials = rng.dirichlet(np.ones(kinds)), np.exp(5 * rng.normal(size=(size, kinds, kinds)))
+    states, moves, total = np.zeros((size, kinds)), np.zeros((kinds, kinds)), 0
+    for path in itertools.product(range(kinds), repeat=size + 1):
         weight = start[path[0]] * potentials[range(size), path[:-1], path[1:]].prod()
         states[range(size), path[1:]] += weight
         np.add.at(moves, (path[:-1], path[1:]), weight)

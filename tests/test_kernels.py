@@ -5,6 +5,7 @@ import shutil
 import sysconfig
 from pathlib import Path
 
+import dense
 import numpy as np
 import pytest
 
@@ -136,8 +137,8 @@ def test_the_best_stretch_against_every_stretch(drift, monkeypatch):
 def test_rows_solved_abreast_against_a_dense_solve(size, count):
     rng = np.random.default_rng(size)
     diagonal, off, rows = 2 + rng.random(size), rng.uniform(-1, 1, size - 1), rng.normal(size=(count, size))
-    given, dense = rows.copy(), np.diag(diagonal) + np.diag(off, 1) + np.diag(off, -1)
-    assert np.allclose(Tridiagonal(diagonal, off).factor().solve(rows) @ dense, given, rtol=0, atol=1e-12)
+    given, full = rows.copy(), dense.matrix(diagonal, off)
+    assert np.allclose(Tridiagonal(diagonal, off).factor().solve(rows) @ full, given, rtol=0, atol=1e-12)
     assert np.array_equal(rows, given)
 
 

@@ -20,8 +20,6 @@ from gpda_cli import InputError, limits, read_spectra
 from gpda_cli.io.spectra import scans
 from gpda_cli.io.spectra.binary import Packed
 
-pytestmark = pytest.mark.usefixtures("gpda")
-
 
 def workbook(*rows):
     book = openpyxl.Workbook()
@@ -81,6 +79,11 @@ def test_code_pages(gpda, labels, encoding):
     assert [row["label"] for row in result.rows] == labels and ("a guess" in result.err) == (
         encoding != "utf-8"
     )
+
+
+def test_a_code_page_guessed_from_a_heading_alone_is_told(gpda):
+    Path("m.csv").write_text("sample,label,Отделение,1,2\na,x,y,1,2\n", "cp1251")
+    assert "a guess" in gpda("preprocess", "m.csv").err
 
 
 @pytest.mark.parametrize(
@@ -295,13 +298,5 @@ def test_the_real_calibrations(shared, gpda):
         spectrum.mz[[int(row["point"]) for row in rows]], [float(row["mz"]) for row in rows], rtol=1e-6
     )
     assert not any(s.doubt for s in read_spectra(shared / "formats/bruker")[0])
-    assert (
-        abs(
-            float(
-                gpda("preprocess", shared / "formats/bruker/hpc", "-o", "s.npz", "--qc", "-").rows[0][
-                    "shift_ppm"
-                ]
-            )
-        )
-        < 1
-    )
+    (row,) = gpda("preprocess", shared / "formats/bruker/hpc", "-o", "s.npz", "--qc", "-").rows
+    assert abs(float(row["shift_ppm"])) < 1

@@ -12,11 +12,6 @@ from gpda_cli.model.markers import families, significance
 from gpda_cli.model.markers.peaks import find_peaks
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_window_means(rng):
     rows = rng.normal(size=(3, 20))
     found = window_means(rows, np.array([-5, 3.2, 7, 18]), np.array([1, 5.7, 7, 40]))

@@ -17,11 +17,6 @@ from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.io.tables.cells import protect, restore
 
 
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def saved(rows, path, rng):
     """The table in a randomly chosen dialect."""
     delimiter, decimal = [(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ",")][rng.integers(5)]

@@ -13,7 +13,7 @@ from gpda_cli.model.design import means_by
 _MOST_POINTS = 2500
 _FEWEST_POINTS, _FEWEST_GROUPS = 50, 8
 #: Distances are held between all groups, so a larger study is not searched.
-MOST_GROUPS = 4000
+_MOST_GROUPS = 4000
 _LEVELLED_FACTORS = 8
 _MOST_REPLICATES = 24
 #: A gap is a neighbour at less than this share of the next one's distance.
@@ -25,7 +25,7 @@ _LEAST_SHARE, _LEAST_SHARE_GROUPED = 0.3, 0.55
 def join_replicates(data: Array, labels: Array, groups: Array) -> Array:
     """Group codes under which apparent replicates share a group: `groups` itself if there seem to be none."""
     _, first, units = np.unique(groups * (labels.max() + 1) + labels, return_index=True, return_inverse=True)
-    if data.shape[1] < _FEWEST_POINTS or not _FEWEST_GROUPS <= len(first) <= MOST_GROUPS:
+    if data.shape[1] < _FEWEST_POINTS or not _FEWEST_GROUPS <= len(first) <= _MOST_GROUPS:
         return groups
     classes = labels[first]
     distance = _distances(means_by(units, data), classes)

@@ -22,7 +22,7 @@ log = logging.getLogger("gpda")
 
 
 def read_matrix(table: Table, roles: Roles) -> Iterator[Sample]:
-    texts = []
+    texts = list(table.header)
     for sample in (_by_column if table.kind == "transposed" else _by_row)(table, roles):
         if is_summary(sample.name) and set(sample.columns.values()) <= {""}:
             log.warning("%s: %r was left out, as a summary of the other samples.", sample.origin, sample.name)
