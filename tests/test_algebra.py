@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from gpda_cli.model import anova, bands, design
 from gpda_cli.model.classifier import subtypes
-from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax
+from gpda_cli.model.classifier.calibration import fit_intercepts, fit_slopes, log_softmax
 from gpda_cli.model.classifier.discriminant import (
     RIDGES,
     Discriminants,
@@ -251,6 +251,21 @@ def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
     slopes, losses = fit_slopes(np.array([scores, -scores, 0 * scores]), targets, weights, offset)
     assert_allclose(slopes, [best.x, 0, 0], rtol=1e-3)
     assert_allclose(losses[0], best.fun, rtol=1e-6)
+
+
+@pytest.mark.parametrize("classes", [2, 6])
+def test_intercepts_minimise_the_penalised_log_loss(classes, rng):
+    targets, weights = np.eye(classes)[rng.integers(classes, size=300)], rng.uniform(size=300)
+    scores = 3 * targets + rng.normal(size=(300, classes)) + 2 * rng.normal(size=classes)
+
+    def loss(intercepts):
+        return 2 * intercepts @ intercepts - weights @ (targets * log_softmax(scores + intercepts)).sum(
+            axis=1
+        )
+
+    best = optimize.minimize(loss, np.zeros(classes)).x
+    found = fit_intercepts(scores, targets, weights)
+    assert_allclose(found - found.mean(), best, atol=1e-3)
 
 
 def test_bands_against_scipys_filters(rng):

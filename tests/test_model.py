@@ -202,3 +202,15 @@ def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
         accuracy(model, new, truth)
         > LogisticRegression(max_iter=1000).fit(data, labels).score(new, truth) - 0.03
     )
+
+
+def test_a_large_study_does_not_undercall_its_rare_class(monkeypatch):
+    """The rarer class has the noisier mean, which would raise its threshold."""
+    monkeypatch.setattr("gpda_cli.model.fit.LARGE_STUDY", 400)
+    monkeypatch.setattr("gpda_cli.model.classifier.archive._SAMPLE", 400)
+    rng = np.random.default_rng(0)
+    labels, difference = (rng.random(4400) < 0.15) * 1, rng.normal(0, 0.07, 1500)
+    data = rng.normal(size=(4400, 1500)) + np.outer(labels, difference)
+    model = fit(data[:2400], labels[:2400])
+    assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
+    assert abs(probabilities(model, data[2400:])[:, 1].mean() - labels[2400:].mean()) < 0.03

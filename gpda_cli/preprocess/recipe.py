@@ -45,13 +45,18 @@ class Outcome:
         return not (self.fault or self.spectrum.binned)
 
     def start(self, settings: PreprocessSettings) -> None:
+        given = self.spectrum
+
+        def mended() -> Spectrum:
+            check_values(given)
+            return as_profile(given, settings.assume_profile)
+
         try:
-            check_values(given := self.spectrum)
+            key = ("profile", settings.assume_profile)
             if settings.steps and not given.binned:
-                mend = functools.partial(as_profile, given, settings.assume_profile)
-                self.spectrum = (
-                    given.recall(("profile", settings.assume_profile), mend) if self.remember else mend()
-                )
+                self.spectrum = given.recall(key, mended) if self.remember else mended()
+            else:
+                check_values(given)
             self.notes.warnings += [given.doubt] if given.doubt else []
         except BadSpectrum as error:
             self.fault = str(error)

@@ -65,13 +65,8 @@ class Archive:
             shifted = products.copy("F")
             shifted[np.diag_indices_from(shifted)] += ridge * max(np.trace(products) / edges.size, 1e-3)
             try:
-                weights.append(
-                    cho_solve(
-                        cho_factor(shifted, overwrite_a=True, check_finite=False),
-                        means.T.astype(np.float32),
-                        check_finite=False,
-                    ).T
-                )
+                shifted, lower = cho_factor(shifted, overwrite_a=True, check_finite=False)
+                weights.append(cho_solve((shifted, lower), means.T.astype(np.float32), check_finite=False).T)
             except np.linalg.LinAlgError:  # So small a ridge is lost in the rounding.
                 weights.append(np.zeros_like(means))
             del shifted

@@ -10,7 +10,13 @@ from gpda_cli.data import Array
 from gpda_cli.model.bands import window_means
 from gpda_cli.model.classifier import subtypes
 from gpda_cli.model.classifier.archive import Archive
-from gpda_cli.model.classifier.calibration import fit_slopes, log_softmax, soft_targets, softmax
+from gpda_cli.model.classifier.calibration import (
+    fit_intercepts,
+    fit_slopes,
+    log_softmax,
+    soft_targets,
+    softmax,
+)
 from gpda_cli.model.classifier.candidates import Candidates, final_weights, tested_rows
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.rule import Features, Rule, Term
@@ -80,14 +86,18 @@ def average(
         replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
     )
     hedged = log_softmax(np.log(np.bincount(training.labels, training.weights) + _PRIOR_SUBJECTS))
-    correct = (slope * pooled + hedged).argmax(axis=1) == labels
+    calibrated = slope * pooled
+    if archive:  # Only so many held-out spectra can show that a class is called too often or too seldom.
+        intercepts = fit_intercepts(calibrated + hedged, hedged_targets, weights)
+        calibrated, bias = calibrated + intercepts, bias + intercepts
+    correct = (calibrated + hedged).argmax(axis=1) == labels
     return Averaged(
         Rule(training.centre, training.scale, terms, bias, mixed),
         {name: float(share.sum()) for name, share in zip(names, shares, strict=True)},
         float(weights @ correct / max(weights.sum(), 1e-9)),
         gain > _CLEAR_GAIN,
         doubt,
-        HeldOut.of(slope * pooled, labels, weights, hedged),
+        HeldOut.of(calibrated, labels, weights, hedged),
         hedged,
     )
 

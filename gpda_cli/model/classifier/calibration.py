@@ -41,3 +41,13 @@ def fit_slopes(scores: Array, targets: Array, weights: Array, offset: Array) -> 
     slopes = np.where(low > -8, np.exp((low + high) / 2), 0)
     losses = -(targets * log_softmax(slopes[:, None, None] * scores + offset)).sum(axis=-1) @ weights
     return slopes / np.where(spread > 0, spread, np.inf), losses
+
+
+def fit_intercepts(scores: Array, targets: Array, weights: Array) -> Array:
+    """The (K,) to add to the scores (rows, K) for the least log loss, under a N(0, 1/4) prior."""
+    intercepts = np.zeros(scores.shape[1])
+    for _ in range(30):  # Half of each class's own Newton step, since all move at once.
+        fitted = softmax(scores + intercepts)
+        gradient = weights @ (targets - fitted) - 4 * intercepts
+        intercepts += np.clip(gradient / (weights @ (fitted * (1 - fitted)) + 4) / 2, -0.5, 0.5)
+    return intercepts

@@ -44,13 +44,13 @@ class Features:
         for block in blocks(
             len(values), values.shape[1], cells=1 << 16
         ):  # All stages, while a block is in the cache
-            found[block] = values[block]
-            self._finish_in_place(found[block])
+            np.subtract(values[block], 0 if self.median is None else self.median, out=found[block])
+            self._after_median(found[block])
         return found
 
-    def _finish_in_place(self, values: Array) -> None:
+    def _after_median(self, values: Array) -> None:
+        """In place."""
         if self.median is not None:
-            values -= self.median
             values /= self.deviation
             np.arcsinh(values, out=values)
         if self.absolute:
