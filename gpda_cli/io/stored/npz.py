@@ -49,7 +49,7 @@ def write_npz(
             with _new_member(archive, "intensity") as member:
                 shape = (len(sheet.samples), mz.size)
                 npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
-                shutil.copyfileobj(spool, member, 1 << 20)
+                shutil.copyfileobj(spool, member)
 
 
 def _new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
