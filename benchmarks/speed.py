@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import filecmp
 import os
 import shutil
 import statistics
@@ -24,7 +25,7 @@ WITHOUT_KERNELS = [
     "import sys; sys.modules['gpda_cli.kernels._compiled'] = None; from gpda_cli.cli.app import main; main()",
 ]
 
-# Heavy work happens in other processes, because a child's peak memory starts at its parent's size.
+# Heavy work happens in other processes, because a child's peak memory starts at its parent's.
 FOREST = """
 import sys, time, numpy as np
 from sklearn.ensemble import RandomForestClassifier
@@ -179,7 +180,7 @@ def _two_threads(name: str, words: list[object], output: Path) -> str:
             return max(pool.map(lambda command: command(), (one, copy))) / 2
 
     alone, shared, best = in_turns(ROUNDS, one, two, side_by_side)
-    same = len({path.read_bytes() for path in paths}) == 1
+    same = all(filecmp.cmp(paths[0], path, shallow=False) for path in paths[1:])
     return f"{ratio(alone, shared)}; at best {ratio(alone, best).split()[0]}" + "; OTHER BYTES" * (not same)
 
 

@@ -28,10 +28,13 @@ _BUNDLE = 320
 _LEAST_EACH = 8
 
 
-def processes_for(items: int) -> int:
+def can_fork() -> bool:
     """Forking is safe only on Linux, and in a process with one thread."""
-    is_safe = sys.platform == "linux" and threading.active_count() == 1
-    return max(1, min(cores.allowed(), items // _LEAST_EACH)) if is_safe else 1
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+def processes_for(items: int) -> int:
+    return max(1, min(cores.allowed(), items // _LEAST_EACH)) if can_fork() else 1
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """What a step in a pipeline must survive."""
 
+import glob
 import os
 import pty
 import resource
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -14,11 +16,11 @@ import pytest
 from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, calls, curves, read_rows, write_matrix
 
 SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
 def start(*words, **options):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    return subprocess.Popen([*GPDA, *map(str, words)], **options)
+    return subprocess.Popen([*GPDA, *map(str, words)], **PIPES | options)
 
 
 def wait_for(condition):
@@ -44,32 +46,58 @@ def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
         assert process.returncode == 128 + how and list(output.parent.iterdir()) == [output]
 
 
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
+@pytest.fixture(params=["forked", "spawned"])
+def long_cv(request, tmp_path):
+    """A `cv` whose two workers are at their folds, and their process numbers."""
+    if not Path("/proc/self/task").exists():
+        pytest.skip("needs Linux's /proc")
+    script = f"""
+import signal
+from gpda_cli.cli.app import main
+from gpda_cli import forks
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
+forks.can_fork = lambda: {request.param == "forked"}
+main()
+"""
+    process = subprocess.Popen(
+        [sys.executable, "-c", script, "cv", SHEET, "--repeats", "200", "--threads", "2"],
+        **PIPES,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        start_new_session=True,
+    )
+
+    def workers():
+        """Unlike the processes that read the files, each has a thread that watches the command."""
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        return [int(child) for child in children if len(glob.glob(f"/proc/{child}/task/*")) > 1]
+
+    wait_for(lambda: len(workers()) == 2)
+    yield process, workers()
+    process.kill()
+
+
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_workers_die_with_the_command(how, tmp_path):
-    process = start("cv", SHEET, "--repeats", 200, "--threads", 2, env=os.environ | {"TMPDIR": str(tmp_path)})
-    children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
-    wait_for(lambda: len(children.read_text().split()) >= 3)  # two workers and multiprocessing's tracker
+def test_workers_die_with_the_command(how, long_cv):
+    process, _ = long_cv
     process.send_signal(how)
     assert process.communicate(timeout=60)[0] == ""  # The pipes close only when every child has gone.
 
 
-@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux's /proc")
-def test_a_hangup_of_the_terminal_leaves_nothing_behind(tmp_path):
-    process = start(
-        "cv",
-        SHEET,
-        "--repeats",
-        200,
-        "--threads",
-        2,
-        env=os.environ | {"TMPDIR": str(tmp_path)},
-        start_new_session=True,
-    )
-    wait_for(lambda: list(tmp_path.glob("*/shared")))
-    os.killpg(process.pid, signal.SIGHUP)
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_worker_stops_the_command(how, long_cv):
+    process, workers = long_cv
+    os.kill(workers[0], how)
+    output, message = process.communicate(timeout=60)
+    assert (process.returncode, output) == (1, "")
+    assert "Lower --threads" in message and "Traceback" not in message
+
+
+@pytest.mark.parametrize("how", [signal.SIGHUP, signal.SIGINT])
+def test_a_hangup_or_an_interrupt_of_the_terminal_leaves_nothing_behind(how, long_cv, tmp_path):
+    process, _ = long_cv
+    os.killpg(process.pid, how)
     message = process.communicate(timeout=60)[1]
-    assert process.returncode == 129 and "Traceback" not in message and "leaked" not in message
+    assert process.returncode == 128 + how and "Traceback" not in message and "leaked" not in message
     assert not list(tmp_path.iterdir())
 
 

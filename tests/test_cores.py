@@ -13,7 +13,7 @@ from helpers import GPDA, MZ, SAMPLES, profile, read_rows, write_mzml
 
 from gpda_cli import cores, forks
 from gpda_cli.errors import GPDAError, InputError
-from gpda_cli.jobs import streaming
+from gpda_cli.jobs import streaming, workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -111,6 +111,26 @@ def test_nested_tasks_run_at_once_on_no_more_threads_than_allowed():
     with pytest.raises(ZeroDivisionError):
         cores.in_threads(int, lambda: 1 / 0)
     assert threading.active_count() == 1
+
+
+def cores_of(job):
+    return cores.allowed()
+
+
+@pytest.mark.parametrize(
+    ("threads", "expected"), [(2, [1, 1, 1, 1, 2]), (3, [1] * 5), (5, [1] * 5), (16, [3] * 5)]
+)
+def test_the_last_folds_get_the_cores_that_would_be_idle(threads, expected):
+    with workers.running(cores_of, range(5), threads) as found:
+        assert list(found) == expected
+
+
+def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, monkeypatch):
+    monkeypatch.setattr(workers, "can_fork", lambda: False)
+    for count in "12":
+        gpda("cv", SAMPLES / "samples.csv", "--folds", 3, "--threads", count, "-o", count)
+    one, two = ({path.name: path.read_bytes() for path in Path(count).iterdir()} for count in "12")
+    assert one == two and "predictions.csv" in one
 
 
 def test_cores_change_no_byte_of_spectra_models_or_calls():

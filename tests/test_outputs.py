@@ -76,8 +76,8 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
         "ProcessPoolExecutor",
         lambda count, *rest: asked.append(count) or ProcessPoolExecutor(1, *rest),
     )
-    with workers.job_runner(128):
-        assert asked == [61]
+    with workers.running(abs, range(-100, 0), 128) as results:
+        assert (asked, list(results)) == ([61], list(range(100, 0, -1)))
 
 
 def test_the_screen_gets_no_matrix_and_the_help_no_python_types(gpda, monkeypatch):

@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -67,28 +68,27 @@ def run(
     if merge:
         return _merge(inputs, folder)
 
-    from gpda_cli.jobs.workers import collect, job_runner
+    from gpda_cli.io.config import load_config
+    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.stored.cv_file import save_folds
+    from gpda_cli.jobs.cv_fold import run_job
+    from gpda_cli.jobs.cv_plan import make_plan
+    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.study import load_study
+    from gpda_cli.jobs.workers import collect, running
 
-    with job_runner(1 if only_fold or list_folds else threads) as runner:
-        from gpda_cli.io.config import load_config
-        from gpda_cli.io.inputs import Inputs
-        from gpda_cli.io.stored.cv_file import save_folds
-        from gpda_cli.jobs.cv_fold import run_job
-        from gpda_cli.jobs.cv_plan import make_plan
-        from gpda_cli.jobs.cv_results import Results
-        from gpda_cli.jobs.study import load_study
-
-        sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
-        settings = load_config(config, [*(overrides or []), *sizes])
-        found = Inputs(inputs, reading)
-        _check_folder(None if only_fold or list_folds else folder, found.paths(config))
-        study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True)
-        plan = make_plan(study, settings, fold_column or [], peers, seed, adapt)
-        del study
-        jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
-        if list_folds:
-            return console.show("".join(f"{job}\n" for job in jobs))
-        parts = collect(runner(run_job, plan, jobs), len(jobs), console.progress)
+    sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
+    settings = load_config(config, [*(overrides or []), *sizes])
+    found = Inputs(inputs, reading)
+    _check_folder(None if only_fold or list_folds else folder, found.paths(config))
+    study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True)
+    plan = make_plan(study, settings, fold_column or [], peers, seed, adapt)
+    del study
+    jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
+    if list_folds:
+        return console.show("".join(f"{job}\n" for job in jobs))
+    with running(partial(run_job, plan), jobs, threads) as done:
+        parts = collect(done, len(jobs), console.progress)
     if only_fold and folder:
         save_folds(folder / f"fold-{only_fold}.json", plan.run, parts)
         return console.say(*plan.run.notes, f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,44 +44,42 @@ def run(
         raise ConfigError(
             f"{output}: choose a folder outside the inputs, or the next run would read the results."
         )
-    from gpda_cli.jobs.workers import collect, job_runner
+    from gpda_cli.io.config import load_config
+    from gpda_cli.io.output import check_outputs, together
+    from gpda_cli.jobs import cv_folder
+    from gpda_cli.jobs.cv_fold import run_job
+    from gpda_cli.jobs.cv_plan import make_plan
+    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.fit import train
+    from gpda_cli.jobs.preprocess import with_quality_table
+    from gpda_cli.jobs.study import load_study
+    from gpda_cli.jobs.workers import collect, running
+    from gpda_cli.report import study_folder
 
-    with job_runner(threads) as runner:
-        from gpda_cli.io.config import load_config
-        from gpda_cli.io.output import check_outputs, together
-        from gpda_cli.jobs import cv_folder
-        from gpda_cli.jobs.cv_fold import run_job
-        from gpda_cli.jobs.cv_plan import make_plan
-        from gpda_cli.jobs.cv_results import Results
-        from gpda_cli.jobs.fit import train
-        from gpda_cli.jobs.preprocess import with_quality_table
-        from gpda_cli.jobs.study import load_study
-        from gpda_cli.report import study_folder
-
-        settings = load_config(config, overrides or [])
-        with console.hearing() as heard:
-            found = _labelled(inputs, reading)
-        check_outputs(study_folder.outputs(output), found.paths(config))
-        cv_folder.check_replaceable(output / "cv")
-        with console.hearing() as more:
-            study = load_study(
-                found,
-                settings.preprocess,
-                skip_bad,
-                console.progress,
-                keep_raw=True,
-                watch=lambda items: with_quality_table(items, output / "qc.csv", settings.preprocess),
-            )
-        heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
-        plan = make_plan(study, settings, [], peers, seed, adapt)
-        jobs = range(1, len(plan.jobs) + 1)
-        parts = runner(run_job, plan, jobs)  # Workers start on the folds while this process fits.
-        with together():
-            model = train(study, settings.model, seed, console.progress)
-            study_folder.write_fit(study, model, output)
-            results = Results(plan.run, collect(parts, len(jobs), console.progress))
-            name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
-            conclusion = study_folder.write_index(name, study, model, results, heard, output)
+    settings = load_config(config, overrides or [])
+    with console.hearing() as heard:
+        found = _labelled(inputs, reading)
+    check_outputs(study_folder.outputs(output), found.paths(config))
+    cv_folder.check_replaceable(output / "cv")
+    with console.hearing() as more:
+        study = load_study(
+            found,
+            settings.preprocess,
+            skip_bad,
+            console.progress,
+            keep_raw=True,
+            watch=lambda items: with_quality_table(items, output / "qc.csv", settings.preprocess),
+        )
+    heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
+    plan = make_plan(study, settings, [], peers, seed, adapt)
+    jobs = range(1, len(plan.jobs) + 1)
+    # Workers start on the folds while this process fits.
+    with running(partial(run_job, plan), jobs, threads) as parts, together():
+        model = train(study, settings.model, seed, console.progress)
+        study_folder.write_fit(study, model, output)
+        results = Results(plan.run, collect(parts, len(jobs), console.progress))
+        name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
+        conclusion = study_folder.write_index(name, study, model, results, heard, output)
     console.say(*found.notes)
     console.warn(list(dict.fromkeys(results.warnings + model.warnings)))
     console.say("\n".join([*conclusion, f"Wrote {output}. Open {output / 'index.html'}."]))

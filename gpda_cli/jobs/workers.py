@@ -1,35 +1,34 @@
 """Run folds side by side, in processes that never outlive the command."""
 
-import importlib
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import cache, partial
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
+from gpda_cli import cores
 from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
-from gpda_cli.forks import WORKER_KILLED
+from gpda_cli.forks import WORKER_KILLED, can_fork
+
+R = TypeVar("R")
 
 #: Windows cannot wait on more processes.
 _MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
+#: What this process does with a job, if it is a worker.
+_work: Callable[[int], Any]
 
-#: Gives `function(shared, job)` for each job, in order.
-Runner: TypeAlias = Callable[[Callable[[Any, int], Any], Any, Iterable[int]], Iterator[Any]]
 
-
-def _start_worker() -> None:
+def _start_worker(work: Callable[[int], Any]) -> None:
+    global _work
+    _work, parent = work, multiprocessing.parent_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def leave_with_parent() -> None:
         assert parent is not None
@@ -37,17 +36,11 @@ def _start_worker() -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    importlib.import_module("gpda_cli.jobs.cv_fold")
 
 
-@cache
-def _load(path: Path) -> Any:
-    with path.open("rb") as stream:
-        return pickle.load(stream)
-
-
-def _run_job(function: Callable[[Any, int], Any], path: Path, job: int) -> Any:
-    return function(_load(path), job)
+def _run_job(job: int, threads: int) -> Any:
+    cores.allow(threads)
+    return _work(job)
 
 
 def _start_tracker() -> None:
@@ -61,29 +54,19 @@ def _start_tracker() -> None:
 
 
 @contextmanager
-def job_runner(workers: int) -> Iterator[Runner]:
-    """For one use. Two workers start at once, so that their imports overlap the reading of the inputs."""
-    if workers == 1:
-        yield lambda function, shared, jobs: map(partial(function, shared), jobs)
+def running(work: Callable[[int], R], jobs: Sequence[int], threads: int) -> Iterator[Iterator[R]]:
+    """The jobs' results, in order. Forked workers share the spectra that `work` holds; others get a copy."""
+    if (count := min(threads, len(jobs), _MOST_WORKERS)) == 1:
+        yield map(work, jobs)
         return
-    _start_tracker()
-    context = multiprocessing.get_context("spawn")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(min(workers, _MOST_WORKERS), context, _start_worker) as pool,
-    ):
-
-        def run(function: Callable[[Any, int], Any], shared: Any, jobs: Iterable[int]) -> Iterator[Any]:
-            # Through a private file, the spectra travel once to each worker and not with every job.
-            path = Path(folder, "shared")
-            with path.open("wb") as stream:
-                pickle.dump(shared, stream, pickle.HIGHEST_PROTOCOL)
-            return pool.map(partial(_run_job, function, path), jobs)
-
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+    if context.get_start_method() == "spawn":
+        _start_tracker()
+    last = len(jobs) % count or count  # The jobs of the last round share the cores that would be idle.
+    shares = [1] * (len(jobs) - last) + [threads // last] * last
+    with ProcessPoolExecutor(count, context, _start_worker, (work,)) as pool:
         try:
-            for _ in range(2):
-                pool.submit(int)
-            yield run
+            yield pool.map(_run_job, jobs, shares)
         except BaseException as error:
             for process in multiprocessing.active_children():
                 process.kill()
@@ -92,7 +75,7 @@ def job_runner(workers: int) -> Iterator[Runner]:
             raise
 
 
-def collect(results: Iterable[Any], count: int, progress: Progress) -> list[Any]:
+def collect(results: Iterable[R], count: int, progress: Progress) -> list[R]:
     found = []
     with progress("Folds", count) as advance:
         for result in results:
