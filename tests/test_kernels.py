@@ -1,6 +1,7 @@
 """The compiled loops against Python's own conversions and the numpy versions."""
 
 import gzip
+import os
 import shutil
 import sysconfig
 from pathlib import Path
@@ -19,7 +20,7 @@ from gpda_cli.model.selection.evidence import best_stretch
 from gpda_cli.preprocess.align import biweight_round
 from gpda_cli.preprocess.baseline import snip
 
-HAS_COMPILER = shutil.which((sysconfig.get_config_var("CC") or "none").split()[0])
+HAS_COMPILER = shutil.which((os.environ.get("CC") or sysconfig.get_config_var("CC") or "none").split()[0])
 HAS_HEADERS = Path(sysconfig.get_path("include"), "Python.h").exists()
 # Where they could have been built, their absence is a failure and no reason to skip.
 built = pytest.mark.skipif(not (kernels.compiled or (HAS_COMPILER and HAS_HEADERS)), reason="no C compiler")
