@@ -66,7 +66,9 @@ def running(work: Callable[[int], R], jobs: Sequence[int], threads: int) -> Iter
     shares = [1] * (len(jobs) - last) + [threads // last] * last
     with ProcessPoolExecutor(count, context, _start_worker, (work,)) as pool:
         try:
-            yield pool.map(_run_job, jobs, shares)
+            # `pool.map` cancels jobs on an error, at which a broken pool of Python 3.11 prints a traceback.
+            queued = [pool.submit(_run_job, job, share) for job, share in zip(jobs, shares, strict=True)]
+            yield (future.result() for future in queued)
         except BaseException as error:
             for process in multiprocessing.active_children():
                 process.kill()
