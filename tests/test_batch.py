@@ -97,7 +97,8 @@ def test_a_hangup_or_an_interrupt_of_the_terminal_leaves_nothing_behind(how, lon
     process, _ = long_cv
     os.killpg(process.pid, how)
     message = process.communicate(timeout=60)[1]
-    assert process.returncode == 128 + how and "Traceback" not in message and "leaked" not in message
+    assert "Traceback" not in message and "leaked" not in message
+    assert process.returncode == 128 + how, message
     assert not list(tmp_path.iterdir())
 
 

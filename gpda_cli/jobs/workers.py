@@ -29,6 +29,8 @@ def _start_worker(work: Callable[[int], Any]) -> None:
     _work, parent = work, multiprocessing.parent_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
     def leave_with_parent() -> None:
         assert parent is not None
@@ -43,13 +45,19 @@ def _run_job(job: int, threads: int) -> Any:
     return _work(job)
 
 
-def _start_tracker() -> None:
-    """A hangup reaches every process of a terminal. multiprocessing's helper must outlive it to clean up."""
-    if hasattr(signal, "SIGHUP"):
-        from multiprocessing import resource_tracker
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put signals off, since a pool that is half started cannot be shut down.
 
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
-        resource_tracker.ensure_running()
+    Processes that start meanwhile stay deaf to a terminal's signals, and leave it to the command to end them.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+    try:
+        yield
+    finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
@@ -60,14 +68,15 @@ def running(work: Callable[[int], R], jobs: Sequence[int], threads: int) -> Iter
         yield map(work, jobs)
         return
     context = multiprocessing.get_context("fork" if can_fork() else "spawn")
-    if context.get_start_method() == "spawn":
-        _start_tracker()
     last = len(jobs) % count or count  # The jobs of the last round share the cores that would be idle.
     shares = [1] * (len(jobs) - last) + [threads // last] * last
-    with ProcessPoolExecutor(count, context, _start_worker, (work,)) as pool:
+    with _signals_held():  # This may start multiprocessing's helper, which lets some signals through again.
+        pool = ProcessPoolExecutor(count, context, _start_worker, (work,))
+    with pool:
         try:
             # `pool.map` cancels jobs on an error, at which a broken pool of Python 3.11 prints a traceback.
-            queued = [pool.submit(_run_job, job, share) for job, share in zip(jobs, shares, strict=True)]
+            with _signals_held():
+                queued = [pool.submit(_run_job, *pair) for pair in zip(jobs, shares, strict=True)]
             yield (future.result() for future in queued)
         except BaseException as error:
             for process in multiprocessing.active_children():
