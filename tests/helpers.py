@@ -102,3 +102,7 @@ def write_bruker(folder, intensity, dtype="<i4", **changes):
 def calls(rows):
     """Prediction rows, less the path that each came from."""
     return [{name: cell for name, cell in row.items() if name != "path"} for row in rows]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}

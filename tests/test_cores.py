@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, MZ, SAMPLES, profile, read_rows, write_mzml
+from helpers import GPDA, MZ, SAMPLES, contents, profile, read_rows, write_mzml
 
 from gpda_cli import cores, forks
 from gpda_cli.errors import GPDAError, InputError
@@ -129,7 +129,7 @@ def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, monkeypatch):
     monkeypatch.setattr(workers, "can_fork", lambda: False)
     for count in "12":
         gpda("cv", SAMPLES / "samples.csv", "--folds", 3, "--threads", count, "-o", count)
-    one, two = ({path.name: path.read_bytes() for path in Path(count).iterdir()} for count in "12")
+    one, two = contents("1"), contents("2")
     assert one == two and "predictions.csv" in one
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, curves, read_rows, write_matrix, write_rows
+from helpers import SAMPLES, contents, curves, read_rows, write_matrix, write_rows
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn import metrics as reference
@@ -13,10 +13,6 @@ from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.evaluate.peers.tuning import PEERS, fit_and_predict
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.model.folds import assign_folds
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
 def test_folds_are_grouped_and_stratified():

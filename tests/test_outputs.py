@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, SAMPLES, curves, read_rows, write_matrix
+from helpers import GPDA, SAMPLES, contents, curves, read_rows, write_matrix
 
 from gpda_cli.jobs import workers
 
@@ -55,7 +55,7 @@ def test_windows_wildcards(gpda, model, monkeypatch):
 def test_an_output_that_is_open_in_excel_leaves_the_whole_folder_as_it_was(gpda, monkeypatch):
     options = ["-o", "cv", "--folds", 2, "--threads", 1]
     gpda("cv", write_matrix("m.csv", *curves()), *options)
-    before, replace = {path: path.read_bytes() for path in Path("cv").iterdir()}, Path.replace
+    before, replace = contents("cv"), Path.replace
 
     def locked(source, target):
         if target.name == "regions.csv":
@@ -65,7 +65,7 @@ def test_an_output_that_is_open_in_excel_leaves_the_whole_folder_as_it_was(gpda,
     monkeypatch.setattr(Path, "replace", locked)
     told = gpda("cv", write_matrix("m.csv", *curves(seed=1)), *options, code=1).err
     assert "regions.csv" in told and "Excel" in told
-    assert {path: path.read_bytes() for path in Path("cv").iterdir()} == before
+    assert contents("cv") == before
 
 
 def test_windows_gets_at_most_61_workers(monkeypatch):
