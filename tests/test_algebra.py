@@ -241,6 +241,17 @@ def test_discriminants_against_the_full_covariance(basis, rng):
             assert_allclose(expected @ fit.regression_readout()[r], x[held] @ ridge, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_rows_that_differ_only_by_rounding_give_a_bounded_readout(seed):
+    rng, labels, every = np.random.default_rng(seed), np.arange(30) % 2, np.arange(30)
+    features = (rng.normal(size=200) + 1e-7 * rng.normal(size=(2, 200)))[labels].astype(np.float32)
+    means, emphasis = features[:2].astype(float), rng.uniform(0.1, 20, 200)
+    (with_means,) = by_means(features, every, means[None], emphasis[None])
+    split = Split(labels, every >= 0, means, emphasis, every, gram(features, every, emphasis), with_means)
+    values = np.linalg.eigvalsh(Discriminants(split).regression_readout())
+    assert np.all((values > 0) & (values < 0.5 + 1e-9))
+
+
 def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
     targets, weights = np.eye(3)[rng.integers(3, size=80)], rng.uniform(size=80)
     offset = np.log([0.2, 0.3, 0.5])

@@ -23,6 +23,8 @@ from gpda_cli.model.blocks import blocks, evenly, weighted_sums
 
 #: In units of the rows' mean square length.
 RIDGES = 10 ** np.arange(-3.5, 2.1, 0.5)
+#: The relative error of a long inner product in single precision, with room to spare.
+_ROUNDING = 1e-4
 
 
 def basis_rows(count: int, size: int) -> Array:
@@ -83,7 +85,9 @@ class Discriminants:
         cross = self.residuals_by_means @ self.centring.T  # E m', (A, K)
         between = self.centring @ self.means_by_means @ self.centring.T  # m m', (K, K)
         # λ = ridge * total / n, where total is the mean square length of a centred row.
-        total = max(np.trace(within) / len(within) + self.priors @ np.diag(between), 1e-12)
+        total = np.trace(within) / len(within) + self.priors @ np.diag(between)
+        # Where the rows are all alike, that length is rounding error, which must not be scaled up to a signal.
+        total = max(total, _ROUNDING * split.products.diagonal().mean(), 1e-12)
         self.duals = _solve_shifted(within, RIDGES[:, None] * total * len(within) / count, cross)  # D
         self.inverse_ridge = (count / (RIDGES * total))[:, None, None]
         self.separation = self.inverse_ridge * (between - cross.T @ self.duals)
@@ -107,11 +111,14 @@ class Discriminants:
     def regression_readout(self) -> Array:
         """(I + diag(π) m Σ⁻¹ m')⁻¹ diag(π), of shape (R, K, K).
 
-        Slopes times this are ridge regression's estimates of the centred class indicators.
+        Slopes times this are ridge regression's estimates of the centred class indicators. It is worked out
+        in the symmetric form √π (I + √π m Σ⁻¹ m' √π)⁻¹ √π. No eigenvalue of the inner term can truly be
+        negative, so those that rounding has made so are set to 0, and the inverse always exists.
         """
-        return np.linalg.solve(
-            np.eye(len(self.priors)) + self.priors[:, None] * self.separation, np.diag(self.priors)
-        )
+        root = np.sqrt(self.priors)
+        values, vectors = np.linalg.eigh(root[:, None] * self.separation * root)
+        vectors = root[:, None] * vectors
+        return vectors / (1 + np.maximum(values, 0))[:, None] @ vectors.mT
 
     def weights(self, features: Array, mixture: Array) -> tuple[Array, Array]:
         """Weights (K, T) and bias (K,) of the scores `sum(slopes[r] @ mixture[r])`.
