@@ -9,15 +9,15 @@ from scipy.signal import lfilter
 
 from gpda_cli.data import Sheet
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.jobs.cv_fold import run_job
-from gpda_cli.jobs.cv_plan import make_plan
-from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.screening import Record
-from gpda_cli.jobs.study import Study
-from gpda_cli.jobs.verdict import cv_verdict
+from gpda_cli.jobs.cv.fold import run_job
+from gpda_cli.jobs.cv.plan import make_plan
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.intake.screening import Record
+from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.report.accuracy import cv_verdict
 from gpda_cli.settings import Config, CvSettings
 
 POINTS = 60

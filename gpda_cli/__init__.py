@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from gpda_cli.api import GPDAClassifier, Preprocessor, read_spectra
 
 __version__ = "1.1.0"
+#: Of model, `.npz` and `cv` files.
+FORMAT_VERSION = 2
 __all__ = ["ConfigError", "GPDAClassifier", "GPDAError", "InputError", "Preprocessor", "read_spectra"]
 
 

@@ -17,18 +17,18 @@ from threadpoolctl import threadpool_limits
 from gpda_cli.data import Array, Sample, Sheet, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse
 from gpda_cli.io.config import load_config
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.io.tables.columns import mz_text
 from gpda_cli.jobs.fit import train
-from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
-from gpda_cli.jobs.predict import is_outlier
-from gpda_cli.jobs.processed import Processed, to_matrix
-from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.jobs.screening import Record, screened
-from gpda_cli.jobs.streaming import apply_recipe, learn_recipe
-from gpda_cli.jobs.study import Study, label_faults
+from gpda_cli.jobs.intake.processed import Processed, to_matrix
+from gpda_cli.jobs.intake.screening import Record, screened
+from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
+from gpda_cli.jobs.intake.study import Study, label_faults
+from gpda_cli.jobs.predict.table import is_outlier
+from gpda_cli.jobs.select.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
+from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import Transform, validate

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
-from gpda_cli.io.stored import FORMAT_VERSION
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import Transform

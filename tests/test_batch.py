@@ -54,7 +54,7 @@ def long_cv(request, tmp_path):
     script = f"""
 import signal
 from gpda_cli.cli.app import main
-from gpda_cli import forks
+from gpda_cli.parallel import forks
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 forks.can_fork = lambda: {request.param == "forked"}
 main()

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 from helpers import GPDA, MZ, SAMPLES, contents, profile, read_rows, write_mzml
 
-from gpda_cli import cores, forks
 from gpda_cli.errors import GPDAError, InputError
-from gpda_cli.jobs import streaming, workers
+from gpda_cli.jobs.intake import streaming
+from gpda_cli.parallel import cores, forks, workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -69,7 +69,8 @@ def test_a_process_with_threads_does_not_fork():
 def test_workers_end_when_the_command_is_killed():
     script = """
 import signal
-from gpda_cli import cores, forks
+from gpda_cli.parallel import cores
+from gpda_cli.parallel import forks
 cores.allow(2)
 with forks.team_for([0] * 40):
     for _ in forks.with_results(bytes, [1 << 22] * 40):

@@ -12,8 +12,8 @@ import pytest
 
 from gpda_cli import kernels
 from gpda_cli.errors import InputError
-from gpda_cli.io import files
-from gpda_cli.io.spectra.read import read_spectrum_file
+from gpda_cli.io.files import opening
+from gpda_cli.io.inputs.read import read_spectrum_file
 from gpda_cli.model.process.banded import Tridiagonal
 from gpda_cli.model.selection.chain import forward_backward
 from gpda_cli.model.selection.evidence import best_stretch
@@ -173,9 +173,9 @@ def test_a_gzip_file_is_read_whole_or_refused():
     content, path = np.random.default_rng(0).integers(48, 58, 300, np.uint8).tobytes(), Path("a.gz")
     packed = gzip.compress(content)
     path.write_bytes(packed + packed + bytes(20))
-    assert files.read_bytes(path) == 2 * content
+    assert opening.read_bytes(path) == 2 * content
     flipped = [packed[:at] + bytes([packed[at] ^ 4]) + packed[at + 1 :] for at in range(10, len(packed) - 9)]
     for damaged in [*flipped, *(packed[:size] for size in range(3, len(packed)))]:
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="cut off or damaged"):
-            files.read_bytes(path)
+            opening.read_bytes(path)

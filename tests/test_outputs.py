@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import GPDA, SAMPLES, contents, curves, read_rows, write_matrix
 
-from gpda_cli.jobs import workers
+from gpda_cli.parallel import workers
 
 
 def test_stdout_by_name_appends_and_a_process_can_be_an_output(model, tmp_path):

@@ -11,10 +11,10 @@ from helpers import MZ, profile, read_rows, write_bruker, write_mzml, write_rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
-from gpda_cli.io.output import write_table
+from gpda_cli.io.inputs.read import read_spectrum_file
 from gpda_cli.io.spectra.binary import load_openms
-from gpda_cli.io.spectra.read import read_spectrum_file
 from gpda_cli.io.tables.cells import protect, restore
+from gpda_cli.io.tables.writing import write_table
 
 
 def saved(rows, path, rng):

@@ -22,7 +22,7 @@ def run(
     """
     options.start(quiet, verbose)
     from gpda_cli.io.config import preset_text
-    from gpda_cli.io.output import check_outputs, write_text
+    from gpda_cli.io.files.output import check_outputs, write_text
 
     options.check_kind(output, "config")
     check_outputs([output], [])

@@ -79,7 +79,7 @@ def error(message: str) -> None:
 
 def show(text: str) -> None:
     """A command's result, on stdout."""
-    from gpda_cli.io.output import write_text
+    from gpda_cli.io.files.output import write_text
 
     write_text(None, _printable(text))
 

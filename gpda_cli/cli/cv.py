@@ -8,10 +8,10 @@ from typer import Option
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
 from gpda_cli.errors import ConfigError
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
-    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.cv.results import Results
 
 
 @reads_inputs
@@ -69,13 +69,13 @@ def run(
         return _merge(inputs, folder)
 
     from gpda_cli.io.config import load_config
-    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.cv_file import save_folds
-    from gpda_cli.jobs.cv_fold import run_job
-    from gpda_cli.jobs.cv_plan import make_plan
-    from gpda_cli.jobs.cv_results import Results
-    from gpda_cli.jobs.study import load_study
-    from gpda_cli.jobs.workers import collect, running
+    from gpda_cli.jobs.cv.fold import run_job
+    from gpda_cli.jobs.cv.plan import make_plan
+    from gpda_cli.jobs.cv.results import Results
+    from gpda_cli.jobs.intake.study import load_study
+    from gpda_cli.parallel.workers import collect, running
 
     sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
     settings = load_config(config, [*(overrides or []), *sizes])
@@ -96,8 +96,8 @@ def run(
 
 
 def _check_folder(folder: Path | None, inputs: Iterable[Path]) -> None:
-    from gpda_cli.io.output import check_outputs
-    from gpda_cli.jobs.cv_folder import FILES, check_replaceable
+    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.jobs.cv.folder import FILES, check_replaceable
 
     if folder:
         check_outputs([folder / name for name in FILES], inputs)
@@ -106,7 +106,7 @@ def _check_folder(folder: Path | None, inputs: Iterable[Path]) -> None:
 
 def _merge(inputs: list[Path], folder: Path | None) -> None:
     from gpda_cli.io.stored.cv_file import load_folds
-    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.jobs.cv.results import Results
 
     paths = [
         found for path in inputs for found in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
@@ -116,9 +116,9 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
 
 
 def _finish(results: "Results", folder: Path | None) -> None:
-    from gpda_cli.io.output import write_table
-    from gpda_cli.jobs.cv_folder import write_folder
-    from gpda_cli.jobs.verdict import cv_verdict
+    from gpda_cli.io.tables.writing import write_table
+    from gpda_cli.jobs.cv.folder import write_folder
+    from gpda_cli.report.accuracy import cv_verdict
 
     if folder:
         write_folder(results, folder)

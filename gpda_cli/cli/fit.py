@@ -5,7 +5,7 @@ from typer import Option
 
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 
 @reads_inputs
@@ -30,13 +30,13 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.config import load_config
-    from gpda_cli.io.inputs import Inputs
-    from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.model_file import save_model
     from gpda_cli.jobs.fit import train
-    from gpda_cli.jobs.markers import marker_rows
-    from gpda_cli.jobs.regions import regions_of
-    from gpda_cli.jobs.study import load_study
+    from gpda_cli.jobs.intake.study import load_study
+    from gpda_cli.jobs.select.markers import marker_rows
+    from gpda_cli.jobs.select.regions import regions_of
 
     settings = load_config(config, overrides or [])
     found = Inputs(inputs, reading)

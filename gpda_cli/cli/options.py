@@ -8,9 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console
-from gpda_cli.cores import allow
 from gpda_cli.errors import ConfigError, suggest
 from gpda_cli.evaluate import PEER_NAMES
+from gpda_cli.parallel.cores import allow
 
 #: Options of malloc.h.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3

@@ -7,7 +7,7 @@ from typer import Option
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
 from gpda_cli.errors import ConfigError, InputError
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 
 class MatrixState(StrEnum):
@@ -58,11 +58,11 @@ def run(
       gpda predict model.pkl new/ -o predictions.csv --priors cancer=0.02,healthy=0.98
     """
     options.start(quiet, verbose, threads)
-    from gpda_cli.io.inputs import Inputs
-    from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs.predict import Options, predict
-    from gpda_cli.jobs.priors import parse_priors, prior_warnings
+    from gpda_cli.jobs.predict.priors import parse_priors, prior_warnings
+    from gpda_cli.jobs.predict.table import Options, predict
 
     model = load_model(model_path)
     if coverage is not None and not 0 < coverage < 1:
@@ -90,7 +90,7 @@ def run(
             "in batches like the training ones."
         )
     if tally.validation.samples:
-        from gpda_cli.jobs.verdict import validation_verdict
+        from gpda_cli.report.accuracy import validation_verdict
 
         console.say(
             "\n".join(validation_verdict(tally.validation.scores, model.classes, tally.validation.seen))

@@ -5,7 +5,7 @@ from typer import Option
 
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 
 @reads_inputs
@@ -48,8 +48,8 @@ def run(
     """
     options.start(quiet, verbose, threads)
     from gpda_cli.io.config import load_config
-    from gpda_cli.io.inputs import Inputs
-    from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.jobs.preprocess import preprocess
     from gpda_cli.preprocess.recipe import describe_axis
 
@@ -58,7 +58,11 @@ def run(
     check_outputs([output or Path("-"), qc, plot], found.paths(config))
     options.check_kind(output, "matrix")
     options.check_kind(qc, "table")
-    recipe, count = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
-    console.say(
-        *found.notes, f"Wrote {count:,} spectra of {describe_axis(recipe.mz)} to {output or 'stdout'}."
-    )
+    done = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
+    if plot:
+        from gpda_cli.report import style
+        from gpda_cli.report.model_figures import steps_figure
+
+        style.save(steps_figure(done.shown, done.steps), plot)
+    grid = describe_axis(done.recipe.mz)
+    console.say(*found.notes, f"Wrote {done.count:,} spectra of {grid} to {output or 'stdout'}.")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 Labels = Annotated[
     Path | None, Option("--labels", metavar="SHEET", help="Labels, groups and batches by sample name.")

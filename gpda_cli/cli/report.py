@@ -41,8 +41,8 @@ def run(
       gpda report model.pkl -o report.html --figures figures
     """
     options.start(quiet, verbose, threads)
-    from gpda_cli.io.output import check_outputs, together, write_text
-    from gpda_cli.jobs.cv_folder import FILES
+    from gpda_cli.io.files.output import check_outputs, together, write_text
+    from gpda_cli.jobs.cv.folder import FILES
     from gpda_cli.report import style
 
     options.check_folder(figures, "--figures")
@@ -60,28 +60,28 @@ def run(
 
 
 def _report(source: Path) -> "Report":
-    from gpda_cli.io import files
-    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.files import opening
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs.cv_results import Results
-    from gpda_cli.jobs.prepare import process
-    from gpda_cli.jobs.processed import to_matrix
-    from gpda_cli.jobs.screening import Record
-    from gpda_cli.jobs.validation import Validation
+    from gpda_cli.jobs.cv.results import Results
+    from gpda_cli.jobs.intake.processed import to_matrix
+    from gpda_cli.jobs.intake.recipes import process
+    from gpda_cli.jobs.intake.screening import Record
+    from gpda_cli.jobs.predict.validation import Validation
     from gpda_cli.report import cv_page, model_page, quality_page
     from gpda_cli.settings import PreprocessSettings
 
     if source.is_dir():
         return cv_page.for_cv(Results(*load_folds([source / "run.json"])))
-    if files.ending(source) == ".npz":
+    if opening.ending(source) == ".npz":
         inputs = Inputs([source])
         sheet, data = to_matrix(process(inputs, PreprocessSettings())[1])
         return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), Record.of(inputs))
     if (
         source.is_file()
-        and files.ending(source) in (".csv", ".tsv")
-        and files.read_start(source, 1) != b"\x80"
+        and opening.ending(source) in (".csv", ".tsv")
+        and opening.read_start(source, 1) != b"\x80"
     ):
         return cv_page.for_validation(Validation.load(source))
     return model_page.for_model(load_model(source))

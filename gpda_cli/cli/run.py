@@ -8,10 +8,10 @@ from typer import Option
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
 from gpda_cli.errors import ConfigError
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
-    from gpda_cli.io.inputs import Inputs
+    from gpda_cli.io.inputs.samples import Inputs
 
 
 @reads_inputs
@@ -45,15 +45,15 @@ def run(
             f"{output}: choose a folder outside the inputs, or the next run would read the results."
         )
     from gpda_cli.io.config import load_config
-    from gpda_cli.io.output import check_outputs, together
-    from gpda_cli.jobs import cv_folder
-    from gpda_cli.jobs.cv_fold import run_job
-    from gpda_cli.jobs.cv_plan import make_plan
-    from gpda_cli.jobs.cv_results import Results
+    from gpda_cli.io.files.output import check_outputs, together
+    from gpda_cli.jobs.cv import folder as cv_folder
+    from gpda_cli.jobs.cv.fold import run_job
+    from gpda_cli.jobs.cv.plan import make_plan
+    from gpda_cli.jobs.cv.results import Results
     from gpda_cli.jobs.fit import train
+    from gpda_cli.jobs.intake.study import load_study
     from gpda_cli.jobs.preprocess import with_quality_table
-    from gpda_cli.jobs.study import load_study
-    from gpda_cli.jobs.workers import collect, running
+    from gpda_cli.parallel.workers import collect, running
     from gpda_cli.report import study_folder
 
     settings = load_config(config, overrides or [])
@@ -87,9 +87,9 @@ def run(
 
 def _labelled(paths: list[Path], reading: Reading) -> "Inputs":
     """With no labels given, a folder's own sheet gives them, or else its folders' names."""
-    from gpda_cli.io import archives
-    from gpda_cli.io.inputs import Inputs
-    from gpda_cli.io.sources import own_sheet
+    from gpda_cli.io.files import archives
+    from gpda_cli.io.inputs.samples import Inputs
+    from gpda_cli.io.inputs.sources import own_sheet
 
     told = reading.labels or reading.folder_labels or "{label}" in (reading.pattern or "")
     if told or not all(map(archives.is_folder, paths)):

@@ -37,10 +37,11 @@ def run(
       gpda select model.pkl -o regions.csv --markers markers.csv
     """
     options.start(quiet, verbose, threads)
-    from gpda_cli.io.output import check_outputs, together, write_table
+    from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.io.stored.model_file import load_model
-    from gpda_cli.jobs.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
-    from gpda_cli.jobs.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
+    from gpda_cli.io.tables.writing import write_table
+    from gpda_cli.jobs.select.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
+    from gpda_cli.jobs.select.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
     from gpda_cli.model.markers.found import DEFAULT_RATE
 
     if threshold is not None and fdr is not None:

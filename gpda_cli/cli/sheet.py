@@ -6,7 +6,7 @@ from typer import Argument
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
 from gpda_cli.errors import ConfigError
-from gpda_cli.io.reading import Reading
+from gpda_cli.io.inputs.reading import Reading
 
 
 @reads_inputs
@@ -25,8 +25,8 @@ def run(
       gpda sheet spectra/ -o samples.csv --pattern '{label}/{group}'
     """
     options.start(quiet, verbose)
-    from gpda_cli.io.inputs import Inputs
-    from gpda_cli.io.output import check_outputs
+    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.jobs.cautions import folder_class_warnings
     from gpda_cli.jobs.sheet import write_sheet
 

@@ -30,8 +30,9 @@ def run(
 
     from gpda_cli.data import Sample, Spectrum, runs
     from gpda_cli.evaluate.simulate import simulate
-    from gpda_cli.io.output import together, write_table
+    from gpda_cli.io.files.output import together
     from gpda_cli.io.tables.matrix import write_matrix
+    from gpda_cli.io.tables.writing import write_table
 
     options.check_folder(output, "simulate")
     drawn, mz = simulate(setting, seed, train, test, points), np.arange(1.0, points + 1)

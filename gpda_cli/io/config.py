@@ -8,7 +8,7 @@ import yaml
 
 from gpda_cli import limits
 from gpda_cli.errors import ConfigError, InputError, suggest
-from gpda_cli.io import files
+from gpda_cli.io.files import opening
 from gpda_cli.settings import Config, validate
 
 PRESETS = ("maldi", "seldi", "driams", "none")
@@ -45,7 +45,7 @@ def _text(source: str) -> str:
     if source in PRESETS or not (Path(source).exists() or Path(source).suffix):
         return preset_text(source)
     try:
-        return files.read_text(Path(source), limits.CONFIG_BYTES)
+        return opening.read_text(Path(source), limits.CONFIG_BYTES)
     except InputError as error:
         raise ConfigError(str(error)) from None
 

@@ -9,7 +9,7 @@ from gpda_cli.data import Sheet
 from gpda_cli.errors import some
 from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.io.tables.columns import looks_like_subjects
-from gpda_cli.jobs.study import Study
+from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import means_by
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess import offset

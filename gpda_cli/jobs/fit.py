@@ -8,7 +8,7 @@ import scipy
 from gpda_cli import __version__
 from gpda_cli.data import Progress, no_progress
 from gpda_cli.jobs import cautions
-from gpda_cli.jobs.study import Study
+from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.settings import ModelSettings

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpda_cli.data import Array, Progress, Sample, Spectrum
 from gpda_cli.errors import ConfigError, InputError
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.io.output import table_writer
+from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.matrix import write_matrix
-from gpda_cli.jobs.averaging import averaged, averaging_column, comparable
-from gpda_cli.jobs.prepare import process
-from gpda_cli.jobs.processed import Processed
-from gpda_cli.jobs.screening import Record, screened
+from gpda_cli.io.tables.writing import table_writer
+from gpda_cli.jobs.intake.averaging import averaged, averaging_column, comparable
+from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.jobs.intake.recipes import process
+from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.preprocess import quality
 from gpda_cli.preprocess.notes import Notes
 from gpda_cli.preprocess.recipe import Recipe
@@ -25,6 +26,16 @@ QC_COLUMNS = [
 ]
 
 
+@dataclass(frozen=True)
+class Written:
+    """`steps` is the spectrum of the sample `shown`, after each step, if a plot was asked for."""
+
+    recipe: Recipe
+    count: int
+    shown: str = ""
+    steps: list[tuple[str, Spectrum]] = field(default_factory=list)
+
+
 def preprocess(
     inputs: Inputs,
     settings: PreprocessSettings,
@@ -34,8 +45,7 @@ def preprocess(
     plot_sample: str | None,
     skip_bad: bool,
     progress: Progress,
-) -> tuple[Recipe, int]:
-    """Gives the recipe and the number of spectra written."""
+) -> Written:
     if plot and plot.suffix.lower() not in (".png", ".svg"):
         raise ConfigError(f"--plot {plot}: the name must end in .png or .svg.")
     if plot and inputs.kind == "npz":
@@ -76,11 +86,8 @@ def preprocess(
     for warning in record.warnings:
         logging.getLogger("gpda").warning("%s", warning)
     if plot and shown[0].spectrum:
-        from gpda_cli.report import style
-        from gpda_cli.report.model_figures import steps_figure
-
-        style.save(steps_figure(shown[0].name, list(recipe.trace(shown[0].spectrum))), plot)
-    return recipe, count
+        return Written(recipe, count, shown[0].name, list(recipe.trace(shown[0].spectrum)))
+    return Written(recipe, count)
 
 
 def with_quality_table(

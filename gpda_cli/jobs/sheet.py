@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 
 from gpda_cli.data import Progress, Sample, Sheet
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.io.output import is_stdout, write_table
-from gpda_cli.io.spectra.find import is_bruker
+from gpda_cli.io.files.output import is_stdout
+from gpda_cli.io.inputs.find import is_bruker
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.io.tables.writing import write_table
 
 
 def write_sheet(inputs: Inputs, output: Path | None, progress: Progress) -> Sheet:

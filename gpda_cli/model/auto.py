@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
@@ -13,6 +12,7 @@ from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.process.covariance import WithinClass, fit_within_class
 from gpda_cli.model.selection.inclusion import gather_evidence, inclusion_probabilities
 from gpda_cli.model.training import Training
+from gpda_cli.parallel.cores import in_threads
 from gpda_cli.settings import ModelSettings
 
 

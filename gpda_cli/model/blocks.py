@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
+from gpda_cli.parallel.cores import in_threads
 
 
 def blocks(count: int, width: int, cells: int = 1 << 19) -> Iterator[slice]:

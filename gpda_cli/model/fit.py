@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from gpda_cli.cores import in_threads, one_core
 from gpda_cli.data import Array
 from gpda_cli.model.auto import fit_auto
 from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
@@ -16,6 +15,7 @@ from gpda_cli.model.fitted import Fitted, Locations, Method
 from gpda_cli.model.markers.fit import Axis, find_markers
 from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
 from gpda_cli.model.training import Training
+from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
 
 

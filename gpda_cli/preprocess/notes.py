@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.forks import Team
+from gpda_cli.parallel.forks import Team
 
 T = TypeVar("T")
 Learnt: TypeAlias = dict[str, Array]

@@ -11,7 +11,7 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
-from gpda_cli.forks import team_for
+from gpda_cli.parallel.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS

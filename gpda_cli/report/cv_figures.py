@@ -7,7 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.evaluate.intervals import Interval, for_share
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.jobs.cv_results import Results
+from gpda_cli.jobs.cv.results import Results
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 

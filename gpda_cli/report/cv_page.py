@@ -8,10 +8,10 @@ from gpda_cli import __version__
 from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.validation import Validation
-from gpda_cli.jobs.verdict import cv_verdict, validation_verdict
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.report import cv_figures
+from gpda_cli.report.accuracy import cv_verdict, validation_verdict
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import flagged_lines

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.findings import model_verdict
-from gpda_cli.jobs.markers import NEEDS_REFIT, marked_classes, marker_rows
-from gpda_cli.jobs.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.select.markers import NEEDS_REFIT, marked_classes, marker_rows
+from gpda_cli.jobs.select.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.model.selection.regions import largest_differences
 from gpda_cli.report import marker_figures, model_figures, style
+from gpda_cli.report.findings import model_verdict
 from gpda_cli.report.page import Report, build
 from gpda_cli.trained import Model
 

@@ -7,7 +7,7 @@ from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.evaluate.overview import Overview
 from gpda_cli.evaluate.replicates import join_replicates
 from gpda_cli.jobs import cautions
-from gpda_cli.jobs.screening import Record
+from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.report import quality_figures
 from gpda_cli.report.page import Report, build

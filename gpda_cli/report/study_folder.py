@@ -5,16 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from gpda_cli import __version__
-from gpda_cli.io.output import write_table, write_text
+from gpda_cli.io.files.output import write_text
 from gpda_cli.io.stored.model_file import save_model
-from gpda_cli.jobs import cv_folder
-from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.findings import difference_sentences
-from gpda_cli.jobs.markers import MARKER_COLUMNS, marker_rows
-from gpda_cli.jobs.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.jobs.study import Study
-from gpda_cli.jobs.verdict import cv_verdict
+from gpda_cli.io.tables.writing import write_table
+from gpda_cli.jobs.cv import folder as cv_folder
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.intake.study import Study
+from gpda_cli.jobs.select.markers import MARKER_COLUMNS, marker_rows
+from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.report import cv_page, marker_figures, model_page, quality_page
+from gpda_cli.report.accuracy import cv_verdict
+from gpda_cli.report.findings import difference_sentences
 from gpda_cli.report.page import build
 from gpda_cli.trained import Model
 

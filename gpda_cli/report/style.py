@@ -16,7 +16,7 @@ import matplotlib  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 from gpda_cli.data import Array  # noqa: E402
-from gpda_cli.io.output import replacing  # noqa: E402
+from gpda_cli.io.files.output import replacing  # noqa: E402
 
 #: The palette of Okabe and Ito, which colour-blind readers can tell apart. Further classes differ by dash.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -10,7 +10,7 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import archives, files
+from gpda_cli.io.files import archives, opening
 
 _CUBIC = "V1.0CTOF2CalibrationConstants"
 _MOST_PPM = 10
@@ -26,7 +26,7 @@ class _Parameters:
         if not found:
             raise InputError(f"{folder}: has a fid but no acqu or acqus file. Copy the whole Bruker folder.")
         self.path = found[0]
-        self._text = "\n" + files.read_text(self.path, 16 * 1024**2)
+        self._text = "\n" + opening.read_text(self.path, 16 * 1024**2)
 
     def text(self, key: str) -> str:
         start = self._text.rfind(f"\n##${key}=")
@@ -58,7 +58,7 @@ def read_bruker(fid: Path) -> Spectrum:
     points = int(acqu.number("TD"))
     if not 0 < points <= limits.POINTS:
         raise acqu.fault(f"TD is {points:,}, outside the limits of 1 to {limits.POINTS:,} points")
-    content = files.read_bytes(fid, 8 * limits.POINTS)
+    content = opening.read_bytes(fid, 8 * limits.POINTS)
     if len(content) < 4 * points:
         raise InputError(f"{fid}: is cut off, at {len(content) // 4} of {points} points. Copy it again.")
     intensity = np.frombuffer(content, ">i4" if acqu.number("BYTORDA") else "<i4", points)

@@ -11,7 +11,7 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import encodings, files
+from gpda_cli.io.files import encodings, opening
 from gpda_cli.io.spectra.binary import Packed
 
 #: A larger file is parsed twice, to check it and then to read it, so that its scans need not all be held.
@@ -97,7 +97,7 @@ def _unpacked(scan: _Scan, number: int, path: Path) -> Spectrum:
 
 
 def _events(path: Path) -> Iterator[tuple[str, Element]]:
-    start = files.read_start(path, 100_000)
+    start = opening.read_start(path, 100_000)
     if (root := xml_root(start)) not in ("mzML", "mzXML"):
         found = f"is {root} XML, not" if root else "is not"
         raise InputError(
@@ -110,7 +110,7 @@ def _events(path: Path) -> Iterator[tuple[str, Element]]:
     ended = False
     try:
         # Names and comments do not matter here, so no declared encoding can make a file unreadable.
-        with files.open_text(path, form) as text:
+        with opening.open_text(path, form) as text:
             block, pending = re.sub(r"^\s*<\?xml.*?\?>", "", text.read(1 << 18)), 0
             while block:
                 parser.feed(block)
@@ -122,7 +122,7 @@ def _events(path: Path) -> Iterator[tuple[str, Element]]:
                     if event == "end" and element.tag == root:
                         return
                 if pending > 32 * limits.POINTS:
-                    raise files.too_many_points(path)
+                    raise opening.too_many_points(path)
                 block = text.read(1 << 18)
         ended = True
         parser.close()
@@ -171,7 +171,7 @@ def _length(text: str | None, path: Path) -> int | None:
     if not re.fullmatch(r"\s*[0-9]{1,30}\s*", text):
         raise InputError(f"{path}: a scan's length, {text[:20]!r}, is not a number. Export it again.")
     if int(text) > limits.POINTS:
-        raise files.too_many_points(path)
+        raise opening.too_many_points(path)
     return int(text)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpda_cli import kernels, limits
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import files
+from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
@@ -37,9 +37,9 @@ def _read_quickly(table: Table, width: int, mark: str | None) -> Array | None:
     """None unless the file is tidy."""
     if not table.delimiter or mark is None or mark == table.delimiter:
         return None
-    content = files.read_bytes(table.path, limits.TEXT_SPECTRUM_BYTES)
+    content = opening.read_bytes(table.path, limits.TEXT_SPECTRUM_BYTES)
     if len(content) > limits.POINTS and max(map(content.count, b"\r\n")) > limits.POINTS + 1000:
-        raise files.too_many_points(table.path)
+        raise opening.too_many_points(table.path)
     for parse in (_by_kernel, _by_numpy):
         values = parse(content, table.start - 1 + bool(table.header), width, table.delimiter, mark)
         if values is not None:
@@ -60,7 +60,7 @@ def _by_kernel(content: bytes, skipped: int, width: int, delimiter: str, mark: s
 
 
 def _by_numpy(content: bytes, skipped: int, width: int, delimiter: str, mark: str) -> Array | None:
-    text = files.decode(content).split("\n", skipped)[-1]
+    text = opening.decode(content).split("\n", skipped)[-1]
     if mark == "," and "." in text:
         return None
     lines = (text.replace(",", ".") if mark == "," else text).split("\n")

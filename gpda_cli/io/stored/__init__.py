@@ -1,3 +1,1 @@
 """Model, `.npz` and `cv` files. Only this package knows their keys."""
-
-FORMAT_VERSION = 2

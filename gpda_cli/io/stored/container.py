@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from gpda_cli import FORMAT_VERSION
 from gpda_cli.errors import InputError
-from gpda_cli.io import files
-from gpda_cli.io.output import replacing
-from gpda_cli.io.stored import FORMAT_VERSION
+from gpda_cli.io.files import opening
+from gpda_cli.io.files.output import replacing
 
 FORMAT = "gpda-model"
 
@@ -45,7 +45,7 @@ def write_container(path: Path | None, model: dict[str, Any]) -> None:
 
 def read_container(path: Path) -> tuple[int, dict[str, Any]]:
     """The format version and the content."""
-    raw = files.read_bytes(path)
+    raw = opening.read_bytes(path)
     damaged = InputError(
         f"{path}: is cut off, damaged or not a gpda model. Copy it again, or run `gpda fit`."
     )

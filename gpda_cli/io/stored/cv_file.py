@@ -3,11 +3,12 @@
 import json
 from pathlib import Path
 
+from gpda_cli import FORMAT_VERSION
 from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.run import Further, Part, Run
-from gpda_cli.io.files import read_bytes
-from gpda_cli.io.output import write_text
-from gpda_cli.io.stored import FORMAT_VERSION, migrations
+from gpda_cli.io.files.opening import read_bytes
+from gpda_cli.io.files.output import write_text
+from gpda_cli.io.stored import migrations
 from gpda_cli.io.stored.keys import Record, list_of
 
 _RUN = Record(

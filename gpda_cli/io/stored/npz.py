@@ -12,12 +12,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from gpda_cli import limits
+from gpda_cli import FORMAT_VERSION, limits
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import GPDAError, InputError
-from gpda_cli.io import files
-from gpda_cli.io.output import replacing, spool_beside, spool_samples
-from gpda_cli.io.stored import FORMAT_VERSION, migrations
+from gpda_cli.io.files import opening
+from gpda_cli.io.files.output import replacing, spool_beside, spool_samples
+from gpda_cli.io.stored import migrations
 from gpda_cli.io.stored.keys import RECIPE
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
@@ -63,7 +63,7 @@ def _opened(path: Path) -> Iterator[Any]:
         with np.load(path, allow_pickle=False) as stored:
             small = (info for info in stored.zip.infolist() if info.filename != "intensity.npy")
             if sum(info.file_size for info in small) > limits.UNPACKED_BYTES:
-                raise files.too_large(path, limits.UNPACKED_BYTES)
+                raise opening.too_large(path, limits.UNPACKED_BYTES)
             if int(stored["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path}: was written by a later gpda. Upgrade gpda to read it.")
             yield stored

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpda_cli.errors import ConfigError, InputError, some
-from gpda_cli.io.reading import NO_COLUMN
 from gpda_cli.io.tables.cells import UNCOMPUTED, composed, is_number, spreadsheet_fault
 
+#: As the heading of the group or batch column: there is none, and none is to be assumed.
+NO_COLUMN = "none"
 # Within a role, a heading of an earlier line wins over those of later lines.
 _ROLES = {
     "sample": ["sample", "sampleid samplename spectrumid spectrumname", "id name"],

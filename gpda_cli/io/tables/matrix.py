@@ -10,13 +10,14 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError, some
-from gpda_cli.io import files
-from gpda_cli.io.output import spool_beside, spool_samples, write_table
+from gpda_cli.io.files import opening
+from gpda_cli.io.files.output import spool_beside, spool_samples
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.cells import is_number, is_summary, shown, was_a_number
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
+from gpda_cli.io.tables.writing import write_table
 
 log = logging.getLogger("gpda")
 
@@ -56,7 +57,7 @@ def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample], last: 
 def _axis(values: Array, table: Table) -> tuple[Array, Array]:
     """The ascending axis, and the order that makes it so."""
     if values.size > limits.POINTS:
-        raise files.too_many_points(table.path)
+        raise opening.too_many_points(table.path)
     order = np.argsort(values, kind="stable")
     mz = values[order]
     if (repeated := mz[1:][np.diff(mz) == 0]).size:
@@ -165,7 +166,7 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
         else:
             described.append(cells)
         if 8 * width * len(rows) > limits.UNPACKED_BYTES:
-            raise files.too_large(table.path, limits.UNPACKED_BYTES)
+            raise opening.too_large(table.path, limits.UNPACKED_BYTES)
     values = np.array(rows)
     steps = np.diff(values[:, 0])
     corner, ordered = table.header[0], np.all(steps > 0) or np.all(steps < 0)

@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from gpda_cli.errors import InputError, some
-from gpda_cli.io import files
+from gpda_cli.io.files import opening
 from gpda_cli.io.tables.cells import restore
 from gpda_cli.io.tables.layout import Kind, Layout, Row, as_sheet, is_numeric, recognise, roles
 from gpda_cli.io.tables.numbers import NumberReader
@@ -45,7 +45,7 @@ class Table:
         if self.worksheet:
             rows: Iterator[Row] = ((line, list(cells)) for line, cells in self.worksheet.rows)
         else:
-            rows = _split(files.read_lines(self.path, self._guessed.append), self.delimiter, self.path)
+            rows = _split(opening.read_lines(self.path, self._guessed.append), self.delimiter, self.path)
         return (row for row in rows if row[0] >= self.start + bool(self.header))
 
     def numbers(
@@ -90,8 +90,8 @@ def open_table(path: Path, chosen: Collection[str] = (), is_sheet: bool = False)
     def layout(head: list[Row]) -> Layout:
         return as_sheet(head, chosen) if is_sheet else recognise(head, path, chosen)
 
-    start = files.read_start(path, 4)
-    if files.ending(path) == ".xlsx" or start == b"PK\x03\x04":
+    start = opening.read_start(path, 4)
+    if opening.ending(path) == ".xlsx" or start == b"PK\x03\x04":
         return _first_table_of_workbook(path, layout, chosen)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path}: is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
@@ -126,7 +126,7 @@ def _first_table_of_workbook(
 def _first_lines(path: Path) -> list[str]:
     """Enough to pass any preamble and see some rows."""
     lines, size, numeric = [], 0, 0
-    for line in files.read_lines(path):
+    for line in opening.read_lines(path):
         lines.append(line)
         size += len(line)
         numeric = numeric + 1 if _ONLY_NUMBERS.fullmatch(line) else 0

@@ -11,7 +11,7 @@ from typing import Any
 
 from gpda_cli import limits
 from gpda_cli.errors import InputError
-from gpda_cli.io import files
+from gpda_cli.io.files import opening
 from gpda_cli.io.tables.cells import UNCOMPUTED, Formatted, restore
 from gpda_cli.io.tables.layout import Row
 
@@ -38,12 +38,12 @@ class Worksheet:
 def visible_worksheets(path: Path) -> list[Worksheet]:
     import openpyxl
 
-    content = BytesIO(files.read_bytes(path))
+    content = BytesIO(opening.read_bytes(path))
     try:
         with warnings.catch_warnings(action="ignore"):
             packed = zipfile.ZipFile(content)
             if sum(member.file_size for member in packed.infolist()) > limits.UNPACKED_BYTES:
-                raise files.too_large(path, limits.UNPACKED_BYTES)
+                raise opening.too_large(path, limits.UNPACKED_BYTES)
             book = openpyxl.load_workbook(content, data_only=True)
             parts = (packed.read(name) for name in packed.namelist() if "worksheets/" in name)
             # Only a second reading tells a formula that was never computed from an empty cell.

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.bands import window_means
 from gpda_cli.model.classifier import subtypes
@@ -21,6 +20,7 @@ from gpda_cli.model.classifier.candidates import Candidates, final_weights, test
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.rule import Features, Rule, Term
 from gpda_cli.model.training import Training
+from gpda_cli.parallel.cores import in_threads
 
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
 _TEMPER = 0.5

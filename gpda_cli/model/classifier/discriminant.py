@@ -86,7 +86,7 @@ class Discriminants:
         between = self.centring @ self.means_by_means @ self.centring.T  # m m', (K, K)
         # λ = ridge * total / n, where total is the mean square length of a centred row.
         total = np.trace(within) / len(within) + self.priors @ np.diag(between)
-        # Where the rows are all alike, that length is rounding error, which must not be scaled up to a signal.
+        # Where the rows are all alike, that length is rounding error, which must not pass for a signal.
         total = max(total, _ROUNDING * split.products.diagonal().mean(), 1e-12)
         self.duals = _solve_shifted(within, RIDGES[:, None] * total * len(within) / count, cross)  # D
         self.inverse_ridge = (count / (RIDGES * total))[:, None, None]

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.cores import in_threads
 from gpda_cli.data import Array
 from gpda_cli.model.anova import CLEAR, FAINT, JUMP, certain_means
 from gpda_cli.model.blocks import blocks, weighted_sums
@@ -17,6 +16,7 @@ from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.selection.chain import Marginals, forward_backward
 from gpda_cli.model.selection.evidence import weigh_evidence
 from gpda_cli.model.training import Training
+from gpda_cli.parallel.cores import in_threads
 
 # The columns of the evidence. All but the last are the chain's states.
 OUTSIDE, LEVEL, FAINT_SHAPE, CLEAR_SHAPE, SPREAD, EDGE = range(6)

@@ -8,11 +8,12 @@ import numpy as np
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.run import NEW_BATCH, Further, Part
-from gpda_cli.jobs import averaging, cautions
-from gpda_cli.jobs.cv_plan import Plan, Split
-from gpda_cli.jobs.processed import Processed
-from gpda_cli.jobs.streaming import apply_recipe, learn_recipe
-from gpda_cli.jobs.study import count_subjects
+from gpda_cli.jobs import cautions
+from gpda_cli.jobs.cv.plan import Plan, Split
+from gpda_cli.jobs.intake import averaging
+from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
+from gpda_cli.jobs.intake.study import count_subjects
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted

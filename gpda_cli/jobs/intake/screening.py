@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from gpda_cli.errors import refuse, some
-from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored import npz
-from gpda_cli.jobs.processed import Processed
+from gpda_cli.jobs.intake.processed import Processed
 
 log = logging.getLogger("gpda")
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpda_cli.errors import some
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.jobs.cv_results import Results
+from gpda_cli.jobs.cv.results import Results
 
 _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.jobs.regions import regions_of
+from gpda_cli.jobs.select.regions import regions_of
 from gpda_cli.trained import Model
 
 EXPLAIN_COLUMNS = [

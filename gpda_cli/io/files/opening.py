@@ -13,7 +13,7 @@ from isal import igzip, isal_zlib
 
 from gpda_cli import limits
 from gpda_cli.errors import InputError
-from gpda_cli.io import archives, encodings
+from gpda_cli.io.files import archives, encodings
 
 
 def ending(path: Path) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.forks import processes_for, with_results
-from gpda_cli.io import archives
-from gpda_cli.io.sources import File
-from gpda_cli.io.spectra.read import read_spectrum_file
+from gpda_cli.io.files import archives
+from gpda_cli.io.inputs.read import read_spectrum_file
+from gpda_cli.io.inputs.sources import File
+from gpda_cli.parallel.forks import processes_for, with_results
 
 R = TypeVar("R")
 

@@ -12,7 +12,7 @@ from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Run
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs import cautions
-from gpda_cli.jobs.study import Study
+from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.folds import assign_folds
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.settings import Config

@@ -1,26 +1,19 @@
 """Write outputs so that a failed or killed run leaves the old file or none."""
 
-import csv
-import gzip
-import io
 import os
 import re
 import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
+from typing import IO
 
 from gpda_cli.data import Sample, Sheet
 from gpda_cli.errors import ConfigError
-from gpda_cli.io.files import ending
-from gpda_cli.io.tables.cells import protect
 
 #: In a `together` block: each target, with the file that will replace it, or None if it is to go.
 _waiting: ContextVar[dict[Path, Path | None] | None] = ContextVar("waiting", default=None)
@@ -205,40 +198,3 @@ def spool_samples(samples: Iterable[Sample], spool: IO[bytes]) -> Sheet:
 def write_text(path: Path | None, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}" if value == value else ""
-    if isinstance(value, str):
-        return protect(value)
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    return "" if value is None else str(value)
-
-
-@contextmanager
-def table_writer(path: Path | None, header: Sequence[object]) -> Iterator[Callable[[Iterable[object]], None]]:
-    """Gives a function that writes one row. The endings `.tsv` and `.gz` are honoured."""
-    name = path or Path("-")
-    with replacing(path) as stream, ExitStack() as stack:
-        target: Any = stream
-        if name.suffix.lower() == ".gz":
-            target = stack.enter_context(gzip.GzipFile("", "wb", 6, stream, mtime=0))
-        line = io.StringIO()
-        writer = csv.writer(line, delimiter="\t" if ending(name) == ".tsv" else ",", lineterminator="\n")
-
-        def write(row: Iterable[object]) -> None:
-            writer.writerow(map(_cell, row))
-            target.write(line.getvalue().encode(errors="replace"))
-            line.seek(0)
-            line.truncate()
-
-        write(header)
-        yield write
-
-
-def write_table(path: Path | None, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
-    with table_writer(path, header) as write:
-        for row in rows:
-            write(row)

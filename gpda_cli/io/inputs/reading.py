@@ -3,9 +3,6 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-#: As the heading of the group or batch column: there is none, and none is to be assumed.
-NO_COLUMN = "none"
-
 
 @dataclass(frozen=True)
 class Reading:

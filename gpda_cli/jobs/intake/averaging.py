@@ -8,9 +8,9 @@ import numpy as np
 
 from gpda_cli.data import Array, Sample, Spectrum, encode
 from gpda_cli.errors import InputError
-from gpda_cli.io.inputs import Inputs
+from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.columns import find_column
-from gpda_cli.jobs.processed import Processed
+from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.preprocess.recipe import Outcome
 from gpda_cli.settings import PreprocessSettings

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpda_cli.data import Array, Progress, Sample, Spectrum, no_progress
-from gpda_cli.forks import with_results
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.jobs.processed import Processed
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.parallel.forks import with_results
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 

@@ -12,16 +12,17 @@ import numpy as np
 
 from gpda_cli.data import Array, Progress, Spectrum, encode
 from gpda_cli.errors import some
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.io.output import table_writer, together
-from gpda_cli.jobs.averaging import averaged, averaging_column
-from gpda_cli.jobs.calls import Call, pooled_by_group
-from gpda_cli.jobs.explain import EXPLAIN_COLUMNS, Explainer
-from gpda_cli.jobs.prepare import replay_for
-from gpda_cli.jobs.processed import Processed
-from gpda_cli.jobs.screening import screened
-from gpda_cli.jobs.streaming import on_every_core
-from gpda_cli.jobs.validation import Validation
+from gpda_cli.io.files.output import together
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.io.tables.writing import table_writer
+from gpda_cli.jobs.intake.averaging import averaged, averaging_column
+from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.jobs.intake.recipes import replay_for
+from gpda_cli.jobs.intake.screening import screened
+from gpda_cli.jobs.intake.streaming import on_every_core
+from gpda_cli.jobs.predict.calls import Call, pooled_by_group
+from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
+from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.classifier.calibration import log_softmax, softmax
 from gpda_cli.model.training import short_fingerprint

@@ -3,11 +3,11 @@
 from gpda_cli.evaluate import intervals
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
 from gpda_cli.evaluate.scores import CV_INFLATION
-from gpda_cli.jobs.cv_results import Results
-from gpda_cli.jobs.markers import marker_rows
-from gpda_cli.jobs.regions import coverage
-from gpda_cli.jobs.verdict import counted
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.select.markers import marker_rows
+from gpda_cli.jobs.select.regions import coverage
 from gpda_cli.model.selection.regions import Region
+from gpda_cli.report.accuracy import counted
 from gpda_cli.trained import Model
 
 _ONLY_LEADS = "Held-out spectra do not bear that out, so confirm it on new samples before you report it."

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError, refuse, some
-from gpda_cli.io import archives, files
-from gpda_cli.io.reading import Reading
-from gpda_cli.io.spectra import find
-from gpda_cli.io.spectra.folders import Pattern
-from gpda_cli.io.spectra.read import is_xml
+from gpda_cli.io.files import archives, opening
+from gpda_cli.io.inputs import find
+from gpda_cli.io.inputs.folders import Pattern
+from gpda_cli.io.inputs.read import is_xml
+from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.table import Table, open_table
 
 log = logging.getLogger("gpda")
@@ -57,7 +57,7 @@ class Sources:
         for path in paths:
             if archives.is_folder(path):
                 self._add_folder(path, alone=len(paths) == 1)
-            elif files.ending(path) == ".npz":
+            elif opening.ending(path) == ".npz":
                 self.stored.append(path)
             elif (table := self._table_or_none(path)) is None or table.kind == "spectrum":
                 self.files.append(self._file(path, None, path.parent, None))
@@ -170,10 +170,24 @@ def own_sheet(folder: Path, reading: Reading) -> Path | None:
     found = []
     for path in (folder / name for name in names[:200] if not name.startswith((".", "~$"))):
         with suppress(InputError):
-            if files.ending(path) in (".csv", ".tsv", ".xlsx"):
+            if opening.ending(path) in (".csv", ".tsv", ".xlsx"):
                 table = open_table(path, reading.columns.values())
                 if table.kind == "sheet" and {"path", "label"} <= set(
                     Roles(reading.columns).names(table.header, path)
                 ):
                     found.append(path)
     return found[0] if len(found) == 1 else None
+
+
+def files_on_disk(source: str) -> list[str]:
+    """The files on the disk that an INPUT stands for, for a workflow manager to watch."""
+    found, disabled = Sources(Reading(), Roles()), log.disabled
+    log.disabled = True  # The jobs will say it all.
+    try:
+        found.add_all([Path(source)])
+        paths = [Path(file.path) for file in found.files]
+        paths = [inner for path in paths for inner in (find.find_spectra(path) if path.is_dir() else [path])]
+    finally:
+        log.disabled = disabled
+    paths += [path.with_name(name) for path in paths if find.is_bruker(path) for name in ("acqu", "acqus")]
+    return [str(path) for path in paths if path.is_file() and "{" not in str(path)]

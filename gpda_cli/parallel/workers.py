@@ -11,10 +11,10 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from gpda_cli import cores
 from gpda_cli.data import Progress
 from gpda_cli.errors import GPDAError
-from gpda_cli.forks import WORKER_KILLED, can_fork
+from gpda_cli.parallel import cores
+from gpda_cli.parallel.forks import WORKER_KILLED, can_fork
 
 R = TypeVar("R")
 

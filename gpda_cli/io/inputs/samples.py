@@ -10,16 +10,16 @@ from typing import Literal, TypeVar
 
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import ConfigError, InputError, refuse, some
-from gpda_cli.io import archives
-from gpda_cli.io.file_samples import read_files
-from gpda_cli.io.reading import Reading
-from gpda_cli.io.sources import File, Sources
-from gpda_cli.io.spectra import folders
-from gpda_cli.io.spectra.find import find_spectra, is_bruker
+from gpda_cli.io.files import archives
+from gpda_cli.io.inputs import folders
+from gpda_cli.io.inputs.file_samples import read_files
+from gpda_cli.io.inputs.find import is_bruker
+from gpda_cli.io.inputs.labels import LabelSheet
+from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.sources import File, Sources
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.labels import LabelSheet
 from gpda_cli.io.tables.matrix import read_matrix
 from gpda_cli.preprocess.recipe import Recipe
 
@@ -210,17 +210,3 @@ def _name_faults(sample: Sample, seen: set[str]) -> list[str]:
         faults.append(f"{sample.origin}: the sample name {sample.name!r} is used twice. Rename one.")
     seen.add(sample.name)
     return faults
-
-
-def input_files(source: str) -> list[str]:
-    """The files on the disk that an INPUT stands for, for a workflow manager to watch."""
-    found, disabled = Sources(Reading(), Roles()), log.disabled
-    log.disabled = True  # The jobs will say it all.
-    try:
-        found.add_all([Path(source)])
-        paths = [Path(file.path) for file in found.files]
-        paths = [inner for path in paths for inner in (find_spectra(path) if path.is_dir() else [path])]
-    finally:
-        log.disabled = disabled
-    paths += [path.with_name(name) for path in paths if is_bruker(path) for name in ("acqu", "acqus")]
-    return [str(path) for path in paths if path.is_file() and "{" not in str(path)]

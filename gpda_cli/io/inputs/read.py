@@ -9,16 +9,16 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io import archives, files
+from gpda_cli.io.files import archives, opening
+from gpda_cli.io.inputs.find import XML_ENDINGS, find_spectra, is_bruker
 from gpda_cli.io.spectra.bruker import read_bruker
-from gpda_cli.io.spectra.find import XML_ENDINGS, find_spectra, is_bruker
 from gpda_cli.io.spectra.scans import read_scans, xml_root
 from gpda_cli.io.spectra.text import read_text_spectrum
 from gpda_cli.io.tables.table import Table, open_table
 
 
 def is_xml(path: Path) -> bool:
-    return files.ending(path) in XML_ENDINGS or bool(xml_root(files.read_start(path, 4000)))
+    return opening.ending(path) in XML_ENDINGS or bool(xml_root(opening.read_start(path, 4000)))
 
 
 def read_spectrum_file(path: Path, table: Table | None = None) -> tuple[int, Iterator[Spectrum]]:
@@ -47,7 +47,7 @@ def read_spectrum_file(path: Path, table: Table | None = None) -> tuple[int, Ite
 
 def _ascending(spectrum: Spectrum, path: Path) -> Spectrum:
     if spectrum.mz.size > limits.POINTS:
-        raise files.too_many_points(path)
+        raise opening.too_many_points(path)
     if np.all(spectrum.mz[1:] >= spectrum.mz[:-1]):
         return spectrum
     order = np.argsort(spectrum.mz, kind="stable")

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from gpda_cli.errors import InputError, some
-from gpda_cli.io import archives, files
+from gpda_cli.io.files import archives, opening
 from gpda_cli.io.spectra.scans import xml_root
 
 XML_ENDINGS = {".mzml", ".mzxml", ".xml"}
@@ -30,12 +30,12 @@ def without_endings(name: str) -> str:
 
 def _holds_spectra(path: Path) -> bool:
     """By its ending, or else by its content."""
-    if files.ending(path) in SPECTRUM_ENDINGS:
+    if opening.ending(path) in SPECTRUM_ENDINGS:
         return True
     if path.name.lower().endswith(archives.ENDINGS) or not (path.is_file() or archives.find(path)):
         return False
     try:
-        start = files.read_start(path, 16_000)
+        start = opening.read_start(path, 16_000)
     except InputError:
         return False
     if root := xml_root(start):

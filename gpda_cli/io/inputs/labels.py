@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpda_cli.errors import refuse
-from gpda_cli.io.spectra.find import is_bruker
+from gpda_cli.io.inputs.find import is_bruker
+from gpda_cli.io.inputs.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.sheet import locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.table import open_table
 
 

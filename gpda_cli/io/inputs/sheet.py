@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from gpda_cli.errors import InputError, some
-from gpda_cli.io import archives
-from gpda_cli.io.spectra.find import is_bruker, without_endings
+from gpda_cli.io.files import archives
+from gpda_cli.io.inputs.find import is_bruker, without_endings
 from gpda_cli.io.tables.cells import shown
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import Table

@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any, Generic, TypeVar
 
-from gpda_cli import cores
 from gpda_cli.errors import GPDAError
+from gpda_cli.parallel import cores
 
 T = TypeVar("T")
 R = TypeVar("R")

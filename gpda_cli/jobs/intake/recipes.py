@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 from gpda_cli.data import Array, Progress, Spectrum, no_progress, same_axis
 from gpda_cli.errors import InputError
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.jobs.processed import Processed
-from gpda_cli.jobs.streaming import apply_recipe, learn_recipe
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 

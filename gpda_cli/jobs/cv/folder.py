@@ -8,9 +8,10 @@ import numpy as np
 
 from gpda_cli.errors import ConfigError
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
-from gpda_cli.io.output import remove, together, write_table
+from gpda_cli.io.files.output import remove, together
 from gpda_cli.io.stored.cv_file import save_folds
-from gpda_cli.jobs.cv_results import Results
+from gpda_cli.io.tables.writing import write_table
+from gpda_cli.jobs.cv.results import Results
 
 _TABLES = ("predictions", "metrics", "selection", "comparison", "regions", "markers")
 FILES = (

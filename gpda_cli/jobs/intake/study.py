@@ -10,10 +10,10 @@ from gpda_cli import limits
 from gpda_cli.data import Array, Progress, Sample, Sheet, encode, no_progress
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.evaluate.replicates import join_replicates
-from gpda_cli.io.inputs import Inputs
-from gpda_cli.jobs import averaging, prepare
-from gpda_cli.jobs.processed import Processed, to_matrix
-from gpda_cli.jobs.screening import Record, screened
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.jobs.intake import averaging, recipes
+from gpda_cli.jobs.intake.processed import Processed, to_matrix
+from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.model.training import fingerprint, join_duplicates
 from gpda_cli.preprocess.recipe import Recipe
@@ -77,8 +77,8 @@ def load_study(
     watch: Callable[[Iterable[Processed]], Iterable[Processed]] = iter,
 ) -> Study:
     """`watch` sees every spectrum pass, the bad ones too."""
-    keep_raw = keep_raw and prepare.needs_learning(inputs, settings)
-    recipe, items = prepare.process(inputs, settings, progress, remember=keep_raw, keep_raw=keep_raw)
+    keep_raw = keep_raw and recipes.needs_learning(inputs, settings)
+    recipe, items = recipes.process(inputs, settings, progress, remember=keep_raw, keep_raw=keep_raw)
     column, record = averaging.averaging_column(inputs, settings), Record.of(inputs)
     raw: dict[str, list[Sample]] = {}
 

@@ -1,0 +1,1 @@
+"""Files as bytes and text: archives, compression, encodings, and outputs that are whole or absent."""

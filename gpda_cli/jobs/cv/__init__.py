@@ -1,0 +1,1 @@
+"""Cross-validation: plan the folds, run each, merge the results and write their folder."""

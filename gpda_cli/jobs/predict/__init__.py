@@ -1,0 +1,1 @@
+"""Prediction: judge a spectrum, pool a group, explain a call and score known labels."""

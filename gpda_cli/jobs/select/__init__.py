@@ -1,0 +1,1 @@
+"""What a model found: its markers and regions, as tables."""

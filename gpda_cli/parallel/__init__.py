@@ -1,0 +1,1 @@
+"""Sharing work among the cores, in threads and in processes."""
