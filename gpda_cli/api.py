@@ -26,17 +26,20 @@ from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import Study, label_faults
-from gpda_cli.jobs.predict.table import is_outlier
+from gpda_cli.jobs.predict.judge import Judgement, judge
 from gpda_cli.jobs.select.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.model.classifier.calibration import softmax
 from gpda_cli.model.markers.fit import Axis
+from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import Transform, validate
 from gpda_cli.trained import Model
 
 PathName = str | PathLike[str]
 
-_TRANSFORM = "gpda_transform"
+#: Keys of `DataFrame.attrs`, under which `Preprocessor` tells the classifier what the numbers alone cannot.
+_TRANSFORM, _RECALIBRATED = "gpda_transform", "gpda_recalibrated"
 
 
 def read_spectra(
@@ -82,10 +85,15 @@ def _samples(spectra: Iterable[Any]) -> list[Sample]:
 
 
 def _frame(items: Iterable[Processed], recipe: Recipe | None) -> pd.DataFrame:
-    sheet, data = to_matrix(screened(items, skip_bad=False, hint=""))
+    good = list(screened(items, skip_bad=False, hint=""))
+    sheet, data = to_matrix(good)
     assert recipe is not None
     frame = pd.DataFrame(data, sheet.samples, recipe.mz)
     frame.attrs[_TRANSFORM] = recipe.transform and recipe.transform.model_dump()
+    # By their values, since the rows may be reordered or left out.
+    frame.attrs[_RECALIBRATED] = [
+        short_fingerprint(one.intensity) for one in good if one.spectrum.recalibrated
+    ]
     return frame
 
 
@@ -247,17 +255,25 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         numbers = dict.fromkeys(("fold_change", "mass", "subset_share"), "float64")
         return table.astype(numbers | {"family": "Int64", "charge": "Int64"})
 
-    def _rows(self, X: Any) -> Array:
-        check_is_fitted(self)
+    def _spectra(self, X: Any) -> list[Spectrum]:
+        """Each row of X, on the model's grid."""
         if _is_raw(X):
-            return _frame(apply_recipe(self._model.recipe, _samples(X)), self._model.recipe).to_numpy()
+            recipe = Recipe.as_is(self.mz_) if X[0].processed else self._model.recipe
+            return [one.spectrum for one in screened(apply_recipe(recipe, _samples(X)), False, hint="")]
         if self._has_axis and (mz := _axis(X)) is not None and not same_axis(self.mz_, mz):
             raise InputError(f"X has {describe_axis(mz)}, but the model has {describe_axis(self.mz_)}.")
-        return validate_data(self, X, dtype=np.float64, order="C", reset=False)
+        moved = X.attrs.get(_RECALIBRATED, ()) if isinstance(X, pd.DataFrame) else ()
+        rows = validate_data(self, X, dtype=np.float64, order="C", reset=False)
+        return [Spectrum(self.mz_, row, recalibrated=short_fingerprint(row) in moved) for row in rows]
+
+    def _judged(self, X: Any) -> list[Judgement]:
+        check_is_fitted(self)
+        return [judge(self._model, spectrum) for spectrum in self._spectra(X)]
 
     def predict_proba(self, X: Any) -> Array:
         """X holds processed rows, or raw spectra from `read_spectra` if the model has a recipe."""
-        return np.exp([self._model.fitted.log_probabilities(row) for row in self._rows(X)])[:, self._columns]
+        scores = np.array([one.log_likelihoods for one in self._judged(X)])
+        return softmax(scores + self._model.fitted.log_priors)[:, self._columns]
 
     def predict(self, X: Any) -> Array:
         best = self.predict_proba(X).argmax(axis=1)
@@ -265,11 +281,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     def is_outlier(self, X: Any) -> Array:
         """Whether each row is unlike every training class."""
-        check_is_fitted(self)
-        if _is_raw(X):
-            items = list(screened(apply_recipe(self._model.recipe, _samples(X)), skip_bad=False, hint=""))
-            return np.array([is_outlier(self._model, item.outcome) for item in items if item.outcome])
-        return np.concatenate([self._model.fitted.outliers.flags(row[None]) for row in self._rows(X)])
+        return np.array([one.outlier for one in self._judged(X)])
 
     def save(self, path: PathName, preprocessor: Preprocessor | None = None) -> None:
         """Write a model file. With the fitted `preprocessor`, it takes raw spectra."""

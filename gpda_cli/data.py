@@ -25,7 +25,8 @@ class Spectrum:
     """Intensities along an ascending m/z axis. The other fields are what the file itself declares.
 
     `binned` marks DRIAMS' finished bins, `day` is that of acquisition, and `doubt` a warning about the
-    reading. `memo` holds what has been worked out from this spectrum.
+    reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which a recipe has
+    removed a gross error of mass. `memo` holds what has been worked out from this spectrum.
     """
 
     mz: Array
@@ -36,6 +37,8 @@ class Spectrum:
     day: str = ""
     polarity: str = ""
     doubt: str = ""
+    processed: bool = False
+    recalibrated: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:

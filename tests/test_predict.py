@@ -1,15 +1,16 @@
 """`predict` beyond plain calls: validation, priors, sets of classes, and new batches."""
 
+import warnings
 from pathlib import Path
 
 import designs
 import numpy as np
 import pytest
-from helpers import MZ, ROOT, curves, profile, read_rows, write_matrix, write_spectrum
+from helpers import MZ, ROOT, SAMPLES, curves, profile, read_rows, write_matrix, write_spectrum
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gpda_cli import GPDAClassifier, read_spectra
+from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 from gpda_cli.model.classifier import adapt
 
 
@@ -140,6 +141,20 @@ def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(
     assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
     spectra = read_spectra(shared / "data/ovarian/august.csv.gz")[0]
     assert GPDAClassifier.load("m.pkl").is_outlier(spectra).all()
+    april, sheet = read_spectra(shared / "data/ovarian/april.csv.gz")
+    steps = Preprocessor()
+    with warnings.catch_warnings(action="ignore"):
+        classifier = GPDAClassifier().fit(steps.fit_transform(april), sheet["label"])
+    assert classifier.is_outlier(steps.transform(spectra).iloc[::-1]).all()
+
+
+def test_python_does_not_process_stored_spectra_twice(gpda, model):
+    gpda("preprocess", SAMPLES / "samples.csv", "-o", "s.npz")
+    rows, loaded = gpda("predict", model, "s.npz").rows, GPDAClassifier.load(model)
+    spectra = read_spectra("s.npz")[0]
+    expected = [[float(row[f"p_{name}"]) for name in loaded.classes_] for row in rows]
+    assert np.allclose(loaded.predict_proba(spectra), expected, atol=1e-8)
+    assert loaded.is_outlier(spectra).tolist() == [row["outlier"] == "true" for row in rows]
 
 
 @pytest.mark.parametrize("odd", [2, 10])

@@ -4,7 +4,7 @@ import copy
 import functools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from operator import attrgetter, methodcaller
 
@@ -134,6 +134,8 @@ class Recipe:
                 f"is on the wrong grid: {describe_axis(mz)}, where {describe_axis(self.mz)} are expected. "
                 "Give spectra in the form that the training spectra had."
             )
+        if outcome.notes.offset:
+            outcome.spectrum = replace(outcome.spectrum, recalibrated=True)
         return outcome
 
     @property

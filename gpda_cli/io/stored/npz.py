@@ -109,5 +109,8 @@ def read_npz(path: Path, roles: Roles) -> Iterator[Sample]:
         for name, row in zip(samples, cells, strict=True):
             intensity = np.frombuffer(member.read(mz.size * dtype.itemsize), dtype, mz.size)
             yield Sample(
-                str(name), dict(zip(names, row.tolist(), strict=True)), Spectrum(mz, intensity), str(path)
+                str(name),
+                dict(zip(names, row.tolist(), strict=True)),
+                Spectrum(mz, intensity, processed=True),
+                str(path),
             )

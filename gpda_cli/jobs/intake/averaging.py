@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpda_cli.data import Array, Sample, Spectrum, encode
+from gpda_cli.data import Array, Sample, encode
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.columns import find_column
@@ -80,7 +80,7 @@ def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Process
         if total is None or first.outcome is None:
             yield first
         else:
-            mean = Spectrum(first.outcome.spectrum.mz, total / count)
+            mean = replace(first.outcome.spectrum, intensity=total / count, memo={})
             yield Processed(
                 Sample(value or name, shared, origin=origins[value, name]), Outcome(mean, first.outcome.notes)
             )

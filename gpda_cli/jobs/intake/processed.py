@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from gpda_cli.data import Array, Sample, Sheet
+from gpda_cli.data import Array, Sample, Sheet, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.preprocess.recipe import Outcome
 
@@ -27,9 +27,13 @@ class Processed:
         return f"{self.sample.origin}: {self.sample.name!r} {self.outcome.fault}"
 
     @property
-    def intensity(self) -> Array:
+    def spectrum(self) -> Spectrum:
         assert self.outcome is not None
-        return self.outcome.spectrum.intensity
+        return self.outcome.spectrum
+
+    @property
+    def intensity(self) -> Array:
+        return self.spectrum.intensity
 
     @property
     def status(self) -> Literal["ok", "warning", "bad"]:

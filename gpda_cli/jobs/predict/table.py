@@ -22,10 +22,10 @@ from gpda_cli.jobs.intake.screening import screened
 from gpda_cli.jobs.intake.streaming import on_every_core
 from gpda_cli.jobs.predict.calls import Call, pooled_by_group
 from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
+from gpda_cli.jobs.predict.judge import Judgement, judge
 from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.classifier.calibration import log_softmax, softmax
-from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess import offset
 from gpda_cli.preprocess.recipe import Outcome
 from gpda_cli.trained import Model
@@ -33,8 +33,6 @@ from gpda_cli.trained import Model
 log = logging.getLogger("gpda")
 
 _UNLIKE = "It is unlike every training class, so its probabilities mean little."
-#: A spectrum that can be judged alone is judged by the process that prepares it, under this key.
-_AHEAD = "judgement"
 _DESIGN_COLUMNS = ("label", "group", "batch")
 
 
@@ -65,26 +63,11 @@ class Tally:
         return [told]
 
 
-@dataclass(frozen=True, eq=False)
-class _Judgement:
-    """`parts` are the scores by location, if those are wanted."""
+@dataclass
+class _Judged(Outcome):
+    """A spectrum that can be judged alone is judged by the process that prepares it."""
 
-    scores: Array
-    outlier: bool
-    parts: Array | None
-    fingerprint: int
-
-
-def is_outlier(model: Model, outcome: Outcome) -> bool:
-    """A spectrum whose masses were grossly off is known to come from other conditions."""
-    row, recalibrated = outcome.spectrum.intensity[None], bool(outcome.notes.offset)
-    return bool(model.fitted.outliers.flags(row, strict=recalibrated)[0])
-
-
-def _judged(model: Model, outcome: Outcome, options: Options, shift: Array | None = None) -> _Judgement:
-    parts, constant = model.fitted.contributions(intensity := outcome.spectrum.intensity, shift)
-    scores, outlier = parts.sum(axis=1) + constant, is_outlier(model, outcome)
-    return _Judgement(scores, outlier, parts if options.explain else None, short_fingerprint(intensity))
+    judgement: Judgement | None = None
 
 
 def _processed(model: Model, inputs: Inputs, options: Options, progress: Progress) -> Iterator[Processed]:
@@ -93,9 +76,10 @@ def _processed(model: Model, inputs: Inputs, options: Options, progress: Progres
 
     def work(spectrum: Spectrum) -> Outcome:
         outcome = replay(spectrum)
-        if not (outcome.fault or options.adapt or column):
-            outcome.spectrum.memo[_AHEAD] = _judged(model, outcome, options)
-        return outcome
+        if outcome.fault or options.adapt or column:
+            return outcome
+        judgement = judge(model, outcome.spectrum, explain=bool(options.explain))
+        return _Judged(outcome.spectrum, outcome.notes, judgement=judgement)
 
     def counted() -> Iterator[Processed]:
         with progress("Predicting", inputs.count) as advance:
@@ -147,7 +131,7 @@ def _calls(
     model: Model, items: Iterable[Processed], priors: Array, options: Options, explainer: Explainer | None
 ) -> Iterator[Call]:
     shifts: dict[str, Array | None] = {}
-    total, known = np.zeros(model.recipe.mz.size), set(model.fingerprints.tolist())
+    total = np.zeros(model.recipe.mz.size)
     if adapt := options.adapt:
         items = list(items)
         shifts = _adapted(model, [item for item in items if not item.fault], options.log_priors is None)
@@ -156,14 +140,14 @@ def _calls(
         if item.fault or item.outcome is None:
             yield Call(name, path, columns, None, None, item.reason, 0)
             continue
-        ahead = item.outcome.spectrum.memo.pop(_AHEAD, None)
-        own = ahead or _judged(model, item.outcome, options, shifts.get(name))
+        own = item.outcome.judgement if isinstance(item.outcome, _Judged) else None
+        own = own or judge(model, item.outcome.spectrum, shifts.get(name), bool(explainer))
         if explainer and own.parts is not None:
-            explainer.write(name, own.parts, log_softmax(own.scores + priors))
+            explainer.write(name, own.parts, log_softmax(own.log_likelihoods + priors))
         declined = "Its batch is too small to adapt." * (adapt and shifts[name] is None)
         reason = " ".join(filter(None, (_UNLIKE * own.outlier, item.reason, declined)))
         total += item.intensity
-        yield Call(name, path, columns, own.scores, own.outlier, reason, trained_on=own.fingerprint in known)
+        yield Call(name, path, columns, own.log_likelihoods, own.outlier, reason, trained_on=own.trained_on)
     if found := offset.between(model.recipe.mz, total, model.fitted.locations.means.mean(axis=0)):
         log.warning(
             "These spectra's masses lie %s the training spectra's, and this model's recipe cannot correct "
