@@ -24,8 +24,8 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
 class Spectrum:
     """Intensities along an ascending m/z axis. The other fields are what the file itself declares.
 
-    `binned` marks DRIAMS' finished bins, `day` is that of acquisition, and `doubt` a warning about the
-    reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which a recipe has
+    `binned` marks DRIAMS' finished bins, `acquired` is the time of acquisition, and `doubt` a warning about
+    the reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which a recipe has
     removed a gross error of mass. `memo` holds what has been worked out from this spectrum.
     """
 
@@ -34,12 +34,16 @@ class Spectrum:
     centroided: bool = False
     name: str = ""
     binned: bool = False
-    day: str = ""
+    acquired: str = ""
     polarity: str = ""
     doubt: str = ""
     processed: bool = False
     recalibrated: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def day(self) -> str:
+        return self.acquired[:10]
 
     def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
         if key not in self.memo:

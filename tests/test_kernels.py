@@ -10,10 +10,9 @@ import dense
 import numpy as np
 import pytest
 
-from gpda_cli import kernels
+from gpda_cli import kernels, read_spectra
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
-from gpda_cli.io.inputs.read import read_spectrum_file
 from gpda_cli.model.process.banded import Tridiagonal
 from gpda_cli.model.selection.chain import forward_backward
 from gpda_cli.model.selection.evidence import best_stretch
@@ -85,7 +84,7 @@ def test_rows_that_do_not_fit_are_not_written():
 
 def read_or_fault(path):
     try:
-        (spectrum,) = read_spectrum_file(path)[1]
+        (spectrum,) = read_spectra(path)[0]
     except InputError as error:
         return str(error)
     return spectrum.mz.tobytes(), spectrum.intensity.tobytes()

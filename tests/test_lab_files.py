@@ -3,6 +3,7 @@
 import base64
 import datetime
 import os
+import re
 import subprocess
 import tarfile
 import unicodedata
@@ -18,7 +19,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
 from gpda_cli.io.spectra import scans
-from gpda_cli.io.spectra.binary import Packed
 
 
 def workbook(*rows):
@@ -261,17 +261,18 @@ def test_damaged_scans_archives_and_parameters_never_crash(seed):
     assert refused > 100
 
 
-@pytest.mark.parametrize("method", ["linear", "pic", "slof"])
-def test_random_numpress_is_counted_before_openms_sees_it(method, capfd):
-    rng, read = np.random.default_rng(0), 0
-    for size in rng.integers(40, size=400):
+@pytest.mark.parametrize("term", ["MS:1002312", "MS:1002313", "MS:1002314", "MS:1003780", "MS:1003783"])
+def test_random_numpress_and_zstd_never_crash_or_print(term, capfd):
+    rng, refused = np.random.default_rng(0), 0
+    whole = write_mzml("a.mzML", [(MZ[:5], MZ[:5])]).read_text().replace("MS:1000574", term)
+    for size in rng.integers(40, size=150):
         text = base64.b64encode(rng.bytes(size)).decode()
+        Path("a.mzML").write_text(re.sub("<binary>.*?</binary>", f"<binary>{text}</binary>", whole))
         try:
-            count = Packed(text, None, "", False, method).unpack().size
-        except ValueError:
-            continue
-        read += Packed(text, count, "", False, method).unpack().size == count
-    assert read > 40 and capfd.readouterr() == ("", "")
+            assert read_spectra("a.mzML")[0][0].mz.size == 5
+        except InputError as error:
+            refused += "scan 1 is damaged" in str(error)
+    assert refused > 100 and capfd.readouterr() == ("", "")
 
 
 def test_reading_from_threads_leaves_the_standard_streams_alone(capfd):

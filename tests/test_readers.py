@@ -11,8 +11,7 @@ from helpers import MZ, profile, read_rows, write_bruker, write_mzml, write_rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
-from gpda_cli.io.inputs.read import read_spectrum_file
-from gpda_cli.io.spectra.binary import load_openms
+from gpda_cli.io.spectra import openms
 from gpda_cli.io.tables.cells import protect, restore
 from gpda_cli.io.tables.writing import write_table
 
@@ -86,7 +85,7 @@ def test_text_exports(text):
     ("text", "words"),
     [
         ("", "is empty"),
-        ("mz,intensity\n", "neither"),
+        ("mz,intensity\n", "nothing below"),
         ("1,6\n2,NaN\n3,8\n4,9\n", "line 2, column 2"),
         ("1,x\n2,6\n3,8\n4,9\n", "line 1, column 2"),
         ("mz,intensity\n1\n2,6\n3,8\n4,9\n", "line 2, column 2"),
@@ -180,7 +179,7 @@ def test_mzml_that_pyopenms_rejects_loads_in_silence(dtype, capfd):
 
 
 def test_numpress():
-    pyopenms = load_openms()
+    pyopenms = openms.load()
     experiment, scan, file = pyopenms.MSExperiment(), pyopenms.MSSpectrum(), pyopenms.MzMLFile()
     scan.set_peaks((MZ, profile().astype(np.float32)))
     experiment.addSpectrum(scan)
@@ -317,7 +316,7 @@ def test_the_real_examples(shared, gpda):
         if row["n_ms1"] == "0":
             assert "chromatograms" in gpda("preprocess", path, code=3).err
             continue
-        spectra = list(read_spectrum_file(path)[1])
+        spectra = read_spectra(path)[0]
         first = spectra[0]
         assert (len(spectra), first.mz.size) == (int(row["n_ms1"]), int(row["points"])), path
         assert_allclose(first.mz[[0, -1]], [float(row["first_mz"]), float(row["last_mz"])], atol=1e-6, rtol=0)

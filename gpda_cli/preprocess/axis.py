@@ -40,11 +40,9 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
     if mz.size < 10:
         return Spectrum(mz, intensity)
 
-    steps = np.diff(mz)
-    ratio = steps / opening(steps, 25)
+    ratio = _against_finest(np.diff(mz))
     gaps = ratio > 1.5
-    on_lattice = mz.size >= 200 and np.mean(np.abs(ratio - np.round(ratio)) < 0.1) > 0.6
-    if (gaps.mean() > 0.75 and not on_lattice) or _isotope_list(steps, gaps):
+    if _is_irregular(np.diff(mz), ratio):
         if not assume_profile:
             raise BadSpectrum(f"looks like a peak list: its m/z values are irregular. {_EXPORT_PROFILES}")
         return Spectrum(mz, intensity)
@@ -52,6 +50,23 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
     if ratio.max() > 10 or (gaps.sum() > 2 and (ratio.max() > 3.5 or gaps.mean() < 0.02)):
         return _with_zeros(mz, intensity, np.round(ratio))
     return Spectrum(mz, intensity)
+
+
+def _against_finest(steps: Array) -> Array:
+    """Each step as a multiple of the finest about it."""
+    return steps / opening(steps, 25)
+
+
+def has_uneven_steps(mz: Array) -> bool:
+    """Whether these ascending values are spaced as peaks are, and not as a detector samples."""
+    steps = np.diff(np.unique(mz))
+    return steps.size > 1 and _is_irregular(steps, _against_finest(steps))
+
+
+def _is_irregular(steps: Array, ratio: Array) -> bool:
+    gaps = ratio > 1.5
+    on_lattice = steps.size >= 199 and np.mean(np.abs(ratio - np.round(ratio)) < 0.1) > 0.6
+    return bool(gaps.mean() > 0.75 and not on_lattice) or _isotope_list(steps, gaps)
 
 
 def _isotope_list(steps: Array, gaps: Array) -> bool:

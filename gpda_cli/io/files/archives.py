@@ -3,6 +3,7 @@
 import bz2
 import functools
 import gzip
+import logging
 import lzma
 import os
 import tarfile
@@ -16,10 +17,12 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from gpda_cli import limits
-from gpda_cli.errors import InputError
+from gpda_cli.errors import GPDAError, InputError, some
+from gpda_cli.io.files import encodings
 
 ENDINGS = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+_UTF8_NAME = 0x800
 
 
 def is_archive(path: Path) -> bool:
@@ -27,14 +30,17 @@ def is_archive(path: Path) -> bool:
 
 
 class Archive:
-    """`members` are its regular files by path, and `folders` the folders and files in each folder."""
+    """`members` are its regular files by path, and `folders` the folders and files in each folder.
+
+    `guess` is the code page of its names, if that had to be guessed.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
         self.members: dict[str, Any] = {}
         self.folders: dict[str, tuple[set[str], list[str]]] = {".": (set(), [])}
         self._zip: zipfile.ZipFile | None = None
-        total = 0
+        self.guess, total = "", 0
         with self._reading():
             for count, (name, size, member) in enumerate(self._listing(), start=1):
                 total += size
@@ -52,7 +58,7 @@ class Archive:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except InputError:
+        except GPDAError:
             raise
         except (
             zipfile.BadZipFile,
@@ -71,30 +77,58 @@ class Archive:
 
     def _listing(self) -> Iterator[tuple[str, int, Any]]:
         with self.path.open("rb") as stream:
-            start = stream.read(2)
-        if start == b"PK":
+            start = stream.read(tarfile.BLOCKSIZE)
+        # A tar starts with its first file's name, which may look like any other format's mark.
+        mark = b"" if _is_tar_header(start) else start[:2]
+        if mark == b"PK":
             self._zip = zipfile.ZipFile(self.path)
-            for info in self._zip.infolist():
-                if not info.is_dir():
-                    yield _zip_name(info), info.file_size, info
+            files = [info for info in self._zip.infolist() if not info.is_dir()]
+            names, self.guess = _zip_names(files)
+            yield from ((name, info.file_size, info) for name, info in zip(names, files, strict=True))
             return
-        self._tar = self._unpacked(start)
-        for member in tarfile.TarFile(fileobj=self._tar):
+        self._tar = self._unpacked(_UNPACKERS[mark]) if mark in _UNPACKERS else self.path.open("rb")
+        packed = tarfile.TarFile(fileobj=self._tar)
+        for member in packed:
             if not member.isdir():
                 yield member.name, member.size, member if member.isfile() and not member.issparse() else None
+        # `tarfile` stops in silence at a missing or damaged header. A whole tar has only zeros from there.
+        self._tar.seek(packed.offset)
+        end = self._tar.read(2 * tarfile.BLOCKSIZE)
+        if len(end) < tarfile.BLOCKSIZE or any(end):
+            raise EOFError
 
-    def _unpacked(self, start: bytes) -> IO[bytes]:
+    def _unpacked(self, unpacker: Any) -> IO[bytes]:
         """A compressed tar can only be read from its start, so it goes into a nameless temporary file."""
-        if start not in _UNPACKERS:
-            return self.path.open("rb")
-        spool = tempfile.TemporaryFile()  # noqa: SIM115
-        with _UNPACKERS[start](self.path) as stream:
+        with self._spooling():
+            spool = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        with unpacker(self.path) as stream:
             while block := stream.read(1 << 20):
-                spool.write(block)
+                with self._spooling():
+                    while block:
+                        block = block[spool.write(block) :]
                 if spool.tell() > limits.ARCHIVE_BYTES:
                     raise self._too_large()
         spool.seek(0)
         return spool
+
+    @contextmanager
+    def _spooling(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise GPDAError(
+                f"{self.path}: could not be unpacked into the temporary folder ({error.strerror}). "
+                "Set TMPDIR to a folder with room for it, or unpack it yourself."
+            ) from None
+
+    def warn_of_guess(self) -> None:
+        if self.guess:
+            parts = dict.fromkeys(part for name in self.members for part in name.split("/"))
+            logging.getLogger("gpda").warning(
+                "%s: its names are not UTF-8, and were read as %s, which is a guess. "
+                "If %s is wrong, unpack it yourself and give the folder.",
+                *(self.path, self.guess, some((part for part in parts if not part.isascii()), 3)),
+            )
 
     def _add(self, name: str, size: int, member: Any) -> None:
         place = PurePosixPath(name.replace("\\", "/").lstrip("/"))
@@ -120,12 +154,24 @@ class Archive:
             return self._tar.read(size)
 
 
-def _zip_name(info: zipfile.ZipInfo) -> str:
-    """macOS writes UTF-8 names without the flag that says so."""
+def _is_tar_header(block: bytes) -> bool:
     try:
-        return info.filename if info.flag_bits & 0x800 else info.filename.encode("cp437").decode()
-    except UnicodeError:
-        return info.filename
+        tarfile.TarInfo.frombuf(block, "utf-8", "replace")
+    except tarfile.HeaderError:
+        return False
+    return True
+
+
+def _zip_names(files: list[zipfile.ZipInfo]) -> tuple[list[str], str]:
+    """The names, and the code page if one was guessed.
+
+    macOS writes UTF-8 without the flag that says so, and Windows the computer's own code page.
+    """
+    raw = [info.filename.encode("utf-8" if info.flag_bits & _UTF8_NAME else "cp437") for info in files]
+    odd = [name for name in raw if not encodings.is_utf8(name)]
+    page = encodings.zip_code_page(odd) if odd else ""
+    names = [name.decode("utf-8" if encodings.is_utf8(name) else page, "replace") for name in raw]
+    return names, encodings.name_of(page)
 
 
 @functools.lru_cache(maxsize=8)

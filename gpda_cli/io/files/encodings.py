@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 #: Those in which Windows saves CSV, in the order in which a tie is settled.
@@ -20,6 +20,14 @@ _CODE_PAGES = (
     "cp1256",
     "cp874",
 )
+#: Those in which Windows names the files in a zip.
+_ZIP_CODE_PAGES = ("cp437", "cp932", "cp866", "gb18030", "cp949", "cp950")
+_NAMES = {
+    "cp1252": "Windows-1252",
+    "cp932": "Shift JIS (cp932)",
+    "gb18030": "Chinese (GB 18030)",
+    "cp437": "Western (cp437)",
+}
 _WORD = re.compile(rb'[^\s,;"]*[\x80-\xff][^\s,;"]*')
 #: Western text has its accents one or two at a time, among plain letters.
 _NOT_WESTERN = re.compile(
@@ -46,32 +54,40 @@ def unicode_form(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def code_page(lines: Iterable[bytes]) -> str:
+def code_page(lines: Iterable[bytes], among: Sequence[str] = _CODE_PAGES) -> str:
     """The likeliest code page of text that is not UTF-8."""
     words: dict[bytes, None] = {}
     for line in lines:
         if not line.isascii():
-            words |= dict.fromkeys(word for word in _WORD.findall(line[:4000]) if not _is_utf8(word))
+            words |= dict.fromkeys(word for word in _WORD.findall(line[:4000]) if not is_utf8(word))
         if len(words) > 500:
             break
     if not any(_NOT_WESTERN.search(word) for word in words):
-        return "cp1252"
+        return among[0]
     from charset_normalizer import from_bytes
 
     # A table holds few words, so they are repeated to the length that the detector needs.
     sample = b" ".join(list(words) * (1 + 40 // len(words)))
-    matches = from_bytes(sample, cp_isolation=list(_CODE_PAGES), preemptive_behaviour=False)
+    matches = from_bytes(sample, cp_isolation=list(among), preemptive_behaviour=False)
     best = matches.best()
     if best is None:
-        return "cp1252"
+        return among[0]
     close = {
         name
         for m in matches
         if m.chaos <= best.chaos + 0.02 and m.coherence >= best.coherence - 0.05
         for name in m.could_be_from_charset
     }
-    return next(name for name in _CODE_PAGES if name in close)
+    return next(name for name in among if name in close)
 
 
-def _is_utf8(word: bytes) -> bool:
+def zip_code_page(names: Iterable[bytes]) -> str:
+    return code_page((name.replace(b"/", b" ") for name in names), _ZIP_CODE_PAGES)
+
+
+def name_of(code_page: str) -> str:
+    return _NAMES.get(code_page, code_page)
+
+
+def is_utf8(word: bytes) -> bool:
     return word.decode("utf-8", "ignore").encode() == word

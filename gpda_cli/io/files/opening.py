@@ -1,7 +1,9 @@
 """Open input files: unpack them, decode them and hold them to the size limits."""
 
+import bz2
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +20,11 @@ from gpda_cli.io.files import archives, encodings
 
 def ending(path: Path) -> str:
     """The lower-case ending that names the format, so `.csv` for `a.CSV.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    return Path(unpacked_name(path.name).lower()).suffix
+
+
+def unpacked_name(name: str) -> str:
+    return re.sub(r"(?i)\.(?:gz|bz2)$", "", name)
 
 
 def _open(path: Path) -> Any:
@@ -31,22 +37,28 @@ def _open(path: Path) -> Any:
 
 @contextmanager
 def open_binary(path: Path, unpacker: type[gzip.GzipFile] = gzip.GzipFile) -> Iterator[Any]:
-    """Open a plain or gzipped file. A failure at any point in the reading names the file."""
+    """Open a plain, gzip or bzip2 file. A failure at any point in the reading names the file."""
+    packing = "gzip"
     try:
         with _open(path) as stream:
-            if stream.peek(3)[:3] == b"\x1f\x8b\x08":
+            start = stream.peek(10)
+            if start[:3] == b"\x1f\x8b\x08":
                 with unpacker(fileobj=stream) as unpacked:
+                    yield unpacked
+            elif re.match(rb"BZh[1-9]1AY&SY", start):
+                packing = "bzip2"
+                with bz2.BZ2File(stream) as unpacked:
                     yield unpacked
             else:
                 yield stream
-    except (EOFError, zlib.error, isal_zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the gzip file is cut off or damaged. Copy it again.") from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its rights."
-        ) from None
+    except (OSError, EOFError, zlib.error, isal_zlib.error) as error:
+        if isinstance(error, OSError) and error.errno:
+            cause = f"cannot be read ({error.strerror}). Check the path and its rights."
+        else:
+            cause = f"the {packing} file is cut off or damaged. Copy it again."
+        raise InputError(f"{path}: {cause}") from None
 
 
 def too_large(path: Path, limit: int) -> InputError:

@@ -2,31 +2,35 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
+from gpda_cli import limits
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io.files import archives
-from gpda_cli.io.inputs.read import read_spectrum_file
+from gpda_cli.io.files import archives, opening
+from gpda_cli.io.inputs.formats import MZML, Found
 from gpda_cli.io.inputs.sources import File
+from gpda_cli.io.spectra import openms
+from gpda_cli.io.tables.columns import Roles
 from gpda_cli.parallel.forks import processes_for, with_results
 
 R = TypeVar("R")
 
 
 def read_files(
-    files: list[File], work: Callable[[Spectrum], R] | None, keeps: Callable[[str], bool]
+    files: list[File], roles: Roles, work: Callable[[Spectrum], R] | None, keeps: Callable[[str], bool]
 ) -> Iterator[tuple[Sample, File, R | None]]:
     """Each sample, its file, and any result of `work`. `Inputs.read` describes the arguments."""
 
     def if_single(file: File) -> tuple[Sample, R | None] | None:
-        """None for a file of several spectra, which must be streamed."""
-        sample, *more = islice(_read_file(file), 2)
-        if more:
+        """None for a file of several spectra, which must be streamed, and for a workbook, which may warn."""
+        if isinstance(file.found, Found) and any(table.worksheet for table in file.found.tables):
+            return None
+        sample = next(_read_file(file, roles))
+        if sample.name != file.name:
             return None
         if (spectrum := sample.spectrum) is None:
             return sample, None
@@ -37,19 +41,48 @@ def read_files(
 
     # Each process would have to open an archive again.
     shared = processes_for(len(files)) > 1 and not any(archives.find(Path(file.path)) for file in files)
+    if shared and any(isinstance(file.found, Found) and file.found.format is MZML for file in files):
+        openms.load()  # once, and not in every process
     for file, read in with_results(if_single, files) if shared else ((file, None) for file in files):
         if read:
             yield read[0], file, read[1]
         else:
-            yield from ((sample, file, None) for sample in _read_file(file))
+            yield from ((sample, file, None) for sample in _read_file(file, roles))
 
 
-def _read_file(file: File) -> Iterator[Sample]:
+def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
     try:
-        count, spectra = read_spectrum_file(Path(file.path), file.table)
-        # Spectra that share a file are taken as replicates, unless a sheet says otherwise.
-        columns = file.columns | ({"group": file.columns.get("group") or file.name} if count > 1 else {})
-        for number, spectrum in enumerate(spectra, start=1):
-            yield Sample(file.name if count == 1 else f"{file.name}#{number}", columns, spectrum, file.path)
+        if isinstance(found := file.found, InputError):
+            raise InputError(str(found))
+        if found.format.holds != "spectra":
+            raise InputError(
+                f"{file.path}: is a table of samples, not one spectrum. Give it as an input itself."
+            )
+        for part in found.samples(roles):
+            columns = part.columns | {
+                name: cell for name, cell in file.columns.items() if cell or name not in part.columns
+            }
+            # The scans of one file are taken as replicates, unless a sheet says otherwise.
+            if part.name and (found.format.replicates or file.listed):
+                columns["group"] = columns.get("group") or file.name
+            is_whole = part.name and not part.name.startswith("#")
+            name = part.name if is_whole and not file.listed else file.name + "#" * bool(is_whole) + part.name
+            yield Sample(
+                name, columns, part.spectrum and _ascending(part.spectrum, file), file.path, part.fault
+            )
     except InputError as error:
         yield Sample(file.name, file.columns, origin=file.path, fault=str(error))
+
+
+def _ascending(spectrum: Spectrum, file: File) -> Spectrum:
+    if spectrum.mz.size > limits.POINTS:
+        raise opening.too_many_points(Path(file.path))
+    order = (
+        slice(None) if np.all(spectrum.mz[1:] >= spectrum.mz[:-1]) else np.argsort(spectrum.mz, kind="stable")
+    )
+    return replace(
+        spectrum,
+        mz=spectrum.mz[order],
+        intensity=spectrum.intensity[order],
+        acquired=spectrum.acquired or file.acquired,
+    )

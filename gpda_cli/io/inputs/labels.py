@@ -6,10 +6,10 @@ from pathlib import Path
 
 from gpda_cli.errors import refuse
 from gpda_cli.io.inputs.find import is_bruker
-from gpda_cli.io.inputs.sheet import locate, name_from_path, sheet_rows
+from gpda_cli.io.inputs.sheet import ROW_NAME, locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.table import open_table
+from gpda_cli.io.tables.table import open_sheet
 
 
 class LabelSheet:
@@ -18,24 +18,33 @@ class LabelSheet:
         self._rows: dict[str, dict[str, str]] = {}
         self._names_by_path: dict[str, str] = {}
         self._used: set[str] = set()
+        self._names_by_row_name: dict[str, str] = {}
+        self.used_row_names = False
         faults = []
-        for line, row in sheet_rows(open_table(path, roles.chosen.values(), is_sheet=True), roles):
+        for line, row in sheet_rows(open_sheet(path, roles.chosen.values()), roles):
             file = row.pop("path", "")
             name = composed(row.pop("sample", "") or name_from_path(file)).replace("\\", "/")
             if name in self._rows:
                 faults.append(f"{path}, line {line}: the sample name {name!r} is used twice. Rename one.")
             self._rows[name] = row
+            self._names_by_row_name[row.pop(ROW_NAME, "")] = name
             if file:
                 self._names_by_path[_place(locate(file, path.parent))] = name
         refuse(faults)
 
-    def find(self, names: Sequence[str], origin: str, folders: Sequence[Path] = ()) -> dict[str, str] | None:
+    def find(
+        self, names: Sequence[str], origin: str, folders: Sequence[Path] = (), by_row_name: bool = False
+    ) -> dict[str, str] | None:
         """The row of the first name that the sheet has, or else of the sample's file, or of its folders."""
         keys = [composed(name) for name in names]
         if self._names_by_path:
             keys += [self._names_by_path.get(_place(path), "") for path in (Path(origin), *folders)]
         keys += [composed("/".join(path.parts[i:])) for path in folders for i in range(len(path.parts))]
         name = next((name for name in keys if name and name in self._rows), None)
+        # R's row names stand in only for a matrix's own, and only if the sheet's names match nothing.
+        if name is None and by_row_name and (self.used_row_names or not self._used):
+            name = self._names_by_row_name.get(keys[0]) if keys[0] else None
+            self.used_row_names |= name is not None
         if name is None:
             return None
         self._used.add(name)

@@ -14,13 +14,14 @@ from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import folders
 from gpda_cli.io.inputs.file_samples import read_files
 from gpda_cli.io.inputs.find import is_bruker
+from gpda_cli.io.inputs.formats import Found
 from gpda_cli.io.inputs.labels import LabelSheet
 from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.sessions import sessions
 from gpda_cli.io.inputs.sources import File, Sources
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.matrix import read_matrix
 from gpda_cli.preprocess.recipe import Recipe
 
 log = logging.getLogger("gpda")
@@ -52,7 +53,8 @@ class Inputs:
         if not present:
             raise InputError(f"{some(map(str, paths))}: no spectra were found. See docs/formats.md.")
         self.kind, self.assumed, self._passes = present[0], dict[str, str](), 0
-        self._files = [file for file in found.files if not self._is_dropped(self._columns_of(file))]
+        self._files = [file.timed() for file in found.files if not self._is_dropped(self._columns_of(file))]
+        self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
         self._subjects = self._bruker_subjects()
         if self.kind == "files":
@@ -67,10 +69,10 @@ class Inputs:
 
     def stored_recipe(self) -> Recipe:
         """The recipe of `.npz` inputs."""
-        first, *others = (npz.read_npz_recipe(path) for path in self._sources.stored)
+        first, *others = (npz.read_npz_recipe(found.path) for found in self._sources.stored)
         if any(not first.equals(other) for other in others):
             raise InputError(
-                f"{some(map(str, self._sources.stored))}: were not processed by the same fitted recipe. "
+                f"{some(str(found.path) for found in self._sources.stored)}: were not processed by the same fitted recipe. "
                 "Run `gpda preprocess` once, on all the raw spectra."
             )
         return first
@@ -80,10 +82,12 @@ class Inputs:
         if self._labels is None:
             return {}
         if file is None:
-            return self._labels.find([name], origin)
-        fid = _as_fid(file)
-        above = folders.bruker_levels(fid)[::-1] if fid else ()
-        return self._labels.find([name, file.name, file.fallback, os.path.basename(file.path)], origin, above)
+            return self._labels.find([name], origin, by_row_name=True)
+        above = folders.bruker_levels(fid)[::-1] if (fid := _as_fid(file)) else ()
+        is_titled = isinstance(file.found, Found) and not file.found.format.replicates
+        title = name.removeprefix(f"{file.name}#") * is_titled
+        names = [name, title, file.name, file.fallback, os.path.basename(file.path)]
+        return self._labels.find(names, origin, above)
 
     def _columns_of(self, file: File) -> dict[str, str]:
         return _filled(file.columns, self._row(file.name, file.path, file))
@@ -125,7 +129,7 @@ class Inputs:
         seen, days, polarity, dropped = set[str](), set[str](), "", self._dropped
         faults, unlisted = [], []
         of_tables = ((sample, None, None) for sample in self._table_samples())
-        for sample, file, result in chain(of_tables, read_files(self._files, work, keeps)):
+        for sample, file, result in chain(of_tables, read_files(self._files, self._roles, work, keeps)):
             row = self._row(sample.name, sample.origin, file)
             columns = _filled(sample.columns, row)
             if self._is_dropped(columns):
@@ -137,9 +141,9 @@ class Inputs:
             if file and file.path in self._subjects:
                 columns["group"] = self._subjects[file.path]
             if (found := sample.spectrum) is not None:
-                if found.day and not columns.get("batch") and not self._roles.knows("batch"):
-                    columns["batch"] = found.day
-                    days.add(found.day)
+                if found.acquired and not columns.get("batch") and not self._roles.knows("batch"):
+                    columns["batch"] = self._sessions.get(found.acquired, found.day)
+                    days.add(columns["batch"])
                 polarity = polarity or found.polarity
                 if found.polarity not in ("", polarity):
                     fault = (
@@ -179,14 +183,25 @@ class Inputs:
         if self.reading.drop_labels:
             tell = log.info if dropped else log.warning
             tell("Left out %d samples labelled %s.", dropped, some(self.reading.drop_labels))
+        read = [file.found for file in self._files if isinstance(file.found, Found)]
+        if scans := sum(found.reference_scans for found in read):
+            log.warning(
+                "Left out %d scans of %s that are not of the sample: lock-mass or calibration scans, or a "
+                "further Waters function. To use such a function, export it alone.",
+                *(scans, some((found.path.name for found in read if found.reference_scans), 3)),
+            )
+        if self._labels and self._labels.used_row_names:
+            log.warning("%s: was matched to the spectra by its row names. Check that.", self._labels.path)
         if self._labels and (unused := self._labels.unused()):
             log.warning("%s: no spectrum was given for %s.", self._labels.path, some(unused))
 
     def _table_samples(self) -> Iterator[Sample]:
-        for path in self._sources.stored:
-            yield from npz.read_npz(path, self._roles)
-        for table in self._sources.matrices:
-            yield from read_matrix(table, self._roles)
+        for found in (*self._sources.stored, *self._sources.matrices):
+            yield from found.samples(self._roles)
+
+    def heading(self, column: str) -> str:
+        """The user's own heading for a column of the samples."""
+        return self._roles.heading(column)
 
 
 def _as_fid(file: File) -> Path | None:

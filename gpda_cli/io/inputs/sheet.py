@@ -12,10 +12,15 @@ from gpda_cli.io.tables.cells import shown
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import Table
 
+#: The key of the unheaded first column that R and pandas write.
+ROW_NAME = "\0row"
+
 
 def sheet_rows(table: Table, roles: Roles) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line number and its cells by standard column name."""
     names = roles.names([shown(cell) for cell in table.header], table.path)
+    if not names[0] and any(line > table.start and cells[0] for line, cells in table.head):
+        names[0] = ROW_NAME if {"sample", "path"} & set(names) else "sample"
     if "sample" not in names and "path" not in names:
         raise InputError(
             f"{table.path}, line {table.start}: has no 'sample' or 'path' column, "

@@ -11,28 +11,38 @@ from pathlib import Path
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.inputs import find
+from gpda_cli.io.inputs.contents import contents_of, recognised
 from gpda_cli.io.inputs.folders import Pattern
-from gpda_cli.io.inputs.read import is_xml
+from gpda_cli.io.inputs.formats import Found
+from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.inputs.reading import Reading
-from gpda_cli.io.inputs.sheet import locate, name_from_path, sheet_rows
+from gpda_cli.io.inputs.sheet import ROW_NAME, locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.table import Table, open_table
+from gpda_cli.io.tables.table import Table, open_tables
 
 log = logging.getLogger("gpda")
-
-#: So many of a folder's files need not be looked over a second time. Each layout holds a few lines.
-_LAYOUTS_KEPT = 2000
 
 
 @dataclass(frozen=True, slots=True)
 class File:
-    """One file to read. `fallback` replaces a name that is taken, and is empty if a sheet gave the name."""
+    """One file to read, or in `found` why it cannot be. `listed` says that a sheet named it.
+
+    `fallback` replaces a name that is taken, and is empty if the sheet gave the name.
+    """
 
     path: str
     name: str
     fallback: str
     columns: dict[str, str]
-    table: Table | None = None
+    found: Found | InputError
+    listed: bool = False
+    acquired: str = ""
+
+    def timed(self) -> "File":
+        with suppress(InputError):  # Its reader will say what is wrong.
+            if isinstance(self.found, Found):
+                return replace(self, acquired=self.found.format.acquired(self.found.path))
+        return self
 
 
 @dataclass
@@ -42,8 +52,8 @@ class Sources:
     reading: Reading
     roles: Roles
     files: list[File] = field(default_factory=list)
-    matrices: list[Table] = field(default_factory=list)
-    stored: list[Path] = field(default_factory=list)
+    matrices: list[Found] = field(default_factory=list)
+    stored: list[Found] = field(default_factory=list)
     sheets: list[Path] = field(default_factory=list)
 
     def add_all(self, paths: Sequence[Path]) -> None:
@@ -55,16 +65,20 @@ class Sources:
             ]
         )
         for path in paths:
-            if archives.is_folder(path):
+            probe = Probe(path, self.roles.chosen.values())
+            if inside := archives.find(path):
+                inside[0].warn_of_guess()
+            if probe.is_folder and not find.vendor_of(probe.names):
                 self._add_folder(path, alone=len(paths) == 1)
-            elif opening.ending(path) == ".npz":
-                self.stored.append(path)
-            elif (table := self._table_or_none(path)) is None or table.kind == "spectrum":
-                self.files.append(self._file(path, None, path.parent, None))
-            elif table.kind == "sheet":
-                self._add_sheet(table)
+            elif isinstance(found := recognised(probe), InputError) or found.format.holds == "spectra":
+                self.files.append(self._file(path, None, path.parent, found))
+            elif found.format.holds == "sheet":
+                self._add_sheet(found.tables[0])
             else:
-                self.matrices.append(table)
+                (self.stored if found.format.holds == "npz" else self.matrices).append(found)
+        for file in self.files:
+            if isinstance(file.found, Found) and file.found.tables and file.found.tables[0].kind == "long":
+                self.roles.names(file.found.tables[0].header, file.found.path)
         # Where names collide, use relative paths, and then whole paths.
         for attribute in ("fallback", "path"):
             uses = Counter(file.name for file in self.files)
@@ -72,22 +86,9 @@ class Sources:
                 if uses[file.name] > 1 and file.fallback:
                     self.files[i] = replace(file, name=getattr(file, attribute))
 
-    def _table_or_none(self, path: Path) -> Table | None:
-        """None for a file that is no table. Its fault, if any, is reported with the spectra's."""
-        try:
-            return (
-                None if find.is_bruker(path) or is_xml(path) else open_table(path, self.roles.chosen.values())
-            )
-        except InputError:
-            return None
-
     def _add_folder(self, folder: Path, alone: bool) -> None:
-        spectra, sheets, tables = list[Path](), list[Path](), dict[Path, Table]()
-        for path in find.find_spectra(folder):
-            table = self._table_or_none(path)
-            (sheets if table and table.kind == "sheet" else spectra).append(path)
-            if table and len(tables) < _LAYOUTS_KEPT and not table.worksheet:
-                tables[path] = table
+        held = contents_of(folder, self.roles.chosen.values())
+        spectra, sheets = list(held.spectra), [sheet.path for sheet in held.sheets]
         self.sheets += sheets
         used = self.reading.labels and os.path.realpath(self.reading.labels)
         if unused := [sheet.name for sheet in sheets if os.path.realpath(sheet) != used]:
@@ -103,9 +104,9 @@ class Sources:
         # A level that every spectrum shares cannot be the class, unless only Bruker's own are left.
         is_shallow = find.is_bruker(spectra[0]) and len(_named(spectra[0]).relative_to(shared).parts) <= 3
         classes = shared if alone and below and not is_shallow else folder
-        self.files += [self._file(path, folder, classes, tables.get(path)) for path in spectra]
+        self.files += [self._file(path, folder, classes, found) for path, found in held.spectra.items()]
 
-    def _file(self, path: Path, folder: Path | None, classes: Path, table: Table | None) -> File:
+    def _file(self, path: Path, folder: Path | None, classes: Path, found: Found | InputError) -> File:
         """`classes` is the folder whose own folders are the classes."""
         named, columns = _named(path), {}
         relative = named.relative_to(folder) if folder and named != folder else named
@@ -116,18 +117,18 @@ class Sources:
                 parts[0] if len(parts) > 1 else own.partition(".")[0] if archives.is_archive(classes) else own
             )
         if self.reading.pattern:
-            found = Pattern(self.reading.pattern).columns(
+            fields = Pattern(self.reading.pattern).columns(
                 relative.as_posix(), relative.with_name(path.name).as_posix()
             )
-            if found is None:
+            if fields is None:
                 raise InputError(f"{path}: does not fit --pattern {self.reading.pattern}. Change either.")
-            columns |= found
+            columns |= fields
         return File(
             str(path),
             relative.as_posix() if find.is_bruker(path) else named.name,
             relative.as_posix(),
             columns,
-            table if table and table.kind == "spectrum" else None,
+            found,
         )
 
     def _add_sheet(self, table: Table) -> None:
@@ -139,6 +140,7 @@ class Sources:
                     "Add the paths, or give the spectra as INPUT and this sheet as --labels."
                 )
             text = row.pop("path")
+            row.pop(ROW_NAME, None)
             path = locate(text, self.reading.root or _sheet_folder(table.path, text))
             given = row.pop("sample", "")
             if not text:
@@ -146,7 +148,8 @@ class Sources:
             elif (first := lines.setdefault(os.path.normpath(path), line)) != line:
                 faults.append(f"{table.path}, lines {first} and {line}: both name {text!r}. Correct one.")
             fallback = "" if given else find.without_endings(text.replace("\\", "/"))
-            self.files.append(File(str(path), given or name_from_path(text), fallback, row))
+            found = recognised(Probe(path))
+            self.files.append(File(str(path), given or name_from_path(text), fallback, row, found, True))
         refuse(faults)
 
 
@@ -171,7 +174,7 @@ def own_sheet(folder: Path, reading: Reading) -> Path | None:
     for path in (folder / name for name in names[:200] if not name.startswith((".", "~$"))):
         with suppress(InputError):
             if opening.ending(path) in (".csv", ".tsv", ".xlsx"):
-                table = open_table(path, reading.columns.values())
+                table = open_tables(path, reading.columns.values())[0]
                 if table.kind == "sheet" and {"path", "label"} <= set(
                     Roles(reading.columns).names(table.header, path)
                 ):
@@ -185,8 +188,11 @@ def files_on_disk(source: str) -> list[str]:
     log.disabled = True  # The jobs will say it all.
     try:
         found.add_all([Path(source)])
-        paths = [Path(file.path) for file in found.files]
-        paths = [inner for path in paths for inner in (find.find_spectra(path) if path.is_dir() else [path])]
+        paths = [
+            inner
+            for file in found.files
+            for inner in (find.walk(Path(file.path)) if os.path.isdir(file.path) else [Path(file.path)])
+        ]
     finally:
         log.disabled = disabled
     paths += [path.with_name(name) for path in paths if find.is_bruker(path) for name in ("acqu", "acqus")]

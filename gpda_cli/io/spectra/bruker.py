@@ -62,14 +62,18 @@ def read_bruker(fid: Path) -> Spectrum:
     if len(content) < 4 * points:
         raise InputError(f"{fid}: is cut off, at {len(content) // 4} of {points} points. Copy it again.")
     intensity = np.frombuffer(content, ">i4" if acqu.number("BYTORDA") else "<i4", points)
-    calibration, day = _Calibration.of(acqu), re.match(r"\d{4}-\d\d-\d\d", acqu.text("AQ_DATE"))
+    calibration = _Calibration.of(acqu)
     mz = _axis(calibration, points)
     if not np.isfinite(mz).all():
         raise acqu.fault("its calibration constants give no mass for some points")
     doubt = _against_calibrants(calibration, acqu.text("CalStar"))
-    return Spectrum(
-        _with_high_precision(acqu, mz), intensity.astype(float), day=day[0] if day else "", doubt=doubt
-    )
+    return Spectrum(_with_high_precision(acqu, mz), intensity.astype(float), doubt=doubt)
+
+
+def acquisition_time(fid: Path) -> str:
+    """As the instrument wrote it, or nothing."""
+    time = re.match(r"\d{4}-\d\d-\d\d\S*", _Parameters(fid.parent).text("AQ_DATE"))
+    return time[0] if time else ""
 
 
 @dataclass(frozen=True)

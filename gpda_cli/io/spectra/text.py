@@ -1,41 +1,100 @@
 """Spectra exported as columns of text."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
 from gpda_cli import kernels, limits
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
+from gpda_cli.preprocess.axis import has_uneven_steps
 
 _DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
 
 
-def read_text_spectrum(table: Table) -> Spectrum:
+def read_spectra(tables: Sequence[Table]) -> Iterator[Sample]:
+    """A text file's spectrum, or that of each worksheet, by its title."""
+    for table in tables:
+        name = f"#{table.worksheet}" if len(tables) > 1 else ""
+        try:
+            yield Sample(name, spectrum=_read_one(table))
+        except InputError as error:
+            yield Sample(name, fault=str(error).replace(str(table.path), table.place, bool(name)))
+        table.tell([])
+
+
+def _read_one(table: Table) -> Spectrum:
+    width = len(table.header) or _width(table)
     header = table.header or ["mz", "intensity"]
-    places = [[*map(test, header)].index(True) for test in (columns.is_mz, columns.is_intensity)]
+    places = [[*map(columns.is_mz, header)].index(True), columns.intensity_column(header) or 0]
     numbers = table.numbers(lambda cells: [cells[i] for i in places if i < len(cells)])
-    values = _read_quickly(table, len(header), numbers.mark)
-    mz, intensity = (
-        _read_carefully(table, len(header), places, numbers) if values is None else values.T[places]
-    )
+    values = _read_quickly(table, width, numbers.mark)
+    mz, intensity = _read_carefully(table, width, places, numbers) if values is None else values.T[places]
+    is_list = any(map(columns.marks_peak_list, header))
+    if not (mz.size or is_list):
+        raise InputError(f"{table.place}: holds nothing below its header. Export it again.")
+    check_single(mz, table.place, "Head the column that tells them apart 'sample', or save each in a file.")
+    if not table.header and (width > 2 or table.row_numbers):
+        return _without_headings(table, width, Spectrum(mz, intensity, centroided=width > 2))
     if columns.is_bin_index(header[places[0]]) or (mz.size >= 100 and np.array_equal(mz, np.arange(mz.size))):
         if not np.array_equal(mz, np.arange(_DRIAMS_BINS.size)):
             raise InputError(
                 f"{table.path}: its first column counts bins, and is not m/z. Export the m/z values."
             )
         return Spectrum(_DRIAMS_BINS, intensity, binned=True)
-    return Spectrum(mz, intensity, centroided=any(map(columns.marks_peak_list, header)))
+    return Spectrum(mz, intensity, centroided=is_list)
+
+
+def _width(table: Table) -> int:
+    """Of a table with no header: that of most of its first rows."""
+    widths = Counter(len(cells) for line, cells in table.head if line >= table.start)
+    return max(2, widths.most_common(1)[0][0])
+
+
+def _without_headings(table: Table, width: int, spectrum: Spectrum) -> Spectrum:
+    """After row numbers comes an axis, which is in order. Only a peak list has more numbers on each row."""
+    steps = np.diff(spectrum.mz)
+    is_ordered = bool(np.all(steps >= 0) or np.all(steps <= 0))
+    if not is_ordered or (width > 2 and (steps.size < 5 or not has_uneven_steps(np.sort(spectrum.mz)))):
+        raise InputError(
+            f"{table.place}, line {table.start}: has {width + table.row_numbers} columns of numbers and no "
+            "header that names m/z. Add one, or export m/z and intensity alone."
+        )
+    return spectrum
+
+
+def check_single(mz: Array, place: str, remedy: str) -> None:
+    """Refuse spectra that follow one another in a column, or take turns in it."""
+    steps = np.diff(mz)
+    if mz.size < 10 or np.all(steps > 0):
+        return
+    steps *= np.sign(np.median(steps)) or 1
+    restarts = np.flatnonzero(steps < -np.ptp(mz) / 2)
+    in_series = restarts.size and np.count_nonzero(steps < 0) <= min(1.5 * restarts.size, mz.size / 8)
+    # Two decimals at fine steps repeat an m/z too, but not every one equally often.
+    repeats = np.unique(mz, return_counts=True)[1]
+    if (in_series and _overlap(mz, restarts[0] + 1)) or (
+        repeats.size > 4 and repeats.min() == repeats.max() > 1
+    ):
+        raise InputError(f"{place}: its m/z values repeat, so it holds several spectra. {remedy}")
+
+
+def _overlap(mz: Array, cut: int) -> bool:
+    """Whether two stretches cover much the same range. A spectrum's own parts, out of order, do not."""
+    low, high = max(mz[:cut].min(), mz[cut:].min()), min(mz[:cut].max(), mz[cut:].max())
+    return bool(high - low > np.ptp(mz) / 4)
 
 
 def _read_quickly(table: Table, width: int, mark: str | None) -> Array | None:
     """None unless the file is tidy."""
-    if not table.delimiter or mark is None or mark == table.delimiter:
+    if not table.delimiter or table.row_numbers or mark is None or mark == table.delimiter:
         return None
     content = opening.read_bytes(table.path, limits.TEXT_SPECTRUM_BYTES)
     if len(content) > limits.POINTS and max(map(content.count, b"\r\n")) > limits.POINTS + 1000:

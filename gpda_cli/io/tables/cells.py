@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ \xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 UNCOMPUTED = "#UNCOMPUTED!"
 _ERRORS = {
     "#N/A",
@@ -24,7 +25,17 @@ _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or grouped(",").fullmatch(cell) or grouped(".").fullmatch(cell))
+    return any(form.fullmatch(cell) for form in (_NUMBER, grouped(","), grouped("."), _SPACED))
+
+
+def rough_value(cell: str) -> float:
+    """A number's value if its last point or comma is the decimal mark, which serves to put cells in order."""
+    return float(re.sub(r"[.,](?=.*[.,])", "", unspaced(cell)).replace(",", "."))
+
+
+def unspaced(cell: str) -> str:
+    """A number without the spaces between its thousands."""
+    return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell
 
 
 @functools.cache
@@ -48,6 +59,7 @@ def restore(cell: str) -> str:
 class Formatted(str):
     """A workbook's number in full. `shown` is how the workbook displays it, which is what a name needs."""
 
+    __slots__ = ("shown",)
     shown: str
 
 

@@ -24,6 +24,7 @@ _RANKS = {
     for rank, line in enumerate(lines)
     for word in line.split()
 }
+_MZ_WORDS = ("mz", "mass", "moverz", "centroidmass", "xthomsons", "xmasstocharge")
 _MZ_PREFIX = re.compile(r"^(?:x|m/?z[ _]?)", re.IGNORECASE)
 _SUBJECT_WORDS = re.compile(
     "patient|subject|donor|mouse|mice|animal|strain|isolate|individual|participant|person|specimen|volunteer"
@@ -42,7 +43,12 @@ def role(heading: str) -> str | None:
 
 
 def is_mz(heading: str) -> bool:
-    return plain(heading).startswith(("mz", "mass", "moverz")) or is_bin_index(heading)
+    return plain(heading).startswith(_MZ_WORDS) or is_bin_index(heading)
+
+
+def mentions_mz(heading: str) -> bool:
+    """Also with a name before it, as in `A m/z`."""
+    return is_mz(heading) or re.search(r"(?i)[\W_](?:m/?z|mass)\W*$", heading) is not None
 
 
 def is_bin_index(heading: str) -> bool:
@@ -55,8 +61,23 @@ def is_intensity(heading: str) -> bool:
     )
 
 
+def intensity_column(headings: Sequence[str]) -> int | None:
+    """Where a peak list gives no intensity, its next best measure of a peak's size stands in."""
+    words = [plain(heading) for heading in headings]
+    found = [i for i, heading in enumerate(headings) if is_intensity(heading)]
+    for others in (("height", "signal", "ycounts"), ("area", "peakarea"), ("sn", "snr")):
+        found += [i for i, word in enumerate(words) if word in others]
+    return found[0] if found else None
+
+
 def marks_peak_list(heading: str) -> bool:
-    return plain(heading) in {"sn", "snr", "res"} or plain(heading).startswith(("area", "resolution", "fwhm"))
+    word = plain(heading)
+    return word in {"sn", "snr", "res"} or word.startswith(("area", "resolution", "fwhm", "centroid"))
+
+
+def counts_spectra(heading: str) -> bool:
+    """Whether this column of a long table tells a sample's spectra apart."""
+    return plain(heading) in {"scan", "replicate", "rep", "spot", "run"}
 
 
 def mz_text(heading: str) -> str | None:
@@ -113,6 +134,10 @@ class Roles:
                     can_drop = name == "label" and row[name] != UNCOMPUTED
                     remedy = f", or add --drop-label {row[name]!r}" if can_drop else ""
                     raise InputError(f"{place}: in the {name} column, {cause}. Correct it{remedy}.")
+
+    def heading(self, name: str) -> str:
+        """The user's own heading for a column."""
+        return next((text for table in self._tables.values() for own, text in table if own == name), name)
 
     def knows(self, name: str) -> bool:
         """Whether the user has said anything of this role."""

@@ -2,18 +2,31 @@
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import is_number
+from gpda_cli.io.tables.cells import is_number, rough_value
 
 #: A line number and the line's trimmed cells.
 Row: TypeAlias = tuple[int, list[str]]
-Kind: TypeAlias = Literal["spectrum", "sheet", "matrix", "transposed"]
-#: The kind, the line of the header or else of the first row, and the header.
-Layout: TypeAlias = tuple[Kind, int, list[str]]
+Kind: TypeAlias = Literal["spectrum", "long", "paired", "sheet", "matrix", "transposed"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` is the line of the header, or else of the first row.
+
+    With `row_numbers`, each row starts with its own number, which is no part of the table or its header.
+    """
+
+    kind: Kind
+    start: int
+    header: list[str]
+    row_numbers: bool = False
 
 
 def is_numeric(cells: list[str]) -> bool:
@@ -25,14 +38,29 @@ def roles(cells: list[str], chosen: Collection[str] = ()) -> set[str]:
     named = {columns.plain(heading) for heading in chosen}
     return {
         role
-        for cell in cells[:200]
+        for cell in cells[:200] + cells[200:][-20:]
         if (role := columns.role(cell) or (cell if columns.plain(cell) in named else None))
     }
 
 
 def recognise(head: list[Row], path: Path, chosen: Collection[str] = ()) -> Layout:
-    found = _samples_by_row(head, chosen) or _headed_spectrum(head) or _mz_down_the_rows(head)
-    return found or _bare_numbers(head, path)
+    """The first layout that claims the table. The more particular ones are asked first."""
+    found = (
+        _long(head, chosen)
+        or _paired(head)
+        or _after_row_numbers(head, chosen)
+        or _samples_by_row(head, chosen)
+        or _headed_spectrum(head)
+        or _mz_down_the_rows(head)
+        or _under_no_known_heading(head)
+    )
+    if found is None:
+        raise InputError(
+            f"{path}: holds neither rows of m/z and intensity nor a header with a 'sample' or 'path' column: "
+            f"it starts {some(head[0][1][:40], 12)[:200]}. "
+            "Add a header, or name the columns with --sample-column and --label-column."
+        )
+    return found
 
 
 def as_sheet(head: list[Row], chosen: Collection[str]) -> Layout:
@@ -40,18 +68,80 @@ def as_sheet(head: list[Row], chosen: Collection[str]) -> Layout:
     wide = [
         (line, cells) for line, cells in head if len(cells) + 1 >= _usual_width(head) and len(cells) > 1
     ] or head
-    return "sheet", *next((row for row in wide if roles(row[1], chosen)), wide[0])
+    return Layout("sheet", *next((row for row in wide if roles(row[1], chosen)), wide[0]))
 
 
 def _usual_width(head: list[Row]) -> int:
     return Counter(len(cells) for _, cells in head[len(head) // 2 :][-10:]).most_common(1)[0][0]
 
 
+def _column(rows: list[Row], place: int) -> list[str]:
+    return [cells[place] for _, cells in rows if place < len(cells) and cells[place]]
+
+
+def _runs_one_way(cells: list[str]) -> bool:
+    if not all(map(is_number, cells)):
+        return False
+    steps = [after - before for before, after in pairwise(map(rough_value, cells))]
+    return all(step > 0 for step in steps) or all(step < 0 for step in steps)
+
+
+def _long(head: list[Row], chosen: Collection[str]) -> Layout | None:
+    """One row a point, with a column that says whose point it is."""
+    for i, (line, cells) in enumerate(head[:-2]):
+        if 2 < len(cells) < 50 and not is_number(cells[0]) and _names_a_spectrum(cells):
+            masses = _column(head[i + 1 :], [*map(columns.is_mz, cells)].index(True))
+            for place, heading in enumerate(cells):
+                is_name = roles([heading], chosen) - {"label", "group", "batch"}
+                names = _column(head[i + 1 :], place)
+                repeats = 2 * len(set(names)) <= len(names) or 2 * len(set(masses)) <= len(masses)
+                if (is_name or columns.counts_spectra(heading)) and names and repeats:
+                    return Layout("long", line, cells)
+    return None
+
+
+def _paired(head: list[Row]) -> Layout | None:
+    """Each spectrum has a column of m/z, and its intensities in the next."""
+    for i, (line, cells) in enumerate(head[:-1]):
+        if len(cells) >= 4 and columns.mentions_mz(cells[0]):
+            filled = [place for place, cell in enumerate(cells) if cell]
+            masses = [place for place in filled if columns.mentions_mz(cells[place])]
+            axes = (_column(head[i + 1 :], place)[1:] for place in masses)
+            if len(masses) > 1 and filled == [p + side for p in masses for side in (0, 1)]:
+                return Layout("paired", line, cells) if all(map(_runs_one_way, axes)) else None
+    return None
+
+
+def _after_row_numbers(head: list[Row], chosen: Collection[str]) -> Layout | None:
+    """R, pandas and Agilent number the rows, and put m/z in the second column."""
+    width = _usual_width(head)
+    rows = [row for row in head if len(row[1]) == width and row[1][0].isdecimal()]
+    numbers = [int(cells[0]) for _, cells in rows if len(cells[0]) < 10]
+    if width < 3 or len(numbers) < 5 or numbers[0] > 1 or any(b != a + 1 for a, b in pairwise(numbers)):
+        return None
+    above = [row for row in head if row[0] < rows[0][0] and len(row[1]) >= width - 1][-1:]
+    header = above[0][1] if above else [""] * width
+    corner, header = ["", *header][-width], header[-(width - 1) :]
+    if columns.is_mz(corner) or any(columns.role(cell) in ("label", "path") for cell in header):
+        return None
+    if width > 3:
+        return Layout("transposed", above[0][0], header, True) if _is_transposed(header) else None
+    if _names_a_spectrum(header):
+        return Layout("spectrum", above[0][0], header, row_numbers=True)
+    if columns.is_mz(header[0]) or (_runs_one_way(_column(rows, 1)) and not roles([corner], chosen)):
+        return Layout("spectrum", rows[0][0], [], row_numbers=True)
+    return None
+
+
+def _is_transposed(header: list[str]) -> bool:
+    return columns.is_mz(header[0]) and not _names_a_spectrum(header)
+
+
 def _mz_down_the_rows(head: list[Row]) -> Layout | None:
     if _usual_width(head) > 2 and is_number(head[-1][1][0]):
         for line, cells in head[:-1]:
             if columns.is_mz(cells[0]) and len(cells) >= _usual_width(head):
-                return "transposed", line, cells
+                return Layout("transposed", line, cells)
     return None
 
 
@@ -63,56 +153,58 @@ def _samples_by_row(head: list[Row], chosen: Collection[str]) -> Layout | None:
         return None  # Labels along a row: the samples are columns.
     below_text = False
     for line, cells in head:
-        if len(cells) + 1 < width or (len(cells) < 2 and width > 1) or is_numeric(cells):
+        if len(cells) + 1 < width or (len(cells) < 2 and width > 1):
             continue
         found = roles(cells, chosen)
+        if is_numeric(cells) and (below_text or not found):
+            continue
         numbered = sum(columns.mz_text(cell) is not None for cell in cells)
-        # Below other headings, a row that lacks its first cell is a faulty row and no header.
-        if (found or not (cells[0] or below_text)) and numbered >= 2 and not columns.is_mz(cells[0]):
-            return "matrix", line, cells
+        if columns.is_mz(cells[0]):
+            # In the corner, `m/z` heads the row beside it if the column below it holds names.
+            is_header = not any(is_number(below[0]) for number, below in head if number > line)
+        else:
+            # Below other headings, a row that lacks its first cell is a faulty row and no header.
+            is_header = bool(found) or not (cells[0] or below_text)
+        if is_header and numbered >= 2:
+            return Layout("matrix", line, cells)
         if len(found) > 1 or (found and not ends_in_numbers and not _names_a_spectrum(cells)):
-            return "sheet", line, cells
+            return Layout("sheet", line, cells)
         below_text = below_text or (all(cells[1:]) and len(cells) >= width)
     return None
 
 
 def _names_a_spectrum(cells: list[str]) -> bool:
-    intensities = sum(map(columns.is_intensity, cells))
-    single = intensities == 1 or (intensities > 1 and any(map(columns.marks_peak_list, cells)))
-    return single and any(map(columns.is_mz, cells)) and not cells[0].startswith("#")
+    if cells[0].startswith("#") or not any(map(columns.is_mz, cells[:50])):
+        return False
+    intensities, is_list = sum(map(columns.is_intensity, cells)), any(map(columns.marks_peak_list, cells))
+    if intensities == 0 and columns.intensity_column(cells) is not None:
+        return len([cell for cell in cells if cell]) == 2 or is_list
+    return intensities == 1 or (intensities > 1 and is_list)
 
 
 def _headed_spectrum(head: list[Row]) -> Layout | None:
-    headers = [
-        i for i, (_, cells) in enumerate(head[:-1]) if not is_number(cells[0]) and _names_a_spectrum(cells)
-    ]
+    headers = [i for i, (_, cells) in enumerate(head) if not is_number(cells[0]) and _names_a_spectrum(cells)]
     if not headers:
         return None
-    (line, header), (next_line, below) = head[headers[-1] : headers[-1] + 2]
-    has_units_row = not any(character.isdigit() for character in "".join(below))
-    return "spectrum", next_line if has_units_row else line, header
+    layout = Layout("spectrum", *head[headers[-1]])
+    for line, below in head[headers[-1] + 1 :][:1]:
+        if not any(character.isdigit() for character in "".join(below)):
+            return replace(layout, start=line)  # a row of units
+    return layout
 
 
-def _bare_numbers(head: list[Row], path: Path) -> Layout:
+def _under_no_known_heading(head: list[Row]) -> Layout | None:
+    """Rows of numbers. Their reader refuses them unless the first column behaves as m/z does."""
     # Preambles can hold a lone line of numbers, so the data start where two such lines meet.
     begins = [is_number(cells[0]) for _, cells in head] + [True]
     first = next((i for i, (_, cells) in enumerate(head) if is_numeric(cells) and begins[i + 1]), None)
     if first is None:
-        raise InputError(
-            f"{path}: holds neither rows of m/z and intensity nor a header with a 'sample' or 'path' column: "
-            f"it starts {some(head[0][1][:40], 12)[:200]}. "
-            "Add a header, or name the columns with --sample-column and --label-column."
-        )
+        return None
     width = len(head[first][1])
     while first and begins[first - 1] and len(head[first - 1][1]) > 1:
         first -= 1  # a faulty row, which the reader will name
-    if width == 2:
-        return "spectrum", head[first][0], []
     above = [row for row in head[:first] if len(row[1]) >= width - 1]
-    if not above:
-        raise InputError(
-            f"{path}, line {head[first][0]}: has {width} columns of numbers and no header. "
-            "Add a header, or export m/z and intensity alone."
-        )
+    if width == 2 or not above:
+        return Layout("spectrum", head[first][0], [])
     line, header = above[0]
-    return "transposed", line, [""] * (width - len(header)) + header
+    return Layout("transposed", line, [""] * (width - len(header)) + header)

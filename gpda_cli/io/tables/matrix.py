@@ -1,7 +1,6 @@
 """Matrices: many spectra on one m/z axis, as rows or as columns."""
 
 import logging
-import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import spool_beside, spool_samples
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import is_number, is_summary, shown, was_a_number
+from gpda_cli.io.tables.cells import is_number, is_summary, rough_value, shown, was_a_number
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
@@ -90,8 +89,8 @@ def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
     mz, order = _axis((own if own.mark else numbers).read(headings, table.start, start + 1), table)
     _check_not_sideways(table, start, mz)
     names = roles.names(header[:start] + header[stop:], table.path)
-    if "sample" not in names and start and not names[0]:
-        names[0] = "sample"  # R and pandas leave the row names unheaded
+    if "sample" not in names and start and (not names[0] or columns.is_mz(names[0])):
+        names[0] = "sample"  # R and pandas leave the row names unheaded, and others head the whole row
     for count, (line, cells) in enumerate(table.rows(), start=1):
         if len(cells) == 1 and cells[0].startswith("#"):
             continue
@@ -118,7 +117,7 @@ def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
     """With numbered samples across the top and m/z down the side, a table looks much the same."""
     first = [cells[0] for line, cells in table.head[:-1] if line > table.start]
     if start == 1 and len(first) >= 3 and all(map(is_number, first)) and np.all(mz % 1 == 0):
-        side = np.array([float(re.sub(r"[.,](?=.*[.,])", "", cell).replace(",", ".")) for cell in first])
+        side = np.array([rough_value(cell) for cell in first])
         ordered = np.all(np.diff(side) > 0) or np.all(np.diff(side) < 0)
         if ordered and (np.any(side % 1) or (not table.header[0] and side.min() > mz.max())):
             raise InputError(
@@ -129,6 +128,13 @@ def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
 
 def _is_note(heading: str) -> bool:
     return columns.plain(heading).startswith(("note", "remark", "comment"))
+
+
+def _follows(column: Array, mz: Array) -> bool:
+    """Whether a column runs through the axis' own range, step by step."""
+    if mz.size < 20 or not np.all(np.diff(column) * np.diff(mz) > 0):
+        return False
+    return bool(np.abs(column - mz).max() < np.ptp(mz) / 2)
 
 
 def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
@@ -174,6 +180,11 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
         raise InputError(
             f"{table.path}, line {table.start}: it is not clear where the m/z values are. "
             "Head the first column 'mz' if it holds them, or 'sample' if it holds names."
+        )
+    if axes := [table.header[i] for i in kept[1:] if _follows(values[:, i], values[:, 0])]:
+        raise InputError(
+            f"{table.path}, line {table.start}: the column {some(axes, 3)} looks like more m/z values, and "
+            "not intensities. If each spectrum has its own, head them 'mz A,intensity A,mz B,intensity B'."
         )
     mz, order = _axis(values[:, 0], table)
     names = roles.names([cells[0] for cells in described], table.path)

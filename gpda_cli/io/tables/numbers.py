@@ -11,7 +11,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.io.tables.cells import grouped, is_number, spreadsheet_fault
+from gpda_cli.io.tables.cells import grouped, is_number, spreadsheet_fault, unspaced
 
 _OTHER = {".": ",", ",": "."}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -44,7 +44,7 @@ class NumberReader:
         return "."
 
     def read_one(self, cell: str, line: int, column: int) -> float:
-        text, mark = cell.replace("\N{MINUS SIGN}", "-"), self.mark or "."
+        text, mark = unspaced(cell.replace("\N{MINUS SIGN}", "-")), self.mark or "."
         place, other = f"{self.path}, line {line}, column {column}", _OTHER[mark]
         if self.mark is None and _EITHER.fullmatch(text):
             raise InputError(
@@ -66,7 +66,7 @@ class NumberReader:
             found = spreadsheet_fault(cell) or (
                 f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
             )
-        raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark and no spaces.")
+        raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark.")
 
     def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
         """A whole row at once, and cell by cell if anything in it is odd."""

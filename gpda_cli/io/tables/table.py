@@ -5,12 +5,12 @@ import logging
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 from gpda_cli.errors import InputError, some
-from gpda_cli.io.files import opening
+from gpda_cli.io.files import encodings, opening
 from gpda_cli.io.tables.cells import restore
 from gpda_cli.io.tables.layout import Kind, Layout, Row, as_sheet, is_numeric, recognise, roles
 from gpda_cli.io.tables.numbers import NumberReader
@@ -18,7 +18,7 @@ from gpda_cli.io.tables.workbook import Worksheet, visible_worksheets
 
 log = logging.getLogger("gpda")
 
-_NAMES = {"cp1252": "Windows-1252", "cp932": "Shift JIS (cp932)", "gb18030": "Chinese (GB 18030)"}
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DELIMITERS = "\t;,| "
 _ONLY_NUMBERS = re.compile(r"\s*-?\d[\d\s.,;eE+-]*")
 _HEAD_LINES = 200
@@ -27,26 +27,49 @@ _HEAD_CHARACTERS = 200_000
 
 @dataclass
 class Table:
-    """A table whose first lines have been looked at. `start` is the line of its header or first row."""
+    """A table whose first lines, `head`, have been looked at. `start` is the line of its header or first row.
+
+    `worksheet` is its title, if it is in a workbook, and `other_worksheets` are those that are not read.
+    """
 
     path: Path
     delimiter: str
     kind: Kind
     start: int
     header: list[str]
+    row_numbers: bool
     head: list[Row]
-    worksheet: Worksheet | None = None
+    worksheet: str | None = None
     other_worksheets: tuple[str, ...] = ()
     _guessed: list[str] = field(default_factory=list)
     _told: bool = False
 
+    @classmethod
+    def of(
+        cls, path: Path, delimiter: str, layout: Layout, head: list[Row], worksheet: str | None = None
+    ) -> "Table":
+        if layout.row_numbers:
+            head = [(line, cells[1:] or [""]) for line, cells in head]
+        if layout.kind == "spectrum":  # A folder's tables are all kept, so each must be small.
+            head = head[: sum(line < layout.start for line, _ in head) + 14]
+        start, header = layout.start, layout.header
+        return cls(path, delimiter, layout.kind, start, header, layout.row_numbers, head, worksheet)
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}" + f", worksheet {self.worksheet!r}" * (self.worksheet is not None)
+
+    def _cells(self) -> Worksheet:
+        return next(sheet for sheet in visible_worksheets(self.path) if sheet.title == self.worksheet)
+
     def rows(self) -> Iterator[Row]:
         """The rows below the header, less blank ones."""
-        if self.worksheet:
-            rows: Iterator[Row] = ((line, list(cells)) for line, cells in self.worksheet.rows)
+        if self.worksheet is not None:
+            rows: Iterator[Row] = ((line, list(cells)) for line, cells in self._cells().rows)
         else:
             rows = _split(opening.read_lines(self.path, self._guessed.append), self.delimiter, self.path)
-        return (row for row in rows if row[0] >= self.start + bool(self.header))
+        rows = (row for row in rows if row[0] >= self.start + bool(self.header))
+        return ((line, cells[1:] or [""]) for line, cells in rows) if self.row_numbers else rows
 
     def numbers(
         self, cells_of: Callable[[list[str]], Iterable[str]], headings: Iterable[str] = ()
@@ -69,58 +92,66 @@ class Table:
         if self._guessed and (odd := list(dict.fromkeys(text for text in texts if not text.isascii()))):
             log.warning(
                 "%s: is not UTF-8, and was read as %s, which is a guess. If %s is wrong, save it as UTF-8.",
-                *(self.path, _NAMES.get(self._guessed[0], self._guessed[0]), some(odd, 3)),
+                *(self.path, encodings.name_of(self._guessed[0]), some(odd, 3)),
             )
-        if self.worksheet and self.other_worksheets:
+        if self.other_worksheets:
             log.warning(
                 "%s: only the worksheet %r was read, and not %s. If they belong together, join them.",
-                *(self.path, self.worksheet.title, some(self.other_worksheets)),
+                *(self.path, self.worksheet, some(self.other_worksheets)),
             )
-        if self.worksheet and self.worksheet.hidden_rows:
+        if self.worksheet is not None and (hidden := self._cells().hidden_rows):
             log.warning(
-                "%s: its %d hidden rows were read too. Delete them to leave them out.",
-                self.path,
-                self.worksheet.hidden_rows,
+                "%s: its %d hidden rows were read too. Delete them to leave them out.", self.path, hidden
             )
 
 
-def open_table(path: Path, chosen: Collection[str] = (), is_sheet: bool = False) -> Table:
-    """`chosen` are headings that the user has named."""
+def open_tables(path: Path, chosen: Collection[str] = (), is_sheet: bool = False) -> list[Table]:
+    """A file's table, or one for each worksheet that holds a spectrum. `chosen` are the user's headings."""
 
     def layout(head: list[Row]) -> Layout:
         return as_sheet(head, chosen) if is_sheet else recognise(head, path, chosen)
 
     start = opening.read_start(path, 4)
     if opening.ending(path) == ".xlsx" or start == b"PK\x03\x04":
-        return _first_table_of_workbook(path, layout, chosen)
-    if start == b"\xd0\xcf\x11\xe0":
+        return _tables_of_workbook(path, layout, chosen)
+    if start == OLD_WORKBOOK:
         raise InputError(f"{path}: is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
     lines = _first_lines(path)
     delimiter = _delimiter(lines, path, chosen)
     head = list(_split(lines, delimiter, path, strict=False))
     if not head:
         raise InputError(f"{path}: is empty. Export it again.")
-    return Table(path, delimiter, *layout(head), head)
+    return [Table.of(path, delimiter, layout(head), head)]
 
 
-def _first_table_of_workbook(
+def open_sheet(path: Path, chosen: Collection[str] = ()) -> Table:
+    """A table that is known to have headings, whatever they are."""
+    return open_tables(path, chosen, is_sheet=True)[0]
+
+
+def _tables_of_workbook(
     path: Path, layout: Callable[[list[Row]], Layout], chosen: Collection[str]
-) -> Table:
+) -> list[Table]:
     tables = []
     for worksheet in visible_worksheets(path):
         if head := worksheet.rows[:_HEAD_LINES]:
             with suppress(InputError):
-                tables.append(Table(path, "", *layout(head), head, worksheet))
+                tables.append(Table.of(path, "", layout(head), head, worksheet.title))
     if not tables:
         raise InputError(
             f"{path}: no visible worksheet has a header with a 'sample', 'path' or 'mz' column. Add one."
         )
-    first, *others = [
-        table for table in tables if table.kind != "sheet" or roles(table.header, chosen)
-    ] or tables
-    return replace(
-        first, other_worksheets=tuple(table.worksheet.title for table in others if table.worksheet)
+    tables = [table for table in tables if table.kind != "sheet" or roles(table.header, chosen)] or tables
+    used = (
+        [table for table in tables if table.kind == "spectrum"]
+        if tables[0].kind == "spectrum"
+        else tables[:1]
     )
+    titles = {table.worksheet for table in used}
+    used[0].other_worksheets = tuple(
+        str(table.worksheet) for table in tables if table.worksheet not in titles
+    )
+    return used
 
 
 def _first_lines(path: Path) -> list[str]:
@@ -165,7 +196,9 @@ def _delimiter(lines: list[str], path: Path, chosen: Collection[str]) -> str:
         rows = [cells for _, cells in _split(lines[:12] + lines[12:][-12:], delimiter, path, strict=False)]
         last = rows[len(rows) // 2 :][-10:]
         splits = 2 * sum(len(cells) > 1 for cells in last) > len(last)
-        numeric = 2 * sum(is_numeric(cells) for cells in last) > len(last)
+        # Split at its commas, `200,5 300,25` has the number `5 300` in the middle.
+        whole = [cells for cells in last if delimiter != "," or " " not in "".join(cells)]
+        numeric = 2 * sum(map(is_numeric, whole)) > len(last)
         headed = splits and delimiter != " " and any(roles(cells, chosen) for cells in rows if len(cells) > 1)
         return numeric, headed, splits and delimiter != " ", delimiter == "," and not splits
 

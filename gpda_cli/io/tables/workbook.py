@@ -1,9 +1,12 @@
 """The cells of an .xlsx workbook, as its user sees them."""
 
 import datetime
+import functools
+import os
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -11,7 +14,7 @@ from typing import Any
 
 from gpda_cli import limits
 from gpda_cli.errors import InputError
-from gpda_cli.io.files import opening
+from gpda_cli.io.files import archives, opening
 from gpda_cli.io.tables.cells import UNCOMPUTED, Formatted, restore
 from gpda_cli.io.tables.layout import Row
 
@@ -36,54 +39,79 @@ class Worksheet:
 
 
 def visible_worksheets(path: Path) -> list[Worksheet]:
+    status = os.stat(inside[0].path if (inside := archives.find(path)) else path)
+    return _worksheets(path, status.st_ino, status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=2)
+def _worksheets(path: Path, *version: int) -> list[Worksheet]:
     import openpyxl
 
     content = BytesIO(opening.read_bytes(path))
     try:
         with warnings.catch_warnings(action="ignore"):
             packed = zipfile.ZipFile(content)
-            if sum(member.file_size for member in packed.infolist()) > limits.UNPACKED_BYTES:
-                raise opening.too_large(path, limits.UNPACKED_BYTES)
-            book = openpyxl.load_workbook(content, data_only=True)
-            parts = (packed.read(name) for name in packed.namelist() if "worksheets/" in name)
-            # Only a second reading tells a formula that was never computed from an empty cell.
-            formulas = (
-                openpyxl.load_workbook(content)
-                if any(re.search(rb"[<:]f[ >]", part) for part in parts)
-                else book
-            )
-            return [
-                _read(sheet, formulas[sheet.title])
-                for sheet in book.worksheets
-                if sheet.sheet_state == "visible"
-            ]
-    except InputError:
+            if (size := sum(member.file_size for member in packed.infolist())) > limits.WORKBOOK_BYTES:
+                raise InputError(
+                    f"{path}: is too large: {size / 1024**2:,.0f} MiB unpacked, where the limit for a "
+                    f"workbook is {limits.WORKBOOK_BYTES / 1024**2:,.0f} MiB. Save it as CSV."
+                )
+            # Read only, it streams the cells, and does not look for drawings that R's writer leaves out.
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+            formulas = functools.cache(lambda: openpyxl.load_workbook(content, read_only=True))
+            found = []
+            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+                source = packed.read(sheet._worksheet_path)
+                # Only a second reading tells a formula that was never computed from an empty cell.
+                second = formulas()[sheet.title] if re.search(rb"[<:]f[ >]", source) else None
+                found.append(_read(sheet, second, source))
+            return found
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path}: is not a readable .xlsx workbook. Save it again, or as CSV.") from error
 
 
-def _read(sheet: Any, formulas: Any) -> Worksheet:
-    grid: dict[int, dict[int, str]] = {}
-    # Iterating over the sheet would make a cell for every blank, up to the last formatted one.
-    for (row, column), cell in sheet._cells.items():
-        if cell.value is not None and (text := _text(cell.value, cell.number_format or "")):
-            grid.setdefault(row, {})[column] = text
-        elif cell.data_type == "n" and formulas.cell(row, column).data_type == "f":
-            grid.setdefault(row, {})[column] = UNCOMPUTED
-    for merged in sheet.merged_cells.ranges:
-        first = grid.get(merged.min_row, {})
-        is_title = len(first) == 1 and merged.max_col > merged.min_col
-        if merged.min_col in first and not is_title:
-            for row, column in merged.cells:
-                grid.setdefault(row, {})[column] = first[merged.min_col]
-    left = min((min(cells) for cells in grid.values()), default=1)
-    rows = [
-        (row, [cells.get(i, "") for i in range(left, max(cells) + 1)]) for row, cells in sorted(grid.items())
-    ]
-    return Worksheet(
-        sheet.title, rows, sum(row in grid and bool(d.hidden) for row, d in sheet.row_dimensions.items())
-    )
+def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
+    sheet.reset_dimensions()  # Some writers declare too few cells, and Excel every formatted one.
+    return enumerate(sheet.iter_rows(), start=1)
+
+
+def _read(sheet: Any, formulas: Any, source: bytes) -> Worksheet:
+    from openpyxl.utils import range_boundaries
+
+    uncomputed = set()
+    if formulas is not None:
+        uncomputed = {(row, c.column) for row, cells in _rows(formulas) for c in cells if c.data_type == "f"}
+    grid: dict[int, list[str]] = {}
+    for row, cells in _rows(sheet):
+        texts = [
+            _text(cell.value, cell.number_format or "")
+            if cell.value is not None
+            else UNCOMPUTED * (cell.data_type == "n" and (row, column) in uncomputed)
+            for column, cell in enumerate(cells, start=1)
+        ]
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts:
+            grid[row] = texts
+    for merged in re.findall(rb'[<:]mergeCell\s[^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"', source):
+        _fill(grid, *range_boundaries(merged.decode()))
+    left = min((next(i for i, text in enumerate(texts) if text) for texts in grid.values()), default=0)
+    hidden = re.findall(rb'[<:]row(?=[^>]*\shidden="(?:1|true)")[^>]*?\sr="(\d+)"', source)
+    rows = [(row, texts[left:]) for row, texts in sorted(grid.items())]
+    return Worksheet(sheet.title, rows, sum(int(row) in grid for row in hidden))
+
+
+def _fill(grid: dict[int, list[str]], left: int, top: int, right: int, bottom: int) -> None:
+    """Give every cell of a merged range its text, unless it is a title across the table."""
+    first = grid.get(top, [])
+    is_title = sum(map(bool, first)) == 1 and right > left
+    if len(first) >= left and (text := first[left - 1]) and not is_title:
+        for row in range(top, min(bottom, max(grid)) + 1):
+            texts = grid.setdefault(row, [])
+            texts += [""] * (right - len(texts))
+            texts[left - 1 : right] = [text] * (right - left + 1)
 
 
 def _text(value: object, pattern: str) -> str:
@@ -92,8 +120,11 @@ def _text(value: object, pattern: str) -> str:
         return _date(value, pattern)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return restore(str(value).strip())
-    exact = Formatted(int(value) if float(value).is_integer() else value)
-    exact.shown = _number(value, pattern) or str(exact)
+    text = str(int(value) if float(value).is_integer() else value)
+    if pattern == "General" or (displayed := _number(value, pattern) or text) == text:
+        return text
+    exact = Formatted(text)
+    exact.shown = displayed
     return exact
 
 

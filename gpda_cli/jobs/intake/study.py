@@ -1,5 +1,6 @@
 """Labelled spectra that are ready to be fitted: their classes, subjects and batches."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -94,6 +95,13 @@ def load_study(
     sheet, data = to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
     if not any(sheet.columns.get("label", [])):
+        few = [name for name, cells in sheet.columns.items() if 1 < len(set(cells)) <= len(cells) / 2]
+        if headings := [inputs.heading(name) for name in few if name not in inputs.assumed]:
+            others = f" Others that could be: {some(headings[1:])}." * (len(headings) > 1)
+            raise InputError(
+                f"the spectra have no labels. If the column {headings[0]!r} holds the classes, "
+                f"add --label-column {shlex.quote(headings[0])}.{others}"
+            )
         raise InputError(
             "the spectra have no labels. Give a sheet with a 'label' column, as INPUT or with --labels, "
             "choose its column with --label-column, or keep each class in a folder and add --folder-labels."

@@ -9,7 +9,7 @@ import numpy as np
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.io.tables.table import open_table
+from gpda_cli.io.tables.table import open_sheet
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Validation:
     @classmethod
     def load(cls, path: Path) -> "Validation":
         """From the table that `gpda predict` wrote."""
-        table = open_table(path, is_sheet=True)
+        table = open_sheet(path)
         header = table.header
         if header[:2] != ["sample", "predicted"] or "outlier" not in header:
             raise InputError(
