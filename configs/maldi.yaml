@@ -31,7 +31,7 @@ preprocess:
     min_snr: 3.0
 
   align:
-    tolerance_ppm: auto       # the largest shift that is corrected; auto is 2000, or less for narrow peaks
+    tolerance_ppm: auto       # the largest shift that is corrected; auto is five peak widths, up to 2000
     warp: linear              # how the shift in ppm varies along m/z: shift (not at all), linear or quadratic
     calibrants_mz: []         # known masses to align to; if empty, peaks that the training spectra share
 

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, SAMPLES, read_rows
+from helpers import MZ, ROOT, SAMPLES, profile, read_rows, write_rows, write_spectrum
 
 
 def blocks(page, language):
@@ -33,6 +33,23 @@ def test_the_commands_of_the_nextflow_example(gpda):
         Path(name).symlink_to(SAMPLES / name)
     run_all(gpda, blocks("docs/pipelines.md", "nextflow").replace("${task.cpus}", "1"))
     assert len(read_rows(Path("predictions.csv"))) == 5
+
+
+def test_every_example_in_the_help(gpda):
+    rows = [
+        (f"spectra/{label}/p{label}{i}/{i}.csv", label) for label in ("cancer", "healthy") for i in range(5)
+    ]
+    for seed, (path, _) in enumerate([*rows, ("new/a.csv", "")]):
+        write_spectrum(path, profile(seed)[::4], MZ[::4])
+    write_rows("samples.csv", [("path", "label"), *rows])
+    commands = re.findall(r"^  (\w+)  ", gpda("--help").out.partition("Commands:")[2], re.MULTILINE)
+    assert len(commands) > 10
+    for words in [[], *([name] for name in sorted(commands, key=lambda name: name != "fit"))]:
+        text = gpda(*words, "--help").out
+        run_all(gpda, text.partition("Example")[2].partition("\n\n")[0])
+    patterns = re.findall(r"'(\S*\{\w+\}\S*)'", gpda("sheet", "--help").out)
+    assert patterns.count("{label}/{group}") == 2
+    assert {row["label"] for row in read_rows(Path("samples.csv"))} == {"cancer", "healthy"}
 
 
 def test_the_python_example(gpda):

@@ -83,7 +83,8 @@ def test_windows_gets_at_most_61_workers(monkeypatch):
 def test_the_screen_gets_no_matrix_and_the_help_no_python_types(gpda, monkeypatch):
     for command in ("run", "cv", "predict", "select", "simulate", "config", "report"):
         assert not any(
-            word in gpda(command, "--help").out for word in ("<int", "<str", "<float", "Path", "|None", "{")
+            word in gpda(command, "--help").out
+            for word in ("<int", "<str", "<float", "Path", "|None", "{I", "{M")
         )
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert "too large for the screen" in gpda("preprocess", SAMPLES / "new", code=2).err

@@ -292,6 +292,33 @@ def test_isotopes_keep_their_places_and_a_small_drift_is_mended():
         )
 
 
+def sharp(masses, width_ppm, seed, shift_ppm=0.0):
+    """Peaks of one resolution, with the zeros between them left out, as an Orbitrap saves them."""
+    rng, step = np.random.default_rng(seed), width_ppm * 1e-6 / 4
+    places = np.log(masses / 100) / step + shift_ppm * 1e-6 / step
+    points = np.unique([*(np.round(places)[:, None] + np.arange(-7, 8)).ravel(), 0, 1, round(0.7 / step)])
+    heights = rng.lognormal(9, 0.7, masses.size)
+    return 100 * np.exp(points * step), (
+        heights @ np.exp(-0.5 * ((points - places[:, None]) / 1.7) ** 2)
+    ).round()
+
+
+@pytest.mark.parametrize("width_ppm", [12, 60, 300])
+def test_alignment_follows_the_resolution_and_leaves_a_blank_alone(width_ppm, rng):
+    own = np.sort(rng.uniform(103, 195, 25))
+    own = own[np.append(True, np.diff(np.log(own)) > 30e-6 * width_ppm)]
+    # Each class has a neighbour that the other lacks, and the blank has only near misses.
+    classes = [np.sort([*own, *own[k::4] * (1 + 4e-6 * width_ppm)]) for k in (0, 1)]
+    blank = own[:10] * (1 + 1e-6 * width_ppm * np.resize([-4, 2, -2.5, 4, 3, -1.5], 10))
+    drifts = [0, 0, 0, 0, 0, 0, 0, width_ppm]
+    spectra = [sharp(classes[i % 2], width_ppm, i, drift) for i, drift in enumerate(drifts)]
+    frame = Preprocessor().fit_transform([*spectra, sharp(blank, width_ppm, 9)])
+    for (_, row), masses in zip(frame.iterrows(), [own] * 8 + [blank], strict=True):
+        for mass in masses:
+            peak = row.loc[mass * (1 - 1.5e-6 * width_ppm) : mass * (1 + 1.5e-6 * width_ppm)] ** 2
+            assert abs(np.average(peak.index, weights=peak) / mass - 1) < 0.2e-6 * width_ppm
+
+
 def test_a_warp_that_would_lower_agreement_is_not_applied(monkeypatch):
     fitted = Preprocessor().fit([(MZ, profile(i)) for i in range(4)])
     monkeypatch.setattr(align, "fit_warp", lambda *_: align.Warp(9, np.array([1e-3]), shift_ppm=1000))

@@ -41,7 +41,7 @@ app = typer.Typer(
 class _Command(TyperCommand):
     def get_help(self, ctx: Any) -> str:
         """Some versions of Typer print an argument's Python type, which means nothing to a user."""
-        text = re.sub(r"\{(\w+\.{0,3})\}\.{0,3}", r"\1", super().get_help(ctx))
+        text = re.sub(r"\{([A-Z_]+\.{0,3})\}\.{0,3}", r"\1", super().get_help(ctx))
         return re.sub(r"<[\w\[\] ]+>", lambda found: " " * len(found[0]), text)
 
 

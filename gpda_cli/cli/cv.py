@@ -54,7 +54,7 @@ def run(
 
     \b
     Example:
-      gpda cv samples.csv -o cv --repeats 5 --compare svm-l2,forest
+      gpda cv samples.csv -o cv --repeats 2 --compare lda
     """
     threads = options.start(quiet, verbose, threads)
     folder, peers = None if str(output) == "-" else output, options.peers(compare)

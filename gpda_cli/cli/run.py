@@ -1,3 +1,4 @@
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
     from gpda_cli.io.inputs.samples import Inputs
+    from gpda_cli.jobs.intake.processed import Processed
 
 
 @reads_inputs
@@ -52,7 +54,7 @@ def run(
     from gpda_cli.jobs.cv.results import Results
     from gpda_cli.jobs.fit import train
     from gpda_cli.jobs.intake.study import load_study
-    from gpda_cli.jobs.preprocess import with_quality_table
+    from gpda_cli.jobs.preprocess import quality_row
     from gpda_cli.parallel.workers import collect, running
     from gpda_cli.report import study_folder
 
@@ -61,22 +63,22 @@ def run(
         found = _labelled(inputs, reading)
     check_outputs(study_folder.outputs(output), found.paths(config))
     cv_folder.check_replaceable(output / "cv")
-    with console.hearing() as more:
-        study = load_study(
-            found,
-            settings.preprocess,
-            skip_bad,
-            console.progress,
-            keep_raw=True,
-            watch=lambda items: with_quality_table(items, output / "qc.csv", settings.preprocess),
-        )
+    quality: list[list[object]] = []
+
+    def watch(items: Iterable["Processed"]) -> Iterator["Processed"]:
+        for item in items:
+            quality.append(quality_row(item, settings.preprocess))
+            yield item
+
+    with study_folder.quality_kept_on_failure(quality, output), console.hearing() as more:
+        study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True, watch=watch)
+        plan = make_plan(study, settings, [], peers, seed, adapt)
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
-    plan = make_plan(study, settings, [], peers, seed, adapt)
     jobs = range(1, len(plan.jobs) + 1)
     # Workers start on the folds while this process fits.
     with running(partial(run_job, plan), jobs, threads) as parts, together():
         model = train(study, settings.model, seed, console.progress)
-        study_folder.write_fit(study, model, output)
+        study_folder.write_fit(study, model, quality, output)
         results = Results(plan.run, collect(parts, len(jobs), console.progress))
         name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
         conclusion = study_folder.write_index(name, study, model, results, heard, output)

@@ -99,8 +99,12 @@ def with_quality_table(
         return
     with table_writer(path, QC_COLUMNS) as write:
         for item in items:
-            notes, raw = item.outcome.notes if item.outcome else Notes(), item.sample.spectrum
-            shift = None if notes.shift_ppm is None else round(notes.shift_ppm, 1)
-            described = [item.sample.name, *quality.extent(raw), item.status, item.reason]
-            write([*described, *quality.signal(raw, settings), notes.matched_peaks, shift])
+            write(quality_row(item, settings))
             yield item
+
+
+def quality_row(item: Processed, settings: PreprocessSettings) -> list[object]:
+    notes, raw = item.outcome.notes if item.outcome else Notes(), item.sample.spectrum
+    shift = None if notes.shift_ppm is None else round(notes.shift_ppm, 1)
+    described = [item.sample.name, *quality.extent(raw), item.status, item.reason]
+    return [*described, *quality.signal(raw, settings), notes.matched_peaks, shift]

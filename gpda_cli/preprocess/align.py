@@ -10,6 +10,7 @@ from gpda_cli.preprocess.peaks import PeakList, resolves_isotopes
 from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import Align
 
+WIDEST_TOLERANCE_PPM = 2000
 _STRONGEST = 60
 _ABOUT_A_PEAK = np.linspace(-1e-6, 1e-6, 21)
 _DEGREES = {"shift": 0, "linear": 1, "quadratic": 2}
@@ -44,10 +45,11 @@ def strongest(peaks: PeakList) -> Array:
 
 
 def tolerance_for(settings: Align, width_mz: float, width_ppm: float) -> float:
-    """In ppm. Where isotopes are resolved, it must not reach from one to the next."""
+    """In ppm: five peak widths, but never from one resolved isotope to the next, nor above 2,000."""
     if settings.tolerance_ppm != "auto":
         return settings.tolerance_ppm
-    return float(min(2000, round(0.4 * width_ppm / width_mz))) if resolves_isotopes(width_mz) else 2000.0
+    to_next_isotope = 0.4 * width_ppm / width_mz if resolves_isotopes(width_mz) else np.inf
+    return float(max(1, round(min(WIDEST_TOLERANCE_PPM, 5 * width_ppm, to_next_isotope))))
 
 
 def template_places(reference: Array, tolerance_ppm: float) -> Array:
@@ -79,8 +81,13 @@ def shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
     return np.exp(np.sort(centres))
 
 
-def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: float) -> Warp:
-    """Match peaks to the reference and fit their error robustly. Too few matches leave the axis as it is."""
+def fit_warp(
+    peaks: Array, reference: Array, settings: Align, tolerance_ppm: float, width_ppm: float = np.inf
+) -> Warp:
+    """Match peaks to the reference and fit their error robustly. Too few matches leave the axis as it is.
+
+    So do chance matches, as a blank has: a true drift brings most peaks within half of `width_ppm`.
+    """
     tolerance = tolerance_ppm * 1e-6
     if not peaks.size or not reference.size:
         return Warp(0)
@@ -99,6 +106,8 @@ def fit_warp(peaks: Array, reference: Array, settings: Align, tolerance_ppm: flo
     for _ in range(5):
         root_weight, coefficients = biweight_round(design, error, fitted, tolerance / 50)
         fitted = design @ coefficients
+    if 2 * (on_top := np.count_nonzero(np.abs(error - fitted) <= 0.5e-6 * width_ppm)) <= error.size:
+        return Warp(int(on_top))
     kept = root_weight > 0
     low, high = position[kept].min(), position[kept].max()
     return Warp(int(kept.sum()), coefficients, centre, low, high, median(fitted[kept]) * 1e6)

@@ -5,7 +5,7 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, offset
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width
+from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width, resolves_isotopes
 from gpda_cli.settings import PreprocessSettings
 
 #: A spectrum that agrees with the others better than this has no gross offset, and is not searched for one.
@@ -26,11 +26,17 @@ def _profile(spectrum: Spectrum, low: float, high: float) -> Array:
 
 def _warp(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> align.Warp:
     landmarks, tolerance = _landmarks(spectrum, settings, learnt), float(learnt["tolerance_ppm"][0])
-    return align.fit_warp(landmarks, learnt["reference_mz"], settings.align, tolerance)
+    return align.fit_warp(
+        landmarks, learnt["reference_mz"], settings.align, tolerance, *learnt.get("width_ppm", ())
+    )
 
 
 def _aligned_landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
     return _warp(spectrum, settings, learnt).correct(_landmarks(spectrum, settings, learnt))
+
+
+def _moved_reference(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
+    return _warp(spectrum, settings, learnt).correct(learnt["reference_mz"])
 
 
 def _aligned_shape(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt) -> Array:
@@ -56,13 +62,22 @@ def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
         "template": np.empty(0),
         "profile": np.empty(0),
     }
+    # The broad peaks of linear MALDI fill the tolerance, so their width has nothing more to tell.
+    if is_sharp := resolves_isotopes(mz) or 5 * ppm < align.WIDEST_TOLERANCE_PPM:
+        learnt["width_ppm"] = np.array([ppm])
     # Calibrants are right even where every training spectrum is off, so they need no template.
     if settings.align.calibrants_mz:
         return learnt | {"reference_mz": np.unique(settings.align.calibrants_mz)}
     # Clusters are tighter, and their centres surer, once the spectra have been aligned.
-    for peaks_of, share in ((_landmarks, 1e-6), (_aligned_landmarks, 0.5e-6)):
-        learnt["reference_mz"] = align.shared_peaks(
-            spectra.each(peaks_of, settings, learnt), tolerance * share
+    # Resolved neighbours must not then be one cluster, whose centre no spectrum has.
+    tight = min(tolerance / 2, ppm if is_sharp else np.inf)
+    for peaks_of, reach in ((_landmarks, tolerance), (_aligned_landmarks, tight)):
+        learnt["reference_mz"] = align.shared_peaks(spectra.each(peaks_of, settings, learnt), reach * 1e-6)
+    if is_sharp:
+        # The first, wide clusters do lie between them, so the reference goes back to the typical spectrum.
+        reference = learnt["reference_mz"]
+        learnt["reference_mz"] = reference**2 / np.median(
+            spectra.each(_moved_reference, settings, learnt), axis=0
         )
     if learnt["reference_mz"].size:
         learnt["template"] = np.mean(some.each(_aligned_shape, settings, learnt), axis=0)
@@ -71,15 +86,8 @@ def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
     return learnt
 
 
-def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Spectrum:
+def _without_gross_offset(spectrum: Spectrum, found: float) -> Spectrum:
     mz, intensity = spectrum.mz, spectrum.intensity
-    found = offset.gross_offset(_profile(spectrum, *learnt["range_mz"]), learnt["profile"])
-    if abs(found) <= learnt["tolerance_ppm"][0] * 1e-6:
-        return spectrum
-    notes.warnings.append(
-        f"has masses {offset.in_words(found)} the training spectra's; that offset was corrected."
-    )
-    notes.offset = found
     # The end that the correction leaves bare repeats the last value.
     moved = mz * np.exp(-found)
     below, above = mz[mz < moved[0]], mz[mz > moved[-1]]
@@ -88,26 +96,39 @@ def _without_gross_offset(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> S
     )
 
 
-def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    places, template = _places(learnt), learnt["template"]
+def _agreement(spectrum: Spectrum, learnt: Learnt) -> float:
+    """The correlation with the training spectra about the reference peaks, or NaN with no template."""
+    if not (template := learnt["template"]).size:
+        return np.nan
+    shape = align.shape_at(_places(learnt), spectrum.mz, spectrum.intensity)
+    return float(shape @ template / (np.linalg.norm(template) or 1))
 
-    def agreement(mz: Array, intensity: Array) -> float:
-        """The correlation with the training spectra about the reference peaks."""
-        return float(align.shape_at(places, mz, intensity) @ template / (np.linalg.norm(template) or 1))
 
-    before = agreement(spectrum.mz, spectrum.intensity) if template.size else np.nan
-    if before < _POOR_AGREEMENT and learnt["profile"].size:
-        spectrum = _without_gross_offset(spectrum, learnt, notes)
-    if notes.offset:
-        before = agreement(spectrum.mz, spectrum.intensity)
+def _warped(
+    spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt
+) -> tuple[Spectrum, int, float | None]:
+    """The spectrum, its matched peaks and its shift in ppm. A warp that does not help is not made."""
     warp = _warp(spectrum, settings, learnt)
-    notes.matched_peaks = warp.matched
-    corrected = warp.correct(spectrum.mz)
-    if warp.coefficients is None or np.any(corrected[1:] <= corrected[:-1]):
-        notes.warnings.append(f"is not aligned: only {warp.matched} of its peaks match the reference.")
-        return spectrum
-    notes.shift_ppm = 1e6 * notes.offset
-    if template.size and agreement(corrected, spectrum.intensity) <= before:
-        return spectrum
-    notes.shift_ppm += warp.shift_ppm
-    return Spectrum(corrected, spectrum.intensity)
+    moved = Spectrum(warp.correct(spectrum.mz), spectrum.intensity)
+    if warp.coefficients is None or np.any(moved.mz[1:] <= moved.mz[:-1]):
+        return spectrum, warp.matched, None
+    if _agreement(moved, learnt) <= _agreement(spectrum, learnt):
+        return spectrum, warp.matched, 0.0
+    return moved, warp.matched, warp.shift_ppm
+
+
+def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
+    aligned, notes.matched_peaks, notes.shift_ppm = _warped(spectrum, settings, learnt)
+    if learnt["profile"].size and _agreement(spectrum, learnt) < _POOR_AGREEMENT:
+        found = offset.gross_offset(_profile(spectrum, *learnt["range_mz"]), learnt["profile"])
+        if abs(found) > learnt["tolerance_ppm"][0] * 1e-6:
+            moved, matched, shift = _warped(_without_gross_offset(spectrum, found), settings, learnt)
+            if _agreement(moved, learnt) > _agreement(spectrum, learnt):
+                notes.warnings.append(
+                    f"has masses {offset.in_words(found)} the training spectra's; that offset was corrected."
+                )
+                aligned, notes.matched_peaks, notes.offset = moved, matched, found
+                notes.shift_ppm = None if shift is None else 1e6 * found + shift
+    if notes.shift_ppm is None:
+        notes.warnings.append(f"is not aligned: only {notes.matched_peaks} of its peaks match the reference.")
+    return aligned

@@ -1,16 +1,20 @@
 """The folder that `gpda run` writes: every table and report of a study, under an index page."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from gpda_cli import __version__
+from gpda_cli.errors import InputError
 from gpda_cli.io.files.output import write_text
 from gpda_cli.io.stored.model_file import save_model
 from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.jobs.preprocess import QC_COLUMNS
 from gpda_cli.jobs.select.markers import MARKER_COLUMNS, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.report import cv_page, marker_figures, model_page, quality_page
@@ -38,7 +42,19 @@ def outputs(folder: Path) -> list[Path]:
     )
 
 
-def write_fit(study: Study, model: Model, folder: Path) -> None:
+@contextmanager
+def quality_kept_on_failure(quality: list[list[object]], folder: Path) -> Iterator[None]:
+    """The quality table helps to mend a failed run, but must not lie among the results of another."""
+    try:
+        yield
+    except InputError:
+        if quality and not any(path.exists() for path in outputs(folder) if path.name != "qc.csv"):
+            write_table(folder / "qc.csv", QC_COLUMNS, quality)
+        raise
+
+
+def write_fit(study: Study, model: Model, quality: list[list[object]], folder: Path) -> None:
+    write_table(folder / "qc.csv", QC_COLUMNS, quality)
     save_model(model, folder / "model.pkl")
     write_table(folder / "markers.csv", MARKER_COLUMNS, (row.values() for row in marker_rows(model)))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))

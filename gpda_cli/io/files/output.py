@@ -14,6 +14,7 @@ from typing import IO
 
 from gpda_cli.data import Sample, Sheet
 from gpda_cli.errors import ConfigError
+from gpda_cli.io.files.locking import alone_in
 
 #: In a `together` block: each target, with the file that will replace it, or None if it is to go.
 _waiting: ContextVar[dict[Path, Path | None] | None] = ContextVar("waiting", default=None)
@@ -122,7 +123,10 @@ def together() -> Iterator[None]:
     token = _waiting.set(waiting)
     try:
         yield
-        _swap(waiting)
+        with alone_in(
+            min((path.parent for path in waiting), key=lambda folder: len(folder.parts), default=None)
+        ):
+            _swap(waiting)
     finally:
         _waiting.reset(token)
         for partial in filter(None, waiting.values()):
@@ -133,8 +137,7 @@ def remove(path: Path) -> None:
     """Within `together`: delete this file, if there is one, when the others are replaced."""
     waiting = _waiting.get()
     assert waiting is not None
-    if path.is_file():
-        waiting[path] = None
+    waiting[path] = None
 
 
 def _swap(waiting: dict[Path, Path | None]) -> None:
@@ -143,6 +146,8 @@ def _swap(waiting: dict[Path, Path | None]) -> None:
     target = None
     try:
         for target, partial in waiting.items():
+            if partial is None and not target.is_file():
+                continue
             old = _spare_copy(target) if len(waiting) > 1 and target.exists() else None
             try:
                 _put(partial, target)

@@ -65,8 +65,7 @@ def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
             # The scans of one file are taken as replicates, unless a sheet says otherwise.
             if part.name and (found.format.replicates or file.listed):
                 columns["group"] = columns.get("group") or file.name
-            is_whole = part.name and not part.name.startswith("#")
-            name = part.name if is_whole and not file.listed else file.name + "#" * bool(is_whole) + part.name
+            name = _name(part.name, file)
             yield Sample(
                 name, columns, part.spectrum and _ascending(part.spectrum, file), file.path, part.fault
             )
@@ -86,3 +85,12 @@ def _ascending(spectrum: Spectrum, file: File) -> Spectrum:
         intensity=spectrum.intensity[order],
         acquired=spectrum.acquired or file.acquired,
     )
+
+
+def _name(part: str, file: File) -> str:
+    """A part such as `#2` follows the file's name. A full name stands alone, unless a sheet has the file."""
+    if not part:
+        return file.name
+    if not (part.startswith("#") or file.listed):
+        return part
+    return f"{file.name.removesuffix('.xlsx')}#{part.removeprefix('#')}"

@@ -30,10 +30,10 @@ def is_calibrant(fid: Path) -> bool:
     return bool(chip and chip[1] == "1") or bool(_CALIBRANT.search(sample.name))
 
 
-def bruker_subjects(fids: Sequence[Path], labels: Sequence[str]) -> list[str]:
+def bruker_subjects(fids: Sequence[Path], labels: Sequence[str], are_plates: bool = False) -> list[str]:
     """Each spectrum's subject: its sample folder, or its spot if that folder is a class or a plate."""
     levels = [bruker_levels(fid) for fid in fids]
-    units = [sample for sample, _ in levels]
+    units = [spot if are_plates else sample for sample, spot in levels]
     for finer in ([spot for _, spot in levels], [fid.parent for fid in fids]):
         held, owned = defaultdict(set), defaultdict(set)
         for unit, label in zip(units, labels, strict=True):

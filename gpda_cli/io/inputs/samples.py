@@ -16,6 +16,7 @@ from gpda_cli.io.inputs.file_samples import read_files
 from gpda_cli.io.inputs.find import is_bruker
 from gpda_cli.io.inputs.formats import Found
 from gpda_cli.io.inputs.labels import LabelSheet
+from gpda_cli.io.inputs.plates import are_plates
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.sessions import sessions
 from gpda_cli.io.inputs.sources import File, Sources
@@ -72,8 +73,8 @@ class Inputs:
         first, *others = (npz.read_npz_recipe(found.path) for found in self._sources.stored)
         if any(not first.equals(other) for other in others):
             raise InputError(
-                f"{some(str(found.path) for found in self._sources.stored)}: were not processed by the same fitted recipe. "
-                "Run `gpda preprocess` once, on all the raw spectra."
+                f"{some(str(found.path) for found in self._sources.stored)}: were not processed by the "
+                "same fitted recipe. Run `gpda preprocess` once, on all the raw spectra."
             )
         return first
 
@@ -85,7 +86,7 @@ class Inputs:
             return self._labels.find([name], origin, by_row_name=True)
         above = folders.bruker_levels(fid)[::-1] if (fid := _as_fid(file)) else ()
         is_titled = isinstance(file.found, Found) and not file.found.format.replicates
-        title = name.removeprefix(f"{file.name}#") * is_titled
+        title = name.partition("#")[2] * is_titled
         names = [name, title, file.name, file.fallback, os.path.basename(file.path)]
         return self._labels.find(names, origin, above)
 
@@ -102,14 +103,17 @@ class Inputs:
             log.warning("These look like calibrant spots: %s. If they are, leave them out.", some(calibrants))
         if not rows or "group" in self._roles.declined or any(row.get("group") for _, row in rows.values()):
             return {}
-        names = folders.bruker_subjects(
-            [fid for fid, _ in rows.values()], [r.get("label", "") for _, r in rows.values()]
-        )
-        if len(set(names)) == len(names):
+        fids, labels = [fid for fid, _ in rows.values()], [row.get("label", "") for _, row in rows.values()]
+        # With labels, spots that may be replicates must stay together, or the accuracy could be inflated.
+        plates = not any(labels) and are_plates(fids)
+        names = folders.bruker_subjects(fids, labels, plates)
+        if plates:
+            chosen = "the spots of a Bruker folder differ too much to be one sample, so each is a subject"
+        elif len(set(names)) == len(names):
             return {}
-        self.assumed["group"] = (
-            f"the runs and spots of one Bruker folder are one subject ({len(set(names))} in all)"
-        )
+        else:
+            chosen = "the runs and spots of one Bruker folder are one subject"
+        self.assumed["group"] = f"{chosen} ({len(set(names))} in all)"
         return dict(zip(rows, names, strict=True))
 
     @property

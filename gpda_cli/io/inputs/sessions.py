@@ -21,8 +21,8 @@ def sessions(times: Iterable[str]) -> dict[str, str]:
     batches: list[list[tuple[datetime, str]]] = []
     for moment, time in sorted(moments):
         if batches and moment - batches[-1][0][0] < timedelta(days=1):
-            last, last_time = batches[-1][-1]
-            if moment - last < (_NIGHT if time[:10] == last_time[:10] else _PAUSE):
+            is_same_date = time[:10] == batches[-1][0][1][:10]
+            if moment - batches[-1][-1][0] < (_NIGHT if is_same_date else _PAUSE):
                 batches[-1].append((moment, time))
                 continue
         batches.append([(moment, time)])

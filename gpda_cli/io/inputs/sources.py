@@ -17,6 +17,7 @@ from gpda_cli.io.inputs.formats import Found
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.sheet import ROW_NAME, locate, name_from_path, sheet_rows
+from gpda_cli.io.spectra.several import long_table_roles
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import Table, open_tables
 
@@ -78,7 +79,7 @@ class Sources:
                 (self.stored if found.format.holds == "npz" else self.matrices).append(found)
         for file in self.files:
             if isinstance(file.found, Found) and file.found.tables and file.found.tables[0].kind == "long":
-                self.roles.names(file.found.tables[0].header, file.found.path)
+                long_table_roles(file.found.tables[0], self.roles)  # so that chosen columns can be checked
         # Where names collide, use relative paths, and then whole paths.
         for attribute in ("fallback", "path"):
             uses = Counter(file.name for file in self.files)

@@ -57,12 +57,17 @@ def _full_rows(table: Table, values_each: int) -> Iterator[tuple[int, list[str]]
             yield line, cells + [""] * (width - len(cells))
 
 
+def long_table_roles(table: Table, roles: Roles) -> list[str]:
+    """The role or heading of each column, and nothing for m/z and intensity."""
+    places = columns.spectrum_columns(table.header)
+    return roles.names(["" if i in places else cell for i, cell in enumerate(table.header)], table.path)
+
+
 def read_long(table: Table, roles: Roles) -> Iterator[Sample]:
     """One row a point. A `sample` column names the spectra; any other only numbers them within the file."""
-    header = table.header
-    places = [*map(columns.is_mz, header)].index(True), columns.intensity_column(header) or 0
+    places = columns.spectrum_columns(table.header)
     names, numbers = (
-        roles.names(header, table.path),
+        long_table_roles(table, roles),
         table.numbers(lambda row: [row[i] for i in places if i < len(row)]),
     )
     keys = [i for wanted in ("sample", "path") for i, name in enumerate(names) if name == wanted]

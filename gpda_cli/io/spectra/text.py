@@ -33,7 +33,7 @@ def read_spectra(tables: Sequence[Table]) -> Iterator[Sample]:
 def _read_one(table: Table) -> Spectrum:
     width = len(table.header) or _width(table)
     header = table.header or ["mz", "intensity"]
-    places = [[*map(columns.is_mz, header)].index(True), columns.intensity_column(header) or 0]
+    places = list(columns.spectrum_columns(header))
     numbers = table.numbers(lambda cells: [cells[i] for i in places if i < len(cells)])
     values = _read_quickly(table, width, numbers.mark)
     mz, intensity = _read_carefully(table, width, places, numbers) if values is None else values.T[places]

@@ -70,6 +70,11 @@ def intensity_column(headings: Sequence[str]) -> int | None:
     return found[0] if found else None
 
 
+def spectrum_columns(headings: Sequence[str]) -> tuple[int, int]:
+    """The places of m/z and intensity, in a header that has both."""
+    return [*map(is_mz, headings)].index(True), intensity_column(headings) or 0
+
+
 def marks_peak_list(heading: str) -> bool:
     word = plain(heading)
     return word in {"sn", "snr", "res"} or word.startswith(("area", "resolution", "fwhm", "centroid"))
