@@ -116,6 +116,8 @@ def test_text_exports(text):
         ("sample,path\na,gone.csv\nb,lost.csv\n", "(?s)gone.csv.*lost.csv"),
         ("sample,path\na,x.csv\nb,./x.csv\n", "lines 2 and 3"),
         ("sample,label\na,x\n", "--labels"),
+        ('"","x"\n"1",5.5\n"2",6\n"3",7\n', "counts rows"),
+        ("#REF!,2,3,label,sample\n1,2,3,x,a\n", "column 1"),
     ],
 )
 def test_faulty_tables_are_named(text, words):

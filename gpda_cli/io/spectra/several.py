@@ -1,5 +1,6 @@
 """Tables that hold several spectra, each on an axis of its own: long tables, and paired columns."""
 
+import logging
 import re
 from array import array
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.spectra.text import check_single
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import shown
+from gpda_cli.io.tables.cells import is_summary, shown
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
@@ -53,7 +54,8 @@ def _full_rows(table: Table, values_each: int) -> Iterator[tuple[int, list[str]]
             raise InputError(f"{table.place}, line {line}: has {len(cells)} cells under {width} headings.")
         if 8 * values_each * count > limits.UNPACKED_BYTES:
             raise opening.too_large(table.path, limits.UNPACKED_BYTES)
-        if len(cells) > 1 or not cells[0].startswith("#"):
+        is_units = not count and not any(character.isdigit() for character in "".join(cells))
+        if not is_units and (len(cells) > 1 or not cells[0].startswith("#")):
             yield line, cells + [""] * (width - len(cells))
 
 
@@ -90,6 +92,9 @@ def read_long(table: Table, roles: Roles) -> Iterator[Sample]:
                     "Give each spectrum a name of its own."
                 )
         found[key].add(cells, places, line, numbers)
+    for key in [key for key, points in found.items() if is_summary(key[0]) and len(points.values) <= 2]:
+        logging.getLogger("gpda").warning("%s: %r was left out, as a summary.", table.place, key[0])
+        del found[key]
     has_replicates = len({key[0] for key in found}) < len(found)
     for key, points in found.items():
         points.columns = {name: cell for name, cell in points.columns.items() if name not in varying}
@@ -105,8 +110,6 @@ def read_paired(table: Table) -> Iterator[Sample]:
     starts = [i for i, heading in enumerate(table.header) if columns.mentions_mz(heading)]
     numbers, found = table.numbers(lambda cells: cells), {start: _Points() for start in starts}
     for line, cells in _full_rows(table, 2 * len(starts)):
-        if line == table.start + 1 and not any(character.isdigit() for character in "".join(cells)):
-            continue  # a row of units
         for start, points in found.items():
             if not {cells[start], cells[start + 1]} <= {"", "NA", "NaN"}:
                 points.add(cells, (start, start + 1), line, numbers)

@@ -26,7 +26,8 @@ def read_spectra(tables: Sequence[Table]) -> Iterator[Sample]:
         try:
             yield Sample(name, spectrum=_read_one(table))
         except InputError as error:
-            yield Sample(name, fault=str(error).replace(str(table.path), table.place, bool(name)))
+            fault = str(error).replace(table.place, str(table.path))
+            yield Sample(name, fault=fault.replace(str(table.path), table.place, bool(name)))
         table.tell([])
 
 
@@ -43,6 +44,11 @@ def _read_one(table: Table) -> Spectrum:
     check_single(mz, table.place, "Head the column that tells them apart 'sample', or save each in a file.")
     if not table.header and (width > 2 or table.row_numbers):
         return _without_headings(table, width, Spectrum(mz, intensity, centroided=width > 2))
+    is_unheaded = any(line == table.start - 1 and not cells[0] for line, cells in table.head)
+    if is_unheaded and not table.header and np.array_equal(mz, 1 + np.arange(mz.size)):
+        raise InputError(
+            f"{table.place}: its first column counts rows, and is not m/z. Export the m/z values."
+        )
     if columns.is_bin_index(header[places[0]]) or (mz.size >= 100 and np.array_equal(mz, np.arange(mz.size))):
         if not np.array_equal(mz, np.arange(_DRIAMS_BINS.size)):
             raise InputError(

@@ -72,7 +72,7 @@ def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
     numbered = [i for i, value in enumerate(values) if value is not None]
     start, stop = numbered[0], numbered[-1] + 1
     # Under a damaged heading, the first or last m/z column would be lost in silence.
-    start -= start > 1 and was_a_number(header[start - 1])
+    start -= (start > 1 or (start == 1 and bool(header[0]))) and was_a_number(header[start - 1])
     stop += stop < len(header) and bool(header[stop]) and was_a_number(header[stop])
     if len(numbered) != stop - start:
         stray = values.index(None, start)

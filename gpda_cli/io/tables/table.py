@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import encodings, opening
-from gpda_cli.io.tables.cells import restore
+from gpda_cli.io.tables.cells import is_number, restore
 from gpda_cli.io.tables.layout import Kind, Layout, Row, as_sheet, is_numeric, recognise, roles
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.workbook import Worksheet, visible_worksheets
@@ -96,7 +96,7 @@ class Table:
             )
         if self.other_worksheets:
             log.warning(
-                "%s: only the worksheet %r was read, and not %s. If they belong together, join them.",
+                "%s: the worksheet %r was read, but not %s. If they belong together, join them.",
                 *(self.path, self.worksheet, some(self.other_worksheets)),
             )
         if self.worksheet is not None and (hidden := self._cells().hidden_rows):
@@ -132,9 +132,10 @@ def open_sheet(path: Path, chosen: Collection[str] = ()) -> Table:
 def _tables_of_workbook(
     path: Path, layout: Callable[[list[Row]], Layout], chosen: Collection[str]
 ) -> list[Table]:
-    tables = []
+    tables, with_numbers = [], set()
     for worksheet in visible_worksheets(path):
         if head := worksheet.rows[:_HEAD_LINES]:
+            with_numbers |= {worksheet.title} if sum(is_number(cells[0]) for _, cells in head) > 5 else set()
             with suppress(InputError):
                 tables.append(Table.of(path, "", layout(head), head, worksheet.title))
     if not tables:
@@ -147,10 +148,8 @@ def _tables_of_workbook(
         if tables[0].kind == "spectrum"
         else tables[:1]
     )
-    titles = {table.worksheet for table in used}
-    used[0].other_worksheets = tuple(
-        str(table.worksheet) for table in tables if table.worksheet not in titles
-    )
+    others = ({str(table.worksheet) for table in tables} | with_numbers) - {table.worksheet for table in used}
+    used[0].other_worksheets = tuple(sorted(others))
     return used
 
 
