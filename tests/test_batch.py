@@ -2,7 +2,6 @@
 
 import glob
 import os
-import pty
 import resource
 import shutil
 import signal
@@ -179,7 +178,7 @@ def test_an_output_that_is_an_input_is_refused(gpda, model):
 
 
 def test_a_terminal_gets_a_progress_bar(model):
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     process = start("predict", model, NEW, stderr=terminal, env=os.environ | {"TERM": "xterm"})
     os.close(terminal)
     shown = b""
