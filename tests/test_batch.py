@@ -2,7 +2,6 @@
 
 import glob
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -16,6 +15,8 @@ from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, calls, curves, read_rows, 
 
 SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+
+resource = pytest.importorskip("resource", reason="signals, limits and terminals as on Unix")
 
 
 def start(*words, **options):
