@@ -12,7 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import optimize, special, stats
 from threadpoolctl import threadpool_limits
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
@@ -33,6 +35,8 @@ TASKS = {
     "Phoneme": ("phoneme.csv.gz", "none"),
 }
 
+TABLES = {"SARS-CoV-2": "sars_cov_2.csv.gz", "DESI": "desi.csv.gz", "MicroMass": "micromass.csv.gz"}
+
 
 def _absolute(text: str) -> Path:
     return Path(text).absolute()
@@ -43,7 +47,9 @@ def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Ar
     parser.add_argument(
         "--data", type=_absolute, default="../shared/data", help="the folder of real data sets"
     )
-    parser.add_argument("--release", type=_absolute, help="a checkout of release 1.0, to run beside this one")
+    parser.add_argument(
+        "--release", type=_absolute, help="a checkout of an earlier release, to run beside this one"
+    )
     parser.add_argument(
         "--keep", type=_absolute, help="a folder for cv results; those already there are not rerun"
     )
@@ -70,6 +76,29 @@ def processed(folder: Path, task: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     file, preset = TASKS[task]
     spectra, sheet = read_spectra(folder / file)
     return Preprocessor(preset).fit_transform(spectra), sheet
+
+
+@functools.cache
+def peak_table(folder: Path, task: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    spectra, sheet = read_spectra(folder / TABLES[task])
+    # One DESI row has a stray space in its group, and so was given other folds than that woman's other rows.
+    for name in sheet.filter(like="fold"):
+        sheet[name] = sheet.groupby("group")[name].transform("first")
+    return Preprocessor().fit_transform(spectra), sheet
+
+
+def moderated_t(heights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The p-values of Smyth's (2004) test of two classes, for heights of shape (subjects, peaks)."""
+    first, second = heights[labels == 0], heights[labels == 1]
+    freedom = len(heights) - 2
+    variances = (len(first) * first.var(axis=0) + len(second) * second.var(axis=0)) / freedom + 1e-12
+    logs = np.log(variances[variances > 1e-11]) - special.digamma(freedom / 2) + np.log(freedom / 2)
+    excess = max(logs.var(ddof=1) - special.polygamma(1, freedom / 2), 1e-6)
+    prior = 2 * optimize.brentq(lambda half: special.polygamma(1, half) - excess, 1e-4, 1e7)
+    common = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))
+    shrunk = (prior * common + freedom * variances) / (prior + freedom)
+    t = (first.mean(axis=0) - second.mean(axis=0)) / np.sqrt(shrunk * (1 / len(first) + 1 / len(second)))
+    return 2 * stats.t.sf(np.abs(t), freedom + prior)
 
 
 def fitted(data: Any, labels: Any, groups: Any = None, batches: Any = None, mz: Any = None) -> GPDAClassifier:

@@ -71,11 +71,23 @@ def write_mzml(count: int, rng: np.random.Generator, path: Path) -> None:
         stream.write("</spectrumList></run></mzML>")
 
 
+def write_lists(count: int, rng: np.random.Generator, folder: Path) -> None:
+    """Ten species of 130 peaks each, with 20 stray peaks a list, as from a linear instrument."""
+    species = np.random.default_rng(5).uniform(2000, 20000, (10, 130))
+    for index in range(count):
+        own = species[index % 10] * (1 + rng.normal(0, 4e-4) + rng.normal(0, 1.5e-4, 130))
+        mz = np.sort(np.append(own, rng.uniform(2000, 20000, 20)))
+        (folder / f"s{index % 10}").mkdir(parents=True, exist_ok=True)
+        np.savetxt(
+            folder / f"s{index % 10}/{index}.txt", np.column_stack([mz, rng.lognormal(6, 1, 150)]), "%.2f"
+        )
+
+
 if __name__ == "__main__":
     kind, size, target, seed = sys.argv[1:]
     draws = np.random.default_rng([3, int(seed)])
-    if kind == "mzml":
-        write_mzml(int(size), draws, Path(target))
+    if writer := {"mzml": write_mzml, "lists": write_lists}.get(kind):
+        writer(int(size), draws, Path(target))
     else:
         design = {each.__name__: each for each in (library, library_queries, archive, species_archive)}[kind]
         samples = (

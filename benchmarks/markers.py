@@ -14,7 +14,8 @@ from scipy.ndimage import grey_opening
 
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.io.config import load_config
-from gpda_cli.model.markers.fit import Axis, find_markers
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.markers.fit import find_markers
 from gpda_cli.model.selection.regions import select_locations
 from gpda_cli.model.training import Training
 

@@ -39,12 +39,16 @@ preprocess:
     method: resample          # resample keeps peak areas; bin sums the points in each bin
     step_mz: null             # null keeps the spacing of the training spectra
 
+  match:                      # the step for peak lists and tables; see `gpda config peaks`
+    tolerance_ppm: auto
+    min_share: auto
+
   normalise:
     method: tic               # tic (the area), median or pqn
     scale_to: training-median # training-median or one
 
   average_by: null            # a sheet column, such as group, whose spectra are averaged into one sample
-  assume_profile: false       # true accepts spectra that are marked as centroided or look like peak lists
+  assume_profile: false       # true takes what looks like a peak list or table for a profile
 
 model:
   method: auto                # auto, or paper for the published mean-field scheme

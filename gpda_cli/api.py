@@ -11,35 +11,37 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    assert_all_finite,
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    validate_data,
+)
 from threadpoolctl import threadpool_limits
 
-from gpda_cli.data import Array, Sample, Sheet, Spectrum, same_axis
+from gpda_cli.data import Array, Sheet, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse
+from gpda_cli.frames import as_samples, axis_of_rows, column_masses, recalibrated_rows, to_frame
 from gpda_cli.io.config import load_config
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.model_file import load_model, save_model
-from gpda_cli.io.tables.columns import mz_text
 from gpda_cli.jobs.fit import train
-from gpda_cli.jobs.intake.processed import Processed, to_matrix
+from gpda_cli.jobs.intake.recipes import table_recipe
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import Study, label_faults
 from gpda_cli.jobs.predict.judge import Judgement, judge
-from gpda_cli.jobs.select.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
+from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.classifier.calibration import softmax
-from gpda_cli.model.markers.fit import Axis
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
-from gpda_cli.settings import Transform, validate
+from gpda_cli.settings import validate
 from gpda_cli.trained import Model
 
 PathName = str | PathLike[str]
-
-#: Keys of `DataFrame.attrs`, under which `Preprocessor` tells the classifier what the numbers alone cannot.
-_TRANSFORM, _RECALIBRATED = "gpda_transform", "gpda_recalibrated"
 
 
 def read_spectra(
@@ -69,58 +71,33 @@ def read_spectra(
     return spectra, pd.DataFrame({"sample": sheet.samples} | sheet.columns)
 
 
-def _samples(spectra: Iterable[Any]) -> list[Sample]:
-    samples = []
-    for i, given in enumerate(spectra):
-        if not isinstance(given, Spectrum):
-            pair = [np.asarray(part, float) for part in given] if isinstance(given, tuple | list) else []
-            if len(pair) != 2 or pair[0].ndim != 1 or pair[0].shape != pair[1].shape:
-                raise InputError(
-                    f"item {i} is neither from read_spectra nor a pair of m/z and intensity arrays."
-                )
-            order = np.argsort(pair[0], kind="stable")
-            given = Spectrum(pair[0][order], pair[1][order])
-        samples.append(Sample(given.name or str(i), spectrum=given, origin=f"item {i}"))
-    return samples
-
-
-def _frame(items: Iterable[Processed], recipe: Recipe | None) -> pd.DataFrame:
-    good = list(screened(items, skip_bad=False, hint=""))
-    sheet, data = to_matrix(good)
-    assert recipe is not None
-    frame = pd.DataFrame(data, sheet.samples, recipe.mz)
-    frame.attrs[_TRANSFORM] = recipe.transform and recipe.transform.model_dump()
-    # By their values, since the rows may be reordered or left out.
-    frame.attrs[_RECALIBRATED] = [
-        short_fingerprint(one.intensity) for one in good if one.spectrum.recalibrated
-    ]
-    return frame
-
-
 class Preprocessor(TransformerMixin, BaseEstimator):
     """A preprocessing recipe: learnt by `fit`, and replayed on each spectrum by `transform`.
 
-    `config` is a preset or a YAML file, and `overrides` are `KEY=VALUE` strings as for `--set`.
+    `config` is a preset or a YAML file, and `overrides` are `KEY=VALUE` strings as for `--set`. With no
+    config, profiles get the preset `maldi`, and peak lists or tables get `peaks`.
     X is a list of spectra from `read_spectra`, or of `(mz, intensity)` pairs.
     The result is a data frame with one column for each m/z.
     """
 
-    def __init__(self, config: PathName = "maldi", overrides: Sequence[str] = ()) -> None:
+    def __init__(self, config: PathName | None = None, overrides: Sequence[str] = ()) -> None:
         self.config = config
         self.overrides = overrides
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
-        self.fit_transform(X)
+        self.fit_transform(X, y)
         return self
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> pd.DataFrame:
-        settings = load_config(fspath(self.config), self.overrides).preprocess
+        settings = load_config(
+            None if self.config is None else fspath(self.config), self.overrides
+        ).preprocess
         if settings.average_by:
             raise ConfigError(
                 "a transformer keeps every row, so average_by is for the commands. Use `groups`."
             )
-        recipe, items = learn_recipe(_samples(X), settings, from_matrix=False)
-        frame = _frame(items, recipe)
+        recipe, items = learn_recipe(as_samples(X, y), settings, from_matrix=False)
+        frame = to_frame(items, recipe)
         assert recipe is not None
         self._recipe, self.mz_ = recipe, recipe.mz
         return frame
@@ -131,39 +108,15 @@ class Preprocessor(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Iterable[Any]) -> pd.DataFrame:
         check_is_fitted(self)
-        return _frame(apply_recipe(self._recipe, _samples(X)), self._recipe)
-
-
-def _axis(X: Any) -> Array | None:
-    """The m/z values that head a data frame's columns, unless they are just pandas' own numbering."""
-    if not isinstance(X, pd.DataFrame) or isinstance(X.columns, pd.RangeIndex):
-        return None
-    try:
-        mz = np.array(X.columns, float)
-    except (TypeError, ValueError):
-        return _prefixed_axis(X.columns)
-    if not np.all(np.diff(mz) > 0):
-        raise InputError("the columns' m/z values must ascend. Sort the columns.")
-    return mz
-
-
-def _prefixed_axis(headings: Iterable[Any]) -> Array | None:
-    """From headings such as R's X2000.5. X1, X2 and so on only count the columns."""
-    try:
-        mz = np.array([(mz_text(str(heading)) or "").replace(",", ".") for heading in headings], float)
-    except ValueError:
-        return None
-    return mz if np.all(np.diff(mz) > 0) and mz[0] > 1 else None
-
-
-def _transform(X: Any) -> Transform | None:
-    """What `Preprocessor` noted on its data frame. Fold changes need it."""
-    noted = X.attrs.get(_TRANSFORM) if isinstance(X, pd.DataFrame) else None
-    return Transform(**noted) if noted else None
+        return to_frame(apply_recipe(self._recipe, as_samples(X)), self._recipe)
 
 
 def _is_raw(X: Any) -> bool:
-    return isinstance(X, list) and bool(X) and isinstance(X[0], Spectrum)
+    """Whether X holds spectra from `read_spectra`, or pairs of m/z and intensity arrays."""
+    first = X[0] if isinstance(X, list) and X else None
+    return isinstance(first, Spectrum) or (
+        isinstance(first, tuple) and len(first) == 2 and np.ndim(first[0]) == 1
+    )
 
 
 def _names(classes: Array) -> list[str]:
@@ -178,7 +131,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
     """Gaussian process discriminant analysis of processed spectra, one to a row.
 
     The parameters are the config's `model` keys, and `random_state` is `--seed`. If X is a data frame
-    headed by m/z values, regions are in m/z; otherwise they count columns from 0.
+    headed by m/z values, regions are in m/z; otherwise they count columns from 0. A peak table is
+    recognised as the commands recognise one: its columns may be in any order, and NaN is an absent peak.
 
     After `fit` or `load`: `classes_`, `mz_`, `inclusion_` (one probability a column), and `markers_` and
     `regions_` (the tables of `gpda select`).
@@ -209,15 +163,25 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         """
         for name in ("_model", "classes_", "mz_", "inclusion_", "regions_"):
             self.__dict__.pop(name, None)
-        parameters, mz = self.get_params(), _axis(X)
+        parameters = self.get_params()
         seed = parameters.pop("random_state") or 0
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ConfigError("random_state must be a whole number from 0.")
         settings = validate({"model": parameters}, type(self).__name__).model
-        transform = _transform(X)
-        X, y = validate_data(
-            self, X, y, dtype=np.float64, order="C", ensure_min_samples=2, ensure_min_features=2
+        rows, y = validate_data(
+            self,
+            X,
+            y,
+            dtype=np.float64,
+            order="C",
+            ensure_min_samples=2,
+            ensure_min_features=2,
+            ensure_all_finite="allow-nan",
         )
+        axis, order = axis_of_rows(X, rows)
+        if axis.of_peaks:
+            rows = np.ascontiguousarray(np.nan_to_num(rows[:, order]))
+        assert_all_finite(rows, input_name="X")
         check_classification_targets(y)
         check_consistent_length(y, groups, batches)
         classes, codes = np.unique(y, return_inverse=True)
@@ -227,14 +191,15 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             if values is not None:
                 columns[name] = ["" if pd.isna(value) else str(value) for value in values]
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
-        recipe = Recipe.as_is(np.arange(X.shape[1], dtype=float) if mz is None else mz)
+        mz = np.arange(rows.shape[1], dtype=float) if axis.mz is None else axis.mz
+        recipe = table_recipe(mz, rows) if axis.of_peaks else Recipe.as_is(mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
-            model = train(Study.of(sheet, X, recipe, Axis(mz, transform), Record()), settings, int(seed))
+            model = train(Study.of(sheet, rows, recipe, axis, Record()), settings, int(seed))
         if classes.dtype.kind in "biuf":
             model = replace(model, class_values=classes.tolist())
         for warning in label_faults(sheet) + model.warnings:
             warnings.warn(warning, stacklevel=2)
-        self._has_axis = mz is not None
+        self._has_axis, self._order = axis.mz is not None, order
         return self._adopt(model, classes)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -251,19 +216,30 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         if self._model.fitted.markers is None:
             raise _NeedsRefit(NEEDS_REFIT)
-        table = pd.DataFrame(marker_rows(self._model), columns=MARKER_COLUMNS)
-        numbers = dict.fromkeys(("fold_change", "mass", "subset_share"), "float64")
-        return table.astype(numbers | {"family": "Int64", "charge": "Int64"})
+        table = pd.DataFrame(marker_rows(self._model), columns=marker_columns(self._model))
+        numbers = dict.fromkeys(
+            ("fold_change", "fold_change_low", "fold_change_high", "mass", "subset_share"), "float64"
+        )
+        return table.astype(numbers | {"family": "Int64", "charge": "Int64", "explained_by": "Int64"})
 
     def _spectra(self, X: Any) -> list[Spectrum]:
         """Each row of X, on the model's grid."""
+        recipe, mz = self._model.recipe, column_masses(X) if self._has_axis else None
+        if recipe.for_peaks and mz is not None and not np.array_equal(mz, self.mz_):
+            order = np.argsort(mz)
+            rows = np.nan_to_num(X.to_numpy(float))[:, order]
+            X = [Spectrum(mz[order], row, centroided=True, tabulated=True) for row in rows]
         if _is_raw(X):
-            recipe = Recipe.as_is(self.mz_) if X[0].processed else self._model.recipe
-            return [one.spectrum for one in screened(apply_recipe(recipe, _samples(X)), False, hint="")]
-        if self._has_axis and (mz := _axis(X)) is not None and not same_axis(self.mz_, mz):
+            recipe = Recipe.as_is(self.mz_) if getattr(X[0], "processed", False) else recipe
+            return [one.spectrum for one in screened(apply_recipe(recipe, as_samples(X)), False, hint="")]
+        if mz is not None and not same_axis(self.mz_, mz):
             raise InputError(f"X has {describe_axis(mz)}, but the model has {describe_axis(self.mz_)}.")
-        moved = X.attrs.get(_RECALIBRATED, ()) if isinstance(X, pd.DataFrame) else ()
-        rows = validate_data(self, X, dtype=np.float64, order="C", reset=False)
+        if recipe.for_peaks:
+            rows = np.nan_to_num(check_array(X, dtype=np.float64, order="C", ensure_all_finite="allow-nan"))
+            if rows.shape[1] != self.mz_.size:
+                raise InputError(f"X has {rows.shape[1]} features, but the model has {self.mz_.size} peaks.")
+            return [Spectrum(self.mz_, row if mz is not None else row[self._order]) for row in rows]
+        moved, rows = recalibrated_rows(X), validate_data(self, X, dtype=np.float64, order="C", reset=False)
         return [Spectrum(self.mz_, row, recalibrated=short_fingerprint(row) in moved) for row in rows]
 
     def _judged(self, X: Any) -> list[Judgement]:
@@ -301,4 +277,5 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         settings = dict(model.settings)
         loaded = cls(random_state=settings.pop("seed"), **settings)
         loaded.n_features_in_, loaded._has_axis = model.recipe.mz.size, True
+        loaded._order = np.arange(model.recipe.mz.size)
         return loaded._adopt(model, np.array(model.class_values or model.classes))

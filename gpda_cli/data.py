@@ -24,9 +24,10 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
 class Spectrum:
     """Intensities along an ascending m/z axis. The other fields are what the file itself declares.
 
-    `binned` marks DRIAMS' finished bins, `acquired` is the time of acquisition, and `doubt` a warning about
-    the reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which a recipe has
-    removed a gross error of mass. `memo` holds what has been worked out from this spectrum.
+    `centroided` marks peaks, as against a profile, and `tabulated` a table's row, which lists its absent
+    peaks too. `binned` marks DRIAMS' finished bins, `acquired` is the time of acquisition, and `doubt` a
+    warning about the reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which
+    a recipe has removed a gross error of mass. `memo` holds what has been worked out from this spectrum.
     """
 
     mz: Array
@@ -39,6 +40,7 @@ class Spectrum:
     doubt: str = ""
     processed: bool = False
     recalibrated: bool = False
+    tabulated: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -110,3 +112,13 @@ def runs(mask: Array) -> list[tuple[int, int]]:
     """The start and the stop of each stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def stretches(mask: Array, of_peaks: bool) -> list[tuple[int, int]]:
+    """`runs`, except that neighbouring columns of a peak table are unrelated, and stay apart."""
+    return [(i, i + 1) for i in np.flatnonzero(mask).tolist()] if of_peaks else runs(mask)
+
+
+def decimals(width: float) -> int:
+    """How many decimals of a mass mean something, for a peak of this width: down to a tenth of it."""
+    return int(np.clip(np.ceil(1 - np.log10(max(width, 1e-9))), 0, 5))

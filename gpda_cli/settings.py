@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from gpda_cli.errors import ConfigError, suggest
 
-StepName = Literal["trim", "transform", "smooth", "baseline", "align", "grid", "normalise"]
+StepName = Literal["trim", "transform", "smooth", "baseline", "align", "grid", "match", "normalise"]
 
 
 class Section(BaseModel):
@@ -76,6 +76,11 @@ class Grid(Section):
         return self
 
 
+class Match(Section):
+    tolerance_ppm: Annotated[float, Field(ge=0.1, le=20_000)] | Literal["auto"] = "auto"
+    min_share: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = "auto"
+
+
 class Normalise(Section):
     method: Literal["tic", "median", "pqn"] = "tic"
     scale_to: Literal["training-median", "one"] = "training-median"
@@ -90,6 +95,7 @@ class PreprocessSettings(Section):
     peaks: Peaks = Field(default_factory=Peaks)
     align: Align = Field(default_factory=Align)
     grid: Grid = Field(default_factory=Grid)
+    match: Match = Field(default_factory=Match)
     normalise: Normalise = Field(default_factory=Normalise)
     average_by: str | None = None
     assume_profile: bool = False
@@ -102,9 +108,35 @@ class PreprocessSettings(Section):
             raise ValueError("in steps, trim and align must come before grid")
         if "align" in self.steps and "grid" not in self.steps:
             raise ValueError("in steps, align needs grid after it")
+        if self.for_peaks and (
+            set(self.steps[: self.steps.index("match")]) - {"trim"}
+            or set(self.steps[self.steps.index("match") + 1 :]) - {"normalise", "transform"}
+        ):
+            raise ValueError(
+                "in steps, only trim may come before match, and normalise and transform after it"
+            )
+        if self.for_peaks and self.assume_profile:
+            raise ValueError("assume_profile and the step match contradict each other")
         if self.average_by == "label":
             raise ValueError("average_by must name a column of replicates, such as group, and not label")
         return self
+
+    @property
+    def for_peaks(self) -> bool:
+        return "match" in self.steps
+
+    @property
+    def does_nothing(self) -> bool:
+        """Whether this is the preset `none`, which only brings spectra onto one grid."""
+        return self.steps == ("grid",) and not self.grid.step_mz
+
+    @property
+    def follows_input(self) -> bool:
+        """Whether the user has asked for no steps, so that peaks may get those of the preset `peaks`."""
+        return not self.assume_profile and ("steps" not in self.model_fields_set or self.does_nothing)
+
+    def with_peak_steps(self) -> "PreprocessSettings":
+        return self.model_copy(update={"steps": ("trim", "match"), "assume_profile": False})
 
 
 class ModelSettings(Section):

@@ -6,7 +6,7 @@ from typing import Any
 from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.preprocess.recipe import Recipe, describe_axis
+from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
 
 
@@ -43,10 +43,14 @@ class Model:
         state = "converged" if found.converged else "not converged"
         return {
             "classes": [f"{name}: {count} spectra of {subjects} subjects" for name, count, subjects in sizes],
-            "grid": [describe_axis(self.recipe.mz)],
+            "grid": [self.recipe.describe_axis()],
             "recipe": self.recipe.describe(),
             "settings": [f"{key}={value}" for key, value in self.settings.items()],
-            "convergence": [f"{state} after {len(found.elbo)} cycles; ELBO {found.elbo[-1]:.1f}"],
+            "convergence": [
+                f"{state} after {len(found.elbo)} cycles; ELBO {found.elbo[-1]:.1f}"
+                if found.elbo
+                else "solved exactly"
+            ],
             "views": [f"{name}: {share:.0%}" for name, share in found.shares.items() if share],
             "versions": [f"{name} {v}" for name, v in self.versions.items()]
             + [f"model format {self.format_version}"],

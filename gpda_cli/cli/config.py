@@ -7,7 +7,9 @@ from gpda_cli.cli import options
 
 
 def run(
-    preset: Annotated[str, Argument(metavar="[PRESET]", help="maldi, seldi, driams or none.")] = "maldi",
+    preset: Annotated[
+        str, Argument(metavar="[PRESET]", help="maldi, seldi, driams, peaks or none.")
+    ] = "maldi",
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="The YAML file. Default: stdout.")
     ] = None,

@@ -41,7 +41,7 @@ TableOutput = Annotated[
 ]
 ConfigSource = Annotated[
     str | None,
-    Option("-c", "--config", metavar="FILE_OR_PRESET", help="YAML, or maldi, seldi, driams or none."),
+    Option("-c", "--config", metavar="FILE_OR_PRESET", help="YAML, or maldi, seldi, driams, peaks or none."),
 ]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key. Repeatable.")

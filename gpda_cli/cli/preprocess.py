@@ -30,6 +30,10 @@ def run(
     plot_sample: Annotated[
         str | None, Option(metavar="NAME", help="The sample to plot. Default: the first good one.")
     ] = None,
+    peak_table: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="One row a spectrum and one column a peak, from profiles or lists."),
+    ] = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -50,19 +54,28 @@ def run(
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs
     from gpda_cli.io.inputs.samples import Inputs
-    from gpda_cli.jobs.preprocess import preprocess
-    from gpda_cli.preprocess.recipe import describe_axis
+    from gpda_cli.jobs.preprocess import preprocess, settings_for_peak_table
 
     settings = load_config(config, overrides or []).preprocess
     found = Inputs(inputs, reading)
-    check_outputs([output or Path("-"), qc, plot], found.paths(config))
-    options.check_kind(output, "matrix")
+    # With a peak table to write, the spectra themselves are written only if they are asked for.
+    with_spectra = output is not None or peak_table is None
+    check_outputs(
+        [output or (Path("-") if with_spectra else None), qc, plot, peak_table], found.paths(config)
+    )
+    if with_spectra:
+        options.check_kind(output, "matrix")
     options.check_kind(qc, "table")
-    done = preprocess(found, settings, output, qc, plot, plot_sample, skip_bad, console.progress)
-    if plot:
-        from gpda_cli.report import style
-        from gpda_cli.report.model_figures import steps_figure
+    options.check_kind(peak_table, "table")
+    targets = [(settings, output)] * with_spectra
+    targets += [(settings_for_peak_table(found, settings), peak_table)] if peak_table else []
+    for chosen, target in targets:
+        done = preprocess(found, chosen, target, qc, plot, plot_sample, skip_bad, console.progress)
+        if plot:
+            from gpda_cli.report import style
+            from gpda_cli.report.model_figures import steps_figure
 
-        style.save(steps_figure(done.shown, done.steps), plot)
-    grid = describe_axis(done.recipe.mz)
-    console.say(*found.notes, f"Wrote {done.count:,} spectra of {grid} to {output or 'stdout'}.")
+            style.save(steps_figure(done.shown, done.steps), plot)
+        wrote = f"Wrote {done.count:,} spectra of {done.recipe.describe_axis()} to {target or 'stdout'}."
+        console.say(*found.notes, wrote)
+        qc = plot = None

@@ -40,7 +40,7 @@ def run(
     from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.io.tables.writing import write_table
-    from gpda_cli.jobs.select.markers import MARKER_COLUMNS, NEEDS_REFIT, marker_rows
+    from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
     from gpda_cli.jobs.select.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
     from gpda_cli.model.markers.found import DEFAULT_RATE
 
@@ -59,7 +59,7 @@ def run(
     named = marker_rows(model, DEFAULT_RATE if fdr is None else fdr) if markers else []
     with together():
         if markers:
-            write_table(markers, MARKER_COLUMNS, (row.values() for row in named))
+            write_table(markers, marker_columns(model), (row.values() for row in named))
         if locations:
             write_table(locations, *location_table(model))
         write_table(output, REGION_COLUMNS, region_rows(model, regions))

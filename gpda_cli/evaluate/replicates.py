@@ -22,13 +22,13 @@ _GAP = 0.7
 _LEAST_SHARE, _LEAST_SHARE_GROUPED = 0.3, 0.55
 
 
-def join_replicates(data: Array, labels: Array, groups: Array) -> Array:
+def join_replicates(data: Array, labels: Array, groups: Array, of_peaks: bool = False) -> Array:
     """Group codes under which apparent replicates share a group: `groups` itself if there seem to be none."""
     _, first, units = np.unique(groups * (labels.max() + 1) + labels, return_index=True, return_inverse=True)
     if data.shape[1] < _FEWEST_POINTS or not _FEWEST_GROUPS <= len(first) <= _MOST_GROUPS:
         return groups
     classes = labels[first]
-    distance = _distances(means_by(units, data), classes)
+    distance = _distances(means_by(units, np.cbrt(data) if of_peaks else data), classes)
     if distance is None:
         return groups
     np.fill_diagonal(distance, np.inf)

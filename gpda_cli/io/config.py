@@ -11,7 +11,7 @@ from gpda_cli.errors import ConfigError, InputError, suggest
 from gpda_cli.io.files import opening
 from gpda_cli.settings import Config, validate
 
-PRESETS = ("maldi", "seldi", "driams", "none")
+PRESETS = ("maldi", "seldi", "driams", "peaks", "none")
 
 
 def preset_text(name: str) -> str:

@@ -13,6 +13,7 @@ from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import means_by
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess import offset
+from gpda_cli.preprocess.recipe import Recipe
 
 _FEW_SUBJECTS = 5
 _NO_RESULT = re.compile(
@@ -46,7 +47,7 @@ def design_warnings(study: Study) -> list[str]:
     warnings += _replicate_warnings(study) + sheet_warnings(sheet)
     if confounded := confounding_warning(sheet.columns["label"], sheet.batches, list(map(str, study.groups))):
         warnings.append(confounded)
-    return warnings + offset_warnings(sheet, study.data, study.recipe.mz)
+    return warnings + offset_warnings(sheet, study.data, study.recipe)
 
 
 def folder_class_warnings(sheet: Sheet) -> list[str]:
@@ -110,16 +111,16 @@ def sheet_warnings(sheet: Sheet) -> list[str]:
     return warnings
 
 
-def offset_warnings(sheet: Sheet, data: np.ndarray, mz: np.ndarray) -> list[str]:
+def offset_warnings(sheet: Sheet, data: np.ndarray, recipe: Recipe) -> list[str]:
     names, codes = np.unique(sheet.batches, return_inverse=True)
-    if not 1 < len(names) <= _MOST_BATCHES_COMPARED:
+    if recipe.for_peaks or not 1 < len(names) <= _MOST_BATCHES_COMPARED:
         return []
     means, largest = means_by(codes, data), np.bincount(codes).argmax()
     return [
         f"The masses of batch {str(name)!r} lie {offset.in_words(found)} those of {str(names[largest])!r}. "
         "Calibrate them alike before comparing them."
         for name, mean in zip(names, means, strict=True)
-        if (found := offset.between(mz, mean, means[largest]))
+        if (found := offset.between(recipe.mz, mean, means[largest]))
     ]
 
 

@@ -90,6 +90,14 @@ def preprocess(
     return Written(recipe, count)
 
 
+def settings_for_peak_table(inputs: Inputs, settings: PreprocessSettings) -> PreprocessSettings:
+    """Peaks are picked from the raw spectra, within the same range."""
+    if inputs.kind == "npz" and not inputs.stored_recipe().for_peaks:
+        raise ConfigError("--peak-table picks peaks from raw spectra, but an .npz is processed already.")
+    inputs.expect(settings)
+    return settings if settings.for_peaks or inputs.kind == "npz" else settings.with_peak_steps()
+
+
 def with_quality_table(
     items: Iterable[Processed], path: Path | None, settings: PreprocessSettings
 ) -> Iterator[Processed]:

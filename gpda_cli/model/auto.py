@@ -40,10 +40,10 @@ def fit_auto(
     (within, evidence, reported, in_regions), *others = in_threads(
         with_regions, *(partial(plain, make) for make in plain_views(training))
     )
-    found = average(training, [*others, *in_regions], mixtures=True, archive=archive)
+    rule, found = average(training, [*others, *in_regions], mixtures=True, archive=archive)
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
     return MethodResult(
-        found.rule,
+        rule,
         reported,
         within.length,
         evidence,

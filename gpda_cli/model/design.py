@@ -1,6 +1,6 @@
-"""What varies between subjects for other reasons than their class: batches and pairs."""
+"""What varies between subjects for other reasons than their class: batches, pairs and covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,27 +36,35 @@ class Design:
     """A linear model with one row a subject: an offset for each block, one for each batch, and the class.
 
     A block is a group that holds several classes, or else everyone. `batches` (N, B) is the share of each
-    subject's spectra in each batch.
+    subject's spectra in each batch. `covariates` (N, C), such as age, each get a slope.
     """
 
     labels: Array
     blocks: Array
     batches: Array
+    covariates: Array | None = None
 
     @classmethod
     def plain(cls, labels: Array) -> "Design":
         return cls(labels, np.zeros_like(labels), np.zeros((len(labels), 0)))
 
     @classmethod
-    def of(cls, labels: Array, groups: Array, batches: Array) -> "Design":
+    def of(cls, labels: Array, groups: Array, batches: Array, covariates: Array | None = None) -> "Design":
         """Pairs are used if they hold at least half the subjects and compare all the classes."""
-        unpaired = cls(labels, np.zeros_like(labels), batches)
+        unpaired = cls(labels, np.zeros_like(labels), batches, covariates)
         blocks = np.unique(groups, return_inverse=True)[1]
         if np.mean(np.bincount(blocks)[blocks] > 1) < 0.5:
             return unpaired
-        paired = cls(labels, blocks, batches)
+        paired = cls(labels, blocks, batches, covariates)
         compares_all = cls(labels, blocks, batches[:, :0]).contrasts.shape[1] == labels.max()
         return paired if compares_all and paired.freedom > 0 else unpaired
+
+    def without_batches(self) -> "Design":
+        return replace(Design.plain(self.labels), covariates=self.covariates)
+
+    def of_rows(self, rows: Array, groups: Array) -> "Design":
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return Design.of(self.labels[rows], groups[rows], self.batches[rows], covariates)
 
     @property
     def is_paired(self) -> bool:
@@ -67,6 +75,8 @@ class Design:
         """Whether so few subjects share a batch with another class that whole batches tell more."""
         if self.batches.shape[1] < 2:
             return False
+        if self.covariates is not None:
+            return replace(self, covariates=None).is_nested
         member = indicators(self.labels)
         kept = (self.residuals(member) ** 2).sum() / (self._within_blocks(member) ** 2).sum()
         return not self.contrasts.size or kept * len(member) < 0.5 * np.count_nonzero(member.T @ self.batches)
@@ -77,10 +87,11 @@ class Design:
 
     @cached_property
     def _batch_basis(self) -> Array:
-        return orthonormal(self._within_blocks(self.batches))
+        columns = self.batches if self.covariates is None else np.hstack([self.batches, self.covariates])
+        return orthonormal(self._within_blocks(columns))
 
     def residuals(self, values: Array) -> Array:
-        """The values (N, ...) less what blocks and batches explain of them. The labels play no part."""
+        """The values (N, ...) less what all but the labels explain of them."""
         values, basis = self._within_blocks(values), self._batch_basis.astype(values.dtype)
         return values - np.tensordot(basis, np.tensordot(basis.T, values, 1), 1) if basis.size else values
 

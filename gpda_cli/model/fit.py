@@ -9,11 +9,13 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.auto import fit_auto
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
 from gpda_cli.model.classifier.outliers import fit_outlier_rule
 from gpda_cli.model.fitted import Fitted, Locations, Method
-from gpda_cli.model.markers.fit import Axis, find_markers
+from gpda_cli.model.markers.fit import find_markers
 from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
+from gpda_cli.model.table.fit import fit_table, select_columns
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
@@ -37,26 +39,36 @@ def fit_model(
     batches: Array | None = None,
     axis: Axis | None = None,
     with_markers: bool = True,
+    covariates: Array | None = None,
 ) -> Fitted:
     """`advance` is called after each stage or cycle."""
     rng = np.random.default_rng(seed)
-    batches, archive = np.zeros_like(labels) if batches is None else batches, None
+    batches, archive, axis = np.zeros_like(labels) if batches is None else batches, None, axis or Axis()
     if len(data) > LARGE_STUDY and settings.method == "auto":
-        archive = Archive(data, labels, groups, sample_rows(labels, groups, rng))
-        data, labels, groups, batches = (
-            values[archive.sampled] for values in (data, labels, groups, batches)
-        )
+        sampled = sample_rows(labels, groups, rng)
+        archive = None if axis.of_peaks else Archive(data, labels, groups, sampled)
+        data, labels, groups, batches = (values[sampled] for values in (data, labels, groups, batches))
+        covariates = None if covariates is None else covariates[sampled]
     data = data.astype(float, copy=False)
-    training = Training.of(data, labels, groups, batches, rng)
-    if archive:
-        data = np.empty(0)  # Only `paper` reads it again, and the memory is needed.
+    training = Training.of(data, labels, groups, batches, rng, covariates)
+    table = data[training.order].astype(np.float32) if axis.of_peaks else None
+    if table is not None and settings.method == "auto":
+        fit = partial(fit_table, table, training)
+    else:
+        # Only `paper` reads the data again, and an archive needs the memory.
+        fit = partial(
+            _method(settings.method), np.empty(0) if archive else data, archive, training, settings, advance
+        )
+    del data
     # Each thread holds features of its own, for which an archive leaves no memory.
     with one_core() if archive else nullcontext():
         result, markers, outliers = in_threads(
-            partial(_method(settings.method), data, archive, training, settings, advance),
-            lambda: find_markers(training, axis or Axis(), rng) if with_markers else None,
+            fit,
+            lambda: find_markers(training, axis, rng, table) if with_markers else None,
             partial(fit_outlier_rule, training, settings.outlier_rate),
         )
+    if table is not None and markers and settings.method == "auto":
+        result = select_columns(result, markers)
     # A library's model is mostly tables of one row a class.
     dtype = np.float32 if len(training.classes) > 50 else float
     rows = np.argsort(training.classes)
@@ -70,7 +82,7 @@ def fit_model(
         variance_evidence=result.evidence[:, SPREAD],
     )
     return Fitted(
-        settings.method,
+        "table" if axis.of_peaks and settings.method == "auto" else settings.method,
         result.log_priors[rows],
         result.rule,
         rows,

@@ -69,7 +69,10 @@ Method: TypeAlias = Callable[
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`."""
+    """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`.
+
+    `method` is `auto`, `paper`, or `table` for what `auto` does with a peak table.
+    """
 
     method: str
     log_priors: Array

@@ -23,7 +23,8 @@ class Training:
     """`standard` is (x - centre) / scale, with the mean and spread of all the spectra.
 
     Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
-    `folds` and `shuffles` are the random choices, made here so that stages may run in any order.
+    `folds`, `shuffles` and `lots` (a random order of the rows) are the random choices, made here so that
+    stages may run in any order.
     """
 
     standard: Array
@@ -39,10 +40,18 @@ class Training:
     class_means: Array
     class_spreads: Array
     pooled_spread: Array
+    lots: Array
+    covariates: Array | None
 
     @classmethod
     def of(
-        cls, data: Array, labels: Array, groups: Array, batches: Array, rng: np.random.Generator
+        cls,
+        data: Array,
+        labels: Array,
+        groups: Array,
+        batches: Array,
+        rng: np.random.Generator,
+        covariates: Array | None = None,
     ) -> "Training":
         member = labels == np.arange(labels.max() + 1)[:, None]
         sizes = member.sum(axis=1)
@@ -83,6 +92,8 @@ class Training:
             means[classes],
             spreads[classes],
             pooled,
+            rng.spawn(1)[0].permutation(len(data)),
+            None if covariates is None else covariates[order],
         )
 
     @cached_property
@@ -132,12 +143,18 @@ class Training:
     @cached_property
     def design(self) -> Design:
         batches = self.by_subject(indicators(self.batches))
-        return Design.of(self.of_subjects(self.labels), self.of_subjects(self.groups), batches)
+        covariates = None if self.covariates is None else self.by_subject(self.covariates)
+        return Design.of(self.of_subjects(self.labels), self.of_subjects(self.groups), batches, covariates)
 
     @cached_property
     def comparable(self) -> Array:
-        """The rows that make up the subjects' means."""
-        return comparable_replicates(self.labels, self.subjects)
+        """The rows that make up the subjects' means.
+
+        They are drawn by lot. The rows are sorted by their intensities, so a subject's first is not typical.
+        """
+        kept = np.empty(len(self.lots), bool)
+        kept[self.lots] = comparable_replicates(self.labels[self.lots], self.subjects[self.lots])
+        return kept
 
     def by_subject(self, values: Array) -> Array:
         """The mean row of each subject."""

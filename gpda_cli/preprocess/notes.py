@@ -24,10 +24,14 @@ class Notes:
 
 @dataclass(frozen=True)
 class Spectra:
-    """The spectra that a step learns from. Other processes may hold them, so a step can only ask of each."""
+    """The spectra that a step learns from. Other processes may hold them, so a step can only ask of each.
+
+    `smallest_class` is the number of spectra in it, if there are labels.
+    """
 
     outcomes: Team[Any]
     places: Sequence[int]
+    smallest_class: int | None = None
 
     def each(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """`function(spectrum, *arguments)` for each spectrum. The function must be a module's own."""

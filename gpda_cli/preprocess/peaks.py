@@ -28,7 +28,7 @@ def detect_peaks(spectrum: Spectrum, half_window: int, min_snr: float) -> PeakLi
     noise = _noise_level(height)
     is_peak = (height == running_max(height, half_window)) & (height > min_snr * noise)
     index = 1 + np.flatnonzero(is_peak[1:-1] & (height[1:-1] > height[:-2]))
-    position = index + _apex_offsets(height, index, half_window)
+    position = index + apex_offsets(height, index, half_window)
     return PeakList(np.interp(position, np.arange(height.size), spectrum.mz), height[index] / (noise or 1.0))
 
 
@@ -47,7 +47,7 @@ def count_above_noise(spectrum: Spectrum, peaks: PeakList, half_window: int) -> 
     return int(np.sum(height[index] > (middle + (1 + np.sqrt(2 * np.log(height.size))) * noise)[own]))
 
 
-def _apex_offsets(height: Array, index: Array, reach: int) -> Array:
+def apex_offsets(height: Array, index: Array, reach: int) -> Array:
     """The centroid of each peak's top, or for a narrow peak the vertex of a parabola through three points."""
     steps = np.arange(-reach, reach + 1)
     top = height[np.clip(index[:, None] + steps, 0, height.size - 1)] - 0.6 * height[index, None]

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpda_cli.data import Spectrum
 from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
+from gpda_cli.preprocess.peaklike import is_list
 from gpda_cli.preprocess.peaks import count_above_noise, detect_peaks, half_window_for, peak_width
 from gpda_cli.preprocess.smooth import smooth
 from gpda_cli.settings import PreprocessSettings
@@ -22,6 +23,8 @@ def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[obje
     """The tallest peak's signal to noise and the number of peaks, measured alike under every recipe."""
     if spectrum is None:
         return [None, None]
+    if not settings.assume_profile and is_list(spectrum):
+        return [None, int(np.count_nonzero(spectrum.intensity))]
     try:
         check_values(spectrum)
         profile = as_profile(spectrum, settings.assume_profile)

@@ -11,8 +11,10 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
+from gpda_cli.model.blocks import moving_average
 from gpda_cli.parallel.forks import team_for
-from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
+from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
+from gpda_cli.preprocess.match_step import as_peaks, has_columns
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
@@ -39,27 +41,35 @@ class Outcome:
     notes: Notes = field(default_factory=Notes)
     fault: str = ""
     remember: bool = False
+    no_signal: bool = False
 
     @property
     def takes_steps(self) -> bool:
         return not (self.fault or self.spectrum.binned)
+
+    def _refuse(self, error: BadSpectrum) -> None:
+        self.fault, self.no_signal = str(error), isinstance(error, NoSignal)
 
     def start(self, settings: PreprocessSettings) -> None:
         given = self.spectrum
 
         def mended() -> Spectrum:
             check_values(given)
-            return as_profile(given, settings.assume_profile)
+            return (
+                as_peaks(given, settings)
+                if settings.for_peaks
+                else as_profile(given, settings.assume_profile)
+            )
 
         try:
-            key = ("profile", settings.assume_profile)
-            if settings.steps and not given.binned:
+            key = ("start", settings.assume_profile, settings.for_peaks, settings.peaks)
+            if settings.for_peaks or (settings.steps and not given.binned):
                 self.spectrum = given.recall(key, mended) if self.remember else mended()
             else:
                 check_values(given)
             self.notes.warnings += [given.doubt] if given.doubt else []
         except BadSpectrum as error:
-            self.fault = str(error)
+            self._refuse(error)
 
     def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
         if not self.takes_steps:
@@ -73,17 +83,21 @@ class Outcome:
             else:
                 self.spectrum = work()
         except BadSpectrum as error:
-            self.fault = str(error)
+            self._refuse(error)
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Settings and what each step learnt. `matrix_mz` is the raw axis, if the training data were a matrix."""
+    """Settings and what each step learnt. `matrix_mz` is the raw axis, if the training data were a matrix.
+
+    `background` is the typical baseline, if one is removed after the transform. Fold changes need it.
+    """
 
     settings: PreprocessSettings
     learnt: dict[str, Learnt]
     mz: Array
     matrix_mz: Array
+    background: Array | None = None
 
     @classmethod
     def as_is(cls, mz: Array) -> "Recipe":
@@ -96,27 +110,50 @@ class Recipe:
         settings: PreprocessSettings,
         from_matrix: bool = False,
         remember: bool = False,
+        smallest_class: int | None = None,
     ) -> tuple["Recipe | None", list[Outcome]]:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
-        if spectra and all(spectrum.binned for spectrum in spectra):
+        if spectra and all(spectrum.binned for spectrum in spectra) and not settings.for_peaks:
             settings = settings.model_copy(update={"steps": ()})
-        learnt, outcomes = _learn_steps(spectra, settings, remember)
+        learnt, outcomes = _learn_steps(spectra, settings, remember, smallest_class)
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
         if not axes or len(learnt) < len(settings.steps):
             return None, outcomes
         commonest = Counter((mz.size, mz[0]) for mz in axes).most_common(1)[0][0]
         mz = next(mz for mz in axes if (mz.size, mz[0]) == commonest)
         recipe = cls(settings, learnt, mz, spectra[0].mz if from_matrix else np.empty(0))
-        return recipe, [recipe._finish(outcome) for outcome in outcomes]
+        outcomes = [recipe._finish(outcome) for outcome in outcomes]
+        good = [raw for raw, outcome in zip(spectra, outcomes, strict=True) if not outcome.fault]
+        return replace(recipe, background=recipe._background(good)), outcomes
+
+    def _background(self, spectra: list[Spectrum]) -> Array | None:
+        steps = self.settings.steps
+        if "transform" not in steps or "baseline" not in steps[steps.index("transform") :] or not spectra:
+            return None
+        found, place = [], steps.index("baseline")
+        for spectrum in sorted(spectra, key=lambda one: one.intensity.sum())[:: -(-len(spectra) // 12)]:
+            stages = [stage for _, stage in self.trace(spectrum)]
+            before, after, last = stages[place], stages[place + 1], stages[-1].intensity
+            removed = np.interp(after.mz, before.mz, before.intensity) - after.intensity
+            # Later steps scale a spectrum, and bins do so more where its points are closer.
+            sizes = [np.abs(values) for values in (last, np.interp(self.mz, after.mz, after.intensity))]
+            new, old = (moving_average(values, self.mz.size // 20) for values in sizes)
+            found.append(np.interp(self.mz, after.mz, removed) * new / np.maximum(old, 1e-30))
+        return np.median(found, axis=0)
 
     def apply(self, spectrum: Spectrum, remember: bool = False) -> Outcome:
         if spectrum.binned and self.mz[0] <= 1:  # Release 1.0 took the bins' numbers for their m/z.
             spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
+        if spectrum.tabulated and not self.for_peaks and self._was_learnt_on(spectrum.mz):
+            spectrum = Spectrum(spectrum.mz, spectrum.intensity)  # As before, though it looks like peaks.
         outcome = Outcome(spectrum, remember=remember)
         outcome.start(self.settings)
         for name in self.settings.steps:
             outcome.run(name, self.settings, self.learnt[name])
         return self._finish(outcome)
+
+    def _was_learnt_on(self, mz: Array) -> bool:
+        return same_axis(self.matrix_mz, mz) or same_axis(self.mz, mz)
 
     def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
         """The spectrum as read, and after each step."""
@@ -137,6 +174,17 @@ class Recipe:
         if outcome.notes.offset:
             outcome.spectrum = replace(outcome.spectrum, recalibrated=True)
         return outcome
+
+    @property
+    def for_peaks(self) -> bool:
+        return self.settings.for_peaks
+
+    def has_columns(self, mz: Array) -> bool:
+        """Whether a matrix with these headings is a table of this recipe's own peaks."""
+        return self.for_peaks and has_columns(self.learnt["match"], mz)
+
+    def describe_axis(self) -> str:
+        return describe_axis(self.mz, "peaks" if self.for_peaks else "points")
 
     @property
     def transform(self) -> Transform | None:
@@ -171,7 +219,7 @@ class Recipe:
             learnt = ", ".join(
                 f"{key}={array[0]:.6g}" if array.size == 1 else f"{key} ({array.size} values)"
                 for key, array in self.learnt[name].items()
-                if array.size and key not in ("template", "profile", "range_mz")
+                if array.size and key not in ("template", "profile", "range_mz", "share", "usual", "total")
             )
             lines.append(
                 f"{name}: {', '.join(parts) or 'no limits'}" + (f"; learnt {learnt}" if learnt else "")
@@ -186,12 +234,12 @@ def _is_used(step: str, key: str, method: str | None) -> bool:
     return methods is None or method in methods
 
 
-def describe_axis(mz: Array) -> str:
-    return f"{mz.size:,} points from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
+def describe_axis(mz: Array, noun: str = "points") -> str:
+    return f"{mz.size:,} {noun} from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
 
 
 def _learn_steps(
-    spectra: list[Spectrum], settings: PreprocessSettings, remember: bool
+    spectra: list[Spectrum], settings: PreprocessSettings, remember: bool, smallest_class: int | None
 ) -> tuple[dict[str, Learnt], list[Outcome]]:
     """Each step learns from the spectra as the steps before it left them."""
     learnt, every = dict[str, Learnt](), range(len(spectra))
@@ -200,6 +248,6 @@ def _learn_steps(
         team.map(methodcaller("start", settings), every)
         for name in settings.steps:
             if usable := list(compress(every, team.map(attrgetter("takes_steps"), every))):
-                learnt[name] = STEPS[name].learn(Spectra(team, usable), settings)
+                learnt[name] = STEPS[name].learn(Spectra(team, usable, smallest_class), settings)
                 team.map(methodcaller("run", name, settings, learnt[name]), usable)
         return learnt, team.map(copy.copy, every)

@@ -1,13 +1,13 @@
 """What each step learns from the training spectra, and what it then does to one spectrum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpda_cli.data import Spectrum
-from gpda_cli.preprocess import align_step, grid, smooth
-from gpda_cli.preprocess.axis import BadSpectrum
+from gpda_cli.preprocess import align_step, grid, match_step, smooth
+from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
 from gpda_cli.preprocess.baseline import estimate_baseline
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.peaks import peak_width
@@ -37,11 +37,13 @@ def _require_points(spectrum: Spectrum) -> None:
 def _trim(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     start = np.searchsorted(spectrum.mz, settings.trim.min_mz or 0)
     stop = np.searchsorted(spectrum.mz, settings.trim.max_mz or np.inf, "right")
-    if stop - start < 2:
+    if stop == start and spectrum.centroided and not spectrum.tabulated:
+        raise NoSignal("has no peaks in the range of preprocess.trim. Measure it again.")
+    if stop - start < 2 - spectrum.centroided:
         raise BadSpectrum(
             f"covers m/z {spectrum.mz[0]:.1f} to {spectrum.mz[-1]:.1f}, outside the range of preprocess.trim."
         )
-    return Spectrum(spectrum.mz[start:stop], spectrum.intensity[start:stop])
+    return replace(spectrum, mz=spectrum.mz[start:stop], intensity=spectrum.intensity[start:stop], memo={})
 
 
 def _transform(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
@@ -89,6 +91,8 @@ def _grid(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
 def _size(spectrum: Spectrum, settings: PreprocessSettings) -> float:
     if settings.normalise.method == "median":
         return median(spectrum.intensity)
+    if "match" in settings.steps:
+        return float(spectrum.intensity.sum())
     return spectrum.recall("area", lambda: float(np.trapezoid(spectrum.intensity, spectrum.mz)))
 
 
@@ -112,7 +116,7 @@ def _normalise(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt,
         size = float(np.median(quotients)) if usable.any() else 0.0
     if not size > 0:
         method = settings.normalise.method
-        raise BadSpectrum(f"has no signal to normalise by {method}. Measure it again, or change the method.")
+        raise NoSignal(f"has no signal to normalise by {method}. Measure it again, or change the method.")
     return Spectrum(spectrum.mz, spectrum.intensity * (learnt["scale"][0] / size))
 
 
@@ -123,5 +127,6 @@ STEPS = {
     "baseline": Step(_baseline),
     "align": Step(align_step.apply, align_step.learn),
     "grid": Step(_grid, _learn_grid),
+    "match": Step(match_step.apply, match_step.learn),
     "normalise": Step(_normalise, _learn_scale),
 }

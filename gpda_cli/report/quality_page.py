@@ -8,7 +8,7 @@ from gpda_cli.evaluate.overview import Overview
 from gpda_cli.evaluate.replicates import join_replicates
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
-from gpda_cli.preprocess.recipe import Recipe, describe_axis
+from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.report import quality_figures
 from gpda_cli.report.page import Report, build
 
@@ -69,16 +69,16 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
         )
 
     warnings = (
-        record.sentences() + cautions.sheet_warnings(sheet) + cautions.offset_warnings(sheet, data, recipe.mz)
+        record.sentences() + cautions.sheet_warnings(sheet) + cautions.offset_warnings(sheet, data, recipe)
     )
-    if (joined := join_replicates(data, labels, groups)) is not groups:
+    if (joined := join_replicates(data, labels, groups, recipe.for_peaks)) is not groups:
         warnings.append(
             f"The spectra look like replicates of only about {joined.max() + 1} subjects. "
             "Check the 'group' column."
         )
     if confounded := confounding_warning(texts, sheet.batches, sheet.groups):
         warnings.append(confounded)
-    details = {"grid": [describe_axis(recipe.mz)], "recipe": recipe.describe()}
+    details = {"grid": [recipe.describe_axis()], "recipe": recipe.describe()}
     return build(
         "quality.html", figures, sentences=sentences, warnings=warnings, again=again, details=details
     )

@@ -15,7 +15,7 @@ from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.preprocess import QC_COLUMNS
-from gpda_cli.jobs.select.markers import MARKER_COLUMNS, marker_rows
+from gpda_cli.jobs.select.markers import marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.report import cv_page, marker_figures, model_page, quality_page
 from gpda_cli.report.accuracy import cv_verdict
@@ -56,7 +56,7 @@ def quality_kept_on_failure(quality: list[list[object]], folder: Path) -> Iterat
 def write_fit(study: Study, model: Model, quality: list[list[object]], folder: Path) -> None:
     write_table(folder / "qc.csv", QC_COLUMNS, quality)
     save_model(model, folder / "model.pkl")
-    write_table(folder / "markers.csv", MARKER_COLUMNS, (row.values() for row in marker_rows(model)))
+    write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in marker_rows(model)))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
     write_text(
         folder / "quality.html",

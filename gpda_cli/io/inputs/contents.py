@@ -1,17 +1,26 @@
 """Sort what a folder holds into spectra, sheets and the rest, and say what is left out."""
 
 import logging
+import re
+from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.formats import Found, recognise
 from gpda_cli.io.inputs.probe import Probe
+from gpda_cli.io.tables.columns import Roles
+from gpda_cli.preprocess.peaklike import is_list
 
 log = logging.getLogger("gpda")
+
+_LIST_SUFFIX = re.compile(r"(?i)[ ._-]?(?:peaks?(?:[ ._-]?list)?|pkl|picked|centroid(?:ed)?|profile|raw)$")
 
 
 def recognised(probe: Probe) -> Found | InputError:
@@ -44,6 +53,12 @@ def contents_of(folder: Path, chosen: Collection[str]) -> Contents:
             if isinstance(found := recognised(probe), Found) and _is_acquisition(found):
                 held.spectra[path] = found
                 del others[path]
+    if lists := _lists_beside_profiles(held.spectra):
+        held.spectra = {path: found for path, found in held.spectra.items() if path not in lists}
+        log.warning(
+            "%s: left out %d peak lists, since their profiles lie beside them and hold more: %s.",
+            *(folder, len(lists), some((path.name for path in lists), 3)),
+        )
     if others:
         packed = any(path.name.lower().endswith(archives.ENDINGS) for path in others)
         log.warning(
@@ -71,3 +86,24 @@ def _is_acquisition(found: Found) -> bool:
     if found.format.holds != "spectra" or found.path.name.lower().endswith(archives.ENDINGS):
         return False
     return found.tables[0].worksheet is not None if found.tables else found.format.read is None
+
+
+def _lists_beside_profiles(spectra: dict[Path, Found | InputError]) -> dict[Path, None]:
+    """Instruments save both under one name, as `a.txt` and `a.csv`, or `a.txt` and `a_peaks.txt`."""
+    namesakes: dict[Path, list[Found]] = defaultdict(list)
+    for path, found in spectra.items():
+        if isinstance(found, Found) and found.format.holds == "spectra":
+            namesakes[path.parent / f"_{_LIST_SUFFIX.sub('', find.without_endings(path.name))}"].append(found)
+    lists: dict[Path, None] = {}
+    for files in (files for files in namesakes.values() if len(files) > 1):
+        kinds = {found.path: _first_is_list(found) for found in files}
+        if False in kinds.values():
+            lists |= dict.fromkeys(path for path, kind in kinds.items() if kind)
+    return lists
+
+
+def _first_is_list(found: Found) -> bool | None:
+    with suppress(InputError):
+        if spectrum := next(found.samples(Roles())).spectrum:
+            return is_list(replace(spectrum, mz=np.sort(spectrum.mz)))
+    return None

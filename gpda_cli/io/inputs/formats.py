@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from gpda_cli.data import Sample
+from gpda_cli.data import Array, Sample
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.probe import Probe
@@ -17,6 +17,7 @@ from gpda_cli.io.stored.npz import read_npz
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.matrix import read_matrix
 from gpda_cli.io.tables.table import Table
+from gpda_cli.preprocess.peaklike import is_table
 
 _MSCONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
 
@@ -40,12 +41,16 @@ class Format:
 
 @dataclass(eq=False)
 class Found:
-    """An input whose format is known. `reference_scans` counts the lock-mass scans that were left out."""
+    """An input whose format is known. `reference_scans` counts the lock-mass scans that were left out.
+
+    `is_peaks` tells a peak table from a matrix of profiles.
+    """
 
     path: Path
     format: Format
     tables: list[Table] = field(default_factory=list)
     reference_scans: int = 0
+    is_peaks: Callable[[Array, Array], bool] = is_table
 
     def samples(self, roles: Roles) -> Iterator[Sample]:
         if self.format.read is None:
@@ -108,7 +113,7 @@ FORMATS = (
     Format(
         "a matrix",
         _laid_out("matrix", "transposed"),
-        lambda found, roles: read_matrix(found.tables[0], roles),
+        lambda found, roles: read_matrix(found.tables[0], roles, found.is_peaks),
         holds="matrix",
     ),
     Format("a sample sheet", _laid_out("sheet"), holds="sheet"),

@@ -23,7 +23,9 @@ from gpda_cli.io.inputs.sources import File, Sources
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
+from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")
 
@@ -35,6 +37,7 @@ class Inputs:
     """The samples of a run. Each pass over them reads the files anew, so memory stays bounded.
 
     After the first pass, `assumed` says what was taken from the files for want of a column.
+    `recognised` is for a sentence on what kind of spectra they turn out to be.
     """
 
     def __init__(self, paths: Sequence[Path], reading: Reading | None = None) -> None:
@@ -54,6 +57,7 @@ class Inputs:
         if not present:
             raise InputError(f"{some(map(str, paths))}: no spectra were found. See docs/formats.md.")
         self.kind, self.assumed, self._passes = present[0], dict[str, str](), 0
+        self.recognised, self._has_settings = "", False
         self._files = [file.timed() for file in found.files if not self._is_dropped(self._columns_of(file))]
         self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
@@ -181,7 +185,7 @@ class Inputs:
         """Which columns were used, and what was assumed."""
         options = "".join(f" or --{role}-column none" for role in self.assumed if role != "label")
         assumed = f"Assumed: {'; '.join(self.assumed.values())}. To overrule that, give a sheet{options}."
-        return [*self._roles.described(), *[assumed] * bool(self.assumed)]
+        return [*filter(None, [self.recognised]), *self._roles.described(), *[assumed] * bool(self.assumed)]
 
     def _tell(self, dropped: int) -> None:
         if self.reading.drop_labels:
@@ -202,6 +206,18 @@ class Inputs:
     def _table_samples(self) -> Iterator[Sample]:
         for found in (*self._sources.stored, *self._sources.matrices):
             yield from found.samples(self._roles)
+
+    def expect(self, settings: PreprocessSettings) -> None:
+        """Let the user's settings, which are the first to be given, overrule what a matrix looks like."""
+        is_first, self._has_settings = not self._has_settings, True
+        if is_first and (settings.for_peaks or settings.assume_profile):
+            for found in self._sources.matrices:
+                found.is_peaks = lambda mz, rows: settings.for_peaks
+
+    def expect_columns(self, recipe: Recipe) -> None:
+        """A matrix with a model's own peaks is a table of them, however few its rows."""
+        for found in self._sources.matrices:
+            found.is_peaks = lambda mz, rows: recipe.has_columns(mz) or is_table(mz, rows)
 
     def heading(self, column: str) -> str:
         """The user's own heading for a column of the samples."""

@@ -14,7 +14,7 @@ from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
-from gpda_cli.preprocess.axis import has_uneven_steps
+from gpda_cli.preprocess.peaklike import has_uneven_steps
 
 _DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
 
@@ -68,7 +68,7 @@ def _without_headings(table: Table, width: int, spectrum: Spectrum) -> Spectrum:
     """After row numbers comes an axis, which is in order. Only a peak list has more numbers on each row."""
     steps = np.diff(spectrum.mz)
     is_ordered = bool(np.all(steps >= 0) or np.all(steps <= 0))
-    if not is_ordered or (width > 2 and (steps.size < 5 or not has_uneven_steps(np.sort(spectrum.mz)))):
+    if not (has_uneven_steps(np.sort(spectrum.mz)) and spectrum.mz.min() > 0 if width > 2 else is_ordered):
         raise InputError(
             f"{table.place}, line {table.start}: has {width + table.row_numbers} columns of numbers and no "
             "header that names m/z. Add one, or export m/z and intensity alone."

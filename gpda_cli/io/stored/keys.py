@@ -71,9 +71,10 @@ _NUMBERS = Converted(lambda values: values, lambda stored: np.asarray(stored, fl
 
 RECIPE = Record(
     Recipe,
-    "settings learnt mz matrix_mz",
+    "settings learnt mz matrix_mz background",
     settings=settings_codec(PreprocessSettings),
     learnt=dict_of(dict_of(_NUMBERS)),
     mz=_NUMBERS,
     matrix_mz=_NUMBERS,
+    background=_NUMBERS,
 )

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gpda_cli.model.markers.intensity import to_intensity
+from gpda_cli.settings import Transform
+
 
 def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     if version < 2:
@@ -14,7 +17,21 @@ def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         )
         stored = stored | {"fitted": fitted, "transform": None}
         stored |= {"flagged": [], "fingerprints": np.empty(0, int), "class_values": None}
+    if version < 3 and (markers := stored["fitted"]["markers"]) is not None:
+        stored = stored | {"fitted": stored["fitted"] | {"markers": _markers(markers, stored["transform"])}}
     return stored | {"recipe": recipe(version, stored["recipe"])}
+
+
+def _markers(stored: dict[str, Any], transform: dict[str, Any] | None) -> dict[str, Any]:
+    """Fold changes were worked out from the class means when they were shown, and had no interval."""
+    heights = stored["heights"].astype(float)
+    low, high = to_intensity(
+        np.array([heights.min(axis=1), heights.max(axis=1)]), Transform(**transform) if transform else None
+    )
+    fold = np.full((len(heights), 3), np.nan)
+    np.divide(high, low, out=fold[:, 0], where=low > 0)
+    added = {"fold": fold, "rides_on": np.full(len(heights), -1), "presence": None, "selection_rate": None}
+    return stored | added | {"mass": np.array([round(mass, 3) for mass in stored["mass"].tolist()])}
 
 
 def _rule(stored: dict[str, Any]) -> dict[str, Any]:
@@ -35,7 +52,7 @@ def recipe(version: int, stored: dict[str, Any]) -> dict[str, Any]:
             "profile": [],
         }
         stored = stored | {"learnt": stored["learnt"] | {"align": align | stored["learnt"]["align"]}}
-    return stored
+    return stored | {"background": None} if version < 3 else stored
 
 
 def folds(stored: dict[str, Any]) -> dict[str, Any]:
@@ -49,4 +66,7 @@ def folds(stored: dict[str, Any]) -> dict[str, Any]:
             for part in stored["parts"]
         ]
         stored = stored | {"run": run, "parts": parts}
+    if stored["format_version"] < 3:
+        run = stored["run"] | {"settings": stored["run"]["settings"] | {"peaks": False}}
+        stored = stored | {"run": run}
     return stored

@@ -14,6 +14,7 @@ from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
 from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.process.whitening import Whitening
+from gpda_cli.model.table.rule import Form, TableRule, TableTerm
 from gpda_cli.settings import Transform
 from gpda_cli.trained import Model
 
@@ -31,9 +32,18 @@ _RULE = Record(
 )
 
 
+_TABLE_RULE = Record(
+    TableRule,
+    "terms anchors bias",
+    terms=list_of(
+        Record(TableTerm, "form centre emphasis weights duals", form=Record(Form, "power origin unit"))
+    ),
+)
+
+
 def _rule(method: str) -> Record:
     if method != "paper":
-        return _RULE
+        return _TABLE_RULE if method == "table" else _RULE
     from gpda_cli.model.paper.rule import PaperRule  # Loads scipy, which `auto` can do without.
 
     keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
@@ -54,7 +64,7 @@ def _model(method: str) -> Record:
         markers=Record(
             Markers,
             "centre start stop q_value effect auc heights kind varied share family charge mass "
-            "subject_labels subject_heights comparison",
+            "subject_labels subject_heights comparison fold rides_on presence selection_rate",
         ),
     )
     keys = (

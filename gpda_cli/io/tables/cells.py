@@ -33,6 +33,11 @@ def rough_value(cell: str) -> float:
     return float(re.sub(r"[.,](?=.*[.,])", "", unspaced(cell)).replace(",", "."))
 
 
+def is_absent(cell: str) -> bool:
+    """How a peak table may say that a sample lacks a peak."""
+    return cell.casefold() in ("", "na", "n/a", "nan", "nd", "n.d.", "-")
+
+
 def unspaced(cell: str) -> str:
     """A number without the spaces between its thousands."""
     return "".join(cell.split()) if _SPACED.fullmatch(cell) else cell

@@ -26,6 +26,7 @@ _RANKS = {
 }
 _MZ_WORDS = ("mz", "mass", "moverz", "centroidmass", "xthomsons", "xmasstocharge")
 _MZ_PREFIX = re.compile(r"^(?:x|m/?z[ _]?)", re.IGNORECASE)
+_PEAK_NAME = re.compile(r"(?i)(?:p|m|peak|mass|bin|m[./]?z)?[ _.:=-]*(\d+(?:[.,]\d+)?)(?:[ _]?(?:da|m/?z))?")
 _SUBJECT_WORDS = re.compile(
     "patient|subject|donor|mouse|mice|animal|strain|isolate|individual|participant|person|specimen|volunteer"
     "|(?<![a-z])(?:rat|pat|pid|case|culture|colony)(?![a-z])",
@@ -89,6 +90,15 @@ def mz_text(heading: str) -> str | None:
     """The m/z that heads a matrix column, as `2000.5`, `2000,5` or R's `X2000.5`."""
     text = _MZ_PREFIX.sub("", heading)
     return text if is_number(text) else None
+
+
+def mz_headings(header: Sequence[str]) -> list[str | None]:
+    """`mz_text` of each heading. If none is a plain mass, many such as `P2030` or `593.4 Da` are masses."""
+    found = [mz_text(heading) for heading in header]
+    if sum(text is not None for text in found) >= 2:
+        return found
+    named = [name[1] if (name := _PEAK_NAME.fullmatch(heading)) else None for heading in header]
+    return named if sum(text is not None for text in named) >= 8 else found
 
 
 def looks_like_subjects(heading: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import is_number, rough_value
+from gpda_cli.io.tables.cells import is_absent, is_number, rough_value
 
 #: A line number and the line's trimmed cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -148,7 +148,7 @@ def _mz_down_the_rows(head: list[Row]) -> Layout | None:
 def _samples_by_row(head: list[Row], chosen: Collection[str]) -> Layout | None:
     width = _usual_width(head)
     first_cells = [columns.role(cells[0]) for _, cells in head[:20] if len(cells) == width]
-    ends_in_numbers = is_numeric(head[-1][1])
+    ends_in_numbers = is_numeric([cell for cell in head[-1][1] if not is_absent(cell)])
     if "label" in first_cells[1:] and width > 2 and ends_in_numbers:
         return None  # Labels along a row: the samples are columns.
     below_text = False
@@ -158,7 +158,11 @@ def _samples_by_row(head: list[Row], chosen: Collection[str]) -> Layout | None:
         found = roles(cells, chosen)
         if is_numeric(cells) and (below_text or not found):
             continue
-        numbered = sum(columns.mz_text(cell) is not None for cell in cells)
+        # Above a column of masses, P101 is a patient and no peak.
+        side = _column([row for row in head if row[0] > line], 0) or ["0"]
+        has_mz_column = side[0] not in ("0", "1") and len(side) > 2 and _runs_one_way(side[-8:])
+        headings = map(columns.mz_text, cells) if has_mz_column else columns.mz_headings(cells)
+        numbered = sum(text is not None for text in headings)
         if columns.is_mz(cells[0]):
             # In the corner, `m/z` heads the row beside it if the column below it holds names.
             is_header = not any(is_number(below[0]) for number, below in head if number > line)

@@ -1,7 +1,9 @@
 """Matrices: many spectra on one m/z axis, as rows or as columns."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import spool_beside, spool_samples
 from gpda_cli.io.tables import columns
-from gpda_cli.io.tables.cells import is_number, is_summary, rough_value, shown, was_a_number
+from gpda_cli.io.tables.cells import is_absent, is_number, is_summary, rough_value, shown, was_a_number
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
@@ -20,10 +22,16 @@ from gpda_cli.io.tables.writing import write_table
 
 log = logging.getLogger("gpda")
 
+_ROWS_LOOKED_AT = 12
 
-def read_matrix(table: Table, roles: Roles) -> Iterator[Sample]:
-    texts = list(table.header)
-    for sample in (_by_column if table.kind == "transposed" else _by_row)(table, roles):
+
+def read_matrix(table: Table, roles: Roles, is_peaks: Callable[[Array, Array], bool]) -> Iterator[Sample]:
+    """`is_peaks` is given the masses and the first rows, and says whether they are a peak table's."""
+    texts, samples = list(table.header), (_by_column if table.kind == "transposed" else _by_row)(table, roles)
+    first = list(islice(samples, _ROWS_LOOKED_AT))
+    spectra = [sample.spectrum for sample in first if sample.spectrum]
+    of_peaks = bool(spectra) and is_peaks(spectra[0].mz, np.array([one.intensity for one in spectra]))
+    for sample in (_settled(sample, of_peaks) for sample in chain(first, samples)):
         if is_summary(sample.name) and set(sample.columns.values()) <= {""}:
             log.warning("%s: %r was left out, as a summary of the other samples.", sample.origin, sample.name)
             continue
@@ -31,6 +39,23 @@ def read_matrix(table: Table, roles: Roles) -> Iterator[Sample]:
         texts += [text for text in (*sample.columns.values(), sample.name) if not text.isascii()][:1]
         yield sample
     table.tell(texts)
+
+
+def _settled(sample: Sample, of_peaks: bool) -> Sample:
+    """An empty cell is an absent peak in a peak table, and a fault in a profile. Its `fault` says where."""
+    if (spectrum := sample.spectrum) is None:
+        return sample
+    if not of_peaks:
+        return replace(sample, spectrum=None) if sample.fault else sample
+    row = Spectrum(spectrum.mz, np.nan_to_num(spectrum.intensity), centroided=True, tabulated=True)
+    return replace(sample, spectrum=row, fault="")
+
+
+def _gap_fault(table: Table, line: int, column: int) -> str:
+    return (
+        f"{table.path}, line {line}, column {column}: a value is missing. "
+        "Give a number; or if the table holds peaks, and this one is absent, add -c peaks."
+    )
 
 
 def write_matrix(path: Path | None, mz: Array, samples: Iterable[Sample], last: Collection[str] = ()) -> None:
@@ -68,7 +93,7 @@ def _axis(values: Array, table: Table) -> tuple[Array, Array]:
 
 def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
     header = list(table.header)
-    values = [columns.mz_text(cell) for cell in header]
+    values = columns.mz_headings(header)
     numbered = [i for i, value in enumerate(values) if value is not None]
     start, stop = numbered[0], numbered[-1] + 1
     # Under a damaged heading, the first or last m/z column would be lost in silence.
@@ -106,11 +131,12 @@ def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
                 raise InputError(
                     f"{origin}: has {len(cells)} cells under {len(header)} headings. Correct it."
                 )
-            spectrum = Spectrum(mz, numbers.read(padded[start:stop], line, start + 1)[order])
+            heights = numbers.read_with_gaps(padded[start:stop], line, start + 1)
         except InputError as error:
             yield Sample(name, row, origin=origin, fault=str(error))
         else:
-            yield Sample(name, row, spectrum, origin)
+            gaps = [_gap_fault(table, line, start + 1 + i) for i in np.flatnonzero(np.isnan(heights))[:1]]
+            yield Sample(name, row, Spectrum(mz, heights[order]), origin, *gaps)
 
 
 def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
@@ -145,7 +171,7 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
         i
         for i in notes
         if not table.header[i]
-        or any(cells[i : i + 1] not in ([], [""]) for cells in below)
+        or not all(is_absent(cells[i]) for cells in below if i < len(cells))
         or _is_note(table.header[i])
     ]
     kept = [i for i in range(width) if i not in notes]
@@ -157,7 +183,7 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
         )
     numbers = table.numbers(lambda cells: [cells[i] for i in kept if i < len(cells) and is_number(cells[0])])
     described: list[list[str]] = []
-    rows: list[Array] = []
+    rows, lines = list[Array](), list[int]()
     for line, cells in table.rows():
         if len(cells) > width:
             raise InputError(f"{table.path}, line {line}: has {len(cells)} cells under {width} headings.")
@@ -168,14 +194,16 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
                 raise InputError(
                     f"{table.path}, line {line}: a column that starts blank has a number here. Fill it in."
                 )
-            rows.append(numbers.read(["0" if i in notes else cell for i, cell in enumerate(cells)], line))
+            numbers.read_one(cells[0], line, 1)
+            rows.append(numbers.read_with_gaps(["0" if i in notes else c for i, c in enumerate(cells)], line))
+            lines.append(line)
         else:
             described.append(cells)
         if 8 * width * len(rows) > limits.UNPACKED_BYTES:
             raise opening.too_large(table.path, limits.UNPACKED_BYTES)
     values = np.array(rows)
     steps = np.diff(values[:, 0])
-    corner, ordered = table.header[0], np.all(steps > 0) or np.all(steps < 0)
+    corner, ordered = table.header[0], bool(described) or np.all(steps > 0) or np.all(steps < 0)
     if not columns.is_mz(corner) and not (ordered and (not corner or columns.role(corner) == "sample")):
         raise InputError(
             f"{table.path}, line {table.start}: it is not clear where the m/z values are. "
@@ -191,4 +219,5 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
     for i, heading in ((i, shown(table.header[i])) for i in kept[1:]):
         row = {name: shown(cells[i]) for name, cells in zip(names, described, strict=True) if name}
         spectrum = Spectrum(mz, values[order, i])
-        yield Sample(row.pop("sample", heading), row, spectrum, f"{table.path}, column {i + 1}")
+        gaps = [_gap_fault(table, lines[j], i + 1) for j in np.flatnonzero(np.isnan(values[:, i]))[:1]]
+        yield Sample(row.pop("sample", heading), row, spectrum, f"{table.path}, column {i + 1}", *gaps)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.io.tables.cells import grouped, is_number, spreadsheet_fault, unspaced
+from gpda_cli.io.tables.cells import grouped, is_absent, is_number, spreadsheet_fault, unspaced
 
 _OTHER = {".": ",", ",": "."}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -67,6 +67,13 @@ class NumberReader:
                 f"{cell[:40]!r} is not a finite number" if cell else "a value is missing"
             )
         raise InputError(f"{place}: {found}. Give a number, with one kind of decimal mark.")
+
+    def read_with_gaps(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
+        """`read`, with NaN for an absent value."""
+        if not (gaps := {cell for cell in set(cells) if not cell[-1:].isdigit() and is_absent(cell)}):
+            return self.read(cells, line, first_column)
+        values = self.read(["0" if cell in gaps else cell for cell in cells], line, first_column)
+        return np.where([cell in gaps for cell in cells], np.nan, values)
 
     def read(self, cells: Sequence[str], line: int, first_column: int = 1) -> Array:
         """A whole row at once, and cell by cell if anything in it is odd."""

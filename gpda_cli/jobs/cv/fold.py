@@ -13,11 +13,12 @@ from gpda_cli.jobs.cv.plan import Plan, Split
 from gpda_cli.jobs.intake import averaging
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
-from gpda_cli.jobs.intake.study import count_subjects
+from gpda_cli.jobs.intake.study import axis_of, count_subjects
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.model.markers.fit import Axis
+from gpda_cli.preprocess.common_peaks import nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,14 @@ def run_job(plan: Plan, job: int) -> Part:
     found = _fit_and_test(plan, main, warnings)
     assert found.fitted.markers is not None
 
+    grid, markers = np.array(plan.run.mz), found.fitted.markers
+    # A fold finds its own common peaks, each of which stands for the study's nearest.
+    own = nearest(found.mz, grid)[0] if plan.axis.of_peaks else None
+
     def points(values: Array) -> list[int]:
-        return np.flatnonzero(np.interp(plan.run.mz, found.mz, values) > 0.5).tolist()
+        if own is not None:
+            return np.unique(own[values > 0.5]).tolist()
+        return np.flatnonzero(np.interp(grid, found.mz, values) > 0.5).tolist()
 
     further = []
     for split in others:
@@ -55,7 +62,7 @@ def run_job(plan: Plan, job: int) -> Part:
         probabilities=found.probabilities.tolist(),
         selected=points(found.fitted.locations.inclusion),
         warnings=warnings + cautions.fit_warnings(found.fitted),
-        markers=found.fitted.markers.places(found.mz)[: found.fitted.markers.count()].tolist(),
+        markers=markers.places(found.mz if own is None else grid[own])[: markers.count()].tolist(),
         selected_by_peers={name: points(selected) for name, selected in found.selected.items()},
         further=further,
         shares=found.shares.tolist(),
@@ -145,4 +152,4 @@ def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Arra
         return data if usable[wanted].all() else data[usable[wanted]]
 
     sides = matrix(items, train), matrix(apply_recipe(recipe, new, remember=True), held)
-    return Axis(recipe.mz, recipe.transform), *sides, usable
+    return axis_of(recipe), *sides, usable

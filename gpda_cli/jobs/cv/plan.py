@@ -13,8 +13,8 @@ from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Run
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.folds import assign_folds
-from gpda_cli.model.markers.fit import Axis
 from gpda_cli.settings import Config
 
 _MOST_BATCH_SETS = 5
@@ -50,7 +50,10 @@ def make_plan(
     sheet, warnings, rng = study.sheet, cautions.design_warnings(study), np.random.default_rng(seed)
     if adapt and config.model.method == "paper":
         raise ConfigError("--adapt needs model.method=auto.")
-    if not study.raw and {"align", "normalise"} & set(study.recipe.settings.steps):
+    if not study.raw and (
+        {"align", "normalise"} & set(study.recipe.settings.steps)
+        or "share" in study.recipe.learnt.get("match", {})
+    ):
         warnings.append(
             "The .npz was aligned or scaled with all its spectra together. That used no labels, "
             "but for a strict estimate give cv the raw spectra."
@@ -72,6 +75,7 @@ def make_plan(
             "seed": seed,
             "fold_columns": fold_columns,
             "adapt": adapt,
+            "peaks": study.recipe.for_peaks,
         },
         recipe=study.recipe.describe(),
         methods=["gpda", *peers],
@@ -94,7 +98,7 @@ def make_plan(
     )
     return Plan(
         run,
-        config,
+        config.model_copy(update={"preprocess": study.recipe.settings}) if study.recipe.for_peaks else config,
         study.axis,
         None if study.raw else study.data,
         study.raw,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array, runs
+from gpda_cli.data import Array, stretches
 from gpda_cli.evaluate import metrics
 from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Part, Run
 from gpda_cli.evaluate.scores import CV_INFLATION, Scores
@@ -152,7 +152,7 @@ class Results:
     def regions_table(self) -> Table:
         """Stretches that at least a quarter of the folds selected, the steadiest first."""
         mz, rate = self.run.mz, self.selection_rate
-        spans = runs(rate >= 0.25)
+        spans = stretches(rate >= 0.25, self.run.settings["peaks"])
         rows = [[mz[a], mz[b - 1], b - a, round(rate[a:b].mean(), 4), rate[a:b].max()] for a, b in spans]
         rows.sort(key=lambda row: (-row[3], -row[2]))
         header = ["region", "mz_start", "mz_end", "points", "selection_rate", "selection_rate_max"]
@@ -174,7 +174,10 @@ class Results:
             else:
                 peaks.append([marker])
         rows = [
-            [*np.median(peak, axis=0)[:3].round(4).tolist(), round(len(peak) / len(self.parts), 4)]
+            [
+                *np.median(peak, axis=0)[:3].round(10 if self.run.settings["peaks"] else 4).tolist(),
+                round(len(peak) / len(self.parts), 4),
+            ]
             for peak in peaks
         ]
         return ["mz", "mz_start", "mz_end", "selection_rate"], sorted(rows, key=lambda row: -row[3])

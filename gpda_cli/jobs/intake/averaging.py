@@ -11,6 +11,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.jobs.intake.streaming import lot_of
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.preprocess.recipe import Outcome
 from gpda_cli.settings import PreprocessSettings
@@ -27,8 +28,8 @@ def comparable(items: Iterable[Processed], column: str | None, warnings: list[st
     good = [item.sample for item in every if not item.fault]
     labels, names = [s.columns.get("label", "") for s in good], [cell(s, column) or s.name for s in good]
     if good:
-        # By name, so that the order of the rows does not choose them.
-        order = np.argsort([sample.name for sample in good])
+        # The order of the rows or names must not choose, since a first run can differ from later ones.
+        order = np.array(sorted(range(len(good)), key=lambda row: lot_of(good[row].name)))
         kept = comparable_replicates(encode(labels)[1][order], encode(names)[1][order])
         if surplus := {good[row].name for row in order[~kept]}:
             warnings.append(

@@ -9,6 +9,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
+from gpda_cli.preprocess.match_step import learn_table
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -16,10 +17,14 @@ log = logging.getLogger("gpda")
 
 
 def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
-    """Files go through the recipe, a matrix only if the user named preprocessing, and an .npz never."""
-    is_none_preset = settings.steps == ("grid",) and not (settings.grid.step_mz or settings.average_by)
-    named = bool(settings.model_fields_set) and not is_none_preset
-    return inputs.kind == "files" or (inputs.kind == "matrix" and named)
+    """Files and peak tables go through a recipe, other matrices only if the user names one, an .npz never."""
+    if inputs.kind != "matrix":
+        return inputs.kind == "files"
+    inputs.expect(settings)
+    if settings.model_fields_set and not (settings.does_nothing and not settings.average_by):
+        return True
+    first = next((sample.spectrum for sample in inputs if sample.spectrum), None)
+    return bool(first and first.tabulated and settings.follows_input)
 
 
 def process(
@@ -32,7 +37,9 @@ def process(
     """The recipe of training inputs, or None if every spectrum is bad, and the samples' fates."""
     if needs_learning(inputs, settings):
         recipe, items = learn_recipe(inputs, settings, inputs.kind == "matrix", progress, remember, keep_raw)
-        if recipe and recipe.settings.steps:
+        if recipe and recipe.for_peaks:
+            inputs.recognised = _peaks_in_words(recipe, settings)
+        elif recipe and recipe.settings.steps:
             _check_start(recipe.mz)
         return recipe, items
     if inputs.kind == "npz":
@@ -47,6 +54,27 @@ def process(
             recipe = Recipe.as_is(sample.spectrum.mz)
             return recipe, apply_recipe(recipe, itertools.chain(first, samples))
     return None, (Processed(sample, None) for sample in first)
+
+
+def table_recipe(mz: Array, rows: Array) -> Recipe:
+    """For rows that are known to be those of a peak table, and that stay as they are."""
+    settings = PreprocessSettings().with_peak_steps()
+    return Recipe(settings, {"trim": {}, "match": learn_table(mz, rows)}, mz, mz)
+
+
+def _peaks_in_words(recipe: Recipe, given: PreprocessSettings) -> str:
+    learnt, count = recipe.learnt["match"], recipe.mz.size
+    if "usual" in learnt:
+        what, found = "a peak table", f"Each of its {count:,} columns is a peak of its own."
+    else:
+        what = "peak lists"
+        found = f"They have {count:,} common peaks, matched within {learnt['tolerance_ppm'][0]:,g} ppm."
+    if given.for_peaks:
+        return f"The input is {'taken as' if 'usual' in learnt else 'reduced to'} {what}. {found}"
+    return (
+        f"The input is {what}, so the preset 'peaks' is used. {found} "
+        "If these are profiles, set preprocess.assume_profile=true."
+    )
 
 
 def _check_start(mz: Array) -> None:
@@ -64,16 +92,27 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
     if inputs.kind == "files":
         return recipe.apply
     if inputs.kind == "npz":
-        if recipe.settings.steps and not recipe.equals(inputs.stored_recipe()):
+        stored = inputs.stored_recipe()
+        is_own_table = recipe.for_peaks and not stored.settings.steps and recipe.has_columns(stored.mz)
+        if recipe.settings.steps and not (is_own_table or recipe.equals(stored)):
             raise InputError(
                 f"{next(inputs.paths())}: was not processed by the model's fitted recipe (see `gpda info`). "
                 "Give the raw spectra instead: the model processes them itself."
             )
         return finished.apply
 
+    if recipe.for_peaks and matrix_is != "processed":
+        inputs.expect_columns(recipe)
+        return recipe.apply
+
     def is_raw(spectrum: Spectrum) -> bool:
         if matrix_is is not None or not recipe.matrix_mz.size:
             return matrix_is == "raw"
         return same_axis(recipe.matrix_mz, spectrum.mz) or not same_axis(recipe.mz, spectrum.mz)
 
-    return lambda spectrum: (recipe if is_raw(spectrum) else finished).apply(spectrum)
+    def replay(spectrum: Spectrum) -> Outcome:
+        # A profile model refuses a peak table, and says why.
+        is_foreign = spectrum.tabulated and recipe.settings.steps and not same_axis(recipe.mz, spectrum.mz)
+        return (recipe if is_raw(spectrum) or is_foreign else finished).apply(spectrum)
+
+    return replay

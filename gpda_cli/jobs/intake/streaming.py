@@ -3,20 +3,24 @@
 import hashlib
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gpda_cli.data import Array, Progress, Sample, Spectrum, no_progress
+from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.parallel.forks import with_results
+from gpda_cli.preprocess.peaklike import is_list
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 
-#: A recipe learns from at most this many spectra, which bounds the memory that it needs.
+#: A recipe learns from at most this many spectra or peak lists, which bounds the memory that it needs.
 LEARNING_SPECTRA = 400
+LEARNING_LISTS = 5000
 
 
 def apply_recipe(
@@ -67,7 +71,14 @@ def learn_recipe(
     """Fit a recipe, and stream all the samples through it. A large `samples` is passed over twice."""
     count, chosen = _to_learn_from(samples, progress)
     spectra = [sample.spectrum for sample in chosen.values() if sample.spectrum]
-    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember)
+    if settings.follows_input and 2 * sum(map(is_list, spectra[:50])) > len(spectra[:50]):
+        settings = settings.with_peak_steps()
+    smallest_class = None
+    if settings.for_peaks and not (spectra and spectra[0].tabulated):
+        if count > len(chosen):
+            return _learn_from_all_lists(samples, settings, progress, remember, keep_raw)
+        smallest_class = _smallest_class(chosen.values())
+    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember, smallest_class)
     if recipe is not None and count > len(chosen):
         return recipe, apply_recipe(recipe, samples, remember, keep_raw)
     remaining = iter(outcomes)
@@ -75,7 +86,35 @@ def learn_recipe(
     return recipe, (done.pop(place) for place in sorted(done))
 
 
-def _rank(name: str) -> bytes:
+def _smallest_class(samples: Iterable[Sample]) -> int | None:
+    sizes = Counter(label for one in samples if one.spectrum and (label := one.columns.get("label")))
+    return min(sizes.values(), default=None)
+
+
+def _learn_from_all_lists(
+    samples: Iterable[Sample],
+    settings: PreprocessSettings,
+    progress: Progress,
+    remember: bool,
+    keep_raw: bool,
+) -> tuple[Recipe | None, Iterator[Processed]]:
+    """Lists are small, and a class that a sample of them missed would lose its peaks."""
+
+    def as_list(sample: Sample) -> Sample:
+        if sample.spectrum is None:
+            return sample
+        outcome = Outcome(sample.spectrum, remember=remember)
+        outcome.start(settings)
+        return replace(sample, spectrum=None if outcome.fault else outcome.spectrum)
+
+    chosen = _least_ranked(map(as_list, samples), None, progress, LEARNING_LISTS)[1].values()
+    lists = [sample.spectrum for sample in chosen if sample.spectrum]
+    if (recipe := Recipe.learn(lists, settings, smallest_class=_smallest_class(chosen))[0]) is None:
+        raise InputError("none of the spectra has a peak. Check the inputs, and preprocess.trim.")
+    return recipe, apply_recipe(recipe, samples, remember, keep_raw)
+
+
+def lot_of(name: str) -> bytes:
     """A choice by name does not depend on the order of the rows."""
     return hashlib.sha256(name.encode(errors="replace")).digest()
 
@@ -85,7 +124,7 @@ def _to_learn_from(samples: Iterable[Sample], progress: Progress) -> tuple[int, 
     if not isinstance(samples, Inputs):
         return _least_ranked(samples, None, progress)
     # The files' names foretell the choice, unless a file turns out to hold several spectra.
-    likely = set(heapq.nsmallest(LEARNING_SPECTRA, samples.file_names, key=_rank))
+    likely = set(heapq.nsmallest(LEARNING_SPECTRA, samples.file_names, key=lot_of))
     stream = (sample for sample, _ in samples.read(keeps=likely.__contains__))
     count, chosen = _least_ranked(stream, samples.count, progress)
     unforeseen = (sample.spectrum for sample in chosen.values() if sample.name not in likely)
@@ -95,14 +134,14 @@ def _to_learn_from(samples: Iterable[Sample], progress: Progress) -> tuple[int, 
 
 
 def _least_ranked(
-    samples: Iterable[Sample], expected: int | None, progress: Progress
+    samples: Iterable[Sample], expected: int | None, progress: Progress, most: int | None = None
 ) -> tuple[int, dict[int, Sample]]:
     places = itertools.count()
     with progress("Reading", expected) as advance:
 
         def ranked(sample: Sample) -> tuple[bytes, int, Sample]:
             advance()
-            return _rank(sample.name), next(places), sample
+            return lot_of(sample.name), next(places), sample
 
-        least = heapq.nsmallest(LEARNING_SPECTRA, map(ranked, samples))
+        least = heapq.nsmallest(most or LEARNING_SPECTRA, map(ranked, samples))
     return next(places), {place: sample for _, place, sample in least}

@@ -15,8 +15,9 @@ from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake import averaging, recipes
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
-from gpda_cli.model.markers.fit import Axis
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.training import fingerprint, join_duplicates
+from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -56,7 +57,7 @@ class Study:
         classes, labels = encode(sheet.columns["label"])
         groups = join_duplicates([fingerprint(row) for row in data], encode(sheet.groups)[1])
         count_subjects(classes, labels, groups)
-        joined: Array | None = join_replicates(data, labels, groups)
+        joined: Array | None = join_replicates(data, labels, groups, axis.of_peaks)
         if joined is groups:
             joined = None
         elif joined is not None and not any(sheet.columns.get("group", [])):
@@ -107,9 +108,18 @@ def load_study(
             "choose its column with --label-column, or keep each class in a folder and add --folder-labels."
         )
     refuse(label_faults(sheet))
+    # Release 1.1 stored a peak table as if it were profiles.
+    as_given = inputs.kind == "npz" and not (recipe.settings.steps or settings.assume_profile)
+    if as_given and is_table(recipe.mz, data[:12]):
+        recipe = recipes.table_recipe(recipe.mz, data)
+        inputs.recognised = "The input is a peak table, so each column is taken as a peak of its own."
     record.notes += inputs.notes
     rows = [raw[name] for name in sheet.samples] if keep_raw else []
-    return Study.of(sheet, data, recipe, Axis(recipe.mz, recipe.transform), record, rows)
+    return Study.of(sheet, data, recipe, axis_of(recipe), record, rows)
+
+
+def axis_of(recipe: Recipe) -> Axis:
+    return Axis(recipe.mz, recipe.transform, recipe.for_peaks, recipe.background)
 
 
 def label_faults(sheet: Sheet) -> list[str]:

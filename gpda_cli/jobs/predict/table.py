@@ -148,7 +148,8 @@ def _calls(
         reason = " ".join(filter(None, (_UNLIKE * own.outlier, item.reason, declined)))
         total += item.intensity
         yield Call(name, path, columns, own.log_likelihoods, own.outlier, reason, trained_on=own.trained_on)
-    if found := offset.between(model.recipe.mz, total, model.fitted.locations.means.mean(axis=0)):
+    usual = model.fitted.locations.means.mean(axis=0)
+    if not model.recipe.for_peaks and (found := offset.between(model.recipe.mz, total, usual)):
         log.warning(
             "These spectra's masses lie %s the training spectra's, and this model's recipe cannot correct "
             "that. Calibrate them, or fit again from raw spectra with the step align.",

@@ -23,7 +23,9 @@ def coverage(model: Model, regions: list[Region]) -> float:
 
 def regions_of(model: Model, threshold: float = 0.5, fdr: float | None = None) -> list[Region]:
     locations = model.fitted.locations
-    return find_regions(locations, select_locations(locations.inclusion, threshold, fdr))
+    return find_regions(
+        locations, select_locations(locations.inclusion, threshold, fdr), model.recipe.for_peaks
+    )
 
 
 def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:

@@ -32,13 +32,15 @@ _PRIOR_SUBJECTS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Averaged:
-    """The rule, each view's share of it, and how it did on the inner folds.
+class Weighing:
+    """What the inner folds make of some views' candidates.
 
+    The calibrated scores are the sum of the candidates', times `coefficients`, plus `intercepts`.
     `doubt` is the probability that a spectrum tells nothing, which bounds the odds that any can earn.
     """
 
-    rule: Rule
+    coefficients: list[Array]
+    intercepts: Array
     shares: dict[str, float]
     accuracy: float
     has_signal: bool
@@ -47,21 +49,11 @@ class Averaged:
     log_priors: Array
 
 
-def average(
-    training: Training, found: list[Candidates], mixtures: bool = False, archive: Archive | None = None
-) -> Averaged:
-    """With `mixtures`, classes made of subtypes are a candidate too."""
-    basis, weights = tested_rows(training)
+def weigh(training: Training, views: dict[str, Array], with_intercepts: bool = False) -> Weighing:
+    """`views` has each view's held-out scores, of shape (candidates, basis rows, classes)."""
+    (basis, weights), scores = tested_rows(training), list(views.values())
     labels, log_priors = training.labels[basis], training.log_priors
     targets = soft_targets(labels, weights, len(log_priors))
-
-    names, scores = [one.view.name for one in found], [one.scores for one in found]
-    if whole := archive.discriminants(training, basis) if archive else None:
-        names.append("all the spectra of a large study")
-        scores.append(training.standard[basis] @ whole[0].mT + whole[1][:, None])
-    if mixture := _subtypes(training, basis) if mixtures else None:
-        names.append("subtypes")
-        scores.append(mixture[1][None])
     slopes, losses = zip(
         *in_threads(*(partial(fit_slopes, own, targets, weights, log_priors) for own in scores)), strict=True
     )
@@ -77,7 +69,36 @@ def average(
     hedged_targets = soft_targets(labels, weights, len(log_priors), doubt)
     slope = _trust(gain) * fit_slopes(pooled[None], hedged_targets, weights, log_priors)[0][0]
 
-    coefficients = [slope * share * own for share, own in zip(shares, slopes, strict=True)]
+    hedged = log_softmax(np.log(np.bincount(training.labels, training.weights) + _PRIOR_SUBJECTS))
+    calibrated, intercepts = slope * pooled, np.zeros(len(hedged))
+    if with_intercepts:
+        intercepts = fit_intercepts(calibrated + hedged, hedged_targets, weights)
+        calibrated = calibrated + intercepts
+    correct = (calibrated + hedged).argmax(axis=1) == labels
+    return Weighing(
+        [slope * share * own for share, own in zip(shares, slopes, strict=True)],
+        intercepts,
+        {name: float(share.sum()) for name, share in zip(views, shares, strict=True)},
+        float(weights @ correct / max(weights.sum(), 1e-9)),
+        gain > _CLEAR_GAIN,
+        doubt,
+        HeldOut.of(calibrated, labels, weights, hedged),
+        hedged,
+    )
+
+
+def average(
+    training: Training, found: list[Candidates], mixtures: bool = False, archive: Archive | None = None
+) -> tuple[Rule, Weighing]:
+    """With `mixtures`, classes made of subtypes are a candidate too."""
+    basis, views = tested_rows(training)[0], {one.view.name: one.scores for one in found}
+    if whole := archive.discriminants(training, basis) if archive else None:
+        views["all the spectra of a large study"] = training.standard[basis] @ whole[0].mT + whole[1][:, None]
+    if mixture := _subtypes(training, basis) if mixtures else None:
+        views["subtypes"] = mixture[1][None]
+    # Only an archive has so many held-out spectra as can show that a class is called too often or too seldom.
+    weighing = weigh(training, views, with_intercepts=archive is not None)
+    coefficients = weighing.coefficients
     terms, bias = _terms(training, found, coefficients)
     if whole and (coefficient := coefficients[len(found)]).any():
         terms.append(Term(Features(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
@@ -85,21 +106,7 @@ def average(
     mixed = (
         replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
     )
-    hedged = log_softmax(np.log(np.bincount(training.labels, training.weights) + _PRIOR_SUBJECTS))
-    calibrated = slope * pooled
-    if archive:  # Only so many held-out spectra can show that a class is called too often or too seldom.
-        intercepts = fit_intercepts(calibrated + hedged, hedged_targets, weights)
-        calibrated, bias = calibrated + intercepts, bias + intercepts
-    correct = (calibrated + hedged).argmax(axis=1) == labels
-    return Averaged(
-        Rule(training.centre, training.scale, terms, bias, mixed),
-        {name: float(share.sum()) for name, share in zip(names, shares, strict=True)},
-        float(weights @ correct / max(weights.sum(), 1e-9)),
-        gain > _CLEAR_GAIN,
-        doubt,
-        HeldOut.of(calibrated, labels, weights, hedged),
-        hedged,
-    )
+    return Rule(training.centre, training.scale, terms, bias + weighing.intercepts, mixed), weighing
 
 
 def _terms(

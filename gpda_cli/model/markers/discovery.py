@@ -13,35 +13,35 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.design import Design
 from gpda_cli.model.markers import significance
-from gpda_cli.model.markers.peaks import Peaks
+from gpda_cli.model.markers.measure import Measured, window_edges
 from gpda_cli.model.markers.significance import Subsets, Test, f_test, q_values
 
-#: A peak's top, its near flanks and its far flanks, in σ from its centre.
-WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])
 #: How far a peak's own difference reaches, in σ.
 _REACH = 2.5
 
 # The shares of the error rate that each kind of test may spend. They leave some over, because the
 # covariates are chosen from the data, which the bound of Benjamini and Hochberg does not allow for.
-_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.6, 0.05, 0.1
+_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.72, 0.04, 0.08
 #: Of the mean's share, what goes to the adjusted test where there is one.
 _ADJUSTED_PART = 0.6
-
-#: The plain test's share, once it finds this many peaks by itself.
-_WIDESPREAD_SHARE, _MANY = 0.55, 15
+#: In a table, the share of the heights among the subjects that have the peak.
+_PRESENT_SHARE = 0.12
+#: Once the plain test finds so many peaks by itself, the study is no blank, and it gets the whole rate.
+_SEVERAL = 10
 
 _MOST_FACTORS = 10
 _MOST_CLASSES_ADJUSTED = 10
 _ROUNDS = 6
-#: The p-value under which a peak differs against its own flanks.
-_OWN = 0.01
 #: Peaks up to this q-value are no longer trusted as covariates.
 _SUSPECT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Discovery:
-    """For each peak: a q-value and a p-value over all its tests, the p-value of its mean, and the tests."""
+    """For each peak: a q-value and a p-value over all its tests, the p-value of its mean, and the tests.
+
+    `rides_on` is the neighbour whose larger difference could explain a peak's own, or -1.
+    """
 
     q_value: Array
     p_value: Array
@@ -49,20 +49,16 @@ class Discovery:
     plain: Test
     spread: Test
     subsets: Subsets
+    rides_on: Array
 
 
-def window_edges(peaks: Peaks) -> tuple[Array, Array]:
-    """The start and end (P, windows) of each peak's windows. Flanks start beyond the top's own points."""
-    offsets = np.maximum(peaks.width, 0.5)[:, None, None] * WINDOWS
-    return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
-
-
-def discover(windows: Array, peaks: Peaks, design: Design) -> Discovery:
-    """`windows` (N, P, windows) is each subject's mean in each of `WINDOWS`."""
-    values = significance.tamed(windows, design)
-    heights, flanks = values[:, :, 0], values[:, :, 1:].transpose(1, 2, 0)
-    plain, residuals = f_test(heights, design), design.residuals(windows[:, :, 0])
-    residuals *= heights.any(axis=0)
+def discover(measured: Measured, design: Design) -> Discovery:
+    values = significance.tamed_in_units(measured.windows, design)
+    spreads = values.std(axis=0)
+    values /= spreads + 1e-30
+    heights, units = values[:, :, 0], spreads[:, 0] * measured.units
+    plain = f_test(heights, design, units=units)
+    residuals = design.residuals(measured.windows[:, :, 0]) * heights.any(axis=0)
     spread = significance.spread_test(residuals, design)
     subsets = significance.subset_test(residuals, design.labels)
     # Only peaks with far values take the subset test, and they share its whole part of the rate.
@@ -70,24 +66,43 @@ def discover(windows: Array, peaks: Peaks, design: Design) -> Discovery:
         spread.p_value / _SPREAD_SHARE,
         np.where(subsets.tested, subsets.p_value * subsets.tested.mean() / _SUBSET_SHARE, 1),
     )
-
     in_mean = plain.p_value / _MEAN_SHARE
     if design.freedom >= 12 and design.contrasts.shape[1] < _MOST_CLASSES_ADJUSTED:
-        in_mean = _with_covariates(heights, flanks, peaks, design, plain)
-    p_value = np.minimum(np.minimum(in_mean, unusual), 1)
-    widespread = _widespread(plain.p_value)
-    spills = _spills(windows, peaks, design, np.minimum(q_values(p_value), widespread) < _SUSPECT)
-    p_value[spills] = widespread[spills] = 1
-    return Discovery(np.minimum(q_values(p_value), widespread), p_value, in_mean, plain, spread, subsets)
+        in_mean = _with_covariates(values, measured, design, plain)
+    if measured.present is not None and measured.intensities is not None:
+        in_mean = np.minimum(in_mean, _among_present(measured, design) / _PRESENT_SHARE)
+    p_value, alone = np.minimum(np.minimum(in_mean, unusual), 1), _plain_q_values(plain.p_value)
+    rides_on = np.full(len(p_value), -1)
+    if measured.windows.shape[2] > 1:
+        rides_on = _neighbours(measured.windows, design, np.minimum(q_values(p_value), alone) < _SUSPECT)
+        # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
+        mean = measured.windows.mean(axis=0)
+        ripples = (rides_on >= 0) & (mean[:, 0] <= mean[:, 1:3].max(axis=1))
+        p_value[ripples] = alone[ripples] = 1
+    return Discovery(np.minimum(q_values(p_value), alone), p_value, in_mean, plain, spread, subsets, rides_on)
 
 
-def _widespread(p_value: Array) -> Array:
-    """The plain test's own q-values, which count only once it finds many peaks.
+def _plain_q_values(p_value: Array) -> Array:
+    """The plain test's own q-values, which count only once it finds several peaks.
 
     A difference that is a factor leaves the adjusted test nothing to find, so its share would be wasted.
     """
-    found = np.minimum(q_values(p_value) / _WIDESPREAD_SHARE, 1)
-    return np.maximum(found, np.sort(found)[_MANY - 1]) if len(found) >= _MANY else np.ones(len(found))
+    found = q_values(p_value)
+    return np.maximum(found, np.sort(found)[_SEVERAL - 1]) if len(found) >= _SEVERAL else np.ones(len(found))
+
+
+def _among_present(measured: Measured, design: Design) -> Array:
+    """The p-values of the heights alone, for peaks that some subjects lack. Those get the others' mean."""
+    present, logs = measured.present, measured.windows[:, :, 0]
+    assert present is not None
+    counts = present.sum(axis=0)
+    tested, p_value = (counts < len(present)) & (counts >= 6), np.ones(len(counts))
+    if tested.any():
+        errors = (present * (logs - (present * logs).sum(axis=0) / counts))[:, tested]
+        scale = 2 * np.sqrt((errors**2).sum(axis=0) / counts[tested]) + 1e-12
+        found = f_test(design.residuals(np.arcsinh(errors / scale)), design)
+        p_value[tested] = found.p_value * tested.mean()
+    return p_value
 
 
 def _factors(controls: Array, design: Design) -> Array:
@@ -107,9 +122,10 @@ def _factors(controls: Array, design: Design) -> Array:
     return scores.T[::-1][rank[np.cumprod(values[rank] > 1.05 * edge + 1e-9) > 0]] * np.sqrt(count)
 
 
-def _with_covariates(heights: Array, flanks: Array, peaks: Peaks, design: Design, plain: Test) -> Array:
+def _with_covariates(values: Array, measured: Measured, design: Design, plain: Test) -> Array:
     """The p-values of the mean, from the plain and the adjusted tests together."""
-    (low, high), reach = window_edges(peaks), _REACH * peaks.width
+    heights, flanks, peaks = values[:, :, 0], values[:, :, 1:].transpose(1, 2, 0), measured.peaks
+    (low, high), reach = (edge[:, : values.shape[2]] for edge in window_edges(peaks)), _REACH * peaks.width
     # touches[p, w, q]: flank w of peak p lies on peak q.
     touches: Array = (high[:, 1:, None] > peaks.centre - reach) & (low[:, 1:, None] < peaks.centre + reach)
     touches[np.arange(len(reach)), :, np.arange(len(reach))] = False
@@ -139,20 +155,18 @@ def _with_covariates(heights: Array, flanks: Array, peaks: Peaks, design: Design
     return p_value
 
 
-def _spills(windows: Array, peaks: Peaks, design: Design, suspect: Array) -> Array:
-    """The peaks that only ride on a larger difference beside them, and show none against their own flanks."""
-    differences = design.contrasts.T @ windows[:, :, 0]
-    sizes = np.linalg.norm(differences, axis=0)
-    contrast = significance.tamed(windows[:, :, 0] - windows[:, :, 1:3].mean(axis=2), design)
-    own = f_test(contrast, design)
-    has_own = (own.p_value < _OWN) & (np.vecdot(own.difference, differences.T) > 0)
-    spills = np.zeros(len(sizes), bool)
-    for peak in np.flatnonzero(suspect & ~has_own & (sizes > 0)):
-        along = differences[:, peak] @ differences / sizes[peak] ** 2
-        for side, step in ((1, -1), (2, 1)):
-            flank = design.contrasts.T @ windows[:, peak, side] @ differences[:, peak] / sizes[peak] ** 2
+def _neighbours(windows: Array, design: Design, suspect: Array) -> Array:
+    """For each peak that mostly rides on a larger difference beside it, the peak at the top of that one."""
+    differences = np.tensordot(design.contrasts.T, windows[:, :, :3], 1)
+    tops, found = differences[:, :, 0], np.full(len(suspect), -1)
+    for peak in np.flatnonzero(suspect & tops.any(axis=0)):
+        # Each window's difference, as a multiple of this peak's.
+        along = np.tensordot(tops[:, peak], differences, 1) / (tops[:, peak] @ tops[:, peak])
+        highest = 1.0
+        for side, step in ((1, -1), (2, 1)) if along[peak, 1:].mean() > 0.5 else ():
             other = peak + step
-            while flank > 0.5 and 0 <= other < len(sizes) and along[other] > 0.5 and not spills[peak]:
-                spills[peak] = suspect[other] and along[other] > 1
+            while 0 <= other < len(suspect) and min(along[other - step, side], along[other, 0]) > 0.5:
+                if suspect[other] and along[other, 0] > highest:
+                    found[peak], highest = other, along[other, 0]
                 other += step
-    return spills
+    return found

@@ -1,59 +1,66 @@
 """From the training spectra to a description of every peak."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from gpda_cli.data import Array
-from gpda_cli.model.bands import window_means
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.design import Design, indicators, means_by
-from gpda_cli.model.markers import families, scale, significance
-from gpda_cli.model.markers.discovery import Discovery, discover, window_edges
+from gpda_cli.model.markers import families, measure, significance
+from gpda_cli.model.markers.discovery import Discovery, discover
 from gpda_cli.model.markers.found import KINDS, Comparison, Markers
-from gpda_cli.model.markers.peaks import Peaks, find_peaks
+from gpda_cli.model.markers.measure import Measured
 from gpda_cli.model.training import Training
-from gpda_cli.settings import Transform
 
 #: This many subjects show any difference that matters at the bench, and bound the time and memory.
 _MOST_SUBJECTS = 1000
+#: A table's rows are short, so more of them fit.
+_MOST_CELLS = 4_000_000
 _SHOWN = 12
 #: A marker extends over its width at half height, which is this many σ to each side.
 _HALF_WIDTH = 1.1774
 
 
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """The grid's m/z, if known, and the transform that the intensities have been through, if any."""
-
-    mz: Array | None = None
-    transform: Transform | None = None
-
-
-def find_markers(training: Training, axis: Axis, rng: np.random.Generator) -> Markers:
-    spectra, design = _subjects(training, rng)
+def find_markers(
+    training: Training, axis: Axis, rng: np.random.Generator, table: Array | None = None
+) -> Markers:
+    """`table` holds the rows of a peak table as they were given, in the order of `training`."""
+    means = training.subject_means if table is None else training.by_subject(table)
+    most = _MOST_SUBJECTS if table is None else max(_MOST_SUBJECTS, _MOST_CELLS // table.shape[1])
+    spectra, design = _independent(means, training, most, rng)
     comparison = _comparison(training.design, design)
-    spectra = spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
-    peaks = find_peaks(spectra, design.labels, rng)
-    if not peaks.centre.size or not design.contrasts.size or design.freedom < 2:
+    if not design.contrasts.size or design.freedom < 2:
         return Markers.none(len(training.classes), comparison)
-    windows = scale.rescale(window_means(spectra, *window_edges(peaks)), design, axis.transform)
-    found, heights = discover(windows, peaks, design), design.adjusted(windows[:, :, 0])
-    linked = _link(heights, peaks, design, axis.mz)
+    if table is None:
+        spectra = spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
+    measured = (
+        measure.in_profiles(spectra, design, axis, rng)
+        if table is None
+        else measure.in_table(spectra, design, axis)
+    )
+    if not (peaks := measured.peaks).centre.size:
+        return Markers.none(len(training.classes), comparison)
+    found, tested = discover(measured, design), design.adjusted(measured.windows[:, :, 0])
+    linked = _link(tested, measured, design, axis.mz)
     q_value, labels = _with_partners(found, linked), training.classes[design.labels]
 
-    means = means_by(labels, heights)
-    within = np.sqrt(((heights - means[labels]) ** 2).sum(axis=0) / design.freedom)
-    effect = np.ptp(means, axis=0) / np.maximum(within, 1e-4 * heights.std(axis=0) + 1e-300)
-    kind, varied, share = _kinds(design.residuals(heights), found, design)
-    reach, size = np.maximum(_HALF_WIDTH * peaks.width, 1), spectra.shape[1]
-    order = np.lexsort((-effect, found.p_value, q_value))
+    means = means_by(labels, tested)
+    within = np.sqrt(((tested - means[labels]) ** 2).sum(axis=0) / design.freedom)
+    effect = np.ptp(means, axis=0) / np.maximum(within, 1e-4 * tested.std(axis=0) + 1e-300)
+    kind, varied, share = _kinds(design.residuals(tested), found, design)
+    reach = np.maximum(_HALF_WIDTH * peaks.width, table is None)
+    order = np.lexsort((-effect, np.minimum(found.p_value, found.plain.p_value), q_value))
+    # A table's tested heights are logarithms, and its users know the heights themselves.
+    shown = tested if table is None or measured.intensities is None else measured.intensities[:, :, 0]
     return Markers(
         centre=peaks.centre[order],
         start=np.maximum(peaks.centre - reach, 0)[order],
-        stop=np.minimum(peaks.centre + reach, size - 1)[order],
+        stop=np.minimum(peaks.centre + reach, spectra.shape[1] - 1)[order],
         q_value=q_value[order],
         effect=effect[order],
-        auc=_auc(heights, labels, means)[order],
+        auc=_auc(tested if design.offsets > 1 else shown, labels, means)[order],
         heights=means.T[order].astype(np.float32),
         kind=kind[order],
         varied=training.classes[varied[order]],
@@ -62,26 +69,33 @@ def find_markers(training: Training, axis: Axis, rng: np.random.Generator) -> Ma
         charge=linked.charge[order],
         mass=linked.mass[order],
         subject_labels=labels,
-        subject_heights=heights.T[order[:_SHOWN]].astype(np.float32),
+        subject_heights=shown.T[order[:_SHOWN]].astype(np.float32),
         comparison=comparison,
+        fold=_fold_changes(measured, design, labels, means)[order],
+        rides_on=np.where(found.rides_on < 0, -1, np.argsort(order)[found.rides_on])[order],
+        presence=None
+        if measured.present is None
+        else means_by(labels, 1.0 * measured.present).T[order].astype(np.float32),
     )
 
 
-def _subjects(training: Training, rng: np.random.Generator) -> tuple[Array, Design]:
-    """The mean standard spectrum of each independent unit, and their design."""
-    spectra, design = training.subject_means, training.design
-    groups = training.of_subjects(training.groups)
-    if len(spectra) > _MOST_SUBJECTS:
+def _independent(
+    spectra: Array, training: Training, most: int, rng: np.random.Generator
+) -> tuple[Array, Design]:
+    """From the subjects' spectra: the mean of each independent unit, and their design."""
+    design, groups = training.design, training.of_subjects(training.groups)
+    if len(spectra) > most:
         order = np.argsort(rng.permutation(groups.max() + 1)[groups], kind="stable")
-        each = max(_MOST_SUBJECTS // len(training.classes), 5)
+        each = max(most // len(training.classes), 5)
         kept = np.concatenate([order[design.labels[order] == k][:each] for k in range(len(training.classes))])
-        spectra, design = spectra[kept], Design.of(design.labels[kept], groups[kept], design.batches[kept])
+        spectra, design = spectra[kept], design.of_rows(kept, groups)
     if not design.is_nested:
         return spectra, design
     # Classes can then be compared only between batches, so each batch counts as one subject.
     units = design.batches.argmax(axis=1) * len(training.classes) + design.labels
     _, first, units = np.unique(units, return_index=True, return_inverse=True)
-    return means_by(units, spectra), Design.plain(design.labels[first])
+    covariates = None if design.covariates is None else means_by(units, design.covariates)
+    return means_by(units, spectra), replace(Design.plain(design.labels[first]), covariates=covariates)
 
 
 def _comparison(given: Design, used: Design) -> Comparison:
@@ -89,15 +103,59 @@ def _comparison(given: Design, used: Design) -> Comparison:
         return "between batches" if used.freedom >= 2 else "confounded"
     if used.contrasts.shape[1] < used.labels.max():
         return "some classes"
-    return "within pairs" if used.is_paired else "within batches" if used.offsets > 1 else "subjects"
+    return "within pairs" if used.is_paired else "within batches" if used.batches.shape[1] > 1 else "subjects"
 
 
-def _link(heights: Array, peaks: Peaks, design: Design, grid: Array | None) -> families.Families:
-    if grid is None or grid[0] <= 2 * families.PROTON:
+def _link(heights: Array, measured: Measured, design: Design, grid: Array | None) -> families.Families:
+    if grid is None or grid[0] <= 2 * families.PROTON or measured.intensities is None:
         return families.Families.none(heights.shape[1])
-    mz, step = (np.interp(peaks.centre, np.arange(grid.size), values) for values in (grid, np.gradient(grid)))
+    centre, width = measured.peaks.centre, measured.peaks.width
+    mz, step = (np.interp(centre, np.arange(grid.size), values) for values in (grid, np.gradient(grid)))
     values = significance.tamed(heights - means_by(design.labels, heights)[design.labels], design)
-    return families.link(mz, peaks.width * step, values, design.freedom)
+    widths = width * step if width.any() else families.widths_in_table(mz)
+    return families.link(
+        mz, widths, values, design.freedom, means_by(design.labels, _above_ground(measured, design))
+    )
+
+
+def _above_ground(measured: Measured, design: Design) -> Array:
+    """Each subject's intensity at each peak (N, P), above the lowest level that any class has beside it."""
+    assert measured.intensities is not None
+    if measured.intensities.shape[2] == 1:
+        return measured.intensities[:, :, 0]
+    means = means_by(design.labels, measured.intensities)
+    ground = means[:, :, 1:].mean(axis=0).min(axis=1)
+    return measured.intensities[:, :, 0] - np.minimum(ground, means[:, :, 0].min(axis=0))
+
+
+def _fold_changes(measured: Measured, design: Design, labels: Array, means: Array) -> Array:
+    """The highest class's mean intensity over the lowest's, and its 95% interval by Fieller's theorem.
+
+    NaN stands for what the data cannot bound, as where the lowest class lacks the peak.
+    """
+    if measured.intensities is None:
+        return np.full((means.shape[1], 3), np.nan)
+    heights, peaks = design.adjusted(_above_ground(measured, design)), np.arange(means.shape[1])
+    levels, sizes = means_by(labels, heights), np.bincount(labels)[:, None]
+    # What batches and covariates share with the label makes the difference less sure.
+    member = indicators(labels)
+    inflation = np.sum((member - member.mean(axis=0)) ** 2) / np.sum(design.residuals(member) ** 2)
+    inflation *= (len(labels) - len(sizes)) / design.freedom
+    variances = inflation * means_by(labels, (heights - levels[labels]) ** 2) / np.maximum(sizes - 1, 1)
+    ends = means.argmax(axis=0), means.argmin(axis=0)
+    reach = (
+        stdtrit(np.maximum(np.minimum(sizes[ends[0], 0] + sizes[ends[1], 0] - 2, design.freedom), 1), 0.975)
+        ** 2
+    )
+    (high, low), (high_error, low_error) = (
+        [values[k, peaks] for k in ends] for values in (levels, variances)
+    )
+    with np.errstate(all="ignore"):
+        sure = low**2 - reach * low_error
+        root = np.sqrt((high * low) ** 2 - (high**2 - reach * high_error) * sure)
+        found = np.column_stack([high / low, (high * low - root) / sure, (high * low + root) / sure])
+    found[sure <= 0, 2] = np.nan
+    return np.where((low > 1e-6 * np.abs(high))[:, None] & (found > 0), found, np.nan)
 
 
 def _with_partners(found: Discovery, linked: families.Families) -> Array:

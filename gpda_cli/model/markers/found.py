@@ -23,7 +23,9 @@ class Markers:
 
     `heights` (P, K) are class means. `kind` is a place in `KINDS`; `varied` is the class with the wider
     spread or the subset, and `share` that subset's size. `subject_heights` (at most 12, N) are the first
-    peaks' heights in each subject, for the report.
+    peaks' heights in each subject, for the report. `fold` (P, 3) is the fold change and its 95% interval.
+    `rides_on` is the entry whose difference could explain this one's, or -1. `presence` (P, K) is the share
+    of each class that has the peak, in a peak table. `selection_rate` is known only from a cross-validation.
     """
 
     centre: Array
@@ -42,11 +44,17 @@ class Markers:
     subject_labels: Array
     subject_heights: Array
     comparison: Comparison
+    fold: Array
+    rides_on: Array
+    presence: Array | None = None
+    selection_rate: Array | None = None
 
     @classmethod
     def none(cls, classes: int, comparison: Comparison) -> "Markers":
         empty: dict[str, Any] = dict.fromkeys(cls.__annotations__, np.empty(0))
-        empty.update(heights=np.empty((0, classes)), comparison=comparison)
+        empty.update(
+            heights=np.empty((0, classes)), comparison=comparison, presence=None, selection_rate=None
+        )
         return cls(**empty)
 
     def count(self, rate: float = DEFAULT_RATE) -> int:
@@ -55,6 +63,5 @@ class Markers:
 
     def places(self, grid: Array) -> Array:
         """Each peak's centre, start and end in m/z: shape (P, 3)."""
-        return np.interp(
-            np.column_stack([self.centre, self.start, self.stop]), np.arange(grid.size), grid
-        ).round(4)
+        found = np.interp(np.column_stack([self.centre, self.start, self.stop]), np.arange(grid.size), grid)
+        return np.where((self.start == self.stop)[:, None], found, found.round(4))  # A column keeps its mass.

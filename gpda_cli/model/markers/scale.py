@@ -11,14 +11,26 @@ from gpda_cli.model.design import Design
 from gpda_cli.model.markers.significance import f_test
 from gpda_cli.settings import Transform
 
-_FEWEST_PEAKS = 10
+FEWEST_PEAKS = 10
 
 
-def to_intensity(values: Array, transform: Transform | None) -> Array:
-    """Undo the recipe's transform."""
-    if transform is None:
-        return values
-    return np.maximum(values, 0) ** 2 if transform.method == "sqrt" else np.exp(values) - transform.log_offset
+def sizes(logs: Array, design: Design, present: Array | None = None) -> Array:
+    """Each subject's factor (N, 1), from its peaks' log heights (N, P) less their usual ones."""
+    known = np.ones(logs.shape, bool) if present is None else present
+    if present is None:
+        logs = design.residuals(logs)
+
+    def middle(values: Array, axis: int) -> Array:
+        return np.ma.median(np.ma.array(values, mask=~known), axis, keepdims=True).filled(0)
+
+    size = middle(logs, 1)
+    for _ in range(4):  # Student-t weights, and little say for peaks that vary much or that differ
+        spread = middle(np.abs(logs - size), 0)
+        spread = 1.4826 * np.maximum(spread, 0.7 * np.median(spread)) + 1e-9
+        weights = known / (spread**2 + (logs - size) ** 2 / 2)
+        weights /= 1 + (f_test(design.residuals(known * (logs - size)), design).z / 2) ** 4
+        size = (np.vecdot(logs, weights) / (weights.sum(axis=1) + 1e-300))[:, None]
+    return np.exp(size)
 
 
 def rescale(windows: Array, design: Design, transform: Transform | None) -> Array:
@@ -29,17 +41,9 @@ def rescale(windows: Array, design: Design, transform: Transform | None) -> Arra
     heights = linear[:, :, 0]
     usual = np.median(heights, axis=0)
     steady = np.quantile(heights, 0.1, axis=0) > 0.1 * np.abs(usual)
-    if steady.sum() < _FEWEST_PEAKS:
+    if steady.sum() < FEWEST_PEAKS:
         return windows
     # The taller half, since small peaks are mostly background.
-    steady &= usual >= np.sort(usual[steady])[-max(_FEWEST_PEAKS, steady.sum() // 2)]
-    logs = design.residuals(np.log(np.maximum(heights[:, steady], 0.05 * usual[steady])))
-    size = np.median(logs, axis=1, keepdims=True)
-    for _ in range(4):  # Student-t weights, and little say for peaks that vary much or that differ
-        spread = np.median(np.abs(logs - size), axis=0)
-        spread = 1.4826 * np.maximum(spread, 0.7 * np.median(spread)) + 1e-9
-        weights = 1 / (spread**2 + (logs - size) ** 2 / 2)
-        weights /= 1 + (f_test(design.residuals(logs - size), design).z / 2) ** 4
-        size = np.average(logs, axis=1, weights=weights, keepdims=True)
-    linear = linear / np.exp(size)[:, :, None]
+    steady &= usual >= np.sort(usual[steady])[-max(FEWEST_PEAKS, steady.sum() // 2)]
+    linear = linear / sizes(np.log(np.maximum(heights[:, steady], 0.05 * usual[steady])), design)[:, :, None]
     return linear + floor if offset is None else np.log(np.maximum(linear + offset, offset / 10))

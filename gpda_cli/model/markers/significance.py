@@ -12,6 +12,8 @@ from gpda_cli.model.design import Design, indicators
 _TAME_FROM = 2.0
 _FAR = 3.0
 _FEWEST_FAR = 4
+_FEWEST_TO_MODERATE = 20
+_PRIOR_FREEDOMS = np.geomspace(0.1, 20, 60)
 _SMALLEST = 1e-300
 
 
@@ -32,24 +34,55 @@ class Test:
 def robust_scores(values: Array) -> Array:
     """Distances from the median in robust standard deviations."""
     centred = values - np.median(values, axis=0)
-    return centred / np.maximum(1.4826 * np.median(np.abs(centred), axis=0), 0.1 * values.std(axis=0) + 1e-30)
+    return centred / _robust_spread(values, centred)
+
+
+def _robust_spread(values: Array, centred: Array) -> Array:
+    return np.maximum(1.4826 * np.median(np.abs(centred), axis=0), 0.1 * values.std(axis=0) + 1e-30)
 
 
 def tamed(values: Array, design: Design) -> Array:
     """The design's residuals, with far values drawn in so that no one subject can make a difference."""
-    residuals = design.residuals(values)
-    # Rounding errors are no variation.
-    residuals *= residuals.std(axis=0) > 1e-6 * np.abs(values).max(axis=0)
-    drawn_in = design.residuals(np.arcsinh(robust_scores(residuals) / _TAME_FROM))
+    drawn_in = tamed_in_units(values, design)
     return drawn_in / (drawn_in.std(axis=0) + 1e-30)
 
 
-def f_test(values: Array, design: Design, covariates: Array | None = None) -> Test:
+def tamed_in_units(values: Array, design: Design) -> Array:
+    """`tamed`, on the values' own scale, so that the spreads of different peaks can be compared."""
+    residuals = design.residuals(values)
+    # Rounding errors are no variation.
+    residuals *= residuals.std(axis=0) > 1e-6 * np.abs(values).max(axis=0)
+    centred = residuals - np.median(residuals, axis=0)
+    scale = _TAME_FROM * _robust_spread(residuals, centred)
+    return design.residuals(scale * np.arcsinh(centred / scale))
+
+
+def moderated(variances: Array, freedom: Array) -> tuple[Array, Array]:
+    """Variances drawn towards their common value, and their degrees of freedom then (Smyth 2004).
+
+    The more alike the peaks' variances are, the more each can borrow from the others.
+    """
+    known = variances > 1e-12 * variances.max(initial=0)
+    if known.sum() < _FEWEST_TO_MODERATE:
+        return variances, freedom
+    half = freedom[known] / 2
+    logs = np.log(variances[known]) - special.digamma(half) + np.log(half)
+    beyond_chance = logs.var(ddof=1) - special.polygamma(1, half).mean()
+    prior = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
+    common = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))
+    return (prior * common + freedom * variances) / (prior + freedom), prior + freedom
+
+
+def f_test(
+    values: Array, design: Design, covariates: Array | None = None, units: Array | None = None
+) -> Test:
     """Analysis of covariance, in which each peak has covariates of its own.
 
     `values` y (N, P) and `covariates` Z (P, C, N) are residuals of the design, and a covariate of zeros
     is not there. With Q the design's contrasts and M = I - Z'(Z Z')⁻¹Z, the difference is
     b = (Q'MQ)⁻¹ Q'My, and it explains b'Q'My of y'My.
+
+    `units` put the peaks' values on one scale, and their variances are then moderated.
     """
     contrasts, count = design.contrasts, values.shape[1]
     if covariates is None:
@@ -65,7 +98,11 @@ def f_test(values: Array, design: Design, covariates: Array | None = None) -> Te
             )
     errors, freedom = rest - fitted, design.freedom - used
     explained, unexplained = np.vecdot(fitted, fitted), np.vecdot(errors, errors)
-    ratio = explained / contrasts.shape[1] / (unexplained / freedom + 1e-12)
+    variances = unexplained / freedom
+    if units is not None:
+        variances, freedom = moderated(variances * units**2, freedom)
+        variances = variances / (units**2 + 1e-300)
+    ratio = explained / contrasts.shape[1] / (variances + 1e-12)
     p_value = np.maximum(special.fdtrc(contrasts.shape[1], freedom, ratio), _SMALLEST)
     total = design.freedom + contrasts.shape[1]
     left = (explained + unexplained) / (total - used) / (np.vecdot(values.T, values.T) / total + 1e-12)

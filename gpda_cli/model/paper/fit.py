@@ -44,8 +44,8 @@ def fit_paper(
         converged = len(elbo) > 1 and elbo[-1] - elbo[-2] < settings.tolerance * data.size
         advance()
 
-    start = average(training, [candidates_of(training, intensity_view(training))])
-    rule = PaperRule.of(posterior, centre, scale, training.log_priors, start.rule)
+    first_rule, start = average(training, [candidates_of(training, intensity_view(training))])
+    rule = PaperRule.of(posterior, centre, scale, training.log_priors, first_rule)
     return MethodResult(
         rule,
         posterior.inclusion,

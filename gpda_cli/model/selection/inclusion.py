@@ -11,7 +11,6 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.anova import CLEAR, FAINT, JUMP, certain_means
 from gpda_cli.model.blocks import blocks, weighted_sums
-from gpda_cli.model.design import Design
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.selection.chain import Marginals, forward_backward
 from gpda_cli.model.selection.evidence import weigh_evidence
@@ -49,7 +48,7 @@ def gather_evidence(
 ) -> Evidence:
     design, kept = training.design, [training.of_subjects(split) for split in splits]
     if design.is_nested:  # The batches would take the classes' differences with them.
-        design = Design.plain(design.labels)
+        design = design.without_batches()
     up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
 
     def weigh(channel: int, values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:

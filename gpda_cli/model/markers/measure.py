@@ -1,0 +1,79 @@
+"""Each subject's height at each peak, from profiles or from a peak table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.bands import window_means
+from gpda_cli.model.design import Design
+from gpda_cli.model.markers import scale
+from gpda_cli.model.markers.intensity import to_intensity
+from gpda_cli.model.markers.peaks import Peaks, find_peaks
+
+#: A peak's top, its near flanks and its far flanks, in σ from its centre.
+WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])
+#: A peak of fewer subjects cannot differ beyond chance, and testing it would only cost the others.
+_FEWEST_WITH_PEAK = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`windows` (N, P, W) are on the scale on which they are tested: a peak's top, and any flanks.
+
+    `intensities` are the same on the instrument's scale, if that is known. `units` (P,) make the peaks'
+    spreads comparable. In a table, a peak has no width, and `present` (N, P) says who has it.
+    """
+
+    peaks: Peaks
+    windows: Array
+    intensities: Array | None
+    units: Array
+    present: Array | None = None
+
+
+def window_edges(peaks: Peaks) -> tuple[Array, Array]:
+    """The start and end (P, windows) of each peak's windows. Flanks start beyond the top's own points."""
+    offsets = np.maximum(peaks.width, 0.5)[:, None, None] * WINDOWS
+    return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
+
+
+def in_profiles(spectra: Array, design: Design, axis: Axis, rng: np.random.Generator) -> Measured:
+    peaks = find_peaks(spectra, design.labels, rng)
+    edges = window_edges(peaks)
+    windows = window_means(spectra, *edges)
+    windows = scale.rescale(windows, design, axis.transform) if peaks.centre.size else windows
+    background = 0.0 if axis.background is None else window_means(axis.background[None], *edges)[0]
+    intensities = to_intensity(windows, axis.transform, background)
+    return Measured(peaks, windows, intensities, _by_trend(windows[:, :, 0]))
+
+
+def _by_trend(heights: Array) -> Array:
+    """One over the spread that is usual for a peak of each height, since tall peaks vary more."""
+    level, spread = np.argsort(np.argsort(heights.mean(axis=0))), np.log(heights.std(axis=0) + 1e-30)
+    if len(level) < 20:
+        return np.ones(len(level))
+    return np.exp(-np.polynomial.Polynomial.fit(level, np.maximum(spread, np.median(spread) - 5), 3)(level))
+
+
+def in_table(table: Array, design: Design, axis: Axis) -> Measured:
+    """Heights are tested as logarithms, in which an absent peak lies below nearly every present one."""
+    is_as_given = axis.transform is not None or table.min() < 0
+    has_it = table > (table.min(axis=0) if is_as_given else 0)
+    columns = np.flatnonzero(has_it.sum(axis=0) >= min(_FEWEST_WITH_PEAK, len(table) // 2))
+    peaks, heights = Peaks(columns.astype(float), np.zeros(columns.size)), table[:, columns].astype(float)
+    if is_as_given or not columns.size:
+        intensities = None if axis.transform is None else to_intensity(heights, axis.transform)[:, :, None]
+        return Measured(peaks, heights[:, :, None], intensities, np.ones(columns.size))
+    present = heights > 0
+    if (
+        heights.max() == 1 and np.mean(heights[present] == 1) > 0.1
+    ):  # Presence alone, or its share of replicates.
+        return Measured(peaks, heights[:, :, None], None, np.ones(columns.size), present)
+    logs = np.log(np.where(present, heights, np.nan))
+    if columns.size >= scale.FEWEST_PEAKS:
+        logs -= np.log(scale.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
+    absent = np.nanmedian(logs, axis=0) - np.maximum(3 * np.nanstd(logs, axis=0), 1.5)
+    windows, intensities = np.where(present, logs, absent), np.nan_to_num(np.exp(logs))
+    return Measured(peaks, windows[:, :, None], intensities[:, :, None], np.ones(columns.size), present)

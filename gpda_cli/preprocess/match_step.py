@@ -1,0 +1,164 @@
+"""The step `match`: learn the common peaks, and give one list or table row a height at each of them.
+
+What it learns: the peaks' `mz`, the `tolerance_ppm`, and the `total` height of a typical sample. From lists,
+also each peak's `share` of them and their `drift_ppm`. From a table, its `usual` height in each column.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.errors import InputError, some
+from gpda_cli.preprocess import common_peaks
+from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
+from gpda_cli.preprocess.common_peaks import MassError, Reference, nearest
+from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
+from gpda_cli.preprocess.peaklike import is_list, is_table
+from gpda_cli.preprocess.picking import pick
+from gpda_cli.settings import PreprocessSettings
+
+#: The tallest peaks are the best placed, so only they set the tolerance and correct the masses.
+_TALLEST = 100
+#: A regular axis of fewer points is too short for a profile.
+_SHORTEST_PROFILE = 50
+#: Masses that agree this well are the same column, saved with fewer decimals.
+_SAME = 1e-6
+#: A list's heights are scaled to add up to this.
+_TOTAL = 100.0
+
+
+def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
+    """A table's row as it is, a list without its empty rows, or a profile's peaks."""
+    if spectrum.tabulated:
+        return spectrum
+    is_sparse = is_table(spectrum.mz, spectrum.intensity[None])
+    if not (is_list(spectrum) or is_sparse or spectrum.mz.size < _SHORTEST_PROFILE):
+        spectrum = pick(spectrum, settings.peaks)
+    kept = (spectrum.mz > 0) & (spectrum.intensity > 0)
+    if not kept.any():
+        raise NoSignal("has no peaks. Measure it again.")
+    return Spectrum(spectrum.mz[kept], spectrum.intensity[kept], centroided=True)
+
+
+def _positions(spectrum: Spectrum, most: int | None = None) -> Array:
+    present = np.flatnonzero((spectrum.intensity > 0) & (spectrum.mz > 0))
+    tallest = present[np.argsort(-spectrum.intensity[present], kind="stable")[:most]]
+    return np.log(spectrum.mz[np.sort(tallest)])
+
+
+def _corrected(positions: Array, error: MassError | None) -> Array:
+    return positions if error is None else positions - error.shift - error.slope * (positions - error.centre)
+
+
+def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
+    # In an order of their own, so that the order of the rows plays no part.
+    every = sorted(spectra.each(replace), key=lambda one: (one.intensity.sum(), one.mz.sum()))
+    chosen = None if settings.match.tolerance_ppm == "auto" else settings.match.tolerance_ppm * 1e-6
+    if all(one.tabulated and np.array_equal(one.mz, every[0].mz) for one in every):
+        return learn_table(every[0].mz, np.array([one.intensity for one in every]), chosen)
+    every = [one for one in every if np.any((one.intensity > 0) & (one.mz > 0))]
+    if not every:
+        raise InputError("none of the spectra has a peak. Check the inputs.")
+    lists, tallest = [_positions(one) for one in every], [_positions(one, _TALLEST) for one in every]
+    fewest = _fewest(len(every), spectra.smallest_class, settings)
+    # As they come, the lists differ by their errors of calibration too. Each round takes more of that out.
+    tolerance = common_peaks.learn_tolerance(tallest)
+    drift, errors = max(tolerance, chosen or 0), list[MassError | None](None for _ in every)
+    for _ in range(2):
+        reference = Reference.of(list(map(_corrected, tallest, errors)), chosen or tolerance, fewest)
+        errors = [reference.error_of(own, drift) for own in tallest]
+        tolerance = min(tolerance, common_peaks.learn_tolerance(list(map(_corrected, tallest, errors))))
+    reference = Reference.of(list(map(_corrected, lists, errors)), chosen or tolerance, fewest)
+    return {
+        "mz": np.exp(reference.positions),
+        "tolerance_ppm": np.array([round(1e6 * reference.tolerance, 1)]),
+        "drift_ppm": np.array([round(1e6 * drift, 1)]),
+        "share": reference.shares,
+        "total": np.array([_TOTAL]),
+    }
+
+
+def _fewest(lists: int, smallest_class: int | None, settings: PreprocessSettings) -> int:
+    """In how many lists a peak must be. The smallest class must be able to keep peaks of its own."""
+    if settings.match.min_share != "auto":
+        return max(1, int(np.ceil(settings.match.min_share * lists)))
+    return max(1, min(int(np.ceil(0.05 * lists)) + (lists >= 20), (smallest_class or lists) // 2))
+
+
+def learn_table(mz: Array, heights: Array, tolerance: float | None = None) -> Learnt:
+    tolerance = tolerance or common_peaks.usual_tolerance([np.log(np.maximum(mz, 1e-9))])[1]
+    is_binary = np.isin(heights, (0, 1)).all()
+    return {
+        "mz": mz,
+        "tolerance_ppm": np.array([round(1e6 * tolerance, 1)]),
+        "usual": np.median(heights, axis=0),
+        # Nothing is scaled to a total of 0, which stands for a table of presence alone.
+        "total": np.array([0.0 if is_binary else np.median(np.maximum(heights, 0).sum(axis=1))]),
+    }
+
+
+def has_columns(learnt: Learnt, mz: Array) -> bool:
+    """Whether most of these masses are the recipe's own, to the digits that a table is saved with."""
+    return bool(np.mean(_is_same(mz, learnt["mz"])[1]) >= 0.5)
+
+
+def _is_same(mz: Array, own: Array) -> tuple[Array, Array]:
+    index, error = nearest(mz, own)
+    return index, np.abs(error) <= _SAME * np.abs(mz)
+
+
+def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
+    mz = learnt["mz"]
+    if spectrum.tabulated and "usual" in learnt:
+        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), centroided=True)
+    if spectrum.intensity.min() < 0:
+        raise BadSpectrum("has negative heights, where peaks' own heights are expected. Give those.")
+    if not (positions := _positions(spectrum)).size:
+        raise NoSignal("has no peaks. Measure it again.")
+    tolerance, heights = (
+        learnt["tolerance_ppm"][0] * 1e-6,
+        spectrum.intensity[(spectrum.intensity > 0) & (spectrum.mz > 0)],
+    )
+    own = np.log(np.maximum(mz, 1e-9))
+    if not (spectrum.tabulated and has_columns(learnt, spectrum.mz)):
+        reference = Reference(own, learnt.get("share", np.ones(mz.size)), tolerance)
+        drift = learnt.get("drift_ppm", learnt["tolerance_ppm"])[0] * 1e-6
+        error = reference.error_of(_positions(spectrum, _TALLEST), drift)
+        positions, notes.shift_ppm = _corrected(positions, error), 1e6 * error.shift if error else None
+    index, distance = nearest(positions, own)
+    close = np.abs(distance) <= tolerance
+    row, notes.matched_peaks = np.bincount(index[close], heights[close], mz.size), int(close.sum())
+    if not learnt["total"][0]:
+        return Spectrum(mz, (row > 0).astype(float), centroided=True)
+    # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
+    in_range = np.abs(positions - np.clip(positions, own[0], own[-1])) < 0.1
+    total = row.sum() if "usual" in learnt else heights[in_range].sum()
+    return Spectrum(mz, row * (learnt["total"][0] / (total or 1)), centroided=True)
+
+
+def _row_of_table(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Array:
+    """The heights as they are. A column that the table lacks was not measured, and gets its usual height."""
+    mz = learnt["mz"]
+    if np.array_equal(mz, spectrum.mz):
+        return spectrum.intensity
+    index, found = _is_same(mz, spectrum.mz)
+    if not has_columns(learnt, spectrum.mz):
+        is_mutual = nearest(spectrum.mz, mz)[0][index] == np.arange(mz.size)
+        found = is_mutual & (np.abs(spectrum.mz[index] - mz) <= 1e-6 * learnt["tolerance_ppm"][0] * mz)
+    notes.matched_peaks = int(found.sum())
+    missing = ~found & (learnt["usual"] != 0)
+    if (
+        found.sum() < min(mz.size, spectrum.mz.size) / 2
+        or missing.sum() > np.count_nonzero(learnt["usual"]) / 2
+    ):
+        raise BadSpectrum(
+            f"has only {found.sum()} of the model's {mz.size} peak columns. "
+            "Give a table with the same peaks, or the peak lists."
+        )
+    if not found.all():
+        notes.warnings.append(
+            f"lacks {np.sum(~found)} of the model's {mz.size} peak columns, which were taken to be as usual: "
+            f"m/z {some((f'{mass:.10g}' for mass in mz[~found]), 5)}."
+        )
+    return np.where(found, spectrum.intensity[index], learnt["usual"])
