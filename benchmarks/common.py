@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import logging
 import multiprocessing
 import os
 import subprocess
@@ -19,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 
+logging.getLogger("gpda").setLevel(logging.ERROR)
 GPDA = [sys.executable, "-m", "gpda_cli"]
 
 TASKS = {

@@ -32,10 +32,12 @@ from gpda_cli.jobs.intake.recipes import table_recipe
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import Study, label_faults
-from gpda_cli.jobs.predict.judge import Judgement, judge
+from gpda_cli.jobs.predict.judge import judge
+from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
@@ -139,7 +141,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
     """
 
     # With scikit-learn's metadata routing on, these reach `fit` without being asked for.
-    __metadata_request__fit: ClassVar = {"groups": True, "batches": True}
+    __metadata_request__fit: ClassVar = {"groups": True, "batches": True, "covariates": True}
 
     def __init__(
         self,
@@ -156,10 +158,11 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         self.tolerance = tolerance
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None, batches: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, groups: Any = None, batches: Any = None, covariates: Any = None) -> Self:
         """`groups` names each row's patient or isolate, whose replicates then count as one subject.
 
         `batches` names each row's plate or day, whose effect is then kept out of the markers and regions.
+        So are those of `covariates`: a data frame or array with columns such as age and sex.
         """
         for name in ("_model", "classes_", "mz_", "inclusion_", "regions_"):
             self.__dict__.pop(name, None)
@@ -184,17 +187,20 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         assert_all_finite(rows, input_name="X")
         check_classification_targets(y)
         check_consistent_length(y, groups, batches)
+        adjusted = pd.DataFrame(covariates).rename(columns=lambda name: f"covariate {name}")
+        check_consistent_length(y, None if covariates is None else adjusted)
         classes, codes = np.unique(y, return_inverse=True)
         names = _names(classes)
         columns = {"label": [names[code] for code in codes]}
-        for name, values in (("group", groups), ("batch", batches)):
+        for name, values in (("group", groups), ("batch", batches), *adjusted.items()):
             if values is not None:
                 columns[name] = ["" if pd.isna(value) else str(value) for value in values]
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
         mz = np.arange(rows.shape[1], dtype=float) if axis.mz is None else axis.mz
         recipe = table_recipe(mz, rows) if axis.of_peaks else Recipe.as_is(mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
-            model = train(Study.of(sheet, rows, recipe, axis, Record()), settings, int(seed))
+            study = Study.of(sheet, rows, recipe, axis, Record(), covariates=list(adjusted))
+            model = train(study, settings, int(seed))
         if classes.dtype.kind in "biuf":
             model = replace(model, class_values=classes.tolist())
         for warning in label_faults(sheet) + model.warnings:
@@ -222,8 +228,11 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         )
         return table.astype(numbers | {"family": "Int64", "charge": "Int64", "explained_by": "Int64"})
 
-    def _spectra(self, X: Any) -> list[Spectrum]:
-        """Each row of X, on the model's grid."""
+    def _spectra(self, X: Any, empty_pass: bool = False) -> list[Spectrum | None]:
+        """Each row of X, on the model's grid.
+
+        With `empty_pass`, None stands for a spectrum with no signal.
+        """
         recipe, mz = self._model.recipe, column_masses(X) if self._has_axis else None
         if recipe.for_peaks and mz is not None and not np.array_equal(mz, self.mz_):
             order = np.argsort(mz)
@@ -231,7 +240,10 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             X = [Spectrum(mz[order], row, centroided=True, tabulated=True) for row in rows]
         if _is_raw(X):
             recipe = Recipe.as_is(self.mz_) if getattr(X[0], "processed", False) else recipe
-            return [one.spectrum for one in screened(apply_recipe(recipe, as_samples(X)), False, hint="")]
+            items = screened(apply_recipe(recipe, as_samples(X)), False, hint="", empty_pass=empty_pass)
+            found = list(items)
+            refuse([one.fault for one in found if one.fault and not empty_pass])
+            return [None if one.fault else one.spectrum for one in found]
         if mz is not None and not same_axis(self.mz_, mz):
             raise InputError(f"X has {describe_axis(mz)}, but the model has {describe_axis(self.mz_)}.")
         if recipe.for_peaks:
@@ -244,7 +256,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     def _judged(self, X: Any) -> list[Judgement]:
         check_is_fitted(self)
-        return [judge(self._model, spectrum) for spectrum in self._spectra(X)]
+        return [judge(self._model, [spectrum])[0] for spectrum in self._spectra(X) if spectrum]
 
     def predict_proba(self, X: Any) -> Array:
         """X holds processed rows, or raw spectra from `read_spectra` if the model has a recipe."""
@@ -258,6 +270,22 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
     def is_outlier(self, X: Any) -> Array:
         """Whether each row is unlike every training class."""
         return np.array([one.outlier for one in self._judged(X)])
+
+    def identify(self, X: Any, mixtures: bool = False) -> pd.DataFrame:
+        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, with one row a spectrum.
+
+        `mixtures` allows that verdict, and adds `shares`.
+        """
+        check_is_fitted(self)
+        model, rows = self._model, []
+        for spectrum in self._spectra(X, empty_pass=True):
+            verdict = Verdict(NO_SIGNAL, [], [])
+            for found in judge(model, [spectrum], mixtures=mixtures) if spectrum else ():
+                verdict = decide(found, softmax(found.log_likelihoods + model.fitted.log_priors))
+            rows.append(verdict_cells(verdict, model.classes))
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        table = pd.DataFrame(rows, index, VERDICT_COLUMNS + ["shares"] * mixtures)
+        return table.astype({"match": "float64"})
 
     def save(self, path: PathName, preprocessor: Preprocessor | None = None) -> None:
         """Write a model file. With the fitted `preprocessor`, it takes raw spectra."""

@@ -1,6 +1,6 @@
 """The values that pass between reading, preprocessing and modelling."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
@@ -41,6 +41,7 @@ class Spectrum:
     processed: bool = False
     recalibrated: bool = False
     tabulated: bool = False
+    is_pixel: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -85,6 +86,14 @@ class Sheet:
         return [group or sample for group, sample in zip(given, self.samples, strict=True)]
 
     @property
+    def pixels(self) -> Array | None:
+        """`pixel_places`, if all the samples are pixels of images."""
+        cells = [self.columns.get(name, [""]) for name in ("image", "x", "y")]
+        if not (all(cells[0]) and all(cell.isdecimal() for column in cells[1:] for cell in column)):
+            return None
+        return pixel_places({"image": image, "x": x, "y": y} for image, x, y in zip(*cells, strict=True))
+
+    @property
     def batches(self) -> list[str]:
         return self.columns.get("batch", [""] * len(self.samples))
 
@@ -94,6 +103,14 @@ def encode(values: list[str]) -> tuple[list[str], Array]:
     distinct = sorted(set(values))
     places = {value: place for place, value in enumerate(distinct)}
     return distinct, np.array([places[value] for value in values], int)
+
+
+def pixel_places(rows: Iterable[dict[str, str]]) -> Array:
+    """From the columns of pixels: each one's image as a code, its x and its y. Shape (pixels, 3)."""
+    images: dict[str, int] = {}
+    return np.array(
+        [(images.setdefault(row["image"], len(images)), int(row["x"]), int(row["y"])) for row in rows]
+    )
 
 
 def same_axis(first: Array, second: Array) -> bool:
@@ -117,6 +134,13 @@ def runs(mask: Array) -> list[tuple[int, int]]:
 def stretches(mask: Array, of_peaks: bool) -> list[tuple[int, int]]:
     """`runs`, except that neighbouring columns of a peak table are unrelated, and stay apart."""
     return [(i, i + 1) for i in np.flatnonzero(mask).tolist()] if of_peaks else runs(mask)
+
+
+def mass_text(grid: Array, mz: float) -> str:
+    """A mass on a page, with as many decimals as an axis of this spacing can tell apart."""
+    place = int(np.searchsorted(grid, mz))
+    finest = float(np.diff(grid[max(place - 100, 0) : place + 100]).min(initial=10))
+    return f"{mz:.{np.clip(decimals(4 * finest), 1, 4)}f}"
 
 
 def decimals(width: float) -> int:

@@ -21,6 +21,12 @@ class InputError(GPDAError, ValueError):
     exit_code = 3
 
 
+class Alert(GPDAError):
+    """The work is done, and `--alert` has found something that a lab should look into."""
+
+    exit_code = 4
+
+
 def refuse(faults: Sequence[str], remedy: str = "") -> None:
     """Raise one error that lists all the faults, if there are any."""
     if len(faults) == 1:

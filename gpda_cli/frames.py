@@ -19,7 +19,7 @@ from gpda_cli.settings import Transform
 
 #: Keys of `DataFrame.attrs`, under which `Preprocessor` tells the classifier what the numbers alone cannot.
 _TRANSFORM, _RECALIBRATED = "gpda_transform", "gpda_recalibrated"
-_PEAKS, _BACKGROUND = "gpda_peaks", "gpda_background"
+_PEAKS, _TOTAL, _BACKGROUND = "gpda_peaks", "gpda_total", "gpda_background"
 
 
 def as_samples(spectra: Iterable[Any], labels: Any = None) -> list[Sample]:
@@ -48,6 +48,7 @@ def to_frame(items: Iterable[Processed], recipe: Recipe | None) -> pd.DataFrame:
         # By their values, since the rows may be reordered or left out.
         _RECALIBRATED: [short_fingerprint(one.intensity) for one in good if one.spectrum.recalibrated],
         _PEAKS: recipe.for_peaks,
+        _TOTAL: recipe.axis.total,
         # As text, since pandas compares and saves these values.
         _BACKGROUND: None if recipe.background is None else recipe.background.tobytes().hex(),
     }
@@ -90,4 +91,6 @@ def axis_of_rows(X: Any, rows: Array) -> tuple[Axis, Array]:
         raise InputError("the columns' m/z values must ascend. Sort the columns.")
     transform, background = _noted(X, _TRANSFORM), np.frombuffer(bytes.fromhex(_noted(X, _BACKGROUND) or ""))
     known = background if background.size == order.size else None
-    return Axis(mz, Transform(**transform) if transform else None, of_peaks, known), order
+    return Axis(
+        mz, Transform(**transform) if transform else None, of_peaks, known, _noted(X, _TOTAL) or 0.0
+    ), order

@@ -1,6 +1,6 @@
 """A trained model: the fitted recipe and model, with their class names and provenance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gpda_cli import FORMAT_VERSION
@@ -20,6 +20,9 @@ class Model:
 
     `flagged` is the name, status and reason of each spectrum that was skipped or doubtful, and
     `fingerprints` are those of the training spectra. `class_values` are the classes as Python gave them.
+    `usual_shift` is the range of the training spectra's mass shifts in ppm, and `smoothing` the strength of
+    the spatial prior, if it was trained on images. `borne_out` is whether a cross-validation of the same
+    spectra showed a difference, if one was run.
     """
 
     classes: list[str]
@@ -34,6 +37,10 @@ class Model:
     flagged: list[list[str]]
     fingerprints: Array
     class_values: list[Any] | None = None
+    usual_shift: list[float] | None = None
+    smoothing: float | None = None
+    covariates: list[str] = field(default_factory=list)
+    borne_out: bool | None = None
     format_version: int = FORMAT_VERSION
 
     def describe(self) -> dict[str, list[str]]:
@@ -45,7 +52,8 @@ class Model:
             "classes": [f"{name}: {count} spectra of {subjects} subjects" for name, count, subjects in sizes],
             "grid": [self.recipe.describe_axis()],
             "recipe": self.recipe.describe(),
-            "settings": [f"{key}={value}" for key, value in self.settings.items()],
+            "settings": [f"{key}={value}" for key, value in self.settings.items()]
+            + [f"covariate={name}" for name in self.covariates],
             "convergence": [
                 f"{state} after {len(found.elbo)} cycles; ELBO {found.elbo[-1]:.1f}"
                 if found.elbo

@@ -106,3 +106,56 @@ def calls(rows):
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def write_imzml(path, pixels, continuous=False, centroided=True, uuid=b"0123456789abcdef"):
+    """`pixels` are x, y, m/z and intensity."""
+    path, kind = Path(path), "MS:1000127" if centroided else "MS:1000128"
+
+    def term(accession, name="", value=""):
+        return (
+            f'<cvParam cvRef="{accession.partition(":")[0]}" accession="{accession}" name="{name}" '
+            f'value="{value}"/>'
+        )
+
+    def array(role, values):
+        place = ibd.tell()
+        ibd.write(values.tobytes())
+        sizes = zip((103, 104, 102), (values.size, values.nbytes, place), strict=True)
+        terms = "".join(term(f"IMS:1000{number}", value=value) for number, value in sizes)
+        return (
+            '<binaryDataArray encodedLength="0"><referenceableParamGroupRef '
+            f'ref="{role}"/>{terms}<binary/></binaryDataArray>'
+        )
+
+    outside = term("MS:1000576", "no compression") + term("IMS:1000101", "external data", "true")
+    groups = {
+        "mz": term("MS:1000514", "m/z array") + term("MS:1000523", "64-bit float"),
+        "intensity": term("MS:1000515", "intensity array") + term("MS:1000521", "32-bit float"),
+    }
+    with path.with_suffix(".ibd").open("wb") as ibd, path.open("w") as text:
+        ibd.write(uuid)
+        text.write(
+            '<?xml version="1.0"?>\n<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1"><fileDescription>'
+            f"<fileContent>{term(kind)}{term('IMS:1000030' if continuous else 'IMS:1000031')}"
+            f"{term('IMS:1000080', value=uuid.hex())}</fileContent></fileDescription>"
+            '<referenceableParamGroupList count="2">'
+        )
+        for name, terms in groups.items():
+            text.write(f'<referenceableParamGroup id="{name}">{terms}{outside}</referenceableParamGroup>')
+        text.write(
+            '</referenceableParamGroupList><run id="r" defaultInstrumentConfigurationRef="i">'
+            '<spectrumList count="0" defaultDataProcessingRef="d">'
+        )
+        axis = ""
+        for i, (x, y, mz, intensity) in enumerate(pixels):
+            axis = axis if axis and continuous else array("mz", np.asarray(mz, "<f8"))
+            text.write(
+                f'<spectrum index="{i}" id="pixel={i}" defaultArrayLength="0">{term(kind)}<scanList '
+                'count="1">'
+                f"<scan>{term('IMS:1000050', value=x)}{term('IMS:1000051', value=y)}</scan></scanList>"
+                f'<binaryDataArrayList count="2">{axis}{array("intensity", np.asarray(intensity, "<f4"))}'
+                "</binaryDataArrayList></spectrum>\n"
+            )
+        text.write("</spectrumList></run></mzML>")
+    return path

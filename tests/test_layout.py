@@ -8,7 +8,7 @@ from helpers import ROOT
 LAYERS = [
     *("__main__", "cli", "api", "frames", "report"),
     *("jobs.cv", "jobs.predict", "jobs.fit", "jobs.sheet", "jobs.preprocess", "jobs.select"),
-    *("jobs.cautions", "jobs.intake"),
+    *("jobs.quality", "jobs.cautions", "jobs.intake"),
     *("io.config", "io.inputs", "io.stored", "io.spectra", "io.tables", "io.files"),
     *("trained", "evaluate", "preprocess", "model", "parallel", "kernels"),
     *("settings", "data", "limits", "errors"),

@@ -35,11 +35,15 @@ def run(
     ] = None,
     compare: options.Compare = "",
     adapt: options.Adapt = False,
+    unknown: Annotated[
+        bool, Option("--unknown", help="Also leave each class out, to see what it is then taken for.")
+    ] = False,
     only_fold: Annotated[
         int | None, Option(min=1, metavar="N", help="Run only the Nth fold of all repeats, into fold-N.json.")
     ] = None,
     list_folds: Annotated[bool, Option("--list-folds", help="Print each N that --only-fold takes.")] = False,
     merge: Annotated[bool, Option("--merge", help="INPUT is fold-N.json files, or folders of them.")] = False,
+    covariates: options.Covariates = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -81,8 +85,10 @@ def run(
     settings = load_config(config, [*(overrides or []), *sizes])
     found = Inputs(inputs, reading)
     _check_folder(None if only_fold or list_folds else folder, found.paths(config))
-    study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True)
-    plan = make_plan(study, settings, fold_column or [], peers, seed, adapt)
+    study = load_study(
+        found, settings.preprocess, skip_bad, console.progress, keep_raw=True, covariates=covariates or ()
+    )
+    plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown)
     del study
     jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
     if list_folds:
@@ -118,12 +124,13 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
 def _finish(results: "Results", folder: Path | None) -> None:
     from gpda_cli.io.tables.writing import write_table
     from gpda_cli.jobs.cv.folder import write_folder
-    from gpda_cli.report.accuracy import cv_verdict
+    from gpda_cli.report.accuracy import as_text, further_findings, headline, tests_table
 
     if folder:
         write_folder(results, folder)
     else:
         write_table(None, *results.metrics_table())
     console.say(*results.run.notes)
+    console.say("\n".join([*headline(results), *as_text(tests_table(results)), *further_findings(results)]))
     console.warn(results.warnings)
-    console.say("\n".join([*cv_verdict(results), f"Wrote {folder or 'stdout'}."]))
+    console.say(f"Wrote {folder or 'stdout'}.")

@@ -12,6 +12,7 @@ from gpda_cli.io.inputs.reading import Reading
 def run(
     inputs: options.InputPaths,
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")],
+    covariates: options.Covariates = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -23,6 +24,8 @@ def run(
     verbose: options.Verbose = False,
 ) -> None:
     """Fit a model to labelled spectra.
+
+    To add to a library, give its spectra.npz and then the new raw spectra.
 
     \b
     Example:
@@ -43,7 +46,7 @@ def run(
     options.check_kind(output, "model")
     check_outputs([output], found.paths(config))
     model = train(
-        load_study(found, settings.preprocess, skip_bad, console.progress),
+        load_study(found, settings.preprocess, skip_bad, console.progress, covariates=covariates or ()),
         settings.model,
         seed,
         console.progress,

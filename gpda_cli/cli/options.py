@@ -29,7 +29,8 @@ _FOREIGN = {
 InputPaths = Annotated[
     list[Path],
     Argument(
-        metavar="INPUT...", help="Spectrum files, folders, archives, sample sheets, matrices or an .npz."
+        metavar="INPUT...",
+        help="Spectrum files, images, folders, archives, sample sheets, matrices or an .npz.",
     ),
 ]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model from `gpda fit`.")]
@@ -51,6 +52,12 @@ Compare = Annotated[
     str, Option(metavar="[NAME,...]", help=f"Also run: all, or some of {', '.join(PEER_NAMES)}.")
 ]
 Adapt = Annotated[bool, Option("--adapt", help="Adjust each new batch as a whole, without its labels.")]
+Covariates = Annotated[
+    list[str] | None,
+    Option(
+        "--covariate", metavar="COLUMN", help="Adjust markers and regions for it, such as age. Repeatable."
+    ),
+]
 Threads = Annotated[
     int | None,
     Option("--threads", min=1, metavar="N", help="Most cores to use. Default: OMP_NUM_THREADS, or else all."),

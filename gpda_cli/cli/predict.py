@@ -1,13 +1,20 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
-from gpda_cli.errors import ConfigError, InputError
+from gpda_cli.errors import Alert, ConfigError, InputError
 from gpda_cli.io.inputs.reading import Reading
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gpda_cli.data import Array
+    from gpda_cli.jobs.predict.table import Tally
+    from gpda_cli.trained import Model
 
 
 class MatrixState(StrEnum):
@@ -20,6 +27,20 @@ def run(
     model_path: options.ModelPath,
     inputs: options.InputPaths,
     output: options.TableOutput = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="An HTML page of the plate, or of the images' maps.")
+    ] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Save the maps of --report there, as PNG.")
+    ] = None,
+    mixtures: Annotated[bool, Option("--mixtures", help="Name up to four classes in one spectrum.")] = False,
+    spatial: Annotated[
+        bool, Option("--spatial", help="Let an image's pixels borrow from their neighbours.")
+    ] = False,
+    alert: Annotated[
+        bool,
+        Option("--alert", help="End with exit code 4 if a sample is unknown or the masses have drifted."),
+    ] = False,
     explain: Annotated[
         Path | None, Option(metavar="FILE", help="A table of each region's share of each sample's score.")
     ] = None,
@@ -58,44 +79,79 @@ def run(
       gpda predict model.pkl new/ -o predictions.csv --priors cancer=0.02,healthy=0.98
     """
     options.start(quiet, verbose, threads)
-    from gpda_cli.io.files.output import check_outputs
+    from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.model_file import load_model
     from gpda_cli.jobs.predict.priors import parse_priors, prior_warnings
-    from gpda_cli.jobs.predict.table import Options, predict
+    from gpda_cli.jobs.predict.stream import Options
+    from gpda_cli.jobs.predict.table import predict
+    from gpda_cli.report import verdicts
 
     model = load_model(model_path)
     if coverage is not None and not 0 < coverage < 1:
         raise ConfigError(f"--coverage is {coverage:g}, but must be a share between 0 and 1, such as 0.9.")
     if (adapt or coverage) and model.fitted.held_out is None:
         raise InputError(
-            f"{model_path}: is from gpda 1.0 or of model.method=paper, and holds too little for --adapt and "
-            "--coverage. Run `gpda fit` again, with the default method."
+            f"{model_path}: holds too little for --adapt and --coverage: it is from gpda 1.0, of "
+            "model.method=paper, or of one sample a class. Run `gpda fit` again, with the default method."
         )
     log_priors = None if priors is None else parse_priors(priors, model.classes)
     found = Inputs(inputs, reading)
-    check_outputs([output or Path("-"), explain], found.paths(model_path))
-    options.check_kind(output, "table")
-    options.check_kind(explain, "table")
-    chosen = Options(explain, log_priors, by_group, adapt, coverage, matrix, skip_bad)
-    tally = predict(model, found, output, chosen, console.progress)
+    check_outputs([output or Path("-"), explain, report], found.paths(model_path))
+    for path, kind in ((output, "table"), (explain, "table"), *[(report, "page")] * bool(report)):
+        options.check_kind(path, kind)
+    options.check_folder(figures, "--figures")
+    if figures and not (report and found.has_images):
+        raise ConfigError("--figures saves the maps of images, so it needs an image and --report.")
+    if found.has_images and report and by_group:
+        raise ConfigError("--report draws each pixel of an image, so leave out --by-group.")
+    chosen = Options(explain, log_priors, by_group, adapt, coverage, matrix, skip_bad, mixtures, spatial)
+    with together():
+        shown = _what_a_page_shows(model, found.has_images) if report else None
+        tally = predict(model, found, output, chosen, console.progress, shown)
+        alerts = verdicts.alerts(model, tally)
+        warnings = [f"From the fit: {warning}" for warning in model.warnings] + tally.validation.warnings
+        warnings += ([] if log_priors is None else prior_warnings(model, log_priors)) + alerts
+        if report:
+            _write_page(model, tally, shown, warnings, report, figures)
     console.say(*found.notes)
-    console.warn([f"From the fit: {warning}" for warning in model.warnings])
-    console.warn(
-        tally.validation.warnings + ([] if log_priors is None else prior_warnings(model, log_priors))
-    )
     if coverage:
         console.say(
             f"`plausible` holds the true class for about {coverage:.0%} of samples, "
             "in batches like the training ones."
         )
     if tally.validation.samples:
-        from gpda_cli.report.accuracy import validation_verdict
+        from gpda_cli.report.accuracy import as_text, validation_table, validation_verdict
 
         console.say(
-            "\n".join(validation_verdict(tally.validation.scores, model.classes, tally.validation.seen))
+            "\n".join(validation_verdict(tally.validation) + as_text(validation_table(tally.validation)))
         )
-    console.warn(tally.outlier_warnings())
-    calls = ", ".join(f"{name} {count:,}" for name, count in tally.predicted.most_common(10)) or "none"
-    skipped = f"; skipped {tally.skipped:,}" if tally.skipped else ""
-    console.say(f"Calls: {calls}{skipped}. Wrote {output or 'stdout'}.")
+    console.warn(warnings + verdicts.limits_of(model))
+    wrote = " and ".join(str(path) for path in (output or "stdout", report) if path)
+    console.say(f"{verdicts.count_sentence(tally)} Wrote {wrote}.")
+    if alert and alerts:
+        raise Alert(" ".join(alerts))
+
+
+def _what_a_page_shows(model: "Model", of_images: bool) -> "Callable[[Array], Array]":
+    from gpda_cli.report import image_page, plate_page
+
+    if not of_images:
+        return plate_page.Outline.of(model)
+    columns = image_page.ion_columns(model)
+    return lambda intensity: intensity[columns]
+
+
+def _write_page(
+    model: "Model", tally: "Tally", shown: object, warnings: list[str], path: Path, figures: Path | None
+) -> None:
+    from gpda_cli.io.files.output import write_text
+    from gpda_cli.report import image_page, plate_page, style
+
+    if isinstance(shown, plate_page.Outline):
+        page = plate_page.for_plate(model, tally, shown, warnings)
+    else:
+        page = image_page.for_calls(model, tally, warnings)
+    write_text(path, page.html)
+    for name, figure in page.figures.items() if figures else ():
+        style.save(figure, Path(figures or "", f"{name}.png"))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console, options
+from gpda_cli.errors import Alert
 
 if TYPE_CHECKING:
     from gpda_cli.report.page import Report
@@ -16,11 +17,9 @@ class FigureFormat(StrEnum):
 
 
 def run(
-    source: Annotated[
-        Path,
-        Argument(
-            metavar="SOURCE", help="A model, a cv folder, an .npz, or predictions for labelled spectra."
-        ),
+    sources: Annotated[
+        list[Path],
+        Argument(metavar="SOURCE...", help="A model, a cv folder, an .npz, or tables of predictions."),
     ],
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="The HTML file. Default: stdout.")
@@ -29,12 +28,18 @@ def run(
     figure_format: Annotated[
         FigureFormat, Option(metavar="svg|png", help="The format for --figures.")
     ] = FigureFormat.svg,
+    alert: Annotated[
+        bool,
+        Option("--alert", help="End with exit code 4 if the last day has drifted or has an unknown sample."),
+    ] = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
     """Write a report as one HTML file that works offline.
+
+    One table of labelled predictions is scored. Other predictions are shown day by day.
 
     \b
     Example:
@@ -43,12 +48,19 @@ def run(
     options.start(quiet, verbose, threads)
     from gpda_cli.io.files.output import check_outputs, together, write_text
     from gpda_cli.jobs.cv.folder import FILES
-    from gpda_cli.report import style
+    from gpda_cli.jobs.predict.days import load_days
+    from gpda_cli.report import drift_page, style
 
     options.check_folder(figures, "--figures")
-    check_outputs([output], [source / name for name in FILES] if source.is_dir() else [source])
+    check_outputs(
+        [output],
+        [own for path in sources for own in ([path / name for name in FILES] if path.is_dir() else [path])],
+    )
     options.check_kind(output, "page")
-    report = _report(source)
+    report, days = None if len(sources) > 1 or alert else _report(sources[0]), []
+    if report is None:
+        report = drift_page.for_days(days := load_days(sources))
+        console.say(*drift_page.findings(days))
     with together():
         for name, figure in report.figures.items() if figures else ():
             style.save(figure, Path(figures or "", f"{name}.{figure_format}"))
@@ -57,9 +69,12 @@ def run(
         f"Wrote {output or 'stdout'}"
         + (f", and {len(report.figures)} figures to {figures}." if figures else ".")
     )
+    if alert and drift_page.needs_attention(days):
+        raise Alert(f"{days[-1].name} has drifted or has unknown samples. {drift_page.findings(days)[0]}")
 
 
-def _report(source: Path) -> "Report":
+def _report(source: Path) -> "Report | None":
+    """None for predictions that have no labels."""
     from gpda_cli.io.files import opening
     from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.cv_file import load_folds
@@ -77,11 +92,11 @@ def _report(source: Path) -> "Report":
     if opening.ending(source) == ".npz":
         inputs = Inputs([source])
         sheet, data = to_matrix(process(inputs, PreprocessSettings())[1])
-        return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), Record.of(inputs))
+        return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), Record.of(inputs))[0]
     if (
         source.is_file()
         and opening.ending(source) in (".csv", ".tsv")
         and opening.read_start(source, 1) != b"\x80"
     ):
-        return cv_page.for_validation(Validation.load(source))
+        return cv_page.for_validation(found) if (found := Validation.load(source)).samples else None
     return model_page.for_model(load_model(source))

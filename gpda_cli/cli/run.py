@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,9 @@ from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
     from gpda_cli.io.inputs.samples import Inputs
-    from gpda_cli.jobs.intake.processed import Processed
+
+#: From so many classes on, a model is likely to meet organisms that it lacks.
+_CLASSES_OF_A_LIBRARY = 5
 
 
 @reads_inputs
@@ -22,6 +24,7 @@ def run(
     output: Annotated[Path, Option("-o", "--output", metavar="FOLDER", help="The folder to write.")],
     compare: options.Compare = "",
     adapt: options.Adapt = False,
+    covariates: options.Covariates = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -46,6 +49,8 @@ def run(
         raise ConfigError(
             f"{output}: choose a folder outside the inputs, or the next run would read the results."
         )
+    import numpy as np
+
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.jobs.cv import folder as cv_folder
@@ -54,7 +59,8 @@ def run(
     from gpda_cli.jobs.cv.results import Results
     from gpda_cli.jobs.fit import train
     from gpda_cli.jobs.intake.study import load_study
-    from gpda_cli.jobs.preprocess import quality_row
+    from gpda_cli.jobs.quality import QualityTable
+    from gpda_cli.model.training import is_library
     from gpda_cli.parallel.workers import collect, running
     from gpda_cli.report import study_folder
 
@@ -63,28 +69,34 @@ def run(
         found = _labelled(inputs, reading)
     check_outputs(study_folder.outputs(output), found.paths(config))
     cv_folder.check_replaceable(output / "cv")
-    quality: list[list[object]] = []
-
-    def watch(items: Iterable["Processed"]) -> Iterator["Processed"]:
-        for item in items:
-            quality.append(quality_row(item, settings.preprocess))
-            yield item
-
+    quality, plan = QualityTable(settings.preprocess), None
     with study_folder.quality_kept_on_failure(quality, output), console.hearing() as more:
-        study = load_study(found, settings.preprocess, skip_bad, console.progress, keep_raw=True, watch=watch)
-        plan = make_plan(study, settings, [], peers, seed, adapt)
+        study = load_study(
+            found, settings.preprocess, skip_bad, console.progress, True, quality.watch, covariates or ()
+        )
+        if not is_library(np.array(study.subjects)):
+            plan = make_plan(
+                study, settings, [], peers, seed, adapt, len(study.classes) >= _CLASSES_OF_A_LIBRARY
+            )
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
-    jobs = range(1, len(plan.jobs) + 1)
+    jobs = range(1, len(plan.jobs) + 1) if plan else range(0)
     # Workers start on the folds while this process fits.
-    with running(partial(run_job, plan), jobs, threads) as parts, together():
+    with ExitStack() as stack:
+        parts = stack.enter_context(running(partial(run_job, plan), jobs, threads)) if plan else iter(())
+        stack.enter_context(together())
         model = train(study, settings.model, seed, console.progress)
-        study_folder.write_fit(study, model, quality, output)
-        results = Results(plan.run, collect(parts, len(jobs), console.progress))
+        again = study_folder.write_spectra(study, quality, study_folder.pages_of(study, bool(plan)), output)
+        results = Results(plan.run, collect(parts, len(jobs), console.progress)) if plan else None
+        model = study_folder.with_results(model, results) if results else model
         name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
-        conclusion = study_folder.write_index(name, study, model, results, heard, output)
-    console.say(*found.notes)
-    console.warn(list(dict.fromkeys(results.warnings + model.warnings)))
-    console.say("\n".join([*conclusion, f"Wrote {output}. Open {output / 'index.html'}."]))
+        warnings = list(dict.fromkeys([*(results.warnings if results else ()), *model.warnings]))
+        answers = study_folder.write_results(
+            name, study, model, results, again, list(dict.fromkeys(warnings + heard)), output
+        )
+    console.say(*(note for note in study.record.notes if not note.startswith("Assumed")))
+    console.say(*("\n  ".join([f"\n{question}", *lines]) for question, lines in answers.items()), "")
+    console.warn(warnings)
+    console.say(f"Wrote {output}. Open {output / 'index.html'}.")
 
 
 def _labelled(paths: list[Path], reading: Reading) -> "Inputs":

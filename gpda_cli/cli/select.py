@@ -43,6 +43,7 @@ def run(
     from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
     from gpda_cli.jobs.select.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
     from gpda_cli.model.markers.found import DEFAULT_RATE
+    from gpda_cli.report.findings import cautions_of
 
     if threshold is not None and fdr is not None:
         raise ConfigError("--threshold and --fdr are two ways to select. Give one.")
@@ -65,6 +66,7 @@ def run(
         write_table(output, REGION_COLUMNS, region_rows(model, regions))
     console.warn([f"From the fit: {warning}" for warning in model.warnings])
     share = coverage(model, regions)
+    console.warn(cautions_of(model))
     if markers:
         console.say(f"Markers: {len(named)}. Wrote {markers}.")
     console.say(f"Regions: {len(regions)}, covering {share:.1%} of the grid. Wrote {output or 'stdout'}.")

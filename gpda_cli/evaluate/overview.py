@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import Array, Sheet, encode
 from gpda_cli.model.blocks import blocks, evenly
 from gpda_cli.model.design import means_by
 from gpda_cli.model.process.factors import principal_axes
@@ -14,36 +14,47 @@ _MOST_ROWS = 1000
 _COMPONENTS = 5
 
 
+def coarse_edges(size: int) -> Array:
+    return np.arange(0, size, -(-size // _COLUMNS))
+
+
+def coarsened(rows: Array, of_peaks: bool) -> Array:
+    """Means over at most 2,000 stretches. Of peaks the square roots, or the tallest alone would count."""
+    edges, found = coarse_edges(rows.shape[1]), []
+    for block in blocks(*rows.shape):
+        values = np.sign(rows[block]) * np.sqrt(np.abs(rows[block])) if of_peaks else rows[block]
+        found.append(
+            (np.add.reduceat(values, edges, axis=1) / np.diff(edges, append=rows.shape[1])).astype(np.float32)
+        )
+    return np.vstack(found)
+
+
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """One row a spectrum. `coarse` are the spectra at `edges`' resolution, and `components` their scores.
+    """One row a spectrum. `coarse` are the spectra at a lower resolution, and `components` their scores.
 
     `agreement` is the correlation with the spectrum's own replicates, or NaN if it has none, and
     `typicality` that with the mean of its class.
     """
 
     coarse: Array
-    edges: Array
     components: Array
     shares: Array
     agreement: Array
     typicality: Array
 
     @classmethod
-    def of(cls, data: Array, labels: Array, subjects: Array) -> "Overview":
-        edges = np.arange(0, data.shape[1], -(-data.shape[1] // _COLUMNS))
-        sizes = np.diff(edges, append=data.shape[1])
-        coarse = np.vstack(
-            [np.add.reduceat(data[block], edges, axis=1) / sizes for block in blocks(*data.shape)]
-        )
+    def of(cls, coarse: Array, sheet: Sheet) -> "Overview":
+        """`coarse` is from `coarsened`."""
+        labels = encode(sheet.columns.get("label", [""] * len(coarse)))[1]
+        subjects = np.unique(encode(sheet.groups)[1] * (labels.max() + 1) + labels, return_inverse=True)[1]
         centred = coarse - coarse.mean(axis=0)
-        axes, shares = principal_axes(centred[evenly(len(data), _MOST_ROWS)], _COMPONENTS)
+        axes, shares = principal_axes(centred[evenly(len(coarse), _MOST_ROWS)], _COMPONENTS)
         replicates = np.bincount(subjects)[subjects]
         others = means_by(subjects, coarse)[subjects] * replicates[:, None] - coarse
         agreement = np.where(replicates > 1, _correlation(coarse, others), np.nan)
         return cls(
             coarse,
-            edges,
             centred @ axes.T,
             shares,
             agreement,

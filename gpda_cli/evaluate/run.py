@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-#: The further tests: with whole batches held out, and with apparent replicates kept together.
-NEW_BATCH, REPLICATES = "new_batch", "replicates"
+#: The further tests: with whole batches held out, with apparent replicates kept together, of an image's map
+#: under the spatial prior, and of the covariates alone. Each has a table of metrics.
+TESTS = NEW_BATCH, REPLICATES, SPATIAL, COVARIATES = "new_batch", "replicates", "spatial", "covariates"
+#: The test in which classes are left out of training.
+ABSENT = "unknown"
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,12 @@ class Run:
 
 @dataclass(frozen=True)
 class Further:
-    """One fold of a further `test`."""
+    """One fold of a further `test`. `verdicts` are gpda's, as places in `VERDICTS`."""
 
     test: str
     rows: list[int]
     probabilities: list[list[list[float]]]
+    verdicts: list[int] | None
 
 
 @dataclass(frozen=True)
@@ -66,3 +70,4 @@ class Part:
     selected_by_peers: dict[str, list[int]]
     further: list[Further]
     shares: list[float]
+    verdicts: list[int] | None

@@ -1,17 +1,22 @@
 """What a user should be wary of, in a study's design and in its fit."""
 
 import re
+import shlex
 from collections import Counter
 
 import numpy as np
 
-from gpda_cli.data import Sheet
+from gpda_cli.data import Sheet, encode
 from gpda_cli.errors import some
 from gpda_cli.evaluate.confounding import confounding_warning
-from gpda_cli.io.tables.columns import looks_like_subjects
+from gpda_cli.evaluate.covariates import association
+from gpda_cli.io.tables.cells import is_absent
+from gpda_cli.io.tables.columns import find_column, looks_like_subjects
+from gpda_cli.jobs.intake.covariates import as_numbers, with_times
 from gpda_cli.jobs.intake.study import Study
-from gpda_cli.model.design import means_by
+from gpda_cli.model.design import indicators, means_by
 from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.training import is_library
 from gpda_cli.preprocess import offset
 from gpda_cli.preprocess.recipe import Recipe
 
@@ -20,11 +25,15 @@ _NO_RESULT = re.compile(
     r"[-–—?.]+|n/?a|n\.?d\.?|nan|null|unknown|not (?:tested|done|determined)", re.IGNORECASE
 )
 _MOST_BATCHES_COMPARED = 50
+_NO_COVARIATES = ("label", "group", "batch", "image", "x", "y")
+_COVARIATE_LEVEL = 0.02
 _CAVEATS = {
     "confounded": "Batch and label cannot be told apart, so no marker is named, and any region may be "
     "a batch's. Measure every class in every batch.",
     "between batches": "Batch and label can hardly be told apart, since few batches hold several classes. "
     "For markers each batch counts as one subject, so few can be found; any region may be a batch's.",
+    "covariates": "The covariates give the label away entirely for some classes, so no marker or region "
+    "can be told from their effects there. Use subjects that are matched for them.",
     "some classes": "Some classes share no batch with the others, so batch and label cannot be told apart "
     "for them. Markers and regions compare only classes that share batches.",
 }
@@ -32,7 +41,14 @@ _CAVEATS = {
 
 def design_warnings(study: Study) -> list[str]:
     sheet, warnings = study.sheet, study.record.sentences()
-    if few := [
+    if is_library(np.array(study.subjects)):
+        warnings.append(
+            "The classes have about one independent sample each, so nothing could be held out: "
+            "the accuracy is "
+            "not known, no marker can be tested, and `match` and the verdicts rest on assumed limits. "
+            "Add a second sample of each class, or check the library on labelled spectra with `gpda predict`."
+        )
+    elif few := [
         name for name, count in zip(study.classes, study.subjects, strict=True) if count < _FEW_SUBJECTS
     ]:
         warnings.append(
@@ -47,7 +63,45 @@ def design_warnings(study: Study) -> list[str]:
     warnings += _replicate_warnings(study) + sheet_warnings(sheet)
     if confounded := confounding_warning(sheet.columns["label"], sheet.batches, list(map(str, study.groups))):
         warnings.append(confounded)
-    return warnings + offset_warnings(sheet, study.data, study.recipe)
+    return warnings + covariate_warnings(study) + offset_warnings(sheet, study.data, study.recipe)
+
+
+def covariate_warnings(study: Study) -> list[str]:
+    """Columns that lean to the label, and that the markers are not adjusted for."""
+    columns, warnings = with_times(study.sheet, study.record.times), []
+    used = [find_column(name, list(columns)) for name in study.covariate_names]
+    first = np.unique(study.groups * len(study.classes) + study.labels, return_index=True)[1]
+    for heading, cells in columns.items():
+        if (
+            heading in (*used, *_NO_COVARIATES)
+            or heading.endswith("(unused)")
+            or re.fullmatch(r"fold\d*", heading)
+        ):
+            continue
+        rows = [row for row in first.tolist() if not is_absent(cells[row])]
+        own, labels = [cells[row] for row in rows], study.labels[rows]
+        values = as_numbers(own)
+        if len(rows) < 10 or (values is None and len(set(own)) > min(len(rows) // 3, 20)):
+            continue
+        if len(set(zip(own, labels, strict=True))) == len(set(own)) == len(set(labels)) > 2:
+            continue  # It is another name for the class.
+        matrix = (
+            indicators(encode(own)[1])
+            if values is None
+            else (values[:, None] - values.mean()) / (values.std() or 1)
+        )
+        share, p_value = association(matrix, labels, study.batches[rows])
+        if p_value < _COVARIATE_LEVEL and share > 0.02:
+            what = (
+                "The time of acquisition" if heading not in study.sheet.columns else f"The column {heading!r}"
+            )
+            warnings.append(
+                f"{what} differs between the classes (it explains {share:.0%} of the label). "
+                "If it can change "
+                "a spectrum, it may be behind some markers and some of the accuracy: "
+                f"add --covariate {shlex.quote(heading)}."
+            )
+    return warnings
 
 
 def folder_class_warnings(sheet: Sheet) -> list[str]:
@@ -98,7 +152,7 @@ def sheet_warnings(sheet: Sheet) -> list[str]:
     groups, labels = sheet.groups, sheet.columns.get("label", [""] * len(sheet.samples))
     for heading, cells in sheet.columns.items():
         values = set(cells) - {""}
-        if heading in ("label", "group", "batch") or heading.endswith("(unused)") or len(values) < 4:
+        if heading in _NO_COVARIATES or heading.endswith("(unused)") or len(values) < 4:
             continue
         joins = len(values) < len({group for group, cell in zip(groups, cells, strict=True) if cell})
         within_classes = len(set(zip(cells, labels, strict=True))) == len(set(cells))
@@ -126,7 +180,7 @@ def offset_warnings(sheet: Sheet, data: np.ndarray, recipe: Recipe) -> list[str]
 
 def comparison_warnings(fitted: Fitted) -> list[str]:
     caveat = _CAVEATS.get(fitted.markers.comparison) if fitted.markers else None
-    return [caveat] if caveat else []
+    return [caveat] if caveat and fitted.method != "library" else []
 
 
 def fit_warnings(fitted: Fitted) -> list[str]:

@@ -10,6 +10,7 @@ from gpda_cli.data import Progress, no_progress
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.fit import fit_model
+from gpda_cli.model.spatial import learn_strength, neighbours
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.settings import ModelSettings
 from gpda_cli.trained import Model
@@ -18,12 +19,20 @@ from gpda_cli.trained import Model
 def train(study: Study, settings: ModelSettings, seed: int, progress: Progress = no_progress) -> Model:
     with progress("Fitting", None) as advance:
         fitted = fit_model(
-            study.data, study.labels, study.groups, settings, seed, advance, study.batches, study.axis
+            study.data,
+            study.labels,
+            study.groups,
+            settings,
+            seed,
+            advance,
+            study.batches,
+            study.axis,
+            covariates=study.covariates,
         )
     warnings = (
         cautions.design_warnings(study) + cautions.comparison_warnings(fitted) + cautions.fit_warnings(fitted)
     )
-    if not fitted.diagnostics.has_signal:
+    if not fitted.diagnostics.has_signal and fitted.method != "library":
         warnings.append("Held-out spectra were not classified clearly better than by chance.")
     versions = {"gpda": __version__, "python": platform.python_version()}
     return Model(
@@ -38,4 +47,19 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         transform=study.axis.transform,
         flagged=study.record.flagged,
         fingerprints=np.sort([short_fingerprint(row) for row in study.data]),
+        usual_shift=_usual_shift(study),
+        smoothing=None if study.pixels is None else learn_strength(study.labels, neighbours(study.pixels)),
+        covariates=study.covariate_names,
     )
+
+
+def _usual_shift(study: Study) -> list[float] | None:
+    """The range of mass shifts that the training spectra vouch for, in ppm."""
+    learnt = study.recipe.learnt.get("align") or study.recipe.learnt.get("match")
+    if not (study.record.shifts and learnt):
+        return None
+    shifts = np.array(list(study.record.shifts.values()))
+    middle = float(np.median(shifts))
+    # Spectra that were calibrated alike beforehand show no range, and new ones would all leave it.
+    reach = max(1.5 * np.quantile(np.abs(shifts - middle), 0.95), learnt["tolerance_ppm"][0] / 10)
+    return [round(middle - float(reach), 1), round(middle + float(reach), 1)]

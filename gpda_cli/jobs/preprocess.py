@@ -10,20 +10,14 @@ from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.matrix import write_matrix
-from gpda_cli.io.tables.writing import table_writer
+from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.intake.averaging import averaged, averaging_column, comparable
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.recipes import process
 from gpda_cli.jobs.intake.screening import Record, screened
-from gpda_cli.preprocess import quality
-from gpda_cli.preprocess.notes import Notes
+from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
-
-QC_COLUMNS = [
-    *("sample", "points", "mz_min", "mz_max", "intensity_sum", "status", "reason"),
-    *("snr", "peaks", "matched_peaks", "shift_ppm"),
-]
 
 
 @dataclass(frozen=True)
@@ -74,7 +68,10 @@ def preprocess(
             raise ConfigError(f"--plot-sample: there is no good spectrum named {plot_sample!r}.")
 
     record, column = Record.of(inputs), averaging_column(inputs, settings)
-    items = screened(with_quality_table(watched(items), qc, settings), skip_bad, record)
+    items = watched(items)
+    if qc:
+        items = _with_quality_table(items, qc, QualityTable(settings), bool(recipe and recipe.for_peaks))
+    items = screened(items, skip_bad, record)
     if recipe is None:
         list(items)
         raise InputError("every spectrum is bad, so there is nothing to write.")
@@ -83,7 +80,7 @@ def preprocess(
         write_npz(output, recipe, samples, lambda: vars(record))
     else:
         write_matrix(output, recipe.mz, samples, last=inputs.assumed)
-    for warning in record.warnings:
+    for warning in record.notes + record.warnings:
         logging.getLogger("gpda").warning("%s", warning)
     if plot and shown[0].spectrum:
         return Written(recipe, count, shown[0].name, list(recipe.trace(shown[0].spectrum)))
@@ -98,21 +95,9 @@ def settings_for_peak_table(inputs: Inputs, settings: PreprocessSettings) -> Pre
     return settings if settings.for_peaks or inputs.kind == "npz" else settings.with_peak_steps()
 
 
-def with_quality_table(
-    items: Iterable[Processed], path: Path | None, settings: PreprocessSettings
+def _with_quality_table(
+    items: Iterable[Processed], path: Path, table: QualityTable, of_peaks: bool
 ) -> Iterator[Processed]:
-    """Pass the items on, and complete the table as the last one passes."""
-    if path is None:
-        yield from items
-        return
-    with table_writer(path, QC_COLUMNS) as write:
-        for item in items:
-            write(quality_row(item, settings))
-            yield item
-
-
-def quality_row(item: Processed, settings: PreprocessSettings) -> list[object]:
-    notes, raw = item.outcome.notes if item.outcome else Notes(), item.sample.spectrum
-    shift = None if notes.shift_ppm is None else round(notes.shift_ppm, 1)
-    described = [item.sample.name, *quality.extent(raw), item.status, item.reason]
-    return [*described, *quality.signal(raw, settings), notes.matched_peaks, shift]
+    """Pass the items on, and write the table as the last one passes."""
+    yield from table.watch(items, of_peaks)
+    write_table(path, QC_COLUMNS, table.rows())

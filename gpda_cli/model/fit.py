@@ -12,10 +12,13 @@ from gpda_cli.model.auto import fit_auto
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
 from gpda_cli.model.classifier.outliers import fit_outlier_rule
-from gpda_cli.model.fitted import Fitted, Locations, Method
+from gpda_cli.model.fitted import Fitted, Locations, Method, MethodResult
+from gpda_cli.model.identify.library import library_result
+from gpda_cli.model.identify.likeness import fit_likeness
 from gpda_cli.model.markers.fit import find_markers
+from gpda_cli.model.selection import peaked
 from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
-from gpda_cli.model.table.fit import fit_table, select_columns
+from gpda_cli.model.table.fit import fit_table
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
@@ -44,52 +47,67 @@ def fit_model(
     """`advance` is called after each stage or cycle."""
     rng = np.random.default_rng(seed)
     batches, archive, axis = np.zeros_like(labels) if batches is None else batches, None, axis or Axis()
+    sampled = np.arange(len(data))
     if len(data) > LARGE_STUDY and settings.method == "auto":
         sampled = sample_rows(labels, groups, rng)
-        archive = None if axis.of_peaks else Archive(data, labels, groups, sampled)
+        # The archive learns from the groups that the sample's folds do not test, so it needs such groups.
+        has_more = np.unique(groups[sampled]).size < np.unique(groups).size
+        archive = Archive(data, labels, groups, sampled) if has_more and not axis.of_peaks else None
         data, labels, groups, batches = (values[sampled] for values in (data, labels, groups, batches))
         covariates = None if covariates is None else covariates[sampled]
     data = data.astype(float, copy=False)
     training = Training.of(data, labels, groups, batches, rng, covariates)
     table = data[training.order].astype(np.float32) if axis.of_peaks else None
-    if table is not None and settings.method == "auto":
-        fit = partial(fit_table, table, training)
-    else:
-        # Only `paper` reads the data again, and an archive needs the memory.
-        fit = partial(
-            _method(settings.method), np.empty(0) if archive else data, archive, training, settings, advance
-        )
-    del data
-    # Each thread holds features of its own, for which an archive leaves no memory.
-    with one_core() if archive else nullcontext():
-        result, markers, outliers = in_threads(
+    method: str = settings.method
+    if training.is_library or (axis.of_peaks and method == "auto"):
+        method = "library" if training.is_library else "table"
+    data = data if method == "paper" else np.empty(0)  # No other method reads the spectra again.
+
+    def fit() -> MethodResult | None:
+        if method == "table" and table is not None:
+            return fit_table(table, training)
+        return None if method == "library" else _method(method)(data, archive, training, settings, advance)
+
+    by_distance = not (axis.of_peaks or training.is_library)
+    # Each thread holds features of its own, for which a large study leaves no memory.
+    with one_core() if archive or training.standard.size > 2e7 else nullcontext():
+        result, markers, likeness, outliers = in_threads(
             fit,
             lambda: find_markers(training, axis, rng, table) if with_markers else None,
-            partial(fit_outlier_rule, training, settings.outlier_rate),
+            partial(fit_likeness, training, axis, table, settings.outlier_rate),
+            lambda: fit_outlier_rule(training, settings.outlier_rate) if by_distance else None,
         )
-    if table is not None and markers and settings.method == "auto":
-        result = select_columns(result, markers)
-    # A library's model is mostly tables of one row a class.
-    dtype = np.float32 if len(training.classes) > 50 else float
     rows = np.argsort(training.classes)
-    locations = Locations(
-        result.inclusion,
-        np.append(result.length, result.length[-1]),
-        training.class_means[rows].astype(dtype),
-        training.class_spreads[rows].astype(dtype),
-        training.pooled_spread,
-        mean_evidence=result.evidence[:, MEAN_STATES].T,
-        variance_evidence=result.evidence[:, SPREAD],
-    )
+    result = result or library_result(training, likeness)
+    if markers and markers.subject_rows is not None:
+        markers = replace(markers, subject_rows=sampled[markers.subject_rows])
+    if markers and method != "paper":
+        result = peaked.with_markers(result, training, markers, axis.of_peaks)
+    locations = _locations(training, result, rows)
     return Fitted(
-        "table" if axis.of_peaks and settings.method == "auto" else settings.method,
+        method,
         result.log_priors[rows],
         result.rule,
-        rows,
+        np.arange(len(rows)) if method == "library" else rows,
         result.doubt,
-        replace(outliers, means=outliers.means.astype(dtype)),
+        outliers and replace(outliers, means=locations.means),
         locations,
         result.diagnostics,
         markers,
         result.held_out,
+        likeness,
+    )
+
+
+def _locations(training: Training, result: MethodResult, rows: Array) -> Locations:
+    # A large library's model is mostly tables of one row a class, and no page shows its spreads.
+    is_large, spreads = len(rows) > 50, training.class_spreads[rows]
+    return Locations(
+        result.inclusion,
+        np.append(result.length, result.length[-1]),
+        training.class_means[rows].astype(np.float32 if is_large or spreads.size > 500_000 else float),
+        None if is_large else spreads.astype(np.float32),
+        training.pooled_spread,
+        mean_evidence=result.evidence[:, MEAN_STATES].T,
+        variance_evidence=result.evidence[:, SPREAD],
     )

@@ -11,12 +11,17 @@ from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.calibration import log_softmax
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
+from gpda_cli.model.identify.likeness import Likeness
 from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
 
+EVIDENCE_KINDS = 6
+
 
 class Classifier(Protocol):
+    def scores(self, rows: Array) -> Array: ...
+
     def contributions(self, spectrum: Array) -> tuple[Array, Array]: ...
 
 
@@ -24,13 +29,14 @@ class Classifier(Protocol):
 class Locations:
     """One value a grid point; length scales are in points.
 
-    `means` and `spreads` have one row a class, and `mean_evidence` one for each kind of region.
+    `means` and `spreads` have one row a class, and `mean_evidence` one for each kind of region. A library
+    of many classes keeps no spreads.
     """
 
     inclusion: Array
     length_scale: Array
     means: Array
-    spreads: Array
+    spreads: Array | None
     pooled_spread: Array
     mean_evidence: Array
     variance_evidence: Array
@@ -60,6 +66,23 @@ class MethodResult:
     held_out: HeldOut | None
     log_priors: Array
 
+    @classmethod
+    def without_process(
+        cls,
+        training: Training,
+        rule: Classifier,
+        diagnostics: Diagnostics,
+        doubt: float,
+        held_out: HeldOut | None,
+        log_priors: Array,
+    ) -> "MethodResult":
+        """For a method in which no process runs along the axis, so that there are no length scales."""
+        size = training.centre.size
+        evidence = np.zeros((size, EVIDENCE_KINDS), np.float32)
+        return cls(
+            rule, np.zeros(size), np.zeros(size - 1), evidence, diagnostics, doubt, held_out, log_priors
+        )
+
 
 #: From the spectra, any archive that they sample, their standard form, the settings and a callback.
 Method: TypeAlias = Callable[
@@ -71,7 +94,8 @@ Method: TypeAlias = Callable[
 class Fitted:
     """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`.
 
-    `method` is `auto`, `paper`, or `table` for what `auto` does with a peak table.
+    `method` is `auto` or `paper`; or what `auto` does with a peak `table`, or with a `library` of single
+    subjects. Those two have no `outliers`, and a model of release 1.1 or earlier has no `likeness`.
     """
 
     method: str
@@ -79,24 +103,25 @@ class Fitted:
     rule: Classifier
     rule_rows: Array
     doubt: float
-    outliers: OutlierRule
+    outliers: OutlierRule | None
     locations: Locations
     diagnostics: Diagnostics
     markers: Markers | None
     held_out: HeldOut | None
+    likeness: Likeness | None
 
-    def contributions(self, spectrum: Array, shift: Array | None = None) -> tuple[Array, Array]:
-        """Each class's log likelihood by location, and the constants that complete it, with any `shift`."""
-        parts, constant = self.rule.contributions(spectrum)
-        parts, constant = parts[self.rule_rows], constant[self.rule_rows] + (0 if shift is None else shift)
-        # With probability `doubt` the spectrum tells nothing, which bounds the odds that any can earn.
-        raw = parts.sum(axis=1) + constant
-        ratios = np.exp(log_softmax(raw + self.log_priors) - self.log_priors)
-        return parts, constant + np.log((1 - self.doubt) * ratios + self.doubt) - raw
+    def bounded(self, scores: Array) -> Array:
+        """With probability `doubt` a spectrum tells nothing, which bounds the odds that any can earn."""
+        ratios = np.exp(log_softmax(scores + self.log_priors) - self.log_priors)
+        return np.log((1 - self.doubt) * ratios + self.doubt)
 
-    def log_probabilities(self, spectrum: Array, shift: Array | None = None) -> Array:
-        parts, constant = self.contributions(spectrum, shift)
-        return log_softmax(parts.sum(axis=1) + constant + self.log_priors)
+    def log_likelihoods(self, rows: Array, shifts: Array | None = None) -> Array:
+        """Shape (rows, K). `shifts` are added to the scores."""
+        return self.bounded(self.rule.scores(rows)[:, self.rule_rows] + (0 if shifts is None else shifts))
+
+    def parts(self, spectrum: Array) -> Array:
+        """Each class's score by location. A constant completes the log likelihood."""
+        return self.rule.contributions(spectrum)[0][self.rule_rows]
 
     def plausible(self, probabilities: Array, coverage: float) -> Array:
         """The classes that these probabilities, under the training shares, cannot rule out."""

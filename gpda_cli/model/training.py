@@ -106,6 +106,10 @@ class Training:
         return _by_first_appearance(self.groups * len(self.classes) + self.labels)[1]
 
     @cached_property
+    def is_library(self) -> bool:
+        return is_library(np.bincount(self.of_subjects(self.labels)))
+
+    @cached_property
     def log_priors(self) -> Array:
         return np.log(np.bincount(self.labels, self.weights) / self.weights.sum())
 
@@ -169,6 +173,11 @@ class Training:
     def of_subjects(self, row_values: Array) -> Array:
         """What all rows of a subject share, such as the label, once for each subject."""
         return row_values[np.unique(self.subjects, return_index=True)[1]]
+
+
+def is_library(subjects: Array) -> bool:
+    """Whether classes with these numbers of subjects have too few to hold any out."""
+    return bool(subjects[subjects > 1].sum() <= len(subjects))
 
 
 def _by_first_appearance(codes: Array) -> tuple[Array, Array]:

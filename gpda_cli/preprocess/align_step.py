@@ -113,7 +113,12 @@ def _warped(
     if warp.coefficients is None or np.any(moved.mz[1:] <= moved.mz[:-1]):
         return spectrum, warp.matched, None
     if _agreement(moved, learnt) <= _agreement(spectrum, learnt):
-        return spectrum, warp.matched, 0.0
+        # A small shift was too small to matter. A large one was a false match, and the true one is not known.
+        return (
+            spectrum,
+            warp.matched,
+            warp.shift_ppm if abs(warp.shift_ppm) < learnt["tolerance_ppm"][0] / 10 else np.nan,
+        )
     return moved, warp.matched, warp.shift_ppm
 
 
@@ -128,7 +133,9 @@ def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
                     f"has masses {offset.in_words(found)} the training spectra's; that offset was corrected."
                 )
                 aligned, notes.matched_peaks, notes.offset = moved, matched, found
-                notes.shift_ppm = None if shift is None else 1e6 * found + shift
+                notes.shift_ppm = None if shift is None else 1e6 * found + float(np.nan_to_num(shift))
     if notes.shift_ppm is None:
         notes.warnings.append(f"is not aligned: only {notes.matched_peaks} of its peaks match the reference.")
+    elif np.isnan(notes.shift_ppm):
+        notes.shift_ppm = None
     return aligned

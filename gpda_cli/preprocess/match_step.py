@@ -31,6 +31,8 @@ _TOTAL = 100.0
 def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
     """A table's row as it is, a list without its empty rows, or a profile's peaks."""
     if spectrum.tabulated:
+        if spectrum.is_pixel and not spectrum.intensity.any():
+            raise NoSignal("has no peaks. Measure it again.")
         return spectrum
     is_sparse = is_table(spectrum.mz, spectrum.intensity[None])
     if not (is_list(spectrum) or is_sparse or spectrum.mz.size < _SHORTEST_PROFILE):
@@ -69,6 +71,9 @@ def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
         reference = Reference.of(list(map(_corrected, tallest, errors)), chosen or tolerance, fewest)
         errors = [reference.error_of(own, drift) for own in tallest]
         tolerance = min(tolerance, common_peaks.learn_tolerance(list(map(_corrected, tallest, errors))))
+    if spectra.smallest_class == 1:
+        # Different species show less scatter than new lists will, since each reference has its own error.
+        tolerance = max(tolerance, min(2 * tolerance, common_peaks.usual_tolerance(tallest)[1]))
     reference = Reference.of(list(map(_corrected, lists, errors)), chosen or tolerance, fewest)
     return {
         "mz": np.exp(reference.positions),
@@ -98,6 +103,41 @@ def learn_table(mz: Array, heights: Array, tolerance: float | None = None) -> Le
     }
 
 
+def with_new_peaks(
+    learnt: Learnt, lists: list[Spectrum], settings: PreprocessSettings, smallest_class: int | None
+) -> Learnt:
+    """What was learnt, with the peaks added that these new lists or rows share and it lacks."""
+    own, tolerance = np.log(np.maximum(learnt["mz"], 1e-9)), learnt["tolerance_ppm"][0] * 1e-6
+    if "usual" in learnt and lists and all(one.tabulated for one in lists):
+        added = np.unique(np.concatenate([one.mz[one.intensity != 0] for one in lists]))
+        reach = _SAME if has_columns(learnt, lists[0].mz) else tolerance
+        added = added[np.abs(nearest(added, learnt["mz"])[1]) > reach * added]
+    else:
+        lists = sorted(lists, key=lambda one: (one.intensity.sum(), one.mz.sum()))
+        strays = [_corrected(_positions(one), _error_of(one, learnt)) for one in lists]
+        strays = [positions[np.abs(nearest(positions, own)[1]) > tolerance] for positions in strays]
+        if not any(positions.size for positions in strays):
+            return learnt
+        added = np.exp(
+            Reference.of(strays, tolerance, _fewest(len(lists), smallest_class, settings)).positions
+        )
+    order = np.argsort(mz := np.append(learnt["mz"], added))
+    # They are peaks of few classes, so they count for little when a list's masses are corrected.
+    key, value = ("usual", 0) if "usual" in learnt else ("share", learnt["share"].min())
+    return learnt | {"mz": mz[order], key: np.append(learnt[key], np.full(added.size, value))[order]}
+
+
+def _error_of(spectrum: Spectrum, learnt: Learnt) -> MassError | None:
+    own, tolerance = np.log(np.maximum(learnt["mz"], 1e-9)), learnt["tolerance_ppm"]
+    reference = Reference(own, learnt.get("share", np.ones(own.size)), tolerance[0] * 1e-6)
+    positions = _positions(spectrum, _TALLEST)
+    return (
+        reference.error_of(positions, learnt.get("drift_ppm", tolerance)[0] * 1e-6)
+        if positions.size
+        else None
+    )
+
+
 def has_columns(learnt: Learnt, mz: Array) -> bool:
     """Whether most of these masses are the recipe's own, to the digits that a table is saved with."""
     return bool(np.mean(_is_same(mz, learnt["mz"])[1]) >= 0.5)
@@ -122,17 +162,19 @@ def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
     )
     own = np.log(np.maximum(mz, 1e-9))
     if not (spectrum.tabulated and has_columns(learnt, spectrum.mz)):
-        reference = Reference(own, learnt.get("share", np.ones(mz.size)), tolerance)
-        drift = learnt.get("drift_ppm", learnt["tolerance_ppm"])[0] * 1e-6
-        error = reference.error_of(_positions(spectrum, _TALLEST), drift)
+        error = _error_of(spectrum, learnt)
         positions, notes.shift_ppm = _corrected(positions, error), 1e6 * error.shift if error else None
     index, distance = nearest(positions, own)
     close = np.abs(distance) <= tolerance
     row, notes.matched_peaks = np.bincount(index[close], heights[close], mz.size), int(close.sum())
+    in_range = np.abs(positions - np.clip(positions, own[0], own[-1])) < 0.1
+    if in_range.sum() < min(3, learnt.get("share", np.zeros(1)).sum() / 4):
+        raise NoSignal(
+            f"has only {in_range.sum()} peaks from m/z {mz[0]:.0f} to {mz[-1]:.0f}. Measure it again."
+        )
     if not learnt["total"][0]:
         return Spectrum(mz, (row > 0).astype(float), centroided=True)
     # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
-    in_range = np.abs(positions - np.clip(positions, own[0], own[-1])) < 0.1
     total = row.sum() if "usual" in learnt else heights[in_range].sum()
     return Spectrum(mz, row * (learnt["total"][0] / (total or 1)), centroided=True)
 

@@ -20,6 +20,7 @@ class Notes:
     matched_peaks: int | None = None
     shift_ppm: float | None = None
     offset: float = 0.0
+    acquired: str = ""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ def pick(spectrum: Spectrum, settings: Peaks) -> Spectrum:
         int(np.clip(width, 2, 20)) if settings.half_window_points == "auto" else settings.half_window_points
     )
     is_peak = (height == running_max(height, reach)) & (height > level + settings.min_snr * noise)
+    # Noise alone reaches about √(2 log T) standard deviations somewhere.
+    is_peak &= np.any(height > level + (1 + np.sqrt(2 * np.log(height.size))) * noise)
     index = 1 + np.flatnonzero(is_peak[1:-1] & (height[1:-1] > height[:-2]))
     mz = np.interp(index + apex_offsets(height, index, reach), np.arange(height.size), profile.mz)
     background = np.maximum(baseline + level, 0)[index]

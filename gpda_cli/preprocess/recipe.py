@@ -11,10 +11,11 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.blocks import moving_average
 from gpda_cli.parallel.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
-from gpda_cli.preprocess.match_step import as_peaks, has_columns
+from gpda_cli.preprocess.match_step import as_peaks, has_columns, with_new_peaks
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
@@ -52,6 +53,7 @@ class Outcome:
 
     def start(self, settings: PreprocessSettings) -> None:
         given = self.spectrum
+        self.notes.acquired = given.acquired
 
         def mended() -> Spectrum:
             check_values(given)
@@ -152,6 +154,17 @@ class Recipe:
             outcome.run(name, self.settings, self.learnt[name])
         return self._finish(outcome)
 
+    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> "Recipe":
+        """This recipe for peaks, with the peaks of new spectra added. Those must count in a new class."""
+        outcomes = [Outcome(spectrum) for spectrum in spectra]
+        for outcome in outcomes:
+            outcome.start(self.settings)
+            if "trim" in self.settings.steps:
+                outcome.run("trim", self.settings, {})
+        peaks = [outcome.spectrum for outcome in outcomes if not outcome.fault]
+        learnt = with_new_peaks(self.learnt["match"], peaks, self.settings, smallest_class)
+        return replace(self, learnt=self.learnt | {"match": learnt}, mz=learnt["mz"])
+
     def _was_learnt_on(self, mz: Array) -> bool:
         return same_axis(self.matrix_mz, mz) or same_axis(self.mz, mz)
 
@@ -178,6 +191,12 @@ class Recipe:
     @property
     def for_peaks(self) -> bool:
         return self.settings.for_peaks
+
+    @property
+    def axis(self) -> Axis:
+        of_lists = self.settings.steps[-1:] == ("match",) and "share" in self.learnt["match"]
+        total = float(self.learnt["match"]["total"][0]) if of_lists else 0.0
+        return Axis(self.mz, self.transform, self.for_peaks, self.background, total)
 
     def has_columns(self, mz: Array) -> bool:
         """Whether a matrix with these headings is a table of this recipe's own peaks."""

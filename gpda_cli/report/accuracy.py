@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 
+from gpda_cli.data import Array
 from gpda_cli.errors import some
-from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
+from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.predict.validation import Validation
+from gpda_cli.model.identify.verdict import IDENTIFIED
 
 _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",
@@ -36,130 +39,161 @@ def _opening(scores: Scores, classes: list[str]) -> str:
         mistakes = scores.confusion * (1 - np.eye(len(classes)))
         confused = sorted({*missed, *(int(mistakes[k].argmax()) for k in missed)})
         return f"The classes separate only in part: {some(classes[k] for k in confused)} are often confused."
+    if balanced.value == 1 and balanced.low > 0.7:
+        return "The classes separate well: no spectrum was missed."
     if balanced.low <= 0.7 and balanced.value > 0.85:
         return "The classes separate, but the study is too small to say how well."
-    degree = "well" if balanced.low > 0.85 else "fairly well" if balanced.low > 0.7 else "only in part"
+    degree = (
+        "well"
+        if balanced.low > 0.85 or balanced.value > 0.95
+        else "fairly well"
+        if balanced.low > 0.7
+        else "only in part"
+    )
     return f"The classes separate {degree}."
 
 
-def _auc(scores: Scores) -> str:
-    return f"{scores.auc.value:.2f} ({scores.auc.low:.2f} to {scores.auc.high:.2f})"
-
-
-def _in_brief(scores: Scores) -> str:
+def in_short(scores: Scores, which: str) -> str:
+    """The one figure of a test, with its interval and chance."""
+    accuracy, commonest = scores.accuracy, np.bincount(scores.labels).max() / len(scores.labels)
     return (
-        f"accuracy is {scores.accuracy.percent(1)}, balanced accuracy {scores.balanced_accuracy.percent(1)}, "
-        f"and the AUC {_auc(scores)}"
+        f"{accuracy.value:.0%} of {which} were classified correctly (95% interval {accuracy.low:.0%} to "
+        f"{accuracy.high:.0%}); always naming the largest class gives {commonest:.0%}."
     )
 
 
-def _rates(scores: Scores, classes: list[str]) -> str:
+def _measures(scores: Scores, classes: list[str], verdicts: Array | None) -> dict[str, str]:
+    found = {
+        "Accuracy": scores.accuracy.percent(),
+        "Chance: always the largest class": f"{np.bincount(scores.labels).max() / len(scores.labels):.0%}",
+    }
+    if len((subjects := scores.by_subject).labels) < len(scores.labels):
+        found["Accuracy by subject"] = subjects.accuracy.percent()
     rates = {k: scores.true_positive_rate(k) for k in scores.present}
-    if len(rates) == 2:
+    if len(rates) > 1:
+        found["Balanced accuracy"] = scores.balanced_accuracy.percent()
+        found["AUC"] = f"{scores.auc.value:.2f} ({scores.auc.low:.2f} to {scores.auc.high:.2f})"
+    if len(classes) == len(rates) == 2:
         positive, negative = sorted(rates, key=lambda k: bool(_NEGATIVE.search(classes[k])))
-        return (
-            f"Sensitivity for {classes[positive]} is {rates[positive].percent()}, "
-            f"and specificity ({classes[negative]} called as such) {rates[negative].percent()}."
-        )
-    worst = min(rates, key=lambda k: rates[k].value)
-    specificity = scores.true_negative_rate(worst)
-    lowest = f"Sensitivity is lowest for {classes[worst]}, at {rates[worst].percent()}"
-    return f"{lowest}, with a specificity of {specificity.percent()}." if len(rates) > 1 else f"{lowest}."
+        found[f"Sensitivity for {classes[positive]}"] = rates[positive].percent()
+        found[f"Specificity ({classes[negative]} called as such)"] = rates[negative].percent()
+    elif rates[worst := min(rates, key=lambda k: rates[k].value)].value < 1:
+        found["Lowest sensitivity"] = f"{rates[worst].percent()}, for {classes[worst]}"
+    if verdicts is not None:
+        found["Given the verdict identified"] = f"{(sure := verdicts == IDENTIFIED).mean():.0%}"
+        found["Of those, right"] = f"{scores.correct[sure].mean():.0%}" if sure.any() else ""
+    return found | {"Spectra tested": f"{len(scores.labels):,}"}
 
 
-def _figures(scores: Scores, classes: list[str], which: str) -> list[str]:
-    accuracy, commonest = scores.accuracy, np.bincount(scores.labels).max() / len(scores.labels)
-    sentences = [
-        f"Of {which}, {accuracy.value:.1%} were classified correctly (95% interval {accuracy.low:.1%} to "
-        f"{accuracy.high:.1%}); always naming the largest class gives {commonest:.1%}."
-    ]
-    if len(scores.present) > 1:
-        sentences.append(
-            f"Balanced accuracy is {scores.balanced_accuracy.percent(1)}, and the AUC {_auc(scores)}."
-        )
-    sentences.append(_rates(scores, classes))
-    subjects = scores.by_subject
-    if len(subjects.labels) < len(scores.labels):
-        return [
-            *sentences,
-            f"By subject, with one call for each of {len(subjects.labels)}, "
-            f"accuracy is {subjects.accuracy.percent(1)}.",
-        ]
+def _as_table(columns: dict[str, dict[str, str]]) -> list[list[str]]:
+    measures = dict.fromkeys(name for column in columns.values() for name in column)
     return [
-        *sentences,
-        f"Each of the {len(scores.labels)} spectra counts as a subject, "
-        "so that is also the accuracy by subject.",
+        ["", *columns],
+        *([name, *(column.get(name, "") for column in columns.values())] for name in measures),
     ]
 
 
-def validation_verdict(scores: Scores, classes: list[str], seen: int) -> list[str]:
-    """`seen` of the scored spectra were also in training."""
-    opening = _opening(scores, classes) if len(scores.present) > 1 else "Only one class was among the labels."
-    if seen:
+def as_text(table: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
+def validation_table(found: Validation) -> list[list[str]]:
+    verdicts = np.array([found.verdicts]) if all(found.verdicts) else None
+    return _as_table({"Labelled spectra": _measures(found.scores, found.classes, verdicts)})
+
+
+def validation_verdict(found: Validation) -> list[str]:
+    scores = found.scores
+    opening = (
+        _opening(scores, found.classes) if len(scores.present) > 1 else "Only one class was among the labels."
+    )
+    if found.seen:
         opening = (
-            f"This is no validation: {seen} of these spectra trained the model, so the figures are too high."
+            f"This is no validation: {found.seen} of these spectra trained the model, "
+            "so the figures are too high."
         )
-    return [opening, *_figures(scores, classes, "the labelled spectra")]
+    return [opening, in_short(scores, "the labelled spectra")]
 
 
-def _cv_opening(results: Results) -> str:
-    run, new_batch = results.run, results.further(NEW_BATCH)
-    scores = (results.further(REPLICATES) or results.scores)[0]
-    if not scores.shows_difference:
-        return _opening(scores, run.classes)
-    if results.batch_gives_label:
+def titles_of_tests(results: Results) -> dict[str, str]:
+    """The title of each test that was run, the hardest first."""
+    names = {
+        NEW_BATCH: "With batches held out" + " and adapted" * results.run.settings["adapt"],
+        REPLICATES: "With apparent replicates kept together",
+        "": "With subjects held out" + ", in the same batches" * bool(results.further(NEW_BATCH)),
+        SPATIAL: "The same, with --spatial",
+        COVARIATES: "From the covariates alone",
+    }
+    if results.run.settings["pixels"]:
+        names[""] = names[""].replace("subjects", "groups of pixels")
+    return {test: name for test, name in names.items() if results.scores_in(test)}
+
+
+def tests_table(results: Results) -> list[list[str]]:
+    """One column a test, under a row of headings."""
+    return _as_table(
+        {
+            name: _measures(results.scores_in(test)[0], results.run.classes, results.verdicts(test))
+            for test, name in titles_of_tests(results).items()
+        }
+    )
+
+
+def _conclusion(results: Results) -> str:
+    scores, classes = results.scores_in(results.hardest)[0], results.run.classes
+    within = (results.further(REPLICATES) or results.scores)[0]
+    if within.shows_difference and results.batch_gives_label:
         return (
             "The classes cannot be told from their batches: this accuracy may be that of the batch, "
             "and not biology."
         )
-    if new_batch and not new_batch[0].shows_difference:
+    if within.shows_difference and not scores.shows_difference:
         return (
             "No reliable difference was found in batches that were held out, "
             "though one shows within the batches."
         )
-    opening = _opening(scores, run.classes)
-    if new_batch and (later := _opening(new_batch[0], run.classes)) != opening:
-        return f"In a new batch: {later[0].lower()}{later[1:]}"
-    return opening
+    return _opening(scores if within.shows_difference else within, classes)
 
 
-def cv_verdict(results: Results) -> list[str]:
-    run, main, sentences = results.run, results.scores[0], [_cv_opening(results)]
-    if together := results.further(REPLICATES):
-        sentences.append(
-            f"Warning: the spectra look like replicates of only about {max(run.joined) + 1} subjects. "
-            f"With those kept together, {_in_brief(together[0])}. "
-            "The figures that follow split them, and are likely too high."
+def headline(results: Results) -> list[str]:
+    """How often a future sample will be called rightly, from the hardest test that was run."""
+    what = "pixels" if results.run.settings["pixels"] else "spectra"
+    which = {
+        NEW_BATCH: f"{what} in batches held out from training",
+        REPLICATES: f"{what} held out together with their apparent replicates",
+        "": f"{what} held out from training",
+    }
+    scores, conclusion = results.scores_in(results.hardest)[0], _conclusion(results)
+    if scores.balanced_accuracy.value < 0.7 / len(scores.present):
+        conclusion += (
+            " A figure below chance means nothing: holding a sample out leaves its class rarer in training."
         )
-    elif run.joined:
-        sentences.append(
-            "Warning: no groups were given, but the spectra look like replicates of about "
-            f"{max(run.joined) + 1} subjects. These figures keep them together. "
-            "Any that were missed inflate them, so give a 'group' column."
-        )
-    sentences += _figures(main, run.classes, "spectra held out from training")
-    if main.balanced_accuracy.value < 0.7 / len(main.present):
-        sentences.append(
-            "A figure below chance means nothing: holding a sample out leaves its class rarer in training."
-        )
-    if new_batch := results.further(NEW_BATCH):
-        tested, adapted = len(new_batch[0].labels), " and adapted" * run.settings["adapt"]
-        part = f" ({tested} of the {len(run.labels)} spectra could be tested so)" * (tested < len(run.labels))
-        sentences += [
-            f"With whole batches held out{adapted}, {_in_brief(new_batch[0])}{part}. "
-            f"{_rates(new_batch[0], run.classes)}",
-            "The figures with batches held out are the ones that apply to future samples; "
-            "the others hold only for samples measured in the training batches.",
-        ]
-    elif run.no_new_batch:
-        sentences.append(
-            f"A new batch was not tested, since {run.no_new_batch}. Accuracy on another day may be lower."
-        )
+    if not results.further(NEW_BATCH) and results.run.no_new_batch:
+        conclusion += f" A new batch was not tested, since {results.run.no_new_batch}, and may do worse."
+    return [in_short(scores, which[results.hardest]), conclusion]
 
-    tables = {"marker": results.markers_table()} if results.has_markers else {}
-    tables["region"] = results.regions_table()
-    steady = (counted(sum(int(row[-1] >= 0.5) for row in rows), noun) for noun, (_, rows) in tables.items())
-    sentences.append(f"Selected in at least half of the {len(results.parts)} folds: {' and '.join(steady)}.")
+
+def absent_classes(results: Results) -> list[str]:
+    """How often an organism that the model lacks gets a name."""
+    if not (rows := results.unknown_table()[1]):
+        return []
+    share, worst = np.mean([row[2] for row in rows]), max(rows, key=lambda row: row[2])
+    found = (
+        "When a class was left out of training, "
+        f"{share:.0%} of its spectra were wrongly identified as another"
+    )
+    return [f"{found}; most often {worst[0]}, as {worst[5].partition('|')[0]}." if worst[2] else f"{found}."]
+
+
+def further_findings(results: Results) -> list[str]:
+    sentences, run = absent_classes(results), results.run
+    if alone := results.further(COVARIATES):
+        sentences.append(
+            f"The covariates alone ({', '.join(run.settings['covariates'])}) classify "
+            f"{alone[0].accuracy.percent()} "
+            "rightly. The spectra add only what they achieve beyond that."
+        )
     rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
     outcomes = {
         "more accurate than": [row[0] for row in rivals if row[3] > 0],

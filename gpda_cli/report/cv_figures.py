@@ -12,16 +12,17 @@ from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 
 
-def methods_figure(results: Results) -> Figure:
+def methods_figure(results: Results, test: str, title: str) -> Figure:
     methods = results.run.methods
-    figure, panels = style.new_figure(10, 1 + 0.28 * len(methods), 1, 3, sharey=True)
+    figure, panels = style.new_figure(10, 1.2 + 0.28 * len(methods), 1, 3, sharey=True)
     titles = {"accuracy": "Accuracy", "auc": "AUC", "log_loss": "Log loss (lower is better)"}
-    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+    figure.suptitle(title, x=0, ha="left", fontsize=9)
+    for axes, (name, label) in zip(panels, titles.items(), strict=True):
         for i in range(len(methods)):
-            value, low, high = getattr(results.scores[i], name)
-            colour = style.GREY if i else style.COLOURS[0]
+            value, low, high = getattr(results.scores_in(test)[i], name)
+            colour = "#999999" if i else "k"
             axes.errorbar(value, i, xerr=[[value - low], [high - value]], fmt="o", color=colour, markersize=4)
-        axes.set(xlabel=title, ylim=(len(methods) - 0.5, -0.5))
+        axes.set(xlabel=label, ylim=(len(methods) - 0.5, -0.5))
         axes.grid(axis="x", alpha=0.3)
     panels[0].set_yticks(range(len(methods)), methods)
     return figure
@@ -70,14 +71,14 @@ def calibration_figure(scores: Scores) -> Figure:
 def _dot(axes: Any, place: float, found: Interval, series: int) -> Any:
     reach = [[found.value - found.low], [found.high - found.value]]
     return axes.errorbar(
-        place, found.value, yerr=reach, fmt="o", color=style.COLOURS[series], markersize=4, linewidth=1
+        place, found.value, yerr=reach, fmt="o", color=style.OTHER_COLOURS[series], markersize=4, linewidth=1
     )
 
 
 def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
     counts, room = scores.confusion, 0.07 * min(max(map(len, classes)), 20)
     shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    side = float(np.clip(2.4 + 0.27 * len(classes), 3.2, 9)) + room
+    side = float(np.clip(2.4 + 0.27 * len(classes), 3.6, 9)) + room
     figure, axes = style.new_figure(side + 0.9, side)
     figure.colorbar(
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=100), label="% of the true class", shrink=0.7
@@ -99,7 +100,10 @@ def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
 def selection_figure(results: Results) -> Figure:
     mz = results.run.mz
     figure, axes = style.new_figure(10, 2.2)
-    axes.plot(mz, results.selection_rate, linewidth=0.8, **style.line(0))
+    style.curve(
+        axes, np.array(mz), results.selection_rate, results.run.settings["peaks"], linewidth=0.8, color="k"
+    )
+    axes.set_title("With subjects held out", loc="left", fontsize=9)
     axes.set(
         xlabel="m/z",
         ylabel="Share of folds that\nselected the point",
@@ -124,6 +128,5 @@ def batch_figure(series: dict[str, tuple[Scores, Array]]) -> Figure:
                 )
     style.class_ticks(axes, [name or "(none)" for name in names], 70)
     axes.set(xlabel="Batch", ylabel="Accuracy", ylim=(0, 1.03), xlim=(-0.5, len(names) - 0.5))
-    if len(series) > 1:
-        style.legend(figure, list(handles.values()), list(handles))
+    style.legend(figure, list(handles.values()), list(handles))
     return figure

@@ -1,9 +1,10 @@
 """Say in plain sentences where a model finds the classes to differ."""
 
+from collections import Counter
+
+from gpda_cli.data import mass_text
 from gpda_cli.evaluate import intervals
-from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
 from gpda_cli.evaluate.scores import CV_INFLATION
-from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.select.markers import marker_rows
 from gpda_cli.jobs.select.regions import coverage
 from gpda_cli.model.selection.regions import Region
@@ -11,72 +12,98 @@ from gpda_cli.report.accuracy import counted
 from gpda_cli.trained import Model
 
 _ONLY_LEADS = "Held-out spectra do not bear that out, so confirm it on new samples before you report it."
+_UNTESTED = "Before you report the markers, let gpda cv test whether they hold in a new batch."
 
 
-def _marker_sentences(model: Model, borne_out: bool) -> list[str]:
+def _is_borne_out(model: Model) -> bool:
+    """A difference is stated as a fact only if a cross-validation, or else the inner folds, showed one."""
+    return model.fitted.diagnostics.has_signal if model.borne_out is None else model.borne_out
+
+
+def cautions_of(model: Model) -> list[str]:
+    """What must be said beside any list of this model's markers or regions."""
+    markers = model.fitted.markers
+    if not (model.fitted.locations.inclusion.max() > 0.5 or (markers and markers.count())):
+        return []
+    if not _is_borne_out(model):
+        return [f"The classes may differ there. {_ONLY_LEADS}"]
+    return (
+        [_UNTESTED] if model.borne_out is None and markers and markers.comparison == "within batches" else []
+    )
+
+
+def marker_sentences(model: Model) -> list[str]:
     if model.fitted.markers is None or not (markers := marker_rows(model)):
         return []
-    first, families = markers[0], {row["family"] for row in markers} - {None}
-    how = (
-        f"is highest in {first['higher_in']}"
-        if first["higher_in"]
-        else f"varies most in {first['more_variable_in']}"
-    )
     found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of 5%"
+    if "firmness" in markers[0]:
+        words = Counter(row["firmness"] for row in markers)
+        counts = (f"{words[word]} {word}" for word in ("firm", "likely", "tentative") if words[word])
+        found += f" ({', '.join(counts)})"
+    strongest = ", ".join(
+        f"{mass_text(model.recipe.mz, row['mz'])} "
+        + (
+            f"(highest in {row['higher_in']})"
+            if row["higher_in"]
+            else f"(varies most in {row['more_variable_in']})"
+        )
+        for row in markers[:3]
+    )
     sentences = [
-        f"The classes differ {found}." if borne_out else f"The classes may differ {found}. {_ONLY_LEADS}",
-        f"The strongest marker, at m/z {first['mz']:.1f}, {how}.",
+        f"The classes differ {found}."
+        if _is_borne_out(model)
+        else f"The classes may differ {found}. {_ONLY_LEADS}",
+        f"The strongest {'are' if markers[1:] else 'is'} at m/z {strongest}.",
     ]
-    if families:
+    if families := {row["family"] for row in markers} - {None}:
         linked = sum(row["family"] is not None for row in markers)
         sentences.append(f"{linked} markers appear to be ions of {counted(len(families), 'molecule')}.")
     if (comparison := model.fitted.markers.comparison).startswith("within"):
         sentences.append(f"Classes were compared {comparison}.")
+    if model.borne_out is None and comparison == "within batches":
+        sentences.append(_UNTESTED)
     return sentences
 
 
-def difference_sentences(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
-    """A difference is stated as a fact only if each test in `results`, or else the inner folds, show one."""
-    found = model.fitted.diagnostics
-    borne_out = found.has_signal
-    if results:
-        tests = (results.scores, results.further(REPLICATES), results.further(NEW_BATCH))
-        borne_out = all(test[0].shows_difference for test in tests if test)
-    sentences = _marker_sentences(model, borne_out)
-    comparison = model.fitted.markers.comparison if model.fitted.markers else None
-    if sentences and not results and comparison == "within batches":
-        sentences.append("Before you report them, let gpda cv test whether they hold in a new batch.")
-    if regions:
+def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
+    sentences = marker_sentences(model)
+    if regions and not model.recipe.for_peaks:
         who = "The classes"
-        if comparison in ("confounded", "between batches"):
+        if model.fitted.markers and model.fitted.markers.comparison in ("confounded", "between batches"):
             who = "The classes, or their batches,"
         extent = (
             f"over {counted(len(regions), 'region')}, covering {coverage(model, regions):.1%} of the spectrum"
         )
         hedge = f" {_ONLY_LEADS}" * (not sentences)
-        sentences.append(f"{who} differ {extent}." if borne_out else f"{who} may differ {extent}.{hedge}")
+        sentences.append(
+            f"{who} differ {extent}." if _is_borne_out(model) else f"{who} may differ {extent}.{hedge}"
+        )
+    elif model.fitted.method == "library":
+        sentences.append("No peak can be tested, since the classes have about one sample each.")
     elif not sentences:
         sentences.append(
             "No single peak or region stands out, though held-out spectra hint at a difference."
-            if found.has_signal
+            if model.fitted.diagnostics.has_signal
             else "Nothing was found: no peak or region differs, and the classes could not be told apart."
         )
     return sentences
 
 
-def model_verdict(model: Model, regions: list[Region], results: Results | None = None) -> list[str]:
-    # A class with one subject cannot be held out, and is not in the figure.
-    tested = [count for count in model.subjects if count > 1]
-    inner = intervals.for_share(model.fitted.diagnostics.inner_accuracy, sum(tested) / CV_INFLATION)
-    figure = (
-        f"Within the fit, {inner.percent()} of held-out spectra were classified correctly; "
-        f"always naming the largest class gives {max(tested) / sum(tested):.0%}. "
-        "That figure is optimistic, since the same spectra tuned the model."
+def model_verdict(model: Model, regions: list[Region]) -> list[str]:
+    fitted = (
+        f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects in "
+        f"{len(model.classes)} classes."
     )
-    if untested := len(model.subjects) - len(tested):
-        figure = f"Its accuracy is not known, since only one subject stands for {untested} of the classes."
-    return [
-        *difference_sentences(model, regions, results),
-        f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects "
-        f"in {len(model.classes)} classes. {figure} Publish the accuracy from gpda cv.",
-    ]
+    if untested := model.subjects.count(1):
+        fitted += f" Its accuracy is not known, since only one subject stands for {untested} of the classes."
+    elif model.borne_out is None:
+        inner = intervals.for_share(
+            model.fitted.diagnostics.inner_accuracy, sum(model.subjects) / CV_INFLATION
+        )
+        fitted += (
+            f" Within the fit, {inner.percent()} of held-out spectra were classified correctly; "
+            f"always naming the largest class gives {max(model.subjects) / sum(model.subjects):.0%}. "
+            "That figure is optimistic, since the same spectra tuned the model. "
+            "Publish the accuracy from gpda cv."
+        )
+    return [*difference_sentences(model, regions), fitted]

@@ -25,22 +25,24 @@ def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
     mz, locations = model.recipe.mz, model.fitted.locations
     figure, (top, middle, bottom) = style.new_figure(10, 5.8, 3, sharex=True, height_ratios=[4, 1.6, 1])
     handles: list[Any] = []
-    for k, (mean, spread) in enumerate(zip(locations.means, locations.spreads, strict=True)):
-        handles += top.plot(mz, mean, linewidth=0.8, **style.line(k))
-        if len(model.classes) <= MOST_SPREADS:
-            colour = style.line(k)["color"]
-            top.fill_between(
-                mz, mean - spread, mean + spread, color=colour, alpha=0.15, linewidth=0, rasterized=True
-            )
+    sticks = model.recipe.for_peaks
+    for k, mean in enumerate(locations.means[:40]):
+        handles.append(style.curve(top, mz, mean, sticks, linewidth=0.8, **style.line(k)))
+        if len(model.classes) <= MOST_SPREADS and locations.spreads is not None and not sticks:
+            colour, spread = style.colour(k), locations.spreads[k]
+            # An outline of every point is slow to fill, and finer than any page.
+            edges = np.arange(0, mz.size, -(-mz.size // 3000))
+            low, high = np.minimum.reduceat(mean - spread, edges), np.maximum.reduceat(mean + spread, edges)
+            top.fill_between(mz[edges], low, high, color=colour, alpha=0.15, linewidth=0)
     for start, end in spans:
         top.axvspan(start, end, color=style.SHADE, alpha=0.5, linewidth=0.6, zorder=0)
     name, trace = difference_trace(model)
-    middle.plot(mz, trace, color="k", linewidth=0.6)
+    style.curve(middle, mz, trace, sticks, color="k", linewidth=0.6)
     middle.set(ylabel=style.wrapped(name, 20))
-    bottom.plot(mz, locations.inclusion, color=style.GREY, linewidth=0.8)
-    top.set(ylabel="Processed intensity", xlim=(mz[0], mz[-1]))
+    style.curve(bottom, mz, locations.inclusion, sticks, color=style.GREY, linewidth=0.8)
+    top.set(ylabel=style.scale_name(model.recipe, model.transform), xlim=(mz[0], mz[-1]))
     bottom.set(xlabel="m/z", ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
-    style.legend(figure, handles, model.classes)
+    style.legend(figure, handles, model.classes[:40])
     return figure
 
 
@@ -48,7 +50,7 @@ def length_scale_figure(model: Model) -> Figure:
     mz = model.recipe.mz
     figure, axes = style.new_figure(10, 2.4)
     axes.plot(mz, model.fitted.locations.length_scale * np.gradient(mz), linewidth=0.7, **style.line(0))
-    axes.set(xlabel="m/z", ylabel="Length scale (m/z)", yscale="log", xlim=(mz[0], mz[-1]))
+    axes.set(xlabel="m/z", ylabel="Length scale, m/z (log axis)", yscale="log", xlim=(mz[0], mz[-1]))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")
     return figure
@@ -67,7 +69,9 @@ def convergence_figure(model: Model) -> Figure:
 def steps_figure(name: str, stages: list[tuple[str, Spectrum]]) -> Figure:
     figure, panels = style.new_figure(10, 0.6 + 1.3 * len(stages), len(stages), sharex=True, squeeze=False)
     for axes, (title, spectrum) in zip(panels[:, 0], stages, strict=True):
-        axes.plot(spectrum.mz, spectrum.intensity, linewidth=0.5, **style.line(0))
+        style.curve(
+            axes, spectrum.mz, spectrum.intensity, spectrum.centroided, linewidth=0.5, **style.line(0)
+        )
         axes.set(ylabel="Intensity")
         axes.set_title(title, loc="left", fontsize=9)
     panels[-1, 0].set(xlabel="m/z")

@@ -1,12 +1,13 @@
 """The report of a model."""
 
 import base64
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array
-from gpda_cli.jobs.cv.results import Results
+from gpda_cli.data import Array, mass_text
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marked_classes, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.model.selection.regions import largest_differences
@@ -41,7 +42,8 @@ def _markers_by_class(model: Model, rows: list[dict[str, Any]]) -> dict[str, lis
     return {name: own[:_MOST_A_CLASS] for name, own in found.items()}
 
 
-def for_model(model: Model, results: Results | None = None) -> Report:
+def for_model(model: Model, pages: dict[str, str] | None = None, samples: Sequence[str] = ()) -> Report:
+    """`samples` are the names of the training spectra, which a model does not keep."""
     from plotly.offline import get_plotlyjs
 
     regions, locations, found = regions_of(model), model.fitted.locations, model.fitted.markers
@@ -57,34 +59,42 @@ def for_model(model: Model, results: Results | None = None) -> Report:
     }
     shaded = spans["marker"][:_MOST_SHADED] or spans["peak"] or spans["region"]
     # The page would grow with every class, and their lines could not be told apart anyway.
-    curves = zip(model.classes[:_MOST_SHADED], locations.means, locations.spreads, strict=False)
+    spreads = None if model.recipe.for_peaks else locations.spreads
+    curves = zip(model.classes[:_MOST_SHADED], locations.means, strict=False)
     name, trace = model_figures.difference_trace(model)
     plot = {
         "mz": base64.b64encode(model.recipe.mz.astype("<f8").tobytes()).decode(),
         "inclusion": _packed(locations.inclusion),
         "difference": {"name": name, "curve": _packed(trace)},
         "classes": [
-            {"name": name, "mean": _packed(mean), "spread": _packed(spread), **style.line(k)}
-            for k, (name, mean, spread) in enumerate(curves)
+            {"name": name, "mean": _packed(mean), **style.line(k)}
+            | ({} if spreads is None else {"spread": _packed(spreads[k])})
+            for k, (name, mean) in enumerate(curves)
         ],
         "spans": spans,
         "shaded": shaded,
         "showSpread": len(model.classes) <= model_figures.MOST_SPREADS,
+        "hasSpread": spreads is not None,
+        "sticks": model.recipe.for_peaks,
+        "scale": style.scale_name(model.recipe, model.transform),
         "shade": style.SHADE,
     }
-    figures = {
-        "spectra": model_figures.spectra_figure(model, shaded),
-        "length_scale": model_figures.length_scale_figure(model),
-        "convergence": model_figures.convergence_figure(model),
-    }
+    figures = {"spectra": model_figures.spectra_figure(model, shaded)}
+    if model.fitted.diagnostics.elbo:
+        figures["length_scale"] = model_figures.length_scale_figure(model)
+        figures["convergence"] = model_figures.convergence_figure(model)
     if found and markers:
-        figures["markers"] = marker_figures.close_ups_figure(model, found, markers)
+        figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
         if len(model.classes) > 2:
             figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
     return build(
         "model.html",
         figures,
-        sentences=model_verdict(model, regions, results),
+        pages,
+        mass=partial(mass_text, model.recipe.mz),
+        rated=bool(found and found.selection_rate is not None),
+        presence=bool(found and found.presence is not None),
+        sentences=model_verdict(model, regions),
         warnings=model.warnings,
         markers=markers,
         needs_refit="" if found else NEEDS_REFIT,

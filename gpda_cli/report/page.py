@@ -1,6 +1,7 @@
 """Fill in an HTML page. Jinja escapes every value, so a user's text stays text."""
 
 import base64
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,18 @@ class Report:
     figures: dict[str, Figure]
 
 
-def build(template: str, figures: dict[str, Figure], **values: Any) -> Report:
-    def image(name: str) -> str:
-        return (
-            "data:image/svg+xml;base64," + base64.b64encode(style.render(figures[name], "svg", 150)).decode()
-        )
+def build(
+    template: str, figures: dict[str, Figure], pages: Mapping[str, str] | None = None, **values: Any
+) -> Report:
+    """`pages` are the titles of the pages that lie beside this one, by file name."""
+
+    def image(name: str, kind: str = "svg") -> str:
+        content = base64.b64encode(style.render(figures[name], kind, 150)).decode()
+        return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{content}"
 
     loader = jinja2.PackageLoader("gpda_cli.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    return Report(environment.get_template(template).render(image=image, figures=figures, **values), figures)
+    environment.globals |= {"image": image, "dots": lambda name: style.named_dots(figures[name])}
+    return Report(
+        environment.get_template(template).render(figures=figures, pages=pages or {}, **values), figures
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.evaluate.overview import Overview
+from gpda_cli.evaluate.overview import Overview, coarse_edges
 from gpda_cli.model.blocks import evenly
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
@@ -12,18 +12,21 @@ _MARKS = "os^Dv"
 _MOST_NAMED = 24
 
 
-def components_figure(overview: Overview, kinds: dict[str, tuple[list[str], Array]]) -> Figure:
+def components_figure(
+    overview: Overview, kinds: dict[str, tuple[list[str], Array]], samples: list[str]
+) -> Figure:
     kinds = {title: kind for title, kind in kinds.items() if len(kind[0]) > 1} or {"": kinds["class"]}
     figure, panels = style.new_figure(5.2 * len(kinds), 4.8, 1, len(kinds), squeeze=False)
     for axes, (title, (names, codes)) in zip(panels[0], kinds.items(), strict=True):
-        handles = []
+        handles, colours = [], style.OTHER_COLOURS if title == "batch" else style.COLOURS
+        style.name_dots(axes, overview.components[:, 0], overview.components[:, 1], samples)
         for k in range(len(names)):
-            mark = _MARKS[k // len(style.COLOURS) % len(_MARKS)]
+            mark = _MARKS[k // len(colours) % len(_MARKS)]
             points = overview.components[codes == k, :2].T
             handles += axes.plot(
                 *points,
                 mark,
-                color=style.line(k)["color"],
+                color=colours[k % len(colours)],
                 markersize=4,
                 alpha=0.7,
                 markeredgewidth=0,
@@ -40,27 +43,42 @@ def components_figure(overview: Overview, kinds: dict[str, tuple[list[str], Arra
     return figure
 
 
-def gel_figure(overview: Overview, mz: Array, classes: list[str], labels: Array, batches: Array) -> Figure:
+def gel_figure(
+    overview: Overview, mz: Array, classes: list[str], labels: Array, batches: Array, of_peaks: bool
+) -> Figure:
     """One line a spectrum, by class and then by batch."""
     order = np.lexsort((batches, labels))[evenly(len(labels), 600)]
     rows = overview.coarse[order]
     low, high = np.quantile(rows, [0.05, 0.995])
     figure, axes = style.new_figure(10, 4.6)
-    edges = np.append(mz[overview.edges], mz[-1] + 1e-9)
-    axes.pcolormesh(edges, np.arange(len(rows) + 1), rows, cmap="Greys", vmin=low, vmax=high, rasterized=True)
+    # The darkest value within each of 1,400 even stretches of m/z.
+    starts = np.searchsorted(mz[coarse_edges(mz.size)], np.linspace(mz[0], mz[-1], 1400), "right") - 1
+    picture = np.maximum.reduceat(rows, starts, axis=1)
+    if of_peaks:
+        places = ((mz[coarse_edges(mz.size)] - mz[0]) / (np.ptp(mz) or 1) * 699).astype(int)
+        picture = np.full((700, len(rows)), low)
+        np.maximum.at(picture, places, rows.T)
+        picture = picture.T
+    axes.imshow(
+        picture, cmap="Greys", vmin=low, vmax=high, aspect="auto", extent=(mz[0], mz[-1], len(rows), 0)
+    )
     present, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
     for start in starts[1:] if len(present) <= _MOST_NAMED else ():
-        axes.axhline(start, color=style.COLOURS[1], linewidth=0.8)
+        axes.axhline(start, color="k", linewidth=0.8)
     step = -(-len(present) // _MOST_NAMED)
     axes.set_yticks((starts + sizes / 2)[::step], [style.wrapped(classes[k], 18) for k in present[::step]])
     axes.set(xlabel="m/z", ylim=(len(rows), 0))
     return figure
 
 
-def by_batch_figure(values: Array, names: list[str], batches: Array, title: str) -> Figure:
+def by_batch_figure(
+    values: Array, names: list[str], batches: Array, title: str, samples: list[str]
+) -> Figure:
     figure, axes = style.new_figure(5, 3.4)
     for k in range(len(names)):
-        style.dots(axes, k, values[(batches == k) & np.isfinite(values)], style.line(k)["color"])
+        rows = np.flatnonzero((batches == k) & np.isfinite(values))
+        colour = style.OTHER_COLOURS[k % len(style.OTHER_COLOURS)]
+        style.dots(axes, k, values[rows], colour, [samples[row] for row in rows])
     style.class_ticks(axes, [name or ("(none)" if len(names) > 1 else "All") for name in names], 55)
     axes.set(ylabel=title, xlim=(-0.6, len(names) - 0.4))
     return figure

@@ -1,28 +1,79 @@
 """The report of spectra before any model."""
 
+import base64
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from gpda_cli.data import Array, Sheet, encode
 from gpda_cli.evaluate.confounding import confounding_warning
-from gpda_cli.evaluate.overview import Overview
-from gpda_cli.evaluate.replicates import join_replicates
+from gpda_cli.evaluate.overview import Overview, coarsened
+from gpda_cli.evaluate.replicates import apparent_replicates
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
+from gpda_cli.jobs.quality import standing_apart
+from gpda_cli.model.blocks import evenly
+from gpda_cli.model.design import means_by
 from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.report import quality_figures
+from gpda_cli.report import quality_figures, style
 from gpda_cli.report.page import Report, build
 
+_MOST_VIEWED, _VIEWED_POINTS = 1500, 2000
 
-def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Report:
+
+def _viewer(
+    sheet: Sheet, data: Array, recipe: Recipe, classes: list[str], labels: Array, first: Iterable[str]
+) -> dict[str, Any]:
+    """Spectra and class means at the resolution of a screen, for the page's script.
+
+    `first` are sure to be among them.
+    """
+    edges, places = (
+        np.arange(0, data.shape[1], -(-data.shape[1] // _VIEWED_POINTS)),
+        {name: row for row, name in enumerate(sheet.samples)},
+    )
+    rows = sorted(
+        {*evenly(len(data), _MOST_VIEWED).tolist(), *(places[name] for name in first if name in places)}
+    )
+    curves = np.array([np.maximum.reduceat(data[row], edges) for row in rows])
+
+    def packed(values: Array) -> list[Any]:
+        low, step = float(values.min()), float(np.ptp(values)) / 255 or 1.0
+        return [
+            low,
+            step,
+            base64.b64encode(np.round((values - low) / step).astype(np.uint8).tobytes()).decode(),
+        ]
+
+    return {
+        "mz": recipe.mz[edges].round(3).tolist(),
+        "sticks": recipe.for_peaks,
+        "scale": style.scale_name(recipe, recipe.transform),
+        "samples": [
+            [sheet.samples[row], int(labels[row]), packed(own)] for row, own in zip(rows, curves, strict=True)
+        ],
+        "classes": [
+            [name, style.colour(k), packed(mean)]
+            for k, (name, mean) in enumerate(zip(classes, means_by(labels[rows], curves), strict=False))
+        ],
+    }
+
+
+def spots_to_repeat(overview: Overview, sheet: Sheet, record: Record) -> dict[str, str]:
+    again = standing_apart(overview, sheet)
+    return again | {name: f"{reason} {again.get(name, '')}".strip() for name, _, reason in record.flagged}
+
+
+def for_spectra(
+    sheet: Sheet, data: Array, recipe: Recipe, record: Record, pages: dict[str, str] | None = None
+) -> tuple[Report, int]:
+    """The page, and the number of spots to measure again."""
     texts = sheet.columns.get("label", [""] * len(data))
     (classes, labels), (batch_names, batches) = encode(texts), encode(sheet.batches)
-    groups = encode(sheet.groups)[1]
-    subjects = np.unique(groups * len(classes) + labels, return_inverse=True)[1]
-    overview = Overview.of(data, labels, subjects)
-    again = {sheet.samples[row]: reason for row, reason in overview.doubtful().items()}
-    again |= {name: reason for name, _, reason in record.flagged}
+    groups, overview = encode(sheet.groups)[1], Overview.of(coarsened(data, recipe.for_peaks), sheet)
+    again = spots_to_repeat(overview, sheet, record)
     shifts = np.array([(record.shifts or {}).get(name, np.nan) for name in sheet.samples])
-
     sizes = f"{len(data):,} spectra of {groups.max() + 1:,} subjects"
     sizes += f", in {len(classes)} classes" * (len(classes) > 1)
     sizes += f", from {len(batch_names)} batches" * (len(batch_names) > 1)
@@ -43,10 +94,12 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
         sentences.append(
             "There are no batches to compare, so the effect of another day or plate cannot be seen."
         )
-    figures = {"gel": quality_figures.gel_figure(overview, recipe.mz, classes, labels, batches)}
+    figures = {
+        "gel": quality_figures.gel_figure(overview, recipe.mz, classes, labels, batches, recipe.for_peaks)
+    }
     if overview.components.shape[1] > 1:
         figures["components"] = quality_figures.components_figure(
-            overview, {"class": (classes, labels), "batch": (batch_names, batches)}
+            overview, {"class": (classes, labels), "batch": (batch_names, batches)}, sheet.samples
         )
     if np.isfinite(shifts).any():
         medians = [
@@ -56,22 +109,29 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
         ]
         between = f" Batches differ by up to {np.ptp(medians):,.0f} ppm." * (len(medians) > 1)
         sentences.append(
-            "Alignment moved nine spectra in ten by at most "
+            "Nine spectra in ten were off in mass by at most "
             f"{np.nanquantile(np.abs(shifts), 0.9):,.0f} ppm.{between}"
         )
-        figures["drift"] = quality_figures.by_batch_figure(shifts, batch_names, batches, "Mass drift (ppm)")
+        figures["drift"] = quality_figures.by_batch_figure(
+            shifts, batch_names, batches, "Mass drift (ppm)", sheet.samples
+        )
     if np.isfinite(overview.agreement).any():
         sentences.append(
             f"A spectrum typically correlates with its replicates at {np.nanmedian(overview.agreement):.2f}."
         )
         figures["replicates"] = quality_figures.by_batch_figure(
-            overview.agreement, batch_names, batches, "Correlation with replicates"
+            overview.agreement, batch_names, batches, "Correlation with replicates", sheet.samples
         )
 
     warnings = (
         record.sentences() + cautions.sheet_warnings(sheet) + cautions.offset_warnings(sheet, data, recipe)
     )
-    if (joined := join_replicates(data, labels, groups, recipe.for_peaks)) is not groups:
+    joined = (
+        groups
+        if sheet.pixels is not None
+        else apparent_replicates(sheet, data, labels, groups, recipe.for_peaks)
+    )
+    if joined is not groups:
         warnings.append(
             f"The spectra look like replicates of only about {joined.max() + 1} subjects. "
             "Check the 'group' column."
@@ -79,6 +139,15 @@ def for_spectra(sheet: Sheet, data: Array, recipe: Recipe, record: Record) -> Re
     if confounded := confounding_warning(texts, sheet.batches, sheet.groups):
         warnings.append(confounded)
     details = {"grid": [recipe.describe_axis()], "recipe": recipe.describe()}
-    return build(
-        "quality.html", figures, sentences=sentences, warnings=warnings, again=again, details=details
+    page = build(
+        "quality.html",
+        figures,
+        pages,
+        sentences=sentences,
+        warnings=warnings,
+        again=again,
+        details=details,
+        unmeasured=int(np.isnan(shifts).sum()),
+        viewer=_viewer(sheet, data, recipe, classes, labels, again),
     )
+    return page, len(again)

@@ -2,95 +2,140 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from gpda_cli import __version__
+from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.io.files.output import write_text
+from gpda_cli.io.files.output import remove, write_text
 from gpda_cli.io.stored.model_file import save_model
+from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
-from gpda_cli.jobs.preprocess import QC_COLUMNS
+from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
 from gpda_cli.jobs.select.markers import marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.report import cv_page, marker_figures, model_page, quality_page
-from gpda_cli.report.accuracy import cv_verdict
-from gpda_cli.report.findings import difference_sentences
+from gpda_cli.report import cv_page, image_page, marker_figures, model_page, quality_page
+from gpda_cli.report.accuracy import tests_table
+from gpda_cli.report.answers import answers
+from gpda_cli.report.methods import methods_paragraph
 from gpda_cli.report.page import build
 from gpda_cli.trained import Model
 
+_PAGES = {
+    "index.html": "Summary",
+    "quality.html": "Quality",
+    "cv.html": "Accuracy",
+    "report.html": "Markers",
+    "images.html": "Maps",
+}
 FILES = {
+    "quality.html": "The spots to measure again, batches, drift, replicates and each spectrum",
     "cv.html": "How well new samples are classified",
     "report.html": "The markers and regions, and the whole spectrum",
-    "quality.html": "Batches, drift, replicates and the spots to measure again",
+    "images.html": "The map of each image",
     "markers.csv": "The peaks that differ",
     "regions.csv": "The stretches that differ",
-    "cv/metrics.csv": "Accuracy and its relatives; the other cross-validation tables lie beside it",
     "qc.csv": "The quality of each spectrum",
     "model.pkl": "The model, for gpda predict",
+    "spectra.npz": "The processed spectra, to which gpda fit can add new ones",
 }
 _SHOWN_MARKERS = 4
 
 
 def outputs(folder: Path) -> list[Path]:
-    return list(
-        {folder / name for name in ("index.html", *FILES, *(f"cv/{name}" for name in cv_folder.FILES))}
-    )
+    return [folder / name for name in ("index.html", *FILES, *(f"cv/{name}" for name in cv_folder.FILES))]
 
 
 @contextmanager
-def quality_kept_on_failure(quality: list[list[object]], folder: Path) -> Iterator[None]:
+def quality_kept_on_failure(quality: QualityTable, folder: Path) -> Iterator[None]:
     """The quality table helps to mend a failed run, but must not lie among the results of another."""
     try:
         yield
     except InputError:
-        if quality and not any(path.exists() for path in outputs(folder) if path.name != "qc.csv"):
-            write_table(folder / "qc.csv", QC_COLUMNS, quality)
+        if not any(path.exists() for path in outputs(folder) if path.name != "qc.csv") and (
+            rows := quality.rows()
+        ):
+            write_table(folder / "qc.csv", QC_COLUMNS, rows)
         raise
 
 
-def write_fit(study: Study, model: Model, quality: list[list[object]], folder: Path) -> None:
-    write_table(folder / "qc.csv", QC_COLUMNS, quality)
+def pages_of(study: Study, is_tested: bool) -> dict[str, str]:
+    absent = ["cv.html"] * (not is_tested) + ["images.html"] * (study.pixels is None or not is_tested)
+    return {name: title for name, title in _PAGES.items() if name not in absent}
+
+
+def write_spectra(study: Study, quality: QualityTable, pages: dict[str, str], folder: Path) -> int:
+    """What needs no model. Gives the number of spots to measure again."""
+    sheet, recipe = study.sheet, study.recipe
+    write_table(folder / "qc.csv", QC_COLUMNS, quality.rows())
+    samples = (
+        Sample(
+            name, {key: cells[i] for key, cells in sheet.columns.items()}, Spectrum(recipe.mz, study.data[i])
+        )
+        for i, name in enumerate(sheet.samples)
+    )
+    write_npz(folder / "spectra.npz", recipe, samples, lambda: vars(study.record))
+    page, again = quality_page.for_spectra(sheet, study.data, recipe, study.record, pages)
+    write_text(folder / "quality.html", page.html)
+    return again
+
+
+def with_results(model: Model, results: Results) -> Model:
+    """The model keeps what the cross-validation showed of its markers, so that `select` says the same."""
+    markers = model.fitted.markers
+    assert markers is not None
+    markers = replace(markers, selection_rate=results.selection_rates(markers, model.recipe.mz))
+    return replace(model, fitted=replace(model.fitted, markers=markers), borne_out=results.shows_difference)
+
+
+def write_results(
+    name: str,
+    study: Study,
+    model: Model,
+    results: Results | None,
+    again: int,
+    warnings: list[str],
+    folder: Path,
+) -> dict[str, list[str]]:
+    """Everything else. Gives the answers of the first page."""
+    pages, markers, samples = pages_of(study, bool(results)), marker_rows(model), study.sheet.samples
     save_model(model, folder / "model.pkl")
-    write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in marker_rows(model)))
+    write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in markers))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
-    write_text(
-        folder / "quality.html",
-        quality_page.for_spectra(study.sheet, study.data, study.recipe, study.record).html,
-    )
-
-
-def write_index(
-    name: str, study: Study, model: Model, results: Results, heard: list[str], folder: Path
-) -> list[str]:
-    """Gives the conclusion. `heard` are the warnings that reading the inputs gave."""
-    cv_folder.write_folder(results, folder / "cv")
-    write_text(folder / "report.html", model_page.for_model(model, results).html)
-    write_text(folder / "cv.html", cv_page.for_cv(results).html)
-    markers, figures = marker_rows(model)[:_SHOWN_MARKERS], {}
+    files = {file: text for file, text in FILES.items() if file in pages or not file.endswith(".html")}
+    for file in (*(set(FILES) - set(files)), *(f"cv/{file}" for file in cv_folder.FILES if not results)):
+        remove(folder / file)
+    if results:
+        files |= {
+            f"cv/{file}": cv_folder.FILES[file] for file in cv_folder.write_folder(results, folder / "cv")
+        }
+        write_text(folder / "cv.html", cv_page.for_cv(results, pages).html)
+    if results and "images.html" in pages:
+        write_text(folder / "images.html", image_page.for_study(model, study, results, pages).html)
+    write_text(folder / "report.html", model_page.for_model(model, pages, samples).html)
+    figures, found, described = {}, answers(study, model, results, again, warnings), model.describe()
     if markers and model.fitted.markers:
-        figures["markers"] = marker_figures.close_ups_figure(model, model.fitted.markers, markers)
-    batches = len(np.unique(study.batches))
-    sizes = (
-        f"{len(study.data):,} spectra of {study.groups.max() + 1:,} subjects"
-        + f", from {batches} batches" * (batches > 1)
-    )
-    verdict, differences = cv_verdict(results), difference_sentences(model, regions_of(model), results)
+        shown = markers[: _SHOWN_MARKERS if len(model.classes) <= marker_figures.MOST_OVERLAID else 2]
+        figures["markers"] = marker_figures.close_ups_figure(model, model.fitted.markers, shown, samples)
+    sizes = f"{len(study.data):,} spectra of {study.groups.max() + 1:,} subjects"
+    sizes += f", from {study.batches.max() + 1} batches" * bool(study.batches.any())
     page = build(
         "index.html",
         figures,
+        pages,
         name=name,
-        sentences=verdict,
-        warnings=list(dict.fromkeys([*results.warnings, *model.warnings, *heard])),
-        data=[f"{sizes}. {'; '.join(model.describe()['classes'][:30])}.", *study.record.notes],
-        differences=differences,
-        files=FILES,
-        details={topic: model.describe()[topic] for topic in ("recipe", "settings", "flagged spectra")}
+        answers=found,
+        warnings=warnings,
+        table=results and tests_table(results),
+        data=[f"{sizes}. {'; '.join(described['classes'][:30])}.", *study.record.notes],
+        methods=methods_paragraph(study, model, results),
+        files=files,
+        details={topic: described[topic] for topic in ("recipe", "settings", "flagged spectra")}
         | {"versions": [f"gpda {__version__}"]},
     )
     write_text(folder / "index.html", page.html)
-    return [*verdict, *differences[:2]]
+    return found

@@ -4,6 +4,7 @@ import io
 import logging
 import textwrap
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,17 @@ from matplotlib.figure import Figure  # noqa: E402
 
 from gpda_cli.data import Array  # noqa: E402
 from gpda_cli.io.files.output import replacing  # noqa: E402
+from gpda_cli.preprocess.recipe import Recipe  # noqa: E402
+from gpda_cli.settings import Transform  # noqa: E402
 
-#: The palette of Okabe and Ito, which colour-blind readers can tell apart. Further classes differ by dash.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+#: A class has one of these on every page. The first seven are Okabe and Ito's, which colour-blind readers can
+#: tell apart, and the rest Paul Tol's. Further classes differ by dash.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#332288", "#44AA99", "#AA4499"),
+)
+#: For batches and tests, which must not pass for classes.
+OTHER_COLOURS = ("#444444", "#B8860B", "#7B68EE", "#8FBC8F", "#A0522D", "#FF69B4", "#708090")
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 SHADE = "#F0E442"
 GREY = "#666666"
@@ -35,10 +44,56 @@ _SETTINGS: Any = {
     "svg.hashsalt": "gpda",
 }
 matplotlib.rcParams.update(_SETTINGS)
+_MOST_NAMED = 5000
 
 
 def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % len(DASHES)]}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def scale_name(recipe: Recipe, transform: Transform | None) -> str:
+    """What the numbers of a processed spectrum are."""
+    if recipe.for_peaks:
+        is_binary = not recipe.learnt["match"]["total"][0]
+        name = (
+            "Share that has the peak"
+            if is_binary
+            else "Peak height, % of all"
+            if recipe.axis.total
+            else "Peak height"
+        )
+    else:
+        name = "Intensity"
+    return f"{name} ({'square root' if transform.method == 'sqrt' else 'logarithm'})" if transform else name
+
+
+def curve(axes: Any, mz: Array, values: Array, as_sticks: bool, **look: Any) -> Any:
+    """A spectrum as a line, or its peaks as sticks."""
+    if as_sticks:
+        mz, values = np.repeat(mz, 3), np.outer(values, [0, 1, np.nan]).ravel()
+    return axes.plot(mz, values, **look)[0]
+
+
+def name_dots(axes: Any, x: Array, y: Array, names: Sequence[str]) -> None:
+    """Let a page say which sample each of these dots is."""
+    vars(axes).setdefault("named_dots", []).append((np.column_stack([x, y]), names))
+
+
+def named_dots(figure: Figure) -> list[tuple[float, float, str]]:
+    """Once a figure is drawn: each named dot's distance from its left and top, in per cent, and the name."""
+    found = []
+    every: list[Any] = [(axes, *own) for axes in figure.axes for own in vars(axes).get("named_dots", ())]
+    for axes, points, names in every:
+        places = 100 * (axes.transData - figure.transFigure).transform(points)
+        found += [
+            (round(x, 2), round(100 - y, 2), name)
+            for (x, y), name in zip(places.tolist(), names, strict=True)
+        ]
+    return found if len(found) <= _MOST_NAMED else []
 
 
 def wrapped(label: str, width: int = 28) -> str:
@@ -53,7 +108,7 @@ def class_ticks(axes: Any, names: list[str], room: int) -> None:
     axes.set_xticks(places, [wrapped(names[i], 16) for i in places], rotation=90 * upright)
 
 
-def dots(axes: Any, place: int, values: Array, colour: str) -> None:
+def dots(axes: Any, place: int, values: Array, colour: str, names: Sequence[str] = ()) -> None:
     """A dot for each value, spread evenly about `place`, with their median."""
     if values.size:
         across = place + (np.arange(len(values)) * 0.618 % 1 - 0.5) * 0.55
@@ -68,6 +123,8 @@ def dots(axes: Any, place: int, values: Array, colour: str) -> None:
             rasterized=len(values) > 500,
         )
         axes.plot([place - 0.38, place + 0.38], [np.median(values)] * 2, color="k", linewidth=1)
+        if len(names):
+            name_dots(axes, across, values, names)
 
 
 def new_figure(
@@ -88,7 +145,7 @@ def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings(record=True, action="always") as heard:
         metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
-        figure.savefig(image, format=kind, dpi=dots_per_inch, metadata=metadata, bbox_inches="tight")
+        figure.savefig(image, format=kind, dpi=dots_per_inch, metadata=metadata)
     if kind == "png" and any("Glyph" in str(warning.message) for warning in heard):
         logging.getLogger("gpda").warning(
             "A PNG shows boxes where its font lacks a label's letters. SVG keeps them."

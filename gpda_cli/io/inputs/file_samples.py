@@ -11,7 +11,7 @@ from gpda_cli import limits
 from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import archives, opening
-from gpda_cli.io.inputs.formats import MZML, Found
+from gpda_cli.io.inputs.formats import IMZML, MZML, Found
 from gpda_cli.io.inputs.sources import File
 from gpda_cli.io.spectra import openms
 from gpda_cli.io.tables.columns import Roles
@@ -27,7 +27,9 @@ def read_files(
 
     def if_single(file: File) -> tuple[Sample, R | None] | None:
         """None for a file of several spectra, which must be streamed, and for a workbook, which may warn."""
-        if isinstance(file.found, Found) and any(table.worksheet for table in file.found.tables):
+        if isinstance(found := file.found, Found) and (
+            found.format is IMZML or any(table.worksheet for table in found.tables)
+        ):
             return None
         sample = next(_read_file(file, roles))
         if sample.name != file.name:
@@ -62,8 +64,10 @@ def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
             columns = part.columns | {
                 name: cell for name, cell in file.columns.items() if cell or name not in part.columns
             }
+            if found.format is IMZML:
+                columns["image"] = file.name
             # The scans of one file are taken as replicates, unless a sheet says otherwise.
-            if part.name and (found.format.replicates or file.listed):
+            elif part.name and (found.format.replicates or file.listed):
                 columns["group"] = columns.get("group") or file.name
             name = _name(part.name, file)
             yield Sample(
@@ -76,9 +80,10 @@ def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
 def _ascending(spectrum: Spectrum, file: File) -> Spectrum:
     if spectrum.mz.size > limits.POINTS:
         raise opening.too_many_points(Path(file.path))
-    order = (
-        slice(None) if np.all(spectrum.mz[1:] >= spectrum.mz[:-1]) else np.argsort(spectrum.mz, kind="stable")
-    )
+    ascends = (spectrum.mz[1:] >= spectrum.mz[:-1]).all()
+    if ascends and not file.acquired:
+        return spectrum
+    order = slice(None) if ascends else np.argsort(spectrum.mz, kind="stable")
     return replace(
         spectrum,
         mz=spectrum.mz[order],

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gpda_cli.io.files import archives, opening
 
-SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"}
+SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".imzml", ".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"}
 _PARAMETERS = {"acqu", "acqus", "acqu.gz", "acqus.gz"}
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
 #: What shows a folder to be one acquisition, in its maker's own format.
@@ -58,4 +58,6 @@ def walk(folder: Path) -> Iterator[Path]:
             yield parent / ("fid.gz" if "fid.gz" in names and "fid" not in names else "fid")
         else:
             waiting += [parent / name for name in reversed(folders)]
-            yield from (parent / name for name in names)
+            images = {without_endings(name) for name in names if opening.ending(Path(name)) == ".imzml"}
+            data = {name for name in names if name.lower().endswith(".ibd") and name[:-4] in images}
+            yield from (parent / name for name in names if name not in data)

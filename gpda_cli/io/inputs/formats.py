@@ -10,6 +10,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.spectra import bruker, several, text, xml
+from gpda_cli.io.spectra.imzml import read_image
 from gpda_cli.io.spectra.mzml import mzml_scans
 from gpda_cli.io.spectra.mzxml import mzxml_scans
 from gpda_cli.io.spectra.scans import read_scans
@@ -98,9 +99,13 @@ MZML = Format(
     replicates=True,
     acquired=lambda path: xml.start_time(path) if not path.is_fifo() else "",
 )
+IMZML = Format(
+    "an imzML image", lambda probe: probe.xml_root == "imzML", lambda found, _: read_image(found.path)
+)
 FORMATS = (
     BRUKER,
     MZML,
+    IMZML,
     Format(
         "mzXML",
         lambda probe: probe.xml_root == "mzXML",
@@ -122,11 +127,6 @@ FORMATS = (
         lambda probe: probe.zip_kind == "npz",
         lambda found, roles: read_npz(found.path, roles),
         "npz",
-    ),
-    Format(
-        "an imzML image",
-        lambda probe: probe.xml_root == "imzML",
-        remedy="Export the spectra of its pixels or regions as mzML or a matrix.",
     ),
     Format("a Waters .raw folder", lambda probe: find.vendor_of(probe.names) == "Waters"),
     Format("an Agilent .d folder", lambda probe: find.vendor_of(probe.names) == "Agilent"),

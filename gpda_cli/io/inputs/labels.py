@@ -9,19 +9,19 @@ from gpda_cli.io.inputs.find import is_bruker
 from gpda_cli.io.inputs.sheet import ROW_NAME, locate, name_from_path, sheet_rows
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.io.tables.table import open_sheet
+from gpda_cli.io.tables.table import Table
 
 
 class LabelSheet:
-    def __init__(self, path: Path, roles: Roles) -> None:
-        self.path = path
+    def __init__(self, table: Table, roles: Roles) -> None:
+        self.path = path = table.path
         self._rows: dict[str, dict[str, str]] = {}
         self._names_by_path: dict[str, str] = {}
         self._used: set[str] = set()
         self._names_by_row_name: dict[str, str] = {}
         self.used_row_names = False
         faults = []
-        for line, row in sheet_rows(open_sheet(path, roles.chosen.values()), roles):
+        for line, row in sheet_rows(table, roles):
             file = row.pop("path", "")
             name = composed(row.pop("sample", "") or name_from_path(file)).replace("\\", "/")
             if name in self._rows:

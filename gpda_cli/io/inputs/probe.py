@@ -41,7 +41,7 @@ class Probe:
     def start(self) -> bytes:
         if self.is_folder or self.is_fid or self._is_pipe:
             return b""
-        is_xml = self.ending in (*_XML_ROOTS, ".xml")
+        is_xml = self.ending in (*_XML_ROOTS, ".xml", ".imzml")
         return opening.read_start(self.path, xml.HEAD_BYTES if is_xml else 16_000)
 
     @cached_property

@@ -14,15 +14,18 @@ from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import folders
 from gpda_cli.io.inputs.file_samples import read_files
 from gpda_cli.io.inputs.find import is_bruker
-from gpda_cli.io.inputs.formats import Found
+from gpda_cli.io.inputs.formats import IMZML, Found
 from gpda_cli.io.inputs.labels import LabelSheet
+from gpda_cli.io.inputs.pixels import PixelTable, has_pixels
 from gpda_cli.io.inputs.plates import are_plates
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.sessions import sessions
 from gpda_cli.io.inputs.sources import File, Sources
+from gpda_cli.io.spectra.imzml import data_file
 from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
+from gpda_cli.io.tables.table import open_sheet
 from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
@@ -37,23 +40,33 @@ class Inputs:
     """The samples of a run. Each pass over them reads the files anew, so memory stays bounded.
 
     After the first pass, `assumed` says what was taken from the files for want of a column.
-    `recognised` is for a sentence on what kind of spectra they turn out to be.
+    `recognised` is for a sentence on what kind of spectra they turn out to be. `adds_raw` says that raw
+    spectra come beside an `.npz`. With `labelled_pixels_only`, a pixel with no label is passed over.
     """
 
     def __init__(self, paths: Sequence[Path], reading: Reading | None = None) -> None:
         self.reading = reading = reading or Reading()
         self.given, self._roles = list(paths), Roles(reading.columns, reading.drop_labels)
-        self._labels = LabelSheet(reading.labels, self._roles) if reading.labels else None
+        table = open_sheet(reading.labels, self._roles.chosen.values()) if reading.labels else None
         self._sources = found = Sources(reading, self._roles)
         found.add_all(paths)
+        self._images = [
+            file for file in found.files if isinstance(file.found, Found) and file.found.format is IMZML
+        ]
+        self.has_images, self._labels, self.labelled_pixels_only = bool(self._images), None, False
+        if table and self.has_images and has_pixels(table):
+            found.pixels.append(PixelTable(table, self._roles))
+        elif table:
+            self._labels = LabelSheet(table, self._roles)
         kinds: dict[InputKind, Sequence[object]] = {
+            "npz": found.stored,
             "files": found.files,
             "matrix": found.matrices,
-            "npz": found.stored,
         }
         present = [kind for kind, members in kinds.items() if members]
-        if len(present) > 1:
-            raise ConfigError("the inputs mix spectrum files, matrices and .npz files. Give one kind a run.")
+        if found.files and found.matrices:
+            raise ConfigError("the inputs mix spectrum files and matrices. Give one kind a run.")
+        self.stored_paths, self.adds_raw = [one.path for one in found.stored], len(present) > 1
         if not present:
             raise InputError(f"{some(map(str, paths))}: no spectra were found. See docs/formats.md.")
         self.kind, self.assumed, self._passes = present[0], dict[str, str](), 0
@@ -61,6 +74,7 @@ class Inputs:
         self._files = [file.timed() for file in found.files if not self._is_dropped(self._columns_of(file))]
         self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
+        self.count = None if self.has_images or self.adds_raw else self.count
         self._subjects = self._bruker_subjects()
         if self.kind == "files":
             self._roles.check_chosen()
@@ -71,6 +85,13 @@ class Inputs:
         yield from (Path(other) for other in (self.reading.labels, *others) if other)
         for path in (Path(file.path) for file in self._sources.files):
             yield inside[0].path if (inside := archives.find(path)) else path
+        yield from (data_file(Path(file.path)) for file in self._images)
+
+    @property
+    def image_bytes(self) -> int:
+        return sum(
+            path.stat().st_size for file in self._images if (path := data_file(Path(file.path))).is_file()
+        )
 
     def stored_recipe(self) -> Recipe:
         """The recipe of `.npz` inputs."""
@@ -139,7 +160,14 @@ class Inputs:
         of_tables = ((sample, None, None) for sample in self._table_samples())
         for sample, file, result in chain(of_tables, read_files(self._files, self._roles, work, keeps)):
             row = self._row(sample.name, sample.origin, file)
+            if row is None and self.adds_raw and sample.spectrum and sample.spectrum.processed:
+                row = {}
             columns = _filled(sample.columns, row)
+            if self.has_images and "image" in columns:
+                for pixels in self._sources.pixels:
+                    columns = _filled(columns, pixels.find(sample.origin, columns["x"], columns["y"]))
+                if self.labelled_pixels_only and self._sources.pixels and not columns.get("label", "-"):
+                    continue
             if self._is_dropped(columns):
                 dropped += 1
                 continue
@@ -175,6 +203,8 @@ class Inputs:
             cause = (
                 "--drop-label leaves no sample."
                 if dropped
+                else "none of its pixels has a label. Check x and y in the table of pixels."
+                if self.has_images
                 else "holds no samples below its header. Export it again."
             )
             faults.append(f"{self.given[0]}: {cause}")
@@ -198,6 +228,8 @@ class Inputs:
                 "further Waters function. To use such a function, export it alone.",
                 *(scans, some((found.path.name for found in read if found.reference_scans), 3)),
             )
+        for warning in (text for pixels in self._sources.pixels for text in pixels.warnings()):
+            log.warning("%s", warning)
         if self._labels and self._labels.used_row_names:
             log.warning("%s: was matched to the spectra by its row names. Check that.", self._labels.path)
         if self._labels and (unused := self._labels.unused()):

@@ -14,9 +14,11 @@ from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.contents import contents_of, recognised
 from gpda_cli.io.inputs.folders import Pattern
 from gpda_cli.io.inputs.formats import Found
+from gpda_cli.io.inputs.pixels import PixelTable, has_pixels
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.sheet import ROW_NAME, locate, name_from_path, sheet_rows
+from gpda_cli.io.spectra.imzml import data_file
 from gpda_cli.io.spectra.several import long_table_roles
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import Table, open_tables
@@ -56,6 +58,7 @@ class Sources:
     matrices: list[Found] = field(default_factory=list)
     stored: list[Found] = field(default_factory=list)
     sheets: list[Path] = field(default_factory=list)
+    pixels: list[PixelTable] = field(default_factory=list)
 
     def add_all(self, paths: Sequence[Path]) -> None:
         refuse(
@@ -133,6 +136,13 @@ class Sources:
         )
 
     def _add_sheet(self, table: Table) -> None:
+        if has_pixels(table) and any(
+            cell.lower().endswith(".imzml") for _, cells in table.head for cell in cells
+        ):
+            self.pixels.append(PixelTable(table, self.roles, self.reading.root))
+            for text, path in self.pixels[-1].images.items():
+                self.files.append(File(str(path), name_from_path(text), text, {}, recognised(Probe(path))))
+            return
         faults, lines = [], dict[str, int]()
         for line, row in sheet_rows(table, self.roles):
             if "path" not in row:
@@ -197,4 +207,5 @@ def files_on_disk(source: str) -> list[str]:
     finally:
         log.disabled = disabled
     paths += [path.with_name(name) for path in paths if find.is_bruker(path) for name in ("acqu", "acqus")]
+    paths += [data_file(path) for path in paths if opening.ending(path) == ".imzml"]
     return [str(path) for path in paths if path.is_file() and "{" not in str(path)]

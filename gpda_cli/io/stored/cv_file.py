@@ -19,8 +19,9 @@ _RUN = Record(
 _PARTS = list_of(
     Record(
         Part,
-        "job jobs repeat rows probabilities selected warnings markers selected_by_peers further shares",
-        further=list_of(Record(Further, "test rows probabilities")),
+        "job jobs repeat rows probabilities selected warnings markers selected_by_peers further shares "
+        "verdicts",
+        further=list_of(Record(Further, "test rows probabilities verdicts")),
     )
 )
 

@@ -17,8 +17,11 @@ def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         )
         stored = stored | {"fitted": fitted, "transform": None}
         stored |= {"flagged": [], "fingerprints": np.empty(0, int), "class_values": None}
-    if version < 3 and (markers := stored["fitted"]["markers"]) is not None:
-        stored = stored | {"fitted": stored["fitted"] | {"markers": _markers(markers, stored["transform"])}}
+    if version < 3:
+        markers = stored["fitted"]["markers"]
+        added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None}
+        stored = stored | {"fitted": stored["fitted"] | added, "covariates": []}
+        stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
     return stored | {"recipe": recipe(version, stored["recipe"])}
 
 
@@ -30,7 +33,11 @@ def _markers(stored: dict[str, Any], transform: dict[str, Any] | None) -> dict[s
     )
     fold = np.full((len(heights), 3), np.nan)
     np.divide(high, low, out=fold[:, 0], where=low > 0)
-    added = {"fold": fold, "rides_on": np.full(len(heights), -1), "presence": None, "selection_rate": None}
+    added: dict[str, Any] = {
+        "fold": fold,
+        "rides_on": np.full(len(heights), -1),
+    }
+    added |= dict.fromkeys(("subject_rows", "presence", "selection_rate"))
     return stored | added | {"mass": np.array([round(mass, 3) for mass in stored["mass"].tolist()])}
 
 
@@ -67,6 +74,12 @@ def folds(stored: dict[str, Any]) -> dict[str, Any]:
         ]
         stored = stored | {"run": run, "parts": parts}
     if stored["format_version"] < 3:
-        run = stored["run"] | {"settings": stored["run"]["settings"] | {"peaks": False}}
-        stored = stored | {"run": run}
+        run = stored["run"] | {
+            "settings": stored["run"]["settings"] | {"peaks": False, "covariates": [], "pixels": False}
+        }
+        parts = [
+            part | {"verdicts": None, "further": [fold | {"verdicts": None} for fold in part["further"]]}
+            for part in stored["parts"]
+        ]
+        stored = stored | {"run": run, "parts": parts}
     return stored

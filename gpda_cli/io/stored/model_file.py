@@ -6,12 +6,13 @@ from pathlib import Path
 from gpda_cli.errors import InputError
 from gpda_cli.io.stored import migrations
 from gpda_cli.io.stored.container import read_container, write_container
-from gpda_cli.io.stored.keys import RECIPE, Converted, Record, list_of, settings_codec
+from gpda_cli.io.stored.keys import RECIPE, Codec, Converted, Record, list_of, settings_codec
 from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
 from gpda_cli.model.classifier.rule import Features, Rule, Term
 from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
+from gpda_cli.model.identify.likeness import Likeness, Pattern
 from gpda_cli.model.markers.found import Markers
 from gpda_cli.model.process.whitening import Whitening
 from gpda_cli.model.table.rule import Form, TableRule, TableTerm
@@ -41,7 +42,9 @@ _TABLE_RULE = Record(
 )
 
 
-def _rule(method: str) -> Record:
+def _rule(method: str) -> Codec:
+    if method == "library":  # Its rule is its likeness, which is stored once.
+        return Converted(lambda rule: None, lambda stored: None)
     if method != "paper":
         return _TABLE_RULE if method == "table" else _RULE
     from gpda_cli.model.paper.rule import PaperRule  # Loads scipy, which `auto` can do without.
@@ -53,7 +56,12 @@ def _rule(method: str) -> Record:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out",
+        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out likeness",
+        likeness=Record(
+            Likeness,
+            "pattern templates variance growth typical limits",
+            pattern=Record(Pattern, "step reach origin total"),
+        ),
         held_out=Record(HeldOut, "labels weights own means variance"),
         rule=_rule(method),
         outliers=Record(OutlierRule, "means variance limits"),
@@ -64,24 +72,33 @@ def _model(method: str) -> Record:
         markers=Record(
             Markers,
             "centre start stop q_value effect auc heights kind varied share family charge mass "
-            "subject_labels subject_heights comparison fold rides_on presence selection_rate",
+            "subject_labels subject_heights comparison fold rides_on subject_rows presence selection_rate",
         ),
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
-        "fingerprints class_values"
+        "fingerprints class_values usual_shift smoothing covariates borne_out"
     )
     return Record(Model, keys, recipe=RECIPE, fitted=fitted, transform=settings_codec(Transform))
 
 
 def save_model(model: Model, path: Path) -> None:
-    write_container(path, _model(model.fitted.method).dump(model))
+    stored, fitted = _model(model.fitted.method).dump(model), model.fitted
+    if fitted.outliers and fitted.outliers.means is fitted.locations.means:
+        stored["fitted"]["outliers"]["means"] = None
+    write_container(path, stored)
 
 
 def load_model(path: Path) -> Model:
     version, stored = read_container(path)
     try:
         stored = migrations.model(version, stored)
-        return replace(_model(stored["fitted"]["method"]).load(stored), format_version=version)
+        fitted = stored["fitted"]
+        if fitted["outliers"] and fitted["outliers"]["means"] is None:
+            fitted["outliers"]["means"] = fitted["locations"]["means"]
+        model = _model(fitted["method"]).load(stored)
+        if fitted["method"] == "library":
+            model = replace(model, fitted=replace(model.fitted, rule=model.fitted.likeness))
+        return replace(model, format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

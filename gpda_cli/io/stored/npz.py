@@ -22,13 +22,13 @@ from gpda_cli.io.stored.keys import RECIPE
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
 
-_RECORD = {"flagged": list, "warnings": list, "shifts": dict}
+_RECORD = {"flagged": list, "warnings": list, "shifts": dict, "times": dict}
 
 
 def write_npz(
     path: Path, recipe: Recipe, samples: Iterable[Sample], record: Callable[[], dict[str, Any]]
 ) -> None:
-    """`record` is called once the samples have passed, for their `flagged`, `warnings` and `shifts`."""
+    """`record` is asked once the samples have passed, for `flagged`, `warnings`, `shifts` and `times`."""
     mz = recipe.mz
     # The array's header needs the number of rows, so they wait in a spool beside the target.
     with replacing(path) as stream, spool_beside(path) as spool:
@@ -40,7 +40,7 @@ def write_npz(
             "column_names": np.array(list(sheet.columns), str),
             "columns": np.array(list(sheet.columns.values()), str).reshape(-1, len(sheet.samples)).T,
             "recipe": json.dumps(RECIPE.dump(recipe), default=np.ndarray.tolist).encode(),
-            "record": json.dumps({key: record()[key] for key in _RECORD}).encode(),
+            "record": json.dumps({key: record().get(key, kind()) for key, kind in _RECORD.items()}).encode(),
         }
         with zipfile.ZipFile(stream, "w") as archive:
             for name, value in arrays.items():

@@ -7,17 +7,23 @@ import numpy as np
 
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import ConfigError, InputError, some
-from gpda_cli.evaluate.run import NEW_BATCH, Further, Part
+from gpda_cli.evaluate.covariates import classify
+from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, SPATIAL, Further, Part
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.cv.plan import Plan, Split
 from gpda_cli.jobs.intake import averaging
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
-from gpda_cli.jobs.intake.study import axis_of, count_subjects
+from gpda_cli.jobs.intake.study import count_subjects
+from gpda_cli.model import spatial
 from gpda_cli.model.axis import Axis
+from gpda_cli.model.blocks import blocks
 from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
+from gpda_cli.model.classifier.calibration import softmax
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.folds import replicate_weights
+from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, decide, judgements
 from gpda_cli.preprocess.common_peaks import nearest
 
 
@@ -30,6 +36,7 @@ class _Outcome:
     probabilities: Array
     shares: Array
     selected: dict[str, Array]
+    verdicts: list[int]
 
 
 def run_job(plan: Plan, job: int) -> Part:
@@ -49,11 +56,12 @@ def run_job(plan: Plan, job: int) -> Part:
             return np.unique(own[values > 0.5]).tolist()
         return np.flatnonzero(np.interp(grid, found.mz, values) > 0.5).tolist()
 
-    further = []
+    further = _alongside(plan, main, found) if main.repeat == 0 else []
     for split in others:
         same = np.array_equal(split.held, main.held) and split.groups is main.groups
-        probabilities = (found if same else _fit_and_test(plan, split, warnings)).probabilities
-        further.append(Further(split.test, np.flatnonzero(split.held).tolist(), probabilities.tolist()))
+        other = found if same else _fit_and_test(plan, split, warnings)
+        rows = np.flatnonzero(split.held).tolist()
+        further.append(Further(split.test, rows, other.probabilities.tolist(), other.verdicts))
     return Part(
         job=job,
         jobs=len(plan.jobs),
@@ -66,7 +74,24 @@ def run_job(plan: Plan, job: int) -> Part:
         selected_by_peers={name: points(selected) for name, selected in found.selected.items()},
         further=further,
         shares=found.shares.tolist(),
+        verdicts=found.verdicts,
     )
+
+
+def _alongside(plan: Plan, split: Split, found: _Outcome) -> list[Further]:
+    """The further tests that need no fit of their own."""
+    held, labels, tests = split.held, np.array(plan.run.labels), {}
+    if plan.covariates is not None:
+        weights = replicate_weights(labels, split.groups)[~held]
+        known, new = plan.covariates[~held], plan.covariates[held]
+        tests[COVARIATES] = classify(known, labels[~held], weights, new, len(plan.run.classes))
+    if plan.pixels is not None:
+        strength = spatial.learn_strength(labels[~held], spatial.neighbours(plan.pixels[~held]))
+        logs, doubt = np.log(found.probabilities[0] + 1e-12), found.fitted.doubt
+        smoothed = softmax(logs + spatial.support(logs, spatial.neighbours(plan.pixels[held]), strength))
+        tests[SPATIAL] = (1 - doubt) * smoothed + doubt * found.shares
+    rows = np.flatnonzero(held).tolist()
+    return [Further(test, rows, [own.round(9).tolist()], None) for test, own in tests.items()]
 
 
 def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
@@ -76,13 +101,15 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
     train = ~np.isin(split.groups, split.groups[away])
     axis, known, new, usable = _fold_data(plan, train, held)
     train, test = usable & train, usable & held
+    tested = np.flatnonzero(test)
     present, labels = np.unique(np.array(run.labels)[train], return_inverse=True)
     groups = np.unique(split.groups[train], return_inverse=True)[1]
     try:
         count_subjects([run.classes[k] for k in present], labels, groups)
     except InputError as error:
         raise InputError(f"when {split.place} is held out, {error}") from None
-    if absent := [run.classes[k] for k in np.setdiff1d(np.array(run.labels)[held], present)]:
+    absent = [run.classes[k] for k in np.setdiff1d(np.array(run.labels)[held], present)]
+    if absent and split.test != ABSENT:
         warnings.append(
             f"In {split.place}, no spectrum of {some(absent)} is left to train on, so all count as errors."
         )
@@ -95,23 +122,28 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
         known,
         labels,
         groups,
-        plan.config.model.model_copy(update={"outlier_rate": 0.0}),  # No call of a fold is flagged.
+        plan.config.model,
         seed,
         batches=batches[train],
         axis=axis,
         with_markers=not split.test,
+        covariates=None if plan.covariates is None else plan.covariates[train],
     )
     shifts = np.zeros((len(new), len(present)))
-    if run.settings["adapt"]:
+    if run.settings["adapt"] and fitted.held_out:
         shifts, declined = shifts_by_batch(fitted, new, batches[test], split.groups[test])
         if declined.any():
             warnings.append(
                 "--adapt left a fold's part of a batch as it was where it had under "
                 f"{FEWEST_SUBJECTS} subjects."
             )
-    calls = [fitted.log_probabilities(row, shift) for row, shift in zip(new, shifts, strict=True)]
-    found, selected = [np.exp(calls).reshape(shifts.shape)], {}
-    if peers := run.methods[1:]:
+    calls, verdicts = np.zeros(shifts.shape), np.full(len(held), VERDICTS.index(UNKNOWN))
+    for block in blocks(*new.shape):
+        for row, own in enumerate(judgements(fitted, new[block].astype(float), shifts[block]), block.start):
+            calls[row] = softmax(own.log_likelihoods + fitted.log_priors)
+            verdicts[tested[row]] = VERDICTS.index(decide(own, calls[row]).kind)
+    found, selected = [calls], {}
+    if peers := run.methods[1:] * (split.test != ABSENT):
         from gpda_cli.evaluate.peers.tuning import fit_and_predict  # Loads scikit-learn.
 
         for name, outcome in fit_and_predict(peers, known, labels, groups, new, seed).items():
@@ -129,7 +161,9 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
     for table, values in zip(probabilities, found, strict=True):
         table[np.ix_(usable[held], present)] = values
     assert axis.mz is not None
-    return _Outcome(fitted, axis.mz, probabilities.round(9), shares.round(9), selected)
+    return _Outcome(
+        fitted, axis.mz, probabilities.round(9), shares.round(9), selected, verdicts[held].tolist()
+    )
 
 
 def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Array, Array]:
@@ -152,4 +186,4 @@ def _fold_data(plan: Plan, train: Array, held: Array) -> tuple[Axis, Array, Arra
         return data if usable[wanted].all() else data[usable[wanted]]
 
     sides = matrix(items, train), matrix(apply_recipe(recipe, new, remember=True), held)
-    return axis_of(recipe), *sides, usable
+    return recipe.axis, *sides, usable

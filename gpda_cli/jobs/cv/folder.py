@@ -7,19 +7,31 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.errors import ConfigError
-from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES
+from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, REPLICATES, SPATIAL, TESTS
 from gpda_cli.io.files.output import remove, together
 from gpda_cli.io.stored.cv_file import save_folds
 from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cv.results import Results
 
-_TABLES = ("predictions", "metrics", "selection", "comparison", "regions", "markers")
-FILES = (
-    *(f"{name}.csv" for name in _TABLES),
-    f"metrics_{NEW_BATCH}.csv",
-    f"metrics_{REPLICATES}.csv",
-    "run.json",
-)
+_TESTS = {
+    NEW_BATCH: "with batches held out",
+    REPLICATES: "with apparent replicates kept together",
+    SPATIAL: "with --spatial",
+    COVARIATES: "from the covariates alone",
+}
+#: What each file holds.
+FILES = {
+    "metrics.csv": "Accuracy and its relatives, with subjects held out",
+    "predictions.csv": "The call on each spectrum, with subjects held out",
+    **{f"metrics_{test}.csv": f"Accuracy and its relatives, {words}" for test, words in _TESTS.items()},
+    **{f"predictions_{test}.csv": f"The call on each spectrum, {words}" for test, words in _TESTS.items()},
+    f"metrics_{ABSENT}.csv": "What each class was taken for when the model lacked it",
+    "comparison.csv": "gpda against the methods of --compare",
+    "selection.csv": "How many folds selected each point",
+    "regions.csv": "The stretches that the folds selected",
+    "markers.csv": "Every peak that any fold named",
+    "run.json": "All of the cross-validation, for gpda report",
+}
 #: `predict` and `select` write tables of these names too. How cv's own begin:
 _OWN_HEADERS = {
     "predictions.csv": b"sample,repeat,fold,method,",
@@ -41,28 +53,40 @@ def check_replaceable(folder: Path) -> None:
                 )
 
 
-def _prediction_rows(results: Results) -> Iterator[list[Any]]:
-    run = results.run
-    for i, repeat, row in np.ndindex(results.probabilities.shape[:3]):
-        values = results.probabilities[i, repeat, row]
-        where = [run.samples[row], repeat + 1, run.folds[repeat][row], run.methods[i]]
-        yield [
-            *where,
-            run.classes[run.labels[row]],
-            run.classes[values.argmax()],
-            *values.tolist(),
-            run.paths[row],
-        ]
+def _predictions(results: Results, test: str) -> tuple[list[str], Iterator[list[Any]]]:
+    run, rows, verdicts = results.run, results.rows_of(test), results.verdicts(test)
+    header = [
+        "sample",
+        "repeat",
+        "fold",
+        "method",
+        "label",
+        "predicted",
+        *(f"p_{name}" for name in run.classes),
+    ]
+
+    def lines() -> Iterator[list[Any]]:
+        methods = ["covariates"] if test == COVARIATES else run.methods
+        for i, (method, scores) in enumerate(zip(methods, results.scores_in(test), strict=False)):
+            assert scores.folds is not None
+            for repeat, place in np.ndindex(scores.called.shape):
+                row, values, fold = (
+                    rows[place],
+                    scores.probabilities[repeat, place],
+                    scores.folds[repeat, place],
+                )
+                where = [run.samples[row], repeat + 1, fold + 1 if test else str(fold), method]
+                verdict = "" if i or verdicts is None else str(verdicts[repeat, place])
+                classes = run.classes[run.labels[row]], run.classes[values.argmax()]
+                yield [*where, *classes, *values.tolist(), run.paths[row], verdict]
+
+    return [*header, "path", "verdict"], lines()
 
 
-def write_folder(results: Results, folder: Path) -> None:
-    """No file replaces its old version until all have been written, and none of an earlier run stays."""
-    header = ["sample", "repeat", "fold", "method", "label", "predicted"]
+def write_folder(results: Results, folder: Path) -> list[str]:
+    """Gives the files' names. None replaces its old version until all are written, and no older one stays."""
     tables: dict[str, tuple[list[str], Any]] = {
-        "predictions.csv": (
-            [*header, *(f"p_{name}" for name in results.run.classes), "path"],
-            _prediction_rows(results),
-        ),
+        "predictions.csv": _predictions(results, ""),
         "metrics.csv": results.metrics_table(),
         "selection.csv": results.selection_table(),
         "comparison.csv": results.comparison_table(),
@@ -70,15 +94,16 @@ def write_folder(results: Results, folder: Path) -> None:
     }
     if results.has_markers:
         tables["markers.csv"] = results.markers_table()
-    tables |= {
-        f"metrics_{test}.csv": results.metrics_table(test)
-        for test in (NEW_BATCH, REPLICATES)
-        if results.further(test)
-    }
+    for test in filter(results.further, TESTS):
+        tables[f"metrics_{test}.csv"] = results.metrics_table(test)
+        tables[f"predictions_{test}.csv"] = _predictions(results, test)
+    if (unknown := results.unknown_table())[1]:
+        tables[f"metrics_{ABSENT}.csv"] = unknown
     with together():
-        for name in FILES[:-1]:
+        for name in list(FILES)[:-1]:
             if name in tables:
                 write_table(folder / name, *tables[name])
             else:
                 remove(folder / name)
         save_folds(folder / "run.json", results.run, results.parts)
+    return [name for name in FILES if name in (*tables, "run.json")]

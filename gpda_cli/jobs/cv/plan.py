@@ -9,15 +9,16 @@ import numpy as np
 from gpda_cli import __version__
 from gpda_cli.data import Array, Sample, Sheet
 from gpda_cli.errors import ConfigError, InputError, some
-from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Run
+from gpda_cli.evaluate.run import ABSENT, NEW_BATCH, REPLICATES, Run
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs import cautions
-from gpda_cli.jobs.intake.study import Study
+from gpda_cli.jobs.intake.study import Study, check_testable
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.folds import assign_folds
 from gpda_cli.settings import Config
 
 _MOST_BATCH_SETS = 5
+_MOST_CLASSES_ALONE, _CLASS_SETS = 20, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +43,23 @@ class Plan:
     raw: list[list[Sample]]
     from_matrix: bool
     jobs: list[list[Split]]
+    covariates: Array | None
+    pixels: Array | None
 
 
 def make_plan(
-    study: Study, config: Config, fold_columns: list[str], peers: list[str], seed: int, adapt: bool
+    study: Study,
+    config: Config,
+    fold_columns: list[str],
+    peers: list[str],
+    seed: int,
+    adapt: bool,
+    unknown: bool = False,
 ) -> Plan:
     sheet, warnings, rng = study.sheet, cautions.design_warnings(study), np.random.default_rng(seed)
+    check_testable(study.subjects)
+    if unknown and len(study.classes) < 3:
+        raise ConfigError("--unknown needs at least three classes, since two must be left to train on.")
     if adapt and config.model.method == "paper":
         raise ConfigError("--adapt needs model.method=auto.")
     if not study.raw and (
@@ -57,6 +69,11 @@ def make_plan(
         warnings.append(
             "The .npz was aligned or scaled with all its spectra together. That used no labels, "
             "but for a strict estimate give cv the raw spectra."
+            if study.pixels is None
+            else (
+                "All the folds share one recipe, since the raw pixels would not fit in memory. "
+                "It used no labels."
+            )
         )
     folds = [_given_folds(name, sheet) for name in fold_columns] or _drawn_folds(study, config, rng)
     jobs = [
@@ -66,7 +83,12 @@ def make_plan(
     ]
     batch_splits, untested = _batch_splits(study) if config.cv.new_batch else ([], "cv.new_batch is false")
     # The further tests ride on the main folds' jobs, so that scripts which count those need no change.
-    for i, split in enumerate([*batch_splits, *_replicate_splits(study, config, rng)]):
+    further = [
+        *batch_splits,
+        *_replicate_splits(study, config, rng),
+        *(_class_splits(study) if unknown else ()),
+    ]
+    for i, split in enumerate(further):
         jobs[i % len(jobs)].append(split)
     run = Run(
         version=__version__,
@@ -76,6 +98,8 @@ def make_plan(
             "fold_columns": fold_columns,
             "adapt": adapt,
             "peaks": study.recipe.for_peaks,
+            "pixels": study.pixels is not None,
+            "covariates": study.covariate_names,
         },
         recipe=study.recipe.describe(),
         methods=["gpda", *peers],
@@ -104,19 +128,31 @@ def make_plan(
         study.raw,
         study.recipe.matrix_mz.size > 0,
         jobs,
+        study.covariates,
+        study.pixels,
     )
 
 
 def _drawn_folds(study: Study, config: Config, rng: np.random.Generator) -> list[list[str]]:
-    if config.cv.folds > study.groups.max() + 1:
-        raise InputError(
-            f"{study.groups.max() + 1} independent samples cannot fill {config.cv.folds} folds. "
-            "Lower --folds."
-        )
+    groups = study.groups.max() + 1
+    # A few images are held out one at a time, unless the user has asked for a number of folds.
+    is_few = study.pixels is not None and "folds" not in config.cv.model_fields_set
+    count = min(config.cv.folds, groups) if is_few else config.cv.folds
+    if count > groups:
+        raise InputError(f"{groups} independent samples cannot fill {count} folds. Lower --folds.")
     return [
-        [str(f + 1) for f in assign_folds(study.labels, study.groups, config.cv.folds, rng)]
+        [str(f + 1) for f in assign_folds(study.labels, study.groups, count, rng)]
         for _ in range(config.cv.repeats)
     ]
+
+
+def _class_splits(study: Study) -> list[Split]:
+    """Each class left out in turn. Of many, several go at a time, but no two whose names are neighbours."""
+    sets = len(study.classes) if len(study.classes) <= _MOST_CLASSES_ALONE else _CLASS_SETS
+    held = (study.labels % sets == k for k in range(sets))
+    # Other classes of the same subjects stay, or a paired study would have nothing left to train on.
+    units = np.unique(study.groups * len(study.classes) + study.labels, return_inverse=True)[1]
+    return [Split(ABSENT, 0, f"the class {study.classes[k]!r}", own, units) for k, own in enumerate(held)]
 
 
 def _can_train(study: Study, train: Array, groups: Array) -> bool:

@@ -1,5 +1,6 @@
 """Merge the folds of a cross-validation, and turn them into tables."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,10 @@ import numpy as np
 
 from gpda_cli.data import Array, stretches
 from gpda_cli.evaluate import metrics
-from gpda_cli.evaluate.run import NEW_BATCH, REPLICATES, Part, Run
+from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, REPLICATES, TESTS, Further, Part, Run
 from gpda_cli.evaluate.scores import CV_INFLATION, Scores
+from gpda_cli.model.identify.verdict import IDENTIFIED, NO_SIGNAL, UNCERTAIN, UNKNOWN, VERDICTS
+from gpda_cli.model.markers.found import Markers
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -58,11 +61,14 @@ class Results:
             self.probabilities, slice(None), self.run.subjects, shares, np.array(self.run.folds)
         )
 
+    def _folds_of(self, test: str) -> list[Further]:
+        return [fold for part in self.parts for fold in part.further if fold.test == test]
+
     @cached_property
     def _further(self) -> dict[str, tuple[Array, list[Scores]]]:
         found = {}
-        for test in (NEW_BATCH, REPLICATES):
-            if folds := [fold for part in self.parts for fold in part.further if fold.test == test]:
+        for test in TESTS:
+            if folds := self._folds_of(test):
                 rows = np.concatenate([fold.rows for fold in folds])
                 probabilities = np.concatenate([fold.probabilities for fold in folds], axis=1)[:, None]
                 found[test] = (
@@ -82,7 +88,75 @@ class Results:
         return self._further[test][1] if test in self._further else []
 
     def rows_of(self, test: str) -> Array:
-        return self._further[test][0]
+        return self._further[test][0] if test else np.arange(len(self.labels))
+
+    def scores_in(self, test: str) -> list[Scores]:
+        """`test` is empty for the main cross-validation."""
+        return self.further(test) if test else self.scores
+
+    @property
+    def hardest(self) -> str:
+        """The test that is most like a future sample, of those that were run."""
+        return next((test for test in (NEW_BATCH, REPLICATES) if self.further(test)), "")
+
+    @property
+    def shows_difference(self) -> bool:
+        return all(
+            own[0].shows_difference for test in ("", NEW_BATCH, REPLICATES) if (own := self.scores_in(test))
+        )
+
+    def verdicts(self, test: str = "") -> Array | None:
+        """gpda's, in the shape of `Scores.called`. Earlier releases recorded none."""
+        if test:
+            found = [fold.verdicts for fold in self._folds_of(test)]
+            return None if None in found else np.array(VERDICTS)[np.concatenate(found)][None]  # type: ignore[arg-type]
+        codes = np.zeros((len(self.run.folds), len(self.labels)), int)
+        for part in self.parts:
+            if part.verdicts is None:
+                return None
+            codes[part.repeat, part.rows] = part.verdicts
+        return np.array(VERDICTS)[codes]
+
+    def unknown_table(self) -> Table:
+        """What became of each class's spectra when the model lacked that class.
+
+        No rows if that was not tried.
+        """
+        header = [
+            "class",
+            "spectra",
+            "identified",
+            "uncertain",
+            "unknown",
+            "identified_as",
+            "identified_as_shares",
+        ]
+        rows: list[list[Any]] = []
+        for fold in self._folds_of(ABSENT):
+            labels, called = self.labels[fold.rows], np.argmax(fold.probabilities[0], axis=1)
+            verdicts = np.array(VERDICTS)[fold.verdicts]
+            for k in np.unique(labels):
+                own = labels == k
+                shares = [
+                    np.isin(verdicts[own], kinds).mean()
+                    for kinds in (IDENTIFIED, UNCERTAIN, [UNKNOWN, NO_SIGNAL])
+                ]
+                taken = Counter(called[own & (verdicts == IDENTIFIED)].tolist()).most_common()
+                names = "|".join(self.run.classes[other] for other, _ in taken)
+                parts = "|".join(f"{count / own.sum():.2f}" for _, count in taken)
+                rows.append(
+                    [self.run.classes[k], int(own.sum()), *np.round(shares, 4).tolist(), names, parts]
+                )
+        return header, sorted(rows, key=lambda row: row[0])
+
+    def selection_rates(self, markers: Markers, grid: Array) -> Array:
+        """For each peak of the whole study's model, the share of the folds that named it."""
+        places, named = markers.places(grid), np.zeros(markers.centre.size)
+        for part in self.parts:
+            centre, start, end = np.reshape(part.markers or [], (-1, 3)).T[:, None]
+            inside = (places[:, 1:2] <= centre) & (centre <= places[:, 2:])
+            named += np.any(inside | ((start <= places[:, :1]) & (places[:, :1] <= end)), axis=1)
+        return named / len(self.parts)
 
     @property
     def batch_gives_label(self) -> bool:
@@ -126,7 +200,8 @@ class Results:
             for name in classes
             for rate in ("low_tpr", "high_tpr", "tnr", "low_tnr", "high_tnr")
         ]
-        for method, scores in zip(self.run.methods, self.further(test) if test else self.scores, strict=True):
+        methods = ["covariates"] if test == COVARIATES else self.run.methods
+        for method, scores in zip(methods, self.scores_in(test), strict=False):
             hits = [scores.true_positive_rate(k) for k in range(len(classes))]
             values = [value for name in metrics.MEASURES for value in getattr(scores, name)]
             values += [*(rate.value for rate in hits), *scores.by_subject.accuracy]

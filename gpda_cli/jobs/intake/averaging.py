@@ -48,7 +48,9 @@ def cell(sample: Sample, column: str | None) -> str:
 
 def averaging_column(inputs: Inputs, settings: PreprocessSettings) -> str | None:
     """An .npz is never processed twice, and so is not averaged again."""
-    return None if inputs.kind == "npz" else settings.average_by
+    if inputs.kind == "npz":
+        return inputs.stored_recipe().settings.average_by if inputs.adds_raw else None
+    return settings.average_by
 
 
 def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:

@@ -27,6 +27,11 @@ class Processed:
         return f"{self.sample.origin}: {self.sample.name!r} {self.outcome.fault}"
 
     @property
+    def is_empty(self) -> bool:
+        """Whether its fault is only that nothing was measured."""
+        return bool(self.outcome and self.outcome.no_signal)
+
+    @property
     def spectrum(self) -> Spectrum:
         assert self.outcome is not None
         return self.outcome.spectrum

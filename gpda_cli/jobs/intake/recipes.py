@@ -4,11 +4,13 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from gpda_cli.data import Array, Progress, Spectrum, no_progress, same_axis
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
+from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core, smallest_class
 from gpda_cli.preprocess.match_step import learn_table
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
@@ -46,7 +48,11 @@ def process(
         recipe = inputs.stored_recipe()
         if settings.model_fields_set and settings.model_dump() != recipe.settings.model_dump():
             log.warning("An .npz is never processed twice, so the config's preprocess section is not used.")
-        return recipe, apply_recipe(Recipe.as_is(recipe.mz), inputs)
+        return (
+            _grown(inputs, recipe)
+            if inputs.adds_raw
+            else (recipe, apply_recipe(Recipe.as_is(recipe.mz), inputs))
+        )
     samples, first = iter(inputs), []
     for sample in samples:
         first.append(sample)
@@ -54,6 +60,30 @@ def process(
             recipe = Recipe.as_is(sample.spectrum.mz)
             return recipe, apply_recipe(recipe, itertools.chain(first, samples))
     return None, (Processed(sample, None) for sample in first)
+
+
+def _grown(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]:
+    """Raw spectra get the stored recipe. One for peak lists first gains the peaks that only they have."""
+    recipe = stored
+    if stored.for_peaks:
+        inputs.expect_columns(stored)
+        new = [one for one in inputs if one.spectrum and not one.spectrum.processed]
+        recipe = stored.with_peaks_of([one.spectrum for one in new if one.spectrum], smallest_class(new))
+        if added := recipe.mz.size - stored.mz.size:
+            inputs.recognised = (
+                f"The new spectra add {added:,} peaks, which the stored ones are taken to lack."
+            )
+    places, transform = np.searchsorted(recipe.mz, stored.mz), recipe.transform
+    absent = np.log(transform.log_offset) if transform and transform.method == "log" else 0.0
+
+    def bring(spectrum: Spectrum) -> Outcome:
+        if not spectrum.processed:
+            return recipe.apply(spectrum)
+        row = np.full(recipe.mz.size, absent)
+        row[places] = spectrum.intensity
+        return Outcome(Spectrum(recipe.mz, row))
+
+    return recipe, on_every_core(bring, recipe.mz, inputs)
 
 
 def table_recipe(mz: Array, rows: Array) -> Recipe:
@@ -99,7 +129,7 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
                 f"{next(inputs.paths())}: was not processed by the model's fitted recipe (see `gpda info`). "
                 "Give the raw spectra instead: the model processes them itself."
             )
-        return finished.apply
+        return lambda spectrum: (finished if spectrum.processed else recipe).apply(spectrum)
 
     if recipe.for_peaks and matrix_is != "processed":
         inputs.expect_columns(recipe)

@@ -8,6 +8,7 @@ from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored import npz
 from gpda_cli.jobs.intake.processed import Processed
+from gpda_cli.preprocess.notes import Notes
 
 log = logging.getLogger("gpda")
 
@@ -18,7 +19,8 @@ SKIP_HINT = "--skip-bad goes on without bad spectra."
 class Record:
     """What became of the inputs. `flagged` has the name, status and reason of each bad or doubtful spectrum.
 
-    `shifts` are those of the alignment in ppm, and are kept only if this is not None.
+    `shifts` are those of the alignment in ppm. They and the `times` of acquisition are kept only if
+    `shifts` is not None.
     """
 
     flagged: list[list[str]] = field(default_factory=list)
@@ -26,16 +28,24 @@ class Record:
     shifts: dict[str, float] | None = None
     notes: list[str] = field(default_factory=list)
     from_folders: bool = False
+    times: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Record":
         """It starts with what `gpda preprocess` recorded, if the inputs are `.npz`."""
         record = cls(shifts={}, from_folders=inputs.reading.folder_labels)
-        for stored in map(npz.read_npz_record, inputs.given if inputs.kind == "npz" else []):
+        for stored in map(npz.read_npz_record, inputs.stored_paths):
             record.flagged += stored["flagged"]
             record.warnings += stored["warnings"]
             record.shifts = (record.shifts or {}) | stored["shifts"]
+            record.times |= stored["times"]
         return record
+
+    def note(self, name: str, notes: Notes) -> None:
+        if notes.shift_ppm is not None and self.shifts is not None:
+            self.shifts[name] = round(notes.shift_ppm, 1)
+        if notes.acquired:
+            self.times[name] = notes.acquired
 
     def sentences(self) -> list[str]:
         kinds: dict[str, list[str]] = {
@@ -53,17 +63,28 @@ class Record:
 
 
 def screened(
-    items: Iterable[Processed], skip_bad: bool, record: Record | None = None, hint: str = SKIP_HINT
+    items: Iterable[Processed],
+    skip_bad: bool,
+    record: Record | None = None,
+    hint: str = SKIP_HINT,
+    empty_pass: bool = False,
 ) -> Iterator[Processed]:
-    """Pass every item on. At the end, list the bad ones, and stop the run unless they may be skipped."""
-    record, flagged, count = record or Record(), [], 0
+    """Pass every item on. At the end, list the bad ones, and stop the run unless they may be skipped.
+
+    An image's empty pixels are only counted. With `empty_pass`, no spectrum stops the run for lack of signal.
+    """
+    record, flagged, count, empty_pixels = record or Record(), [], 0, 0
     for item in items:
         count += 1
-        if item.reason:
+        if item.is_empty and "image" in item.sample.columns:
+            empty_pixels += 1
+        elif item.reason and not (item.is_empty and empty_pass):
             flagged.append([item.sample.name, item.status, item.reason])
-        if item.outcome and item.outcome.notes.shift_ppm is not None and record.shifts is not None:
-            record.shifts[item.sample.name] = round(item.outcome.notes.shift_ppm, 1)
+        if item.outcome and record.shifts is not None:
+            record.note(item.sample.name, item.outcome.notes)
         yield item
+    if empty_pixels:
+        record.notes.append(f"{empty_pixels:,} of the {count:,} pixels are empty, and were left out.")
     faults = [reason for _, status, reason in flagged if status == "bad"]
     doubtful = [f"{name!r}: {reason}" for name, status, reason in flagged if status != "bad"]
     if not skip_bad:

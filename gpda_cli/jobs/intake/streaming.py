@@ -73,12 +73,12 @@ def learn_recipe(
     spectra = [sample.spectrum for sample in chosen.values() if sample.spectrum]
     if settings.follows_input and 2 * sum(map(is_list, spectra[:50])) > len(spectra[:50]):
         settings = settings.with_peak_steps()
-    smallest_class = None
+    fewest = None
     if settings.for_peaks and not (spectra and spectra[0].tabulated):
         if count > len(chosen):
             return _learn_from_all_lists(samples, settings, progress, remember, keep_raw)
-        smallest_class = _smallest_class(chosen.values())
-    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember, smallest_class)
+        fewest = smallest_class(chosen.values())
+    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember, fewest)
     if recipe is not None and count > len(chosen):
         return recipe, apply_recipe(recipe, samples, remember, keep_raw)
     remaining = iter(outcomes)
@@ -86,7 +86,7 @@ def learn_recipe(
     return recipe, (done.pop(place) for place in sorted(done))
 
 
-def _smallest_class(samples: Iterable[Sample]) -> int | None:
+def smallest_class(samples: Iterable[Sample]) -> int | None:
     sizes = Counter(label for one in samples if one.spectrum and (label := one.columns.get("label")))
     return min(sizes.values(), default=None)
 
@@ -109,7 +109,7 @@ def _learn_from_all_lists(
 
     chosen = _least_ranked(map(as_list, samples), None, progress, LEARNING_LISTS)[1].values()
     lists = [sample.spectrum for sample in chosen if sample.spectrum]
-    if (recipe := Recipe.learn(lists, settings, smallest_class=_smallest_class(chosen))[0]) is None:
+    if (recipe := Recipe.learn(lists, settings, smallest_class=smallest_class(chosen))[0]) is None:
         raise InputError("none of the spectra has a peak. Check the inputs, and preprocess.trim.")
     return recipe, apply_recipe(recipe, samples, remember, keep_raw)
 

@@ -2,17 +2,18 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Array, Progress, Sample, Sheet, encode, no_progress
 from gpda_cli.errors import InputError, refuse, some
-from gpda_cli.evaluate.replicates import join_replicates
+from gpda_cli.evaluate.replicates import apparent_replicates
 from gpda_cli.io.inputs.samples import Inputs
-from gpda_cli.jobs.intake import averaging, recipes
+from gpda_cli.jobs.intake import averaging, images, recipes
+from gpda_cli.jobs.intake.covariates import covariate_matrix, with_times
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
@@ -21,6 +22,8 @@ from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
+_LARGE_IMAGES = 200e6
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -28,6 +31,7 @@ class Study:
 
     `joined` is the groups with apparent replicates put together, if there are any. Where the user gave
     no groups, `groups` are those too. `raw` is each row's spectra as read, if they were asked for.
+    `pixels` are the rows' places, if they are pixels, and `covariates` the numbers of the columns so named.
     """
 
     sheet: Sheet
@@ -40,7 +44,10 @@ class Study:
     joined: Array | None
     batches: Array
     record: Record
-    raw: list[list[Sample]] = field(default_factory=list)
+    raw: list[list[Sample]]
+    pixels: Array | None
+    covariate_names: list[str]
+    covariates: Array | None
 
     @classmethod
     def of(
@@ -51,19 +58,27 @@ class Study:
         axis: Axis,
         record: Record,
         raw: Iterable[list[Sample]] = (),
+        covariates: Sequence[str] = (),
     ) -> "Study":
         if data.shape[1] < 2:
             raise InputError("the spectra have only 1 point. Give whole profiles.")
         classes, labels = encode(sheet.columns["label"])
-        groups = join_duplicates([fingerprint(row) for row in data], encode(sheet.groups)[1])
+        if (pixels := sheet.pixels) is not None:
+            sheet, warnings = images.with_groups(sheet, pixels)
+            record.warnings += warnings
+        groups, joined = encode(sheet.groups)[1], None
+        if pixels is None:
+            groups = join_duplicates([fingerprint(row) for row in data], groups)
         count_subjects(classes, labels, groups)
-        joined: Array | None = join_replicates(data, labels, groups, axis.of_peaks)
-        if joined is groups:
-            joined = None
-        elif joined is not None and not any(sheet.columns.get("group", [])):
-            groups = joined
+        if (
+            pixels is None
+            and (found := apparent_replicates(sheet, data, labels, groups, axis.of_peaks)) is not groups
+        ):
+            joined, groups = found, groups if any(sheet.columns.get("group", [])) else found
         batches = encode(sheet.batches)[1]  # Samples with no batch form one of their own.
-        return cls(sheet, data, recipe, axis, classes, labels, groups, joined, batches, record, list(raw))
+        values = covariate_matrix(with_times(sheet, record.times), sheet.samples, covariates)
+        design = classes, labels, groups, joined, batches
+        return cls(sheet, data, recipe, axis, *design, record, list(raw), pixels, list(covariates), values)
 
     @property
     def subjects(self) -> list[int]:
@@ -76,10 +91,13 @@ def load_study(
     skip_bad: bool,
     progress: Progress = no_progress,
     keep_raw: bool = False,
-    watch: Callable[[Iterable[Processed]], Iterable[Processed]] = iter,
+    watch: Callable[[Iterable[Processed], bool], Iterable[Processed]] = lambda items, of_peaks: items,
+    covariates: Sequence[str] = (),
 ) -> Study:
-    """`watch` sees every spectrum pass, the bad ones too."""
-    keep_raw = keep_raw and recipes.needs_learning(inputs, settings)
+    """`watch` sees every spectrum pass, the bad ones too, and is told whether they are peaks."""
+    inputs.labelled_pixels_only = True
+    # An image's raw pixels would not fit in memory beside the processed ones.
+    keep_raw = keep_raw and recipes.needs_learning(inputs, settings) and inputs.image_bytes < _LARGE_IMAGES
     recipe, items = recipes.process(inputs, settings, progress, remember=keep_raw, keep_raw=keep_raw)
     column, record = averaging.averaging_column(inputs, settings), Record.of(inputs)
     raw: dict[str, list[Sample]] = {}
@@ -92,7 +110,9 @@ def load_study(
                 )
             yield item
 
-    items = averaging.comparable(screened(watch(items), skip_bad, record), column, record.warnings)
+    items = averaging.comparable(
+        screened(watch(items, bool(recipe and recipe.for_peaks)), skip_bad, record), column, record.warnings
+    )
     sheet, data = to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
     if not any(sheet.columns.get("label", [])):
@@ -115,11 +135,7 @@ def load_study(
         inputs.recognised = "The input is a peak table, so each column is taken as a peak of its own."
     record.notes += inputs.notes
     rows = [raw[name] for name in sheet.samples] if keep_raw else []
-    return Study.of(sheet, data, recipe, axis_of(recipe), record, rows)
-
-
-def axis_of(recipe: Recipe) -> Axis:
-    return Axis(recipe.mz, recipe.transform, recipe.for_peaks, recipe.background)
+    return Study.of(sheet, data, recipe, recipe.axis, record, rows, covariates)
 
 
 def label_faults(sheet: Sheet) -> list[str]:
@@ -152,10 +168,13 @@ def count_subjects(classes: list[str], labels: Array, groups: Array) -> list[int
         raise InputError(
             f"there are more than the limit of {limits.CLASSES} classes. Check the label column."
         )
-    subjects = [np.unique(groups[labels == k]).size for k in range(len(classes))]
+    return np.bincount(np.unique(groups * len(classes) + labels) % len(classes)).tolist()
+
+
+def check_testable(subjects: list[int]) -> None:
     if max(subjects) < 2:
         raise InputError(
             "no class has two independent samples, so nothing can be checked. "
-            "'label' must hold the class, and 'group' the patient or isolate that replicates share."
+            "'label' must hold the class, and 'group' the patient or isolate that replicates share. "
+            "`gpda fit` takes such a library as it is."
         )
-    return subjects

@@ -10,11 +10,15 @@ from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.io.tables.table import open_sheet
+from gpda_cli.model.identify.verdict import IDENTIFIED
 
 
 @dataclass
 class Validation:
-    """One entry for each spectrum whose label is a class of the model. `unknown` are the other labels."""
+    """One entry for each spectrum whose label is a class of the model.
+
+    `unknown` are the other labels, and `strangers` the verdicts on their spectra.
+    """
 
     classes: list[str]
     samples: list[str] = field(default_factory=list)
@@ -24,16 +28,22 @@ class Validation:
     probabilities: list[Array] = field(default_factory=list)
     unknown: set[str] = field(default_factory=set)
     seen: int = 0
+    verdicts: list[str] = field(default_factory=list)
+    strangers: list[str] = field(default_factory=list)
 
-    def add(self, name: str, columns: dict[str, str], probabilities: Array, trained_on: bool) -> None:
+    def add(
+        self, name: str, columns: dict[str, str], probabilities: Array, trained_on: bool, verdict: str
+    ) -> None:
         if (label := columns.get("label", "")) not in self.classes:
             self.unknown |= {label} - {""}
+            self.strangers += [verdict] * bool(label)
             return
         self.samples.append(name)
         self.labels.append(self.classes.index(label))
         self.groups.append(columns.get("group") or name)
         self.batches.append(columns.get("batch", ""))
         self.probabilities.append(probabilities)
+        self.verdicts.append(verdict)
         self.seen += trained_on
 
     @cached_property
@@ -43,8 +53,9 @@ class Validation:
     @property
     def warnings(self) -> list[str]:
         unknown = (
-            f"The model has no class {some(sorted(self.unknown))}. Those spectra got wrong calls, "
-            "and are not scored."
+            f"The model has no class {some(sorted(self.unknown))}, so those spectra are not scored. "
+            f"{self.strangers.count(IDENTIFIED)} of the {len(self.strangers)} were wrongly identified "
+            "as a class."
         )
         return [unknown] * bool(self.unknown)
 
@@ -68,9 +79,6 @@ class Validation:
                     row,
                     numbers.read(cells[numeric], line, 3),
                     row.get("trained_on", "").lower() == "true",
+                    row.get("verdict", ""),
                 )
-        if not found.samples:
-            raise InputError(
-                f"{path}: has no labels to score. Run `gpda predict` on a sheet with a 'label' column."
-            )
         return found

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpda_cli.jobs.select.markers import marked_classes
 from gpda_cli.model.selection.regions import Region, find_regions, select_locations
 from gpda_cli.trained import Model
 
 REGION_COLUMNS = [
     *("region", "mz_start", "mz_end", "mz_apex", "points", "inclusion", "effect", "higher_in"),
-    *("differs", "more_variable_in"),
+    *("differs", "more_variable_in", "marks"),
 ]
 
 
@@ -39,6 +40,7 @@ def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:
             model.classes[region.higher_in],
             region.differs,
             "" if region.more_variable_in is None else model.classes[region.more_variable_in],
+            "|".join(model.classes[k] for k in marked_classes(model.fitted.locations.means[:, region.apex])),
         ]
 
 

@@ -19,17 +19,23 @@ from gpda_cli.model.training import Training
 LARGE_STUDY = 4000
 _SAMPLE = 3000
 _LEAST_A_CLASS = 5
+_MANY_REPLICATES = 30
 _MOST_BINS = 6000
 _RIDGES = (0.01, 0.1, 1.0, 5.0)
 
 
 def sample_rows(labels: Array, groups: Array, rng: np.random.Generator) -> Array:
-    """Whole groups, drawn at random, with a few of every class."""
-    rank = rng.permutation(groups.max() + 1)[groups]
-    kept = rank <= np.sort(rank)[_SAMPLE]
+    """Whole groups, drawn at random, with a few of every class. Very large groups give some of their rows."""
+    subjects = np.unique(groups * (labels.max() + 1) + labels, return_inverse=True)[1]
+    sizes = np.bincount(subjects)
+    rows = np.arange(len(labels))
+    if sizes.max() > (most := max(_SAMPLE // len(sizes), _MANY_REPLICATES)):
+        rows = np.flatnonzero(rng.random(len(labels)) * sizes[subjects] < most)
+    labels, rank = labels[rows], rng.permutation(groups.max() + 1)[groups[rows]]
+    kept = rank <= np.sort(rank)[min(_SAMPLE, len(rows) - 1)]
     for k in np.unique(labels):
         kept |= np.isin(rank, np.unique(rank[labels == k])[:_LEAST_A_CLASS])
-    return np.flatnonzero(kept)
+    return rows[kept]
 
 
 @dataclass(frozen=True, eq=False)

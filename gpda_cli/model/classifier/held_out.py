@@ -37,6 +37,13 @@ class HeldOut:
         own, tested = log_softmax(scores + log_priors)[np.arange(len(labels)), labels], weights > 0
         return cls(labels[tested], weights[tested], own[tested], means, variance)
 
+    def right_when_sure(self, sure: float) -> tuple[float, float]:
+        """Of the subjects that some class got at least this probability: how many, and the share rightly."""
+        right, wrong = (
+            self.weights @ rows for rows in (self.own >= np.log(sure), self.own <= np.log(1 - sure))
+        )
+        return float(right + wrong), float(right / max(right + wrong, 1e-9))
+
     @functools.lru_cache(maxsize=1)  # noqa: B019
     def floors(self, coverage: float) -> Array:
         """For each class, the log probability that this share of its spectra reach (split conformal).

@@ -55,19 +55,16 @@ class OutlierRule:
     def _terms(self) -> tuple[Array, Array, Array]:
         return _search_terms(self.means, self.variance)
 
-    def flags(self, rows: Array, strict: bool = False) -> Array:
-        """`strict` halves the limits, for spectra that are known to come from other conditions."""
+    def flags(self, rows: Array, strict: Array | bool = False) -> Array:
+        """`strict` (rows, 1) halves the limits, for spectra that are known to come from other conditions."""
         nearest = self.means[_nearest_class(rows, *self._terms)]
         return np.any(_log_distances(rows, nearest, self.variance) > self.limits - strict * np.log(2), axis=1)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
-    """The limits come from spectra held out by group, so that about `rate` of new ones pass them.
-
-    A rate of 0 needs no limits, and so no work on held-out spectra.
-    """
+    """The limits come from spectra held out by group, so that about `rate` of new ones pass them."""
     standard, scale, tested = training.standard, training.scale, evenly(len(training.labels), _MOST_ROWS)
-    splits = training.splits if rate else training.splits[-1:]
+    splits = training.splits
     squares = weighted_sums(np.array(splits, float), standard, 2)
     found = []
     for kept, square in zip(splits, squares, strict=True):
@@ -85,10 +82,10 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
         return OutlierRule(means, variance, np.full(3, np.inf))
 
     subjects = max(3, min(len(tested), training.subjects.max() + 1))
-    return OutlierRule(means, variance, _upper_limits(np.vstack(found), subjects, rate / 3))
+    return OutlierRule(means, variance, upper_limits(np.vstack(found), subjects, rate / 3))
 
 
-def _upper_limits(values: Array, subjects: int, rate: float) -> Array:
+def upper_limits(values: Array, subjects: int, rate: float) -> Array:
     """For each column, what a new value exceeds at about this rate."""
     middle = np.median(values, axis=0)
     # Only the upper side matters, and it is the longer one.

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.bands import band_pass, band_sizes, within_bands
+from gpda_cli.model.bands import band_pass, band_sizes, window_means, within_bands
 from gpda_cli.model.blocks import blocks
 from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.process.whitening import Whitening
@@ -95,7 +96,21 @@ class Rule:
         passed = next((band_pass(standard * own.scale, held) for own in every if own.bands), standard)
         for own in every:
             values = white if own.whitening else standard
-            yield own.finish(within_bands(passed, held, own.bands, standard.size) if own.bands else values)
+            yield own.finish(
+                within_bands(passed, held, own.bands, standard.shape[1]) if own.bands else values
+            )
+
+    @cached_property
+    def _weights(self) -> list[Array]:
+        return [term.weights.astype(float) for term in self.terms]
+
+    def scores(self, rows: Array) -> Array:
+        standard, found = (rows - self.centre) / self.scale, np.tile(self.bias, (len(rows), 1))
+        for weights, values in zip(self._weights, self._features(standard), strict=True):
+            found += values @ weights.T
+        if self.subtypes:
+            found += self.subtypes.scores(window_means(standard, *self.subtypes.windows), len(self.bias))
+        return found
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""

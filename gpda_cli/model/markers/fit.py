@@ -29,7 +29,7 @@ def find_markers(
     """`table` holds the rows of a peak table as they were given, in the order of `training`."""
     means = training.subject_means if table is None else training.by_subject(table)
     most = _MOST_SUBJECTS if table is None else max(_MOST_SUBJECTS, _MOST_CELLS // table.shape[1])
-    spectra, design = _independent(means, training, most, rng)
+    spectra, design, rows = _independent(means, training, most, rng)
     comparison = _comparison(training.design, design)
     if not design.contrasts.size or design.freedom < 2:
         return Markers.none(len(training.classes), comparison)
@@ -70,6 +70,7 @@ def find_markers(
         mass=linked.mass[order],
         subject_labels=labels,
         subject_heights=shown.T[order[:_SHOWN]].astype(np.float32),
+        subject_rows=rows,
         comparison=comparison,
         fold=_fold_changes(measured, design, labels, means)[order],
         rides_on=np.where(found.rides_on < 0, -1, np.argsort(order)[found.rides_on])[order],
@@ -81,28 +82,30 @@ def find_markers(
 
 def _independent(
     spectra: Array, training: Training, most: int, rng: np.random.Generator
-) -> tuple[Array, Design]:
-    """From the subjects' spectra: the mean of each independent unit, and their design."""
+) -> tuple[Array, Design, Array | None]:
+    """From the subjects' spectra: the mean of each independent unit, their design, and a row of each."""
+    rows = training.of_subjects(training.order)
     design, groups = training.design, training.of_subjects(training.groups)
     if len(spectra) > most:
         order = np.argsort(rng.permutation(groups.max() + 1)[groups], kind="stable")
         each = max(most // len(training.classes), 5)
         kept = np.concatenate([order[design.labels[order] == k][:each] for k in range(len(training.classes))])
-        spectra, design = spectra[kept], design.of_rows(kept, groups)
+        spectra, design, rows = spectra[kept], design.of_rows(kept, groups), rows[kept]
     if not design.is_nested:
-        return spectra, design
+        return spectra, design, rows
     # Classes can then be compared only between batches, so each batch counts as one subject.
     units = design.batches.argmax(axis=1) * len(training.classes) + design.labels
     _, first, units = np.unique(units, return_index=True, return_inverse=True)
     covariates = None if design.covariates is None else means_by(units, design.covariates)
-    return means_by(units, spectra), replace(Design.plain(design.labels[first]), covariates=covariates)
+    return means_by(units, spectra), replace(Design.plain(design.labels[first]), covariates=covariates), None
 
 
 def _comparison(given: Design, used: Design) -> Comparison:
     if given.is_nested:
         return "between batches" if used.freedom >= 2 else "confounded"
     if used.contrasts.shape[1] < used.labels.max():
-        return "some classes"
+        hidden_anyway = replace(used, covariates=None).contrasts.shape[1] == used.contrasts.shape[1]
+        return "some classes" if hidden_anyway else "covariates"
     return "within pairs" if used.is_paired else "within batches" if used.batches.shape[1] > 1 else "subjects"
 
 

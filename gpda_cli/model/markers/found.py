@@ -11,9 +11,16 @@ KINDS = ("mean", "spread", "subset")
 DEFAULT_RATE = 0.05
 
 #: How the classes were compared. With "some classes", batches hide part of the differences; with
-#: "between batches", each batch counted as one subject; and with "confounded", those were too few.
+#: "between batches", each batch counted as one subject; and with "confounded", those were too few. With
+#: "covariates", those hide differences.
 Comparison: TypeAlias = Literal[
-    "subjects", "within batches", "within pairs", "some classes", "between batches", "confounded"
+    "subjects",
+    "within batches",
+    "within pairs",
+    "some classes",
+    "between batches",
+    "confounded",
+    "covariates",
 ]
 
 
@@ -23,9 +30,10 @@ class Markers:
 
     `heights` (P, K) are class means. `kind` is a place in `KINDS`; `varied` is the class with the wider
     spread or the subset, and `share` that subset's size. `subject_heights` (at most 12, N) are the first
-    peaks' heights in each subject, for the report. `fold` (P, 3) is the fold change and its 95% interval.
-    `rides_on` is the entry whose difference could explain this one's, or -1. `presence` (P, K) is the share
-    of each class that has the peak, in a peak table. `selection_rate` is known only from a cross-validation.
+    peaks' heights in each subject, and `subject_rows` a training row of each, for the report. `fold` (P, 3)
+    is the fold change and its 95% interval. `rides_on` is the entry whose difference could explain this
+    one's, or -1. `presence` (P, K) is the share of each class that has the peak, in a peak table.
+    `selection_rate` is known only from a cross-validation.
     """
 
     centre: Array
@@ -46,6 +54,7 @@ class Markers:
     comparison: Comparison
     fold: Array
     rides_on: Array
+    subject_rows: Array | None = None
     presence: Array | None = None
     selection_rate: Array | None = None
 
@@ -53,7 +62,11 @@ class Markers:
     def none(cls, classes: int, comparison: Comparison) -> "Markers":
         empty: dict[str, Any] = dict.fromkeys(cls.__annotations__, np.empty(0))
         empty.update(
-            heights=np.empty((0, classes)), comparison=comparison, presence=None, selection_rate=None
+            heights=np.empty((0, classes)),
+            comparison=comparison,
+            subject_rows=None,
+            presence=None,
+            selection_rate=None,
         )
         return cls(**empty)
 

@@ -46,6 +46,9 @@ class PaperRule:
             start=start,
         )
 
+    def scores(self, rows: Array) -> Array:
+        return np.array([parts.sum(axis=1) + constant for parts, constant in map(self.contributions, rows)])
+
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """Each class's score by location, and the constants that complete the scores."""
         row = (spectrum - self.centre) / self.scale

@@ -62,7 +62,11 @@ def _describe(locations: Locations, start: int, stop: int) -> Region:
     differs = (
         "mean" if in_variance < enough or not in_variance else "both" if in_mean >= enough else "variance"
     )
-    spreads = (locations.spreads[:, span] / locations.pooled_spread[span]).mean(axis=1)
+    more_variable_in = None
+    if differs != "mean" and locations.spreads is not None:
+        more_variable_in = int(
+            (locations.spreads[:, span] / locations.pooled_spread[span]).mean(axis=1).argmax()
+        )
     return Region(
         start,
         stop,
@@ -71,5 +75,5 @@ def _describe(locations: Locations, start: int, stop: int) -> Region:
         effect=float(effect[apex]),
         higher_in=int(locations.means[:, start + apex].argmax()),
         differs=differs,
-        more_variable_in=None if differs == "mean" else int(spreads.argmax()),
+        more_variable_in=more_variable_in,
     )

@@ -8,25 +8,30 @@
   // Plotly reads some HTML tags in names.
   const asText = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
   const dashes = { solid: "solid", dashed: "dash", dotted: "dot", dashdot: "dashdot" };
-  const x = new Float64Array(bytes(data.mz));
+  // A peak is drawn as a stick: up from zero, and then a gap.
+  const drawn = (values, ends) => (data.sticks ? Array.from(values).flatMap(ends) : values);
+  const x = drawn(new Float64Array(bytes(data.mz)), (v) => [v, v, v]);
+  const heights = (curve) => drawn(unpack(curve), (v) => [0, v, null]);
   spreadBox.checked = data.showSpread;
 
   const bands = [];
   const means = data.classes.map((entry, k) => {
-    const y = unpack(entry.mean);
-    const spread = unpack(entry.spread);
-    const band = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false, legendgroup: `${k}`, visible: data.showSpread };
-    bands.push({ ...band, y: y.map((v, j) => v - spread[j]) });
-    bands.push({ ...band, y: y.map((v, j) => v + spread[j]), fill: "tonexty", fillcolor: entry.color + "26" });
+    const y = heights(entry.mean);
+    if (data.hasSpread) {
+      const spread = unpack(entry.spread);
+      const band = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false, legendgroup: `${k}`, visible: data.showSpread };
+      bands.push({ ...band, y: y.map((v, j) => v - spread[j]) });
+      bands.push({ ...band, y: y.map((v, j) => v + spread[j]), fill: "tonexty", fillcolor: entry.color + "26" });
+    }
     const line = { color: entry.color, dash: dashes[entry.linestyle], width: 1.2 };
     return { x, y, line, mode: "lines", name: asText(entry.name), legendgroup: `${k}`, hovertemplate: "m/z %{x:.2f}: %{y:.4g}" };
   });
   const inclusion = {
-    x, y: unpack(data.inclusion), yaxis: "y2", mode: "lines", line: { color: "#666", width: 1 },
+    x, y: heights(data.inclusion), yaxis: "y2", mode: "lines", line: { color: "#666", width: 1 },
     showlegend: false, hovertemplate: "m/z %{x:.2f}: %{y:.3f}<extra>inclusion</extra>",
   };
   const difference = {
-    x, y: unpack(data.difference.curve), yaxis: "y3", mode: "lines", line: { color: "#000", width: 1 },
+    x, y: heights(data.difference.curve), yaxis: "y3", mode: "lines", line: { color: "#000", width: 1 },
     showlegend: false, name: asText(data.difference.name), hovertemplate: "m/z %{x:.2f}: %{y:.4g}",
   };
   const shapes = data.shaded.map(([x0, x1]) => ({
@@ -37,7 +42,7 @@
     font: { family: "system-ui, sans-serif" },
     legend: { orientation: "h", y: 1.01, yanchor: "bottom", traceorder: "normal" },
     xaxis: { title: { text: "m/z" }, anchor: "y2", exponentformat: "none", showgrid: false, ticks: "outside" },
-    yaxis: { title: { text: "Processed intensity" }, domain: [0.42, 1], fixedrange: true, zeroline: false, exponentformat: "power" },
+    yaxis: { title: { text: data.scale }, domain: [0.42, 1], fixedrange: true, zeroline: false, exponentformat: "power" },
     yaxis3: { title: { text: "Difference" }, domain: [0.17, 0.38], fixedrange: true, exponentformat: "power" },
     yaxis2: { title: { text: "Inclusion" }, domain: [0, 0.12], range: [-0.05, 1.05], fixedrange: true, zeroline: false },
   };
