@@ -103,10 +103,12 @@ def moderated_t(heights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return 2 * stats.t.sf(np.abs(t), freedom + prior)
 
 
-def fitted(data: Any, labels: Any, groups: Any = None, batches: Any = None, mz: Any = None) -> GPDAClassifier:
+def fitted(
+    data: Any, labels: Any, groups: Any = None, batches: Any = None, mz: Any = None, **more: Any
+) -> GPDAClassifier:
     with warnings.catch_warnings(action="ignore"):
         return GPDAClassifier().fit(
-            data if mz is None else pd.DataFrame(data, columns=mz), labels, groups, batches
+            data if mz is None else pd.DataFrame(data, columns=mz), labels, groups, batches, **more
         )
 
 

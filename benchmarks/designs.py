@@ -120,3 +120,41 @@ def shifted_days(rng: np.random.Generator, effect: float, shift: float, share: f
     changes[:, :10] += effect * np.outer(labels, rng.choice([-1, 1], 10))
     changes += shift * rng.normal(size=(4, 60))[batches]
     return Drawn(peaks, peaks.spectra(changes, rng), labels, set(range(10)), batches=batches)
+
+
+def leaning_covariate(rng: np.random.Generator, kind: str) -> tuple[Drawn, np.ndarray]:
+    """The class moves peaks 30 to 39. Sex at 75:25, or a run order at r = 0.5, moves peaks 0 to 9."""
+    peaks, labels, changes = _start(rng, 100)
+    if kind == "Sex":
+        covariate = np.where(np.arange(100) < 75, labels, 1 - labels)
+    else:
+        covariate = np.argsort(np.argsort(1.15 * labels + rng.normal(size=100))) / 58
+    changes[:, :10] += 0.5 * np.outer(covariate, rng.choice([-1, 1], 10))
+    changes[:, 30:40] += 0.25 * np.outer(labels, rng.choice([-1, 1], 10))
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, set(range(30, 40))), covariate
+
+
+def raw_doubling(rng: np.random.Generator) -> tuple[list, np.ndarray, float]:
+    """Raw spectra on a high baseline, in which one class has one peak twice as high, and that peak's mass."""
+    peaks, labels, changes = _start(rng, 80)
+    mz = np.linspace(1990, 20010, 9011)
+    changes[:, 30] += np.log(2) * labels
+    shapes = np.exp(-0.5 * ((mz - peaks.masses[:, None]) / _WIDTH) ** 2)
+    counts = rng.poisson(np.exp(1 + peaks.levels + changes) @ shapes + 100 + 1500 * np.exp(-mz / 4000))
+    return [(mz, row) for row in counts], labels, peaks.masses[30]
+
+
+def like_real(
+    data: np.ndarray, subjects: np.ndarray, replicates: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """New spectra, and their subjects, that vary between and within subjects as these real ones do."""
+    means = np.array([data[subjects == own].mean(axis=0) for own in np.unique(subjects)])
+    between, within, new = (
+        means - means.mean(axis=0),
+        data - means[subjects],
+        np.repeat(np.arange(len(replicates)), replicates),
+    )
+    own = rng.normal(size=(len(replicates), len(between))) @ between / np.sqrt(len(between))
+    return means.mean(axis=0) + own[new] + rng.normal(size=(len(new), len(within))) @ within / np.sqrt(
+        len(within)
+    ), new

@@ -83,10 +83,30 @@ def write_lists(count: int, rng: np.random.Generator, folder: Path) -> None:
         )
 
 
+def write_image(count: int, rng: np.random.Generator, path: Path) -> None:
+    """Twenty cores of two tissues, with 2,000 peaks a pixel, and the table of their labels."""
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))
+    from helpers import write_imzml, write_rows
+
+    fixed, side = np.random.default_rng(6), int(count**0.5)
+    mz, usual = np.sort(fixed.uniform(600, 3000, 2000)), fixed.normal(0, 1, 2000)
+    tissues, cores = fixed.normal(0, 0.05, (2, 2000)), fixed.normal(0, 0.1, (20, 2000))
+    places = [(i % side + 1, i // side + 1, i % side // 25 % 2, 20 * i // count) for i in range(count)]
+    pixels = (
+        (x, y, mz, np.exp(usual + tissues[k] + cores[core] + rng.normal(0, 0.4, 2000)))
+        for x, y, k, core in places
+    )
+    write_imzml(path, pixels, continuous=True)
+    write_rows(
+        path.with_suffix(".csv"),
+        [("path", "x", "y", "label", "group"), *((path.name, *own) for own in places)],
+    )
+
+
 if __name__ == "__main__":
     kind, size, target, seed = sys.argv[1:]
     draws = np.random.default_rng([3, int(seed)])
-    if writer := {"mzml": write_mzml, "lists": write_lists}.get(kind):
+    if writer := {"mzml": write_mzml, "lists": write_lists, "image": write_image}.get(kind):
         writer(int(size), draws, Path(target))
     else:
         design = {each.__name__: each for each in (library, library_queries, archive, species_archive)}[kind]

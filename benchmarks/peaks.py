@@ -143,8 +143,17 @@ def as_lists(options: argparse.Namespace) -> None:
             np.savetxt(scratch / name, np.column_stack([peaks.mz, peaks.intensity]), "%.3f")
         sheet.to_csv(scratch / "lists.csv", index=False)
         folds = [f"--fold-column={name}" for name in REPEATS]
-        gpda("cv", scratch / "lists.csv", *folds, "--set=cv.new_batch=false", "-o", scratch / "cv")
-        return [task, f"{100 * pd.read_csv(scratch / 'cv/metrics.csv')['accuracy'][0]:.1f}"]
+        gpda(
+            "cv",
+            scratch / "lists.csv",
+            "--skip-bad",
+            *folds,
+            "--set=cv.new_batch=false",
+            "-o",
+            scratch / "cv",
+        )
+        calls = pd.read_csv(scratch / "cv/predictions.csv")  # A spectrum with no peak counts as missed.
+        return [task, f"{100 * (calls['label'] == calls['predicted']).sum() / len(sheet) / len(folds):.1f}"]
 
     with tempfile.TemporaryDirectory() as scratch:
         print_table(["Task", "As lists, %"], (row(task, Path(scratch)) for task in ("Sepsis", "Isolates")))

@@ -19,10 +19,10 @@ class Study:
     widths: np.ndarray
 
     @classmethod
-    def of(cls, data: np.ndarray, groups: np.ndarray) -> "Study":
+    def of(cls, data: np.ndarray, groups: np.ndarray, count: int = PROMINENT) -> "Study":
         mean = data.mean(axis=0)
         peaks, found = find_peaks(mean, prominence=0)
-        peaks = peaks[np.argsort(-found["prominences"])[:PROMINENT]]
+        peaks = peaks[np.argsort(-found["prominences"])[:count]]
         return cls(
             data, np.unique(groups, return_inverse=True)[1], peaks, peak_widths(mean, peaks)[0] / 2.355
         )

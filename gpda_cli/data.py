@@ -63,6 +63,7 @@ class Sample:
     spectrum: Spectrum | None = None
     origin: str = ""
     fault: str = ""
+    empty: bool = False
 
 
 @dataclass(frozen=True, eq=False)

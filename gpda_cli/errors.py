@@ -21,6 +21,10 @@ class InputError(GPDAError, ValueError):
     exit_code = 3
 
 
+class EmptyFile(InputError):
+    """A file with no numbers in it, which is how some programs save a peak list with no peaks."""
+
+
 class Alert(GPDAError):
     """The work is done, and `--alert` has found something that a lab should look into."""
 

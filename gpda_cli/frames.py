@@ -1,6 +1,7 @@
 """Between the Python interface's lists and data frames, and gpda's own values."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ def as_samples(spectra: Iterable[Any], labels: Any = None) -> list[Sample]:
                 )
             order = np.argsort(pair[0], kind="stable")
             given = Spectrum(pair[0][order], pair[1][order], centroided=not order.size)
+        if given.is_pixel:  # A data frame keeps every row, so an empty pixel stays, as zeros.
+            given = replace(given, is_pixel=False)
         columns = {} if labels is None or i >= len(labels) else {"label": str(labels[i])}
         samples.append(Sample(given.name or str(i), columns, given, f"item {i}"))
     return samples

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Sample, Spectrum
-from gpda_cli.errors import InputError
+from gpda_cli.errors import EmptyFile, InputError
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.inputs.formats import IMZML, MZML, Found
 from gpda_cli.io.inputs.sources import File
@@ -55,7 +55,7 @@ def read_files(
 def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
     try:
         if isinstance(found := file.found, InputError):
-            raise InputError(str(found))
+            raise type(found)(str(found))
         if found.format.holds != "spectra":
             raise InputError(
                 f"{file.path}: is a table of samples, not one spectrum. Give it as an input itself."
@@ -71,10 +71,17 @@ def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
                 columns["group"] = columns.get("group") or file.name
             name = _name(part.name, file)
             yield Sample(
-                name, columns, part.spectrum and _ascending(part.spectrum, file), file.path, part.fault
+                name,
+                columns,
+                part.spectrum and _ascending(part.spectrum, file),
+                file.path,
+                part.fault,
+                part.empty,
             )
     except InputError as error:
-        yield Sample(file.name, file.columns, origin=file.path, fault=str(error))
+        yield Sample(
+            file.name, file.columns, origin=file.path, fault=str(error), empty=isinstance(error, EmptyFile)
+        )
 
 
 def _ascending(spectrum: Spectrum, file: File) -> Spectrum:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpda_cli import kernels, limits
 from gpda_cli.data import Array, Sample, Spectrum
-from gpda_cli.errors import InputError
+from gpda_cli.errors import EmptyFile, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.numbers import NumberReader
@@ -27,7 +27,11 @@ def read_spectra(tables: Sequence[Table]) -> Iterator[Sample]:
             yield Sample(name, spectrum=_read_one(table))
         except InputError as error:
             fault = str(error).replace(table.place, str(table.path))
-            yield Sample(name, fault=fault.replace(str(table.path), table.place, bool(name)))
+            yield Sample(
+                name,
+                fault=fault.replace(str(table.path), table.place, bool(name)),
+                empty=isinstance(error, EmptyFile),
+            )
         table.tell([])
 
 
@@ -40,7 +44,7 @@ def _read_one(table: Table) -> Spectrum:
     mz, intensity = _read_carefully(table, width, places, numbers) if values is None else values.T[places]
     is_list = any(map(columns.marks_peak_list, header))
     if not (mz.size or is_list):
-        raise InputError(f"{table.place}: holds nothing below its header. Export it again.")
+        raise EmptyFile(f"{table.place}: holds nothing below its header. Export it again.")
     check_single(mz, table.place, "Head the column that tells them apart 'sample', or save each in a file.")
     if not table.header and (width > 2 or table.row_numbers):
         return _without_headings(table, width, Spectrum(mz, intensity, centroided=width > 2))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
-from gpda_cli.errors import InputError, some
+from gpda_cli.errors import EmptyFile, InputError, some
 from gpda_cli.io.files import encodings, opening
 from gpda_cli.io.tables.cells import is_number, restore
 from gpda_cli.io.tables.layout import Kind, Layout, Row, as_sheet, is_numeric, recognise, roles
@@ -120,7 +120,7 @@ def open_tables(path: Path, chosen: Collection[str] = (), is_sheet: bool = False
     delimiter = _delimiter(lines, path, chosen)
     head = list(_split(lines, delimiter, path, strict=False))
     if not head:
-        raise InputError(f"{path}: is empty. Export it again.")
+        raise EmptyFile(f"{path}: is empty. Export it again.")
     return [Table.of(path, delimiter, layout(head), head)]
 
 

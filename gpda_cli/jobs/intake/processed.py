@@ -29,7 +29,7 @@ class Processed:
     @property
     def is_empty(self) -> bool:
         """Whether its fault is only that nothing was measured."""
-        return bool(self.outcome and self.outcome.no_signal)
+        return self.sample.empty or bool(self.outcome and self.outcome.no_signal)
 
     @property
     def spectrum(self) -> Spectrum:

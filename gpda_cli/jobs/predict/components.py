@@ -13,12 +13,14 @@ from gpda_cli.preprocess.windows import opening, running_max
 from gpda_cli.trained import Model
 
 
-def components_of(model: Model, row: Array, looks_pure: bool) -> Mixture | None:
+def components_of(model: Model, row: Array) -> Mixture | None:
     heights_of, templates = _library(model)
     heights = heights_of(row)
     floor = heights[heights > 0].min(initial=heights.max()) if model.recipe.for_peaks else 0.0
-    mixture, likeness = unmix(templates, heights, floor, looks_pure), model.fitted.likeness
-    return mixture if mixture and (likeness is None or likeness.bears_out(row, mixture.classes)) else None
+    if (likeness := model.fitted.likeness) is None or likeness.variance is None:
+        return unmix(templates, heights, floor, is_unchecked=True)
+    mixture = unmix(templates, heights, floor, is_unchecked=False)
+    return mixture if mixture and likeness.bears_out(row, mixture.classes) else None
 
 
 @lru_cache(maxsize=1)

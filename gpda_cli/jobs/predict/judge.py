@@ -33,11 +33,7 @@ def judge(
         is_blank = is_odd and (not row.any() if model.recipe.for_peaks else _lacks_peaks(model, row))
         is_known = short_fingerprint(row) in _fingerprints(model)
         if is_blank or is_known or mixtures or explain:
-            mixture = (
-                components_of(model, row, own.is_typical and not is_odd)
-                if mixtures and not is_blank
-                else None
-            )
+            mixture = components_of(model, row) if mixtures and not is_blank else None
             parts = model.fitted.parts(row) if explain else None
             own = replace(own, no_signal=is_blank, trained_on=is_known, mixture=mixture, parts=parts)
         found.append(own)

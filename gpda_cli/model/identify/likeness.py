@@ -34,12 +34,12 @@ _ALWAYS_CLOSE = 0.15
 #: A spectrum with less than this share of the usual cosine is unknown, unless training spectra often were.
 _LEAST_OF_USUAL = 0.65
 #: A mixture must lower the largest differences from a single class by this much, in logarithms.
-_CLEARLY_BETTER = 0.5
+_CLEARLY_BETTER = 0.4
 #: With no subject to hold out: the assumed typical distance, the one that is too far for an identification,
 #: and the one that is too far for the class at all.
-_ASSUMED = (0.2, 0.42, 0.6)
+_ASSUMED_OF_PROFILES, _ASSUMED_OF_PEAKS = (0.12, 0.25, 0.45), (0.3, 0.45, 0.7)
 #: How much passing off an absent class as another counts against withholding a right identification.
-_COST_OF_STRANGER = 0.55
+_COST_OF_STRANGER = 0.7
 #: Log odds for each unit of cosine, where nothing else can classify.
 _SLOPE = 40.0
 
@@ -109,8 +109,7 @@ class Likeness:
 
         An absent relative also looks a little like a mixture, but its own peaks remain.
         """
-        if self.variance is None:
-            return True
+        assert self.variance is not None
         values, templates = self.pattern.of(row[None]), self.templates[classes].astype(np.float32)
         together = np.linalg.lstsq(templates.T, values[0])[0] @ templates
         found = _largest(values, np.vstack([together, templates]), self.variance, self.growth)
@@ -171,7 +170,7 @@ def fit_likeness(training: Training, axis: Axis, table: Array | None, rate: floa
     templates = means_by(of_subjects, subjects)
     stored = templates[order].astype(np.float16 if len(sizes) > 50 else np.float32)
     if training.is_library:
-        typical, identified, unknown = np.log(_ASSUMED)
+        typical, identified, unknown = np.log(_ASSUMED_OF_PROFILES if table is None else _ASSUMED_OF_PEAKS)
         limits = np.array([unknown, identified]) - typical
         return Likeness(pattern, stored, None, 0.0, np.full((2, len(sizes)), typical), limits)
 

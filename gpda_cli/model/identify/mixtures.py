@@ -15,7 +15,7 @@ MOST_COMPONENTS = 4
 _AMOUNTS = np.geomspace(0.03, 1.5, 13)
 #: A further class must explain this share of what the others leave.
 _LEAST_GAIN = 0.07
-#: It must also explain this share of the whole: the second, if the spectrum is typical of one class.
+#: It must also explain this share of the whole: the second, where nothing else can check it.
 _LEAST_PART = (0.004, 0.03)
 #: Together they must explain this share. Otherwise the spectrum is of something else.
 _LEAST_EXPLAINED = 0.4
@@ -30,7 +30,7 @@ class Mixture:
     shares: list[float]
 
 
-def unmix(templates: Array, heights: Array, floor: float, looks_pure: bool) -> Mixture | None:
+def unmix(templates: Array, heights: Array, floor: float, is_unchecked: bool) -> Mixture | None:
     """`templates` (K, P) and `heights` (P,) are intensities at the same peaks, and each template sums to 1.
 
     `floor` is the height of the smallest peak in a peak list, below which it would show none.
@@ -55,7 +55,7 @@ def unmix(templates: Array, heights: Array, floor: float, looks_pure: bool) -> M
             trial[k] = 0
             trial[k] = _AMOUNTS[explained(trial @ templates + _AMOUNTS[:, None] * templates[k]).argmax()]
         gain = left - (1 - float(explained(trial @ templates)))
-        if count and gain < max(_LEAST_GAIN * left, _LEAST_PART[looks_pure]):
+        if count and gain < max(_LEAST_GAIN * left, _LEAST_PART[is_unchecked]):
             break
         amounts, left = trial, left - gain
     order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]

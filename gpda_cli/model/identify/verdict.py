@@ -20,6 +20,7 @@ VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
 #: The probability that an identification needs, and that the candidates of an uncertain one have together.
 SURE = 0.9
 _MOST_CANDIDATES = 5
+_FAR_OFF = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,8 @@ def decide(found: Judgement, probabilities: Array) -> Verdict:
     if found.outlier or not fitting:
         return Verdict(UNKNOWN, [], ranked, match)
     # A tiny library cannot earn high probabilities, but there the other classes do not even match.
-    is_clear = probabilities[ranked[0]] >= SURE or len(fitting) == 1
+    is_alone = found.matches is not None and np.count_nonzero(found.matches > _FAR_OFF) == 1
+    is_clear = probabilities[ranked[0]] >= SURE or is_alone
     if fitting[0] == ranked[0] and found.is_typical and is_clear:
         return Verdict(IDENTIFIED, ranked[:1], ranked, match)
     enough = 1 + int(np.sum(np.cumsum(probabilities[fitting]) < SURE * probabilities[fitting].sum()))

@@ -25,6 +25,8 @@ from gpda_cli.parallel.cores import in_threads
 CANDIDATES = ((False, 0.03), (False, 0.3), (False, 3.0), (False, 30.0), (True, 0.03), (True, 0.3))
 #: An inner fold learns from at most so many rows. It then understates the whole model, which is safe.
 _MOST_INNER_ROWS = 1500
+#: In this form, a rare or small peak counts as much as a common, tall one.
+_EVENED = "fourth roots, standardised"
 
 
 def _forms(rows: Array) -> dict[str, Form]:
@@ -35,8 +37,8 @@ def _forms(rows: Array) -> dict[str, Form]:
         return {"heights": Form(None, np.median(rows, axis=0), rows.std(axis=0) + 1e-30)}
     typical = np.array([np.median(column[column > 0]) if column.any() else 1 for column in rows.T])
     return {
-        "square roots of the heights": Form(0.5, nothing, nothing),
         "fourth roots of the heights": Form(0.25, nothing, nothing),
+        _EVENED: Form(0.25, nothing, nothing),
         "logarithms of the heights": Form(None, np.zeros(1), typical / 2),
     }
 
@@ -54,7 +56,7 @@ class Regression:
     weights: Array
 
     @classmethod
-    def of(cls, values: Array, labels: Array, weights: Array, classes: int) -> "Regression":
+    def of(cls, values: Array, labels: Array, weights: Array, classes: int, is_evened: bool) -> "Regression":
         weights = weights / weights.mean()
         member = (labels == np.arange(classes)[:, None]) * (weights / len(weights)).astype(values.dtype)
         shares = member.sum(axis=1)
@@ -64,7 +66,11 @@ class Regression:
         between = 1 / np.maximum(shares, 1e-9) @ (member @ values) ** 2
         explained = between / (variance + 1e-6 * variance.mean() + 1e-30)
         ratio = explained / (1.05 - explained)
-        squared = 1 + ratio / (ratio.mean() + 1e-12)
+        squared = (
+            1 / (variance + 0.05 * variance.mean() + 1e-30)
+            if is_evened
+            else 1 + ratio / (ratio.mean() + 1e-12)
+        )
         emphasis = np.sqrt(squared / (squared @ variance + 1e-12)).astype(values.dtype)
         values *= emphasis
         return cls(
@@ -82,7 +88,7 @@ class Regression:
         )
 
 
-def _held_out(training: Training, values: Array) -> tuple[Array, Array]:
+def _held_out(training: Training, values: Array, is_evened: bool) -> tuple[Array, Array]:
     """Each candidate's scores of the basis rows, and how much of the indicators it recovers.
 
     A regression leans to the larger classes. The class shares times that recovery undo this, which turns
@@ -99,7 +105,7 @@ def _held_out(training: Training, values: Array) -> tuple[Array, Array]:
                 evenly(len(rows), max(_MOST_INNER_ROWS, 3 * classes))
             ]
         ]
-        fit = Regression.of(values[rows], training.labels[rows], training.weights[rows], classes)
+        fit = Regression.of(values[rows], training.labels[rows], training.weights[rows], classes, is_evened)
         new = (values[basis[held]] - fit.centre) * fit.emphasis
         kernels = new @ fit.features.T, closeness(new, fit.features)
         for own, (is_curved, ridge) in zip(scores, CANDIDATES, strict=True):
@@ -113,13 +119,17 @@ def _held_out(training: Training, values: Array) -> tuple[Array, Array]:
 def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, Weighing]:
     """`rows` are the heights, in the order of `training`."""
     forms, classes = _forms(rows), len(training.classes)
-    found = in_threads(*(partial(_held_out, training, form.of(rows)) for form in forms.values()))
+    found = in_threads(
+        *(partial(_held_out, training, form.of(rows), name == _EVENED) for name, form in forms.items())
+    )
     weighing = weigh(training, {name: scores for name, (scores, _) in zip(forms, found, strict=True)})
     terms, bias = [], np.zeros(classes)
-    for form, coefficients, (_, recovery) in zip(forms.values(), weighing.coefficients, found, strict=True):
+    for (name, form), coefficients, (_, recovery) in zip(
+        forms.items(), weighing.coefficients, found, strict=True
+    ):
         if not coefficients.any():
             continue
-        fit = Regression.of(form.of(rows), training.labels, training.weights, classes)
+        fit = Regression.of(form.of(rows), training.labels, training.weights, classes, name == _EVENED)
         straight, curved = duals = np.zeros((2, len(rows), classes))
         for coefficient, (is_curved, ridge) in zip(coefficients, CANDIDATES, strict=True):
             if coefficient > 1e-3 * coefficients.max():

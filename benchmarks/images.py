@@ -1,0 +1,72 @@
+"""Print the tables of docs/benchmarks.md that are about images."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import GPDA, arguments, fitted, gpda, in_parallel, print_table
+from timing import measure
+
+from gpda_cli import Preprocessor, read_spectra
+from gpda_cli.model.folds import assign_folds
+
+_READ = """
+import pyopenms, sys
+image = pyopenms.OnDiscImzMLExperiment()
+image.open(sys.argv[1])
+for pixel in range(image.getNrSpectra()):
+    image.getSpectrum(pixel).get_peaks()
+"""
+
+
+def bladder(options: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        found = []
+        for seed in range(3):
+            words = ("--compare", "logistic", "--seed", seed, "-o", scratch)
+            gpda("cv", options.data / "bladder/pixels.csv", *words)
+            tables = [
+                pd.read_csv(Path(scratch, f"metrics{test}.csv"))["accuracy"] for test in ("", "_spatial")
+            ]
+            found.append([tables[0][0], tables[1][0], tables[0][1]])
+    print_table(
+        ["gpda, %", "With --spatial, %", "Logistic, %"],
+        [[f"{100 * own:.1f}" for own in np.mean(found, axis=0)]],
+    )
+
+
+def shuffled_once(folder: Path, seed: int) -> list[float]:
+    """Each core's two labels are swapped or not, by lot."""
+    (spectra, sheet), rng = read_spectra(folder / "bladder/pixels.csv"), np.random.default_rng([11, seed])
+    frame, cores = Preprocessor().fit_transform(spectra), np.unique(sheet["group"], return_inverse=True)[1]
+    labels = ((sheet["label"] == "Tumor").to_numpy() ^ (rng.permutation(cores.max() + 1) % 2 > 0)[cores]) * 1
+    held = assign_folds(labels, cores, 5, rng) == seed % 5
+    model = fitted(frame[~held], labels[~held], cores[~held])
+    return [model.score(frame[held], labels[held]), len(model.markers_) > 0]
+
+
+def shuffled(options: argparse.Namespace) -> None:
+    shares = np.mean(in_parallel(shuffled_once, [(options.data, seed) for seed in range(60)]), axis=0)
+    print_table(["Accuracy, %", "Runs with a marker, %"], [[f"{100 * share:.0f}" for share in shares]])
+
+
+def large(options: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        small, big, model = (Path(scratch, name) for name in ("small.imzML", "big.imzML", "model.pkl"))
+        for count, path in ((10_000, small), (100_000, big)):
+            measure(sys.executable, Path(__file__).with_name("large_inputs.py"), "image", count, path, 0)
+        _, fitting = measure(*GPDA, "fit", big.with_suffix(".csv"), "-o", model, "-q")
+        (few, _), (many, memory) = (measure(*GPDA, "predict", model, path, "-q") for path in (small, big))
+        reading, _ = measure(sys.executable, "-c", _READ, big)
+    header = ["fit, MB", "predict, MB", "predict / on 10,000 pixels", "predict / reading alone"]
+    print_table(header, [[f"{fitting:.0f}", f"{memory:.0f}", f"{many / few:.1f}", f"{many / reading:.1f}"]])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (bladder, shuffled, large)}
+    chosen = arguments(__doc__, parts).parse_args()
+    for name in chosen.only:
+        parts[name](chosen)
