@@ -137,7 +137,7 @@ def leaning_covariate(rng: np.random.Generator, kind: str) -> tuple[Drawn, np.nd
 def raw_doubling(rng: np.random.Generator) -> tuple[list, np.ndarray, float]:
     """Raw spectra on a high baseline, in which one class has one peak twice as high, and that peak's mass."""
     peaks, labels, changes = _start(rng, 80)
-    mz = np.linspace(1990, 20010, 9011)
+    mz = np.linspace(1990**0.5, 20010**0.5, 20000) ** 2
     changes[:, 30] += np.log(2) * labels
     shapes = np.exp(-0.5 * ((mz - peaks.masses[:, None]) / _WIDTH) ** 2)
     counts = rng.poisson(np.exp(1 + peaks.levels + changes) @ shapes + 100 + 1500 * np.exp(-mz / 4000))

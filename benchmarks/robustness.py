@@ -6,7 +6,7 @@ from pathlib import Path
 import designs
 import numpy as np
 import planting
-from common import TASKS, arguments, fitted, in_parallel, moderated_t, print_table, processed
+from common import arguments, fitted, in_parallel, moderated_t, print_table, processed
 from markers import SETS, marker_places, study
 from scipy import stats
 

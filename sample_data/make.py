@@ -1,16 +1,20 @@
-"""Simulate the MALDI-like spectra in this folder. Run it from the project's root."""
+"""Simulate the spectra, peak lists and image in this folder. Run it from the project's root."""
 
 import csv
+import sys
 from pathlib import Path
 
 import numpy as np
 import pyopenms
 
+sys.path.append("tests")
+from helpers import write_imzml
+
 FOLDER = Path(__file__).parent
 MZ = np.linspace(2000**0.5, 10000**0.5, 3000) ** 2  # Time of flight is even in the root of m/z.
 RESOLUTION = 700
 #: The peaks that differ, and how many times as high they are in cases.
-MARKERS = {3370.0: 1.9, 5210.0: 0.5, 7765.0: 2.1}
+MARKERS = {3370.0: 2.5, 5210.0: 0.4, 7765.0: 2.5}
 
 
 def organism(rng: np.random.Generator) -> dict[float, float]:
@@ -29,7 +33,7 @@ def spectrum(peaks: dict[float, float], rng: np.random.Generator) -> np.ndarray:
 
 def patient(shared: dict[float, float], label: str, rng: np.random.Generator) -> dict[float, float]:
     markers = {mass: 700 * (ratio if label == "case" else 1) for mass, ratio in MARKERS.items()}
-    return {mass: height * rng.lognormal(0, 0.3) for mass, height in (shared | markers).items()}
+    return {mass: height * rng.lognormal(0, 0.25) for mass, height in (shared | markers).items()}
 
 
 def write_rows(path: Path, rows: list) -> None:
@@ -53,13 +57,12 @@ def write_spectrum(path: Path, intensity: np.ndarray) -> None:
     file.store(str(path), experiment)
 
 
-def main() -> None:
-    rng = np.random.default_rng(0)
+def write_study(rng: np.random.Generator) -> None:
     shared, sheet = organism(rng), [("sample", "path", "label", "group", "batch")]
-    for number in range(1, 31):
+    for number in range(1, 41):
         label = "case" if number % 2 else "control"
         peaks = patient(shared, label, rng)
-        group, plate = f"P{number:02}", "plate1" if number <= 16 else "plate2"
+        group, plate = f"P{number:02}", "plate1" if number <= 20 else "plate2"
         for spot, ending in (("a", "mzML"), ("b", "csv")):
             path = f"spectra/{group}{spot}.{ending}"
             write_spectrum(FOLDER / path, spectrum(peaks, rng))
@@ -68,6 +71,7 @@ def main() -> None:
     for name in ("case_1.mzML", "case_2.csv", "control_1.mzML", "control_2.csv"):
         write_spectrum(FOLDER / "new" / name, spectrum(patient(shared, name.partition("_")[0], rng), rng))
     write_spectrum(FOLDER / "new" / "other_organism.mzML", spectrum(organism(rng), rng))
+    write_spectrum(FOLDER / "new" / "blank.mzML", spectrum({}, rng))
     regions = [
         (
             round(mass * (1 - 3 / RESOLUTION)),
@@ -80,5 +84,65 @@ def main() -> None:
     write_rows(FOLDER / "true_regions.csv", [("mz_start", "mz_end", "mz_apex", "higher_in"), *regions])
 
 
+def write_list(path: Path, species: list[dict[float, float]], rng: np.random.Generator) -> None:
+    """The peaks of these species together, less the smallest and with a few strays."""
+    peaks = [(mass, height * rng.lognormal(0, 0.4)) for own in species for mass, height in own.items()]
+    peaks += [(mass, rng.lognormal(5.5, 0.3)) for mass in rng.uniform(2100, 9700, 4)]
+    drift = rng.normal(0, 300e-6)
+    rows = [
+        (round(mass * (1 + drift + rng.normal(0, 120e-6)), 2), round(height))
+        for mass, height in peaks
+        if height > 200
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_rows(path, [("mass", "height"), *sorted(rows if species else [])])
+
+
+def write_library(rng: np.random.Generator) -> None:
+    names = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta"]
+    species = {name: organism(rng) for name in names}
+    for name in names[:6]:
+        for strain in range(1, 7):
+            folder = "more_species" if name == "zeta" else "library"
+            write_list(FOLDER / folder / name / f"{name}_{strain}.csv", [species[name]], rng)
+    plate = {
+        "A1": "alpha",
+        "A2": "beta",
+        "A3": "gamma",
+        "B1": "delta alpha",
+        "B2": "zeta",
+        "B3": "eta",
+        "C1": "",
+    }
+    for spot, held in plate.items():
+        write_list(FOLDER / "plate" / f"{spot}.csv", [species[name] for name in held.split()], rng)
+
+
+def write_image(rng: np.random.Generator) -> None:
+    """Six round cores of stroma, each with a patch of tumour. Five are annotated."""
+    mz, usual = np.sort(rng.uniform(700, 1800, 30)).round(3), rng.normal(4, 0.7, 30)
+    tumour = np.where(np.isin(np.arange(30), (4, 11, 19, 25)), rng.choice([-0.7, 0.7], 30), 0)
+    pixels, labels = [], [("x", "y", "label", "group")]
+    for core in range(6):
+        centre, patch, own = (
+            (5 + 10 * (core % 3), 5 + 10 * (core // 3)),
+            rng.uniform(-2, 2, 2),
+            rng.normal(0, 0.08, 30),
+        )
+        for across, down in np.ndindex(9, 9):
+            if np.hypot(across - 4, down - 4) <= 4.3:
+                x, y, is_tumour = (
+                    centre[0] + across - 4,
+                    centre[1] + down - 4,
+                    np.hypot(*(patch - (across - 4, down - 4))) < 3,
+                )
+                pixels.append((x, y, mz, np.exp(usual + own + is_tumour * tumour + rng.normal(0, 0.35, 30))))
+                labels += [(x, y, "tumour" if is_tumour else "stroma", f"core{core + 1}")] * (core < 5)
+    (FOLDER / "image").mkdir(exist_ok=True)
+    write_imzml(FOLDER / "image" / "tissue.imzML", pixels, continuous=True)
+    write_rows(FOLDER / "image" / "pixels.csv", labels)
+
+
 if __name__ == "__main__":
-    main()
+    for seed, write in enumerate((write_study, write_library, write_image)):
+        write(np.random.default_rng(seed))

@@ -165,3 +165,21 @@ def test_cores_change_no_byte_of_a_study_that_is_read_twice(gpda, scans, monkeyp
         assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
     rows = read_rows(Path("2.csv"))
     assert len(rows) == 17 + 15 * scans and sum(row["points"] == "4001" for row in rows) == len(rows) - 1
+
+
+@pytest.mark.parametrize(
+    ("files", "most"),
+    [
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu.max": "max 100000", "jobs/cpu.max": "250000 100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(monkeypatch, files, most):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
+    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (named | {"proc/self/cgroup": "0::/jobs/7\n"}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    assert cores.available(Path()) == most

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from gpda_cli.cli import console
 from gpda_cli.errors import ConfigError, suggest
 from gpda_cli.evaluate import PEER_NAMES
-from gpda_cli.parallel.cores import allow
+from gpda_cli.parallel.cores import allow, available
 
 #: Options of malloc.h.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
@@ -103,8 +103,7 @@ def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:
     """Apply the common options, before numpy loads, and give the number of cores to use."""
     console.set_level(quiet, verbose)
     preset = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = threads or (int(preset) if preset.isdecimal() else 0) or cores
+    threads = threads or (int(preset) if preset.isdecimal() else 0) or available()
     # Cores go to workers and not to BLAS, whose rounding would then depend on their number.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"

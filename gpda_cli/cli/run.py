@@ -85,13 +85,13 @@ def run(
         parts = stack.enter_context(running(partial(run_job, plan), jobs, threads)) if plan else iter(())
         stack.enter_context(together())
         model = train(study, settings.model, seed, console.progress)
-        again = study_folder.write_spectra(study, quality, study_folder.pages_of(study, bool(plan)), output)
+        begun = study_folder.begin(study, model, quality, study_folder.pages_of(study, bool(plan)), output)
         results = Results(plan.run, collect(parts, len(jobs), console.progress)) if plan else None
         model = study_folder.with_results(model, results) if results else model
         name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
         warnings = list(dict.fromkeys([*(results.warnings if results else ()), *model.warnings]))
         answers = study_folder.write_results(
-            name, study, model, results, again, list(dict.fromkeys(warnings + heard)), output
+            name, study, model, results, begun, list(dict.fromkeys(warnings + heard)), output
         )
     console.say(*(note for note in study.record.notes if not note.startswith("Assumed")))
     console.say(*("\n  ".join([f"\n{question}", *lines]) for question, lines in answers.items()), "")

@@ -45,7 +45,7 @@ def design_warnings(study: Study) -> list[str]:
         warnings.append(
             "The classes have about one independent sample each, so nothing could be held out: "
             "the accuracy is "
-            "not known, no marker can be tested, and `match` and the verdicts rest on assumed limits. "
+            "not known, no marker can be tested, and the match and the verdicts rest on assumed limits. "
             "Add a second sample of each class, or check the library on labelled spectra with `gpda predict`."
         )
     elif few := [

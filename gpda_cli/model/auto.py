@@ -7,7 +7,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.classifier.archive import Archive
 from gpda_cli.model.classifier.averaging import average
 from gpda_cli.model.classifier.candidates import Candidates, candidates_of
-from gpda_cli.model.classifier.views import View, plain_views, region_views
+from gpda_cli.model.classifier.views import MANY_CLASSES, View, plain_views, region_views
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.process.covariance import WithinClass, fit_within_class
 from gpda_cli.model.selection.inclusion import gather_evidence, inclusion_probabilities
@@ -30,7 +30,9 @@ def fit_auto(
     def with_regions() -> tuple[WithinClass, Array, Array, list[Candidates]]:
         within = fit_within_class(training, settings.max_cycles, settings.tolerance)
         advance()
-        evidence = gather_evidence(training, within.forward, within.backward, training.splits)
+        # Only the views in regions need each fold's evidence, and a large library has none of those.
+        splits = training.splits[-1:] if len(training.classes) > MANY_CLASSES else training.splits
+        evidence = gather_evidence(training, within.forward, within.backward, splits)
         advance()
         reported, *inclusions = inclusion_probabilities(evidence)
         views = region_views(training, within.forward, *inclusions)

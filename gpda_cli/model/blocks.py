@@ -33,6 +33,10 @@ def evenly(count: int, most: int) -> Array:
 def weighted_sums(weights: Array, rows: Array, power: int = 1) -> Array:
     """`weights @ rows**power`, worked out in the precision of `rows`."""
     weights = weights.astype(rows.dtype, copy=False)
+    if power == 1 and len(weights) > 200 and np.count_nonzero(weights) < weights.size / 50:
+        from scipy.sparse import csr_array  # As for the means of a library's many classes.
+
+        return (csr_array(weights) @ rows).astype(float)
     if power == 1:
         return (weights @ rows).astype(float)
     return np.hstack([weights @ rows[:, block] ** power for block in blocks(*rows.T.shape)]).astype(float)

@@ -16,6 +16,7 @@ from gpda_cli.model.fitted import Fitted, Locations, Method, MethodResult
 from gpda_cli.model.identify.library import library_result
 from gpda_cli.model.identify.likeness import fit_likeness
 from gpda_cli.model.markers.fit import find_markers
+from gpda_cli.model.sampling import coarse, step_for
 from gpda_cli.model.selection import peaked
 from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
 from gpda_cli.model.table.fit import fit_table
@@ -55,8 +56,10 @@ def fit_model(
         archive = Archive(data, labels, groups, sampled) if has_more and not axis.of_peaks else None
         data, labels, groups, batches = (values[sampled] for values in (data, labels, groups, batches))
         covariates = None if covariates is None else covariates[sampled]
-    data = data.astype(float, copy=False)
-    training = Training.of(data, labels, groups, batches, rng, covariates)
+    data, step = data.astype(float, copy=False), 1
+    whole = training = Training.of(data, labels, groups, batches, rng, covariates)
+    if settings.method == "auto" and not (archive or axis.of_peaks) and (step := step_for(whole.centre)) > 1:
+        training = Training.of(coarse(data, step), labels, groups, batches, rng, covariates)
     table = data[training.order].astype(np.float32) if axis.of_peaks else None
     method: str = settings.method
     if training.is_library or (axis.of_peaks and method == "auto"):
@@ -73,38 +76,41 @@ def fit_model(
     with one_core() if archive or training.standard.size > 2e7 else nullcontext():
         result, markers, likeness, outliers = in_threads(
             fit,
-            lambda: find_markers(training, axis, rng, table) if with_markers else None,
+            lambda: find_markers(whole, axis, rng, table) if with_markers else None,
             partial(fit_likeness, training, axis, table, settings.outlier_rate),
             lambda: fit_outlier_rule(training, settings.outlier_rate) if by_distance else None,
         )
     rows = np.argsort(training.classes)
-    result = result or library_result(training, likeness)
+    result = (result or library_result(training, likeness)).on_every_point(step, whole.centre.size)
     if markers and markers.subject_rows is not None:
         markers = replace(markers, subject_rows=sampled[markers.subject_rows])
     if markers and method != "paper":
-        result = peaked.with_markers(result, training, markers, axis.of_peaks)
-    locations = _locations(training, result, rows)
+        result = peaked.with_markers(result, whole, markers, axis.of_peaks)
+    locations = _locations(whole, result)
     return Fitted(
         method,
         result.log_priors[rows],
         result.rule,
         np.arange(len(rows)) if method == "library" else rows,
         result.doubt,
-        outliers and replace(outliers, means=locations.means),
+        outliers
+        and replace(outliers, means=locations.means if step == 1 else outliers.means.astype(np.float32)),
         locations,
         result.diagnostics,
         markers,
         result.held_out,
         likeness,
+        step,
     )
 
 
-def _locations(training: Training, result: MethodResult, rows: Array) -> Locations:
+def _locations(training: Training, result: MethodResult) -> Locations:
+    rows = np.argsort(training.classes)
     # A large library's model is mostly tables of one row a class, and no page shows its spreads.
     is_large, spreads = len(rows) > 50, training.class_spreads[rows]
     return Locations(
         result.inclusion,
-        np.append(result.length, result.length[-1]),
+        np.append(result.length, result.length[-1]).astype(np.float32),
         training.class_means[rows].astype(np.float32 if is_large or spreads.size > 500_000 else float),
         None if is_large else spreads.astype(np.float32),
         training.pooled_spread,

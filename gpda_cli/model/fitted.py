@@ -1,7 +1,7 @@
 """A fitted model, and what it says about one spectrum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from gpda_cli.model.classifier.held_out import HeldOut
 from gpda_cli.model.classifier.outliers import OutlierRule
 from gpda_cli.model.identify.likeness import Likeness
 from gpda_cli.model.markers.found import Markers
+from gpda_cli.model.sampling import coarse
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
 
@@ -66,6 +67,14 @@ class MethodResult:
     held_out: HeldOut | None
     log_priors: Array
 
+    def on_every_point(self, step: int, size: int) -> "MethodResult":
+        """For a result from the means of every `step` points of an axis of this size."""
+        inclusion, evidence = (
+            np.repeat(values, step, axis=0)[:size] for values in (self.inclusion, self.evidence / step)
+        )
+        length = step * np.repeat(np.append(self.length, self.length[-1]), step)[: size - 1]
+        return replace(self, inclusion=inclusion, length=length, evidence=evidence)
+
     @classmethod
     def without_process(
         cls,
@@ -96,6 +105,8 @@ class Fitted:
 
     `method` is `auto` or `paper`; or what `auto` does with a peak `table`, or with a `library` of single
     subjects. Those two have no `outliers`, and a model of release 1.1 or earlier has no `likeness`.
+    `outliers`, `likeness` and `rule` see a spectrum as the means of every `step` points, and `locations` has
+    them all.
     """
 
     method: str
@@ -109,19 +120,22 @@ class Fitted:
     markers: Markers | None
     held_out: HeldOut | None
     likeness: Likeness | None
+    step: int
 
     def bounded(self, scores: Array) -> Array:
         """With probability `doubt` a spectrum tells nothing, which bounds the odds that any can earn."""
         ratios = np.exp(log_softmax(scores + self.log_priors) - self.log_priors)
         return np.log((1 - self.doubt) * ratios + self.doubt)
 
-    def log_likelihoods(self, rows: Array, shifts: Array | None = None) -> Array:
-        """Shape (rows, K). `shifts` are added to the scores."""
-        return self.bounded(self.rule.scores(rows)[:, self.rule_rows] + (0 if shifts is None else shifts))
+    def scores(self, rows: Array) -> Array:
+        """Shape (rows, K)."""
+        return self.rule.scores(coarse(rows, self.step))[:, self.rule_rows]
 
     def parts(self, spectrum: Array) -> Array:
         """Each class's score by location. A constant completes the log likelihood."""
-        return self.rule.contributions(spectrum)[0][self.rule_rows]
+        parts = self.rule.contributions(coarse(spectrum, self.step))[0][self.rule_rows]
+        sizes = np.diff(np.arange(0, spectrum.size, self.step), append=spectrum.size)
+        return np.repeat(parts / sizes, sizes, axis=1)
 
     def plausible(self, probabilities: Array, coverage: float) -> Array:
         """The classes that these probabilities, under the training shares, cannot rule out."""

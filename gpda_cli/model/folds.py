@@ -5,6 +5,8 @@ import numpy as np
 from gpda_cli.data import Array
 
 _MOST_REPLICATES = 25
+#: To a classifier, the many pixels of a region tell as much as this many single spectra.
+_WORTH = 3
 
 
 def assign_folds(labels: Array, groups: Array, folds: int, rng: "np.random.Generator") -> Array:
@@ -34,7 +36,9 @@ def replicate_weights(labels: Array, groups: Array) -> Array:
     _, subject, sizes = np.unique(
         groups * (labels.max() + 1) + labels, return_inverse=True, return_counts=True
     )
-    return np.full(len(labels), 1 / sizes.mean()) if sizes.mean() > _MOST_REPLICATES else 1 / sizes[subject]
+    return (
+        np.full(len(labels), _WORTH / sizes.mean()) if sizes.mean() > _MOST_REPLICATES else 1 / sizes[subject]
+    )
 
 
 def comparable_replicates(labels: Array, subjects: Array) -> Array:

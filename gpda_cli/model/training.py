@@ -57,7 +57,8 @@ class Training:
         sizes = member.sum(axis=1)
         means, squares = weighted_sums(member / sizes[:, None], data), np.zeros((len(sizes), data.shape[1]))
         for block in blocks(*data.shape):
-            squares += member[:, block] @ (data[block] - means[labels[block]]) ** 2
+            present = np.unique(labels[block])
+            squares[present] += member[present, block] @ (data[block] - means[labels[block]]) ** 2
         centre, within = sizes @ means / len(data), squares.sum(axis=0) / len(data)
         total = within + sizes @ (means - centre) ** 2 / len(data)
         varies = total > 1e-24 * (centre**2).max()

@@ -1,14 +1,39 @@
 """How many cores a command may use, and sharing large array operations among them in threads."""
 
+import math
+import os
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 #: No stage has work for more.
 _MOST = 8
 _count = 1
 _pool: futures.Executor | None = None
+
+
+def available(root: Path = Path("/")) -> int:
+    """The cores that this process may run on, within any quota of its container or job."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([count, *(max(math.ceil(quota), 1) for quota in _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores, from Linux's control groups of either version: this process's own, and each above it."""
+    top, own = root / "sys/fs/cgroup", ["/"]
+    with suppress(OSError):
+        own += [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    for group in {above for path in map(PurePosixPath, own) for above in (path, *path.parents)}:
+        below = str(group).lstrip("/")
+        for files in (
+            [top / below / "cpu.max"],
+            [top / "cpu" / below / f"cpu.cfs_{name}_us" for name in ("quota", "period")],
+        ):
+            with suppress(OSError, ValueError, ZeroDivisionError):  # "max" and -1 mean that there is none.
+                quota, period = map(int, " ".join(path.read_text() for path in files).split())
+                yield from [quota / period] * (quota > 0)
 
 
 def allow(count: int) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from operator import attrgetter, methodcaller
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
 
 _EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
+_MANY_SPECTRA = 400
 _METHODS_THAT_USE = {
     ("transform", "log_offset"): {"log"},
     ("baseline", "half_window_points"): {"snip", "tophat"},
@@ -36,6 +38,7 @@ class Outcome:
 
     With `remember`, the early steps leave their results with the spectrum that they were given, for another
     recipe to find. They are found only if that recipe has the same settings and learnt the same values.
+    With `sparing`, only the baseline step leaves its result, which is the slowest to work out again.
     """
 
     spectrum: Spectrum
@@ -43,6 +46,9 @@ class Outcome:
     fault: str = ""
     remember: bool = False
     no_signal: bool = False
+    sparing: bool = True
+    _memo: dict[Any, Any] = field(default_factory=dict)
+    _steps: tuple[Any, ...] = ()
 
     @property
     def takes_steps(self) -> bool:
@@ -65,6 +71,7 @@ class Outcome:
 
         try:
             key = ("start", settings.assume_profile, settings.for_peaks, settings.peaks)
+            self._memo, self._steps = (given.memo, key) if self.remember else ({}, ())
             if settings.for_peaks or (settings.steps and not given.binned):
                 self.spectrum = given.recall(key, mended) if self.remember else mended()
             else:
@@ -80,8 +87,14 @@ class Outcome:
         self.remember = self.remember and name in _EARLY_STEPS
         try:
             if self.remember:
-                key = (name, getattr(settings, name), *(values.tobytes() for values in learnt.values()))
-                self.spectrum = self.spectrum.recall(key, work)
+                self._steps += (
+                    name,
+                    getattr(settings, name),
+                    *(values.tobytes() for values in learnt.values()),
+                )
+                self.spectrum = self._memo.get(self._steps) or work()
+                if name == "baseline" or not self.sparing:
+                    self._memo[self._steps] = self.spectrum
             else:
                 self.spectrum = work()
         except BadSpectrum as error:
@@ -133,7 +146,7 @@ class Recipe:
         if "transform" not in steps or "baseline" not in steps[steps.index("transform") :] or not spectra:
             return None
         found, place = [], steps.index("baseline")
-        for spectrum in sorted(spectra, key=lambda one: one.intensity.sum())[:: -(-len(spectra) // 12)]:
+        for spectrum in sorted(spectra, key=lambda one: one.intensity.sum())[:: -(-len(spectra) // 7)]:
             stages = [stage for _, stage in self.trace(spectrum)]
             before, after, last = stages[place], stages[place + 1], stages[-1].intensity
             removed = np.interp(after.mz, before.mz, before.intensity) - after.intensity
@@ -263,7 +276,10 @@ def _learn_steps(
     """Each step learns from the spectra as the steps before it left them."""
     learnt, every = dict[str, Learnt](), range(len(spectra))
     # What another process remembered would be lost with it.
-    with team_for([Outcome(spectrum, remember=remember) for spectrum in spectra], alone=remember) as team:
+    with team_for(
+        [Outcome(spectrum, remember=remember, sparing=len(spectra) >= _MANY_SPECTRA) for spectrum in spectra],
+        alone=remember,
+    ) as team:
         team.map(methodcaller("start", settings), every)
         for name in settings.steps:
             if usable := list(compress(every, team.map(attrgetter("takes_steps"), every))):

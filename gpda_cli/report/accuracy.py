@@ -13,7 +13,7 @@ from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.model.identify.verdict import IDENTIFIED
 
 _NEGATIVE = re.compile(
-    r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|wild|^(?:s|0|no|wt|false|non.*)$",
+    r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|stroma|wild|^(?:s|0|no|wt|false|non.*)$",
     re.IGNORECASE,
 )
 

@@ -72,6 +72,7 @@ def _map_figure(model: Model, pixels: Pixels, rows: Array, title: str) -> Figure
         _picture(panels[0, 1], places, palette[labels], "Annotation")
     for axes in panels[0]:
         axes.set(xlabel="x", ylabel="y")
+        axes.locator_params(integer=True)
     names = [*model.classes[:30], UNKNOWN, NO_SIGNAL + " or not annotated" * (count > 1)]
     style.legend(figure, [Patch(color=own) for own in (*palette[:-1][:30], _GREY, _EMPTY)], names)
     return figure

@@ -30,6 +30,13 @@ def close_ups_figure(
     figure, panels = style.new_figure(
         width, 0.2 + (2.0 + 0.5 * many) * down, down, 2 * across, squeeze=False, width_ratios=ratios
     )
+    if not many and len(model.classes) * max(map(len, model.classes)) <= 20:
+        # With short names the margins are known, and working them out would take longer than drawing.
+        figure.set_layout_engine(None)
+        height = figure.get_figheight()
+        figure.subplots_adjust(
+            1.05 / width, 0.35 / height, 1 - 0.1 / width, 1 - 0.3 / height, wspace=0.5, hspace=0.45
+        )
     pairs = panels.reshape(-1, 2)
     for i, row in enumerate(rows):
         order = np.argsort(-markers.heights[i], kind="stable") if many else np.arange(len(model.classes))

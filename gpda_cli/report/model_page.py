@@ -14,6 +14,7 @@ from gpda_cli.model.selection.regions import largest_differences
 from gpda_cli.report import marker_figures, model_figures, style
 from gpda_cli.report.findings import model_verdict
 from gpda_cli.report.page import Report, build
+from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
 
 _MOST_SHADED = 40
@@ -42,22 +43,48 @@ def _markers_by_class(model: Model, rows: list[dict[str, Any]]) -> dict[str, lis
     return {name: own[:_MOST_A_CLASS] for name, own in found.items()}
 
 
-def for_model(model: Model, pages: dict[str, str] | None = None, samples: Sequence[str] = ()) -> Report:
+def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
     """`samples` are the names of the training spectra, which a model does not keep."""
+    found = model.fitted.markers
+    markers = marker_rows(model) if found else []
+    shaded = _shaded(_tables(model))
+    figures = {"spectra": model_figures.spectra_figure(model, shaded)}
+    if model.fitted.diagnostics.elbo:
+        figures["length_scale"] = model_figures.length_scale_figure(model)
+        figures["convergence"] = model_figures.convergence_figure(model)
+    if found and markers:
+        figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
+        if len(model.classes) > 2:
+            figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
+    return figures
+
+
+def _tables(model: Model) -> dict[str, list[dict[str, Any]]]:
+    """The markers, the regions, and the largest differences if regions cover most of the axis."""
+    regions, markers = regions_of(model), marker_rows(model) if model.fitted.markers else []
+    is_widespread = not markers and coverage(model, regions) > WIDESPREAD
+    kinds = {"region": regions, "peak": largest_differences(model.fitted.locations) if is_widespread else []}
+    return {"marker": markers} | {
+        kind: [dict(zip(REGION_COLUMNS, row, strict=True)) for row in region_rows(model, own)]
+        for kind, own in kinds.items()
+    }
+
+
+def _spans(rows: list[dict[str, Any]]) -> list[list[float]]:
+    return [[row["mz_start"], row["mz_end"]] for row in rows]
+
+
+def _shaded(tables: dict[str, list[dict[str, Any]]]) -> list[list[float]]:
+    return _spans(tables["marker"][:_MOST_SHADED] or tables["peak"] or tables["region"])
+
+
+def for_model(
+    model: Model, pages: dict[str, str] | None = None, figures: dict[str, Figure] | None = None
+) -> Report:
     from plotly.offline import get_plotlyjs
 
-    regions, locations, found = regions_of(model), model.fitted.locations, model.fitted.markers
-    rows = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in region_rows(model, regions)]
-    markers, peaks = marker_rows(model) if found else [], []
-    # Shading nearly everything would show nothing.
-    if not markers and coverage(model, regions) > WIDESPREAD:
-        largest = region_rows(model, largest_differences(locations))
-        peaks = [dict(zip(REGION_COLUMNS, row, strict=True)) for row in largest]
-    spans: dict[str, list[list[Any]]] = {
-        kind: [[row["mz_start"], row["mz_end"]] for row in table]
-        for kind, table in (("marker", markers), ("region", rows), ("peak", peaks))
-    }
-    shaded = spans["marker"][:_MOST_SHADED] or spans["peak"] or spans["region"]
+    locations, found, tables = model.fitted.locations, model.fitted.markers, _tables(model)
+    markers = tables["marker"]
     # The page would grow with every class, and their lines could not be told apart anyway.
     spreads = None if model.recipe.for_peaks else locations.spreads
     curves = zip(model.classes[:_MOST_SHADED], locations.means, strict=False)
@@ -71,22 +98,15 @@ def for_model(model: Model, pages: dict[str, str] | None = None, samples: Sequen
             | ({} if spreads is None else {"spread": _packed(spreads[k])})
             for k, (name, mean) in enumerate(curves)
         ],
-        "spans": spans,
-        "shaded": shaded,
+        "spans": {kind: _spans(rows) for kind, rows in tables.items()},
+        "shaded": _shaded(tables),
         "showSpread": len(model.classes) <= model_figures.MOST_SPREADS,
         "hasSpread": spreads is not None,
         "sticks": model.recipe.for_peaks,
         "scale": style.scale_name(model.recipe, model.transform),
         "shade": style.SHADE,
     }
-    figures = {"spectra": model_figures.spectra_figure(model, shaded)}
-    if model.fitted.diagnostics.elbo:
-        figures["length_scale"] = model_figures.length_scale_figure(model)
-        figures["convergence"] = model_figures.convergence_figure(model)
-    if found and markers:
-        figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
-        if len(model.classes) > 2:
-            figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
+    figures = figures or figures_of(model)
     return build(
         "model.html",
         figures,
@@ -94,14 +114,14 @@ def for_model(model: Model, pages: dict[str, str] | None = None, samples: Sequen
         mass=partial(mass_text, model.recipe.mz),
         rated=bool(found and found.selection_rate is not None),
         presence=bool(found and found.presence is not None),
-        sentences=model_verdict(model, regions),
+        sentences=model_verdict(model, regions_of(model)),
         warnings=model.warnings,
         markers=markers,
         needs_refit="" if found else NEEDS_REFIT,
         by_class=_markers_by_class(model, markers) if "heat_map" in figures else {},
         classes=len(model.classes),
-        regions=rows,
-        peaks=peaks,
+        regions=tables["region"],
+        peaks=tables["peak"],
         plot=plot,
         plotly=get_plotlyjs(),
         details={topic: lines for topic, lines in model.describe().items() if topic != "warnings"},

@@ -10,6 +10,8 @@ import jinja2
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 
+DOTS_PER_INCH = 150
+
 
 @dataclass(frozen=True)
 class Report:
@@ -23,7 +25,7 @@ def build(
     """`pages` are the titles of the pages that lie beside this one, by file name."""
 
     def image(name: str, kind: str = "svg") -> str:
-        content = base64.b64encode(style.render(figures[name], kind, 150)).decode()
+        content = base64.b64encode(style.render(figures[name], kind, DOTS_PER_INCH)).decode()
         return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{content}"
 
     loader = jinja2.PackageLoader("gpda_cli.report")

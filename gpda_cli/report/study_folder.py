@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpda_cli import __version__
@@ -18,11 +18,12 @@ from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
 from gpda_cli.jobs.select.markers import marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.report import cv_page, image_page, marker_figures, model_page, quality_page
+from gpda_cli.report import cv_page, image_page, marker_figures, model_page, quality_page, style
 from gpda_cli.report.accuracy import tests_table
 from gpda_cli.report.answers import answers
 from gpda_cli.report.methods import methods_paragraph
-from gpda_cli.report.page import build
+from gpda_cli.report.page import DOTS_PER_INCH, build
+from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
 
 _PAGES = {
@@ -68,8 +69,17 @@ def pages_of(study: Study, is_tested: bool) -> dict[str, str]:
     return {name: title for name, title in _PAGES.items() if name not in absent}
 
 
-def write_spectra(study: Study, quality: QualityTable, pages: dict[str, str], folder: Path) -> int:
-    """What needs no model. Gives the number of spots to measure again."""
+@dataclass(frozen=True)
+class Begun:
+    """The number of spots to measure again, and the figures of the model's page and of the first page."""
+
+    again: int
+    of_model: dict[str, Figure]
+    of_index: dict[str, Figure]
+
+
+def begin(study: Study, model: Model, quality: QualityTable, pages: dict[str, str], folder: Path) -> Begun:
+    """Write and draw what needs no cross-validation, while that runs."""
     sheet, recipe = study.sheet, study.recipe
     write_table(folder / "qc.csv", QC_COLUMNS, quality.rows())
     samples = (
@@ -81,7 +91,15 @@ def write_spectra(study: Study, quality: QualityTable, pages: dict[str, str], fo
     write_npz(folder / "spectra.npz", recipe, samples, lambda: vars(study.record))
     page, again = quality_page.for_spectra(sheet, study.data, recipe, study.record, pages)
     write_text(folder / "quality.html", page.html)
-    return again
+    of_model, of_index = model_page.figures_of(model, sheet.samples), {}
+    if (markers := marker_rows(model)) and model.fitted.markers:
+        shown = markers[: _SHOWN_MARKERS if len(model.classes) <= marker_figures.MOST_OVERLAID else 2]
+        of_index["markers"] = marker_figures.close_ups_figure(
+            model, model.fitted.markers, shown, sheet.samples
+        )
+    for figure in (*of_model.values(), *of_index.values()):
+        style.render(figure, "svg", DOTS_PER_INCH)
+    return Begun(again, of_model, of_index)
 
 
 def with_results(model: Model, results: Results) -> Model:
@@ -97,12 +115,12 @@ def write_results(
     study: Study,
     model: Model,
     results: Results | None,
-    again: int,
+    begun: Begun,
     warnings: list[str],
     folder: Path,
 ) -> dict[str, list[str]]:
     """Everything else. Gives the answers of the first page."""
-    pages, markers, samples = pages_of(study, bool(results)), marker_rows(model), study.sheet.samples
+    pages, markers = pages_of(study, bool(results)), marker_rows(model)
     save_model(model, folder / "model.pkl")
     write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in markers))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
@@ -116,16 +134,13 @@ def write_results(
         write_text(folder / "cv.html", cv_page.for_cv(results, pages).html)
     if results and "images.html" in pages:
         write_text(folder / "images.html", image_page.for_study(model, study, results, pages).html)
-    write_text(folder / "report.html", model_page.for_model(model, pages, samples).html)
-    figures, found, described = {}, answers(study, model, results, again, warnings), model.describe()
-    if markers and model.fitted.markers:
-        shown = markers[: _SHOWN_MARKERS if len(model.classes) <= marker_figures.MOST_OVERLAID else 2]
-        figures["markers"] = marker_figures.close_ups_figure(model, model.fitted.markers, shown, samples)
+    write_text(folder / "report.html", model_page.for_model(model, pages, begun.of_model).html)
+    found, described = answers(study, model, results, begun.again, warnings), model.describe()
     sizes = f"{len(study.data):,} spectra of {study.groups.max() + 1:,} subjects"
     sizes += f", from {study.batches.max() + 1} batches" * bool(study.batches.any())
     page = build(
         "index.html",
-        figures,
+        begun.of_index,
         pages,
         name=name,
         answers=found,

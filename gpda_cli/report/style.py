@@ -142,6 +142,14 @@ def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
 
 
 def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:
+    """A figure is drawn once in each form, so it must be finished."""
+    drawn = vars(figure).setdefault("drawn", {})
+    if (kind, dots_per_inch) not in drawn:
+        drawn[kind, dots_per_inch] = _draw(figure, kind, dots_per_inch)
+    return drawn[kind, dots_per_inch]
+
+
+def _draw(figure: Figure, kind: str, dots_per_inch: int) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings(record=True, action="always") as heard:
         metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}

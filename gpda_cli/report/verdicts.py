@@ -26,7 +26,7 @@ def limits_of(model: Model) -> list[str]:
     """How far this model's identifications can be trusted."""
     if model.fitted.likeness is None:
         return [
-            "This model is from an earlier release. It gives no `match`, "
+            "This model is from an earlier release. It gives no match, "
             "and can identify a close relative as one of "
             "its classes. Run `gpda fit` again for those checks."
         ]
@@ -42,7 +42,9 @@ def alerts(model: Model, tally: Tally) -> list[str]:
     """What a lab should look into."""
     found, total = [], tally.verdicts.total()
     if unknown := tally.verdicts[UNKNOWN]:
-        found.append(f"Unknown: {unknown:,}. They are unlike every class, so do not trust their `predicted`.")
+        found.append(
+            f"Unknown: {unknown:,}. They are unlike every class, so their probabilities mean little."
+        )
         if max(5, total / 4) <= unknown < total:
             found[-1] += (
                 " So many suggest that the whole batch is unlike the training set: doubt the others too."

@@ -18,8 +18,11 @@ def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         stored = stored | {"fitted": fitted, "transform": None}
         stored |= {"flagged": [], "fingerprints": np.empty(0, int), "class_values": None}
     if version < 3:
+        rule = stored["fitted"]["rule"]
+        for term in rule.get("start", rule)["terms"]:
+            term["unit"] = 1.0
         markers = stored["fitted"]["markers"]
-        added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None}
+        added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None, "step": 1}
         stored = stored | {"fitted": stored["fitted"] | added, "covariates": []}
         stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
     return stored | {"recipe": recipe(version, stored["recipe"])}

@@ -29,7 +29,7 @@ _RULE = Record(
     Rule,
     "centre scale terms bias subtypes",
     subtypes=Record(Subtypes, "windows owners log_weights means roots slope"),
-    terms=list_of(Record(Term, "features weights", features=_FEATURES)),
+    terms=list_of(Record(Term, "features weights unit", features=_FEATURES)),
 )
 
 
@@ -56,7 +56,8 @@ def _rule(method: str) -> Codec:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out likeness",
+        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out "
+        "likeness step",
         likeness=Record(
             Likeness,
             "pattern templates variance growth typical limits",

@@ -136,7 +136,7 @@ def _by_row(table: Table, roles: Roles) -> Iterator[Sample]:
             yield Sample(name, row, origin=origin, fault=str(error))
         else:
             gaps = [_gap_fault(table, line, start + 1 + i) for i in np.flatnonzero(np.isnan(heights))[:1]]
-            yield Sample(name, row, Spectrum(mz, heights[order]), origin, *gaps)
+            yield Sample(name, row, Spectrum(mz, heights[order]), origin, "".join(gaps))
 
 
 def _check_not_sideways(table: Table, start: int, mz: Array) -> None:
@@ -220,4 +220,6 @@ def _by_column(table: Table, roles: Roles) -> Iterator[Sample]:
         row = {name: shown(cells[i]) for name, cells in zip(names, described, strict=True) if name}
         spectrum = Spectrum(mz, values[order, i])
         gaps = [_gap_fault(table, lines[j], i + 1) for j in np.flatnonzero(np.isnan(values[:, i]))[:1]]
-        yield Sample(row.pop("sample", heading), row, spectrum, f"{table.path}, column {i + 1}", *gaps)
+        yield Sample(
+            row.pop("sample", heading), row, spectrum, f"{table.path}, column {i + 1}", "".join(gaps)
+        )

@@ -115,7 +115,7 @@ def calls_of(model: Model, inputs: Inputs, options: Options, progress: Progress)
             reasons = (
                 _doubt(found),
                 item.reason,
-                _drift(model, notes.shift_ppm),
+                _drift(model, None if found.fits_no_class else notes.shift_ppm),
                 "Its batch is too small to adapt." * declined,
             )
             total += item.intensity

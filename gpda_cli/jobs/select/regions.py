@@ -48,5 +48,10 @@ def location_table(model: Model) -> tuple[list[str], list[list[float]]]:
     """The length scale is in m/z."""
     mz, locations = model.recipe.mz, model.fitted.locations
     header = ["mz", "inclusion", *(f"mean_{name}" for name in model.classes), "length_scale"]
-    columns = [mz, locations.inclusion.round(9), *locations.means, locations.length_scale * np.gradient(mz)]
+    columns = [
+        mz,
+        locations.inclusion.round(9),
+        *locations.means,
+        locations.length_scale.astype(float) * np.gradient(mz),
+    ]
     return header, np.column_stack(columns).tolist()

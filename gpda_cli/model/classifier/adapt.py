@@ -47,7 +47,7 @@ def shifts_by_batch(
         if codes.max() + 1 < FEWEST_SUBJECTS:
             declined |= own
         elif (variance := fitted.held_out.variance) > 0:
-            scores = np.vstack([fitted.rule.scores(row[None]) for row in rows[own]])[:, order]
+            scores = np.vstack([fitted.scores(row[None]) for row in rows[own]])
             moved = _distance(fitted.locations, means_by(codes, rows[own]), fitted.held_out.weights.sum())
             scores -= scores.mean(axis=1, keepdims=True)
             weights, usual = 1 / np.bincount(codes)[codes], np.exp(fitted.log_priors)

@@ -25,6 +25,7 @@ from gpda_cli.parallel.cores import in_threads
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
 _TEMPER = 0.5
 _LEAST_SHARE = 0.02
+_MANY_WEIGHTS = 500_000
 #: In nats. The best of many candidates often gains 2 by chance, and seldom 4.
 _CLEAR_GAIN = 4.0
 #: Added to each class, since the shares in a small study are themselves uncertain.
@@ -116,7 +117,12 @@ def _terms(
 
     def term(candidates: Candidates, own: Array) -> tuple[Term, Array]:
         weights, bias = final_weights(training, candidates, own)
-        return Term(candidates.view.features.in_single_precision(), weights.astype(np.float32)), bias
+        features = candidates.view.features.in_single_precision()
+        # Three digits are plenty, and a large library's model is mostly these weights.
+        unit = np.abs(weights).max() + 1e-30
+        if weights.size > _MANY_WEIGHTS:
+            return Term(features, (weights / unit).astype(np.float16), float(unit)), bias
+        return Term(features, weights.astype(np.float32)), bias
 
     made = in_threads(
         *(partial(term, *pair) for pair in zip(found, coefficients, strict=False) if pair[1].any())
@@ -133,9 +139,12 @@ def _shares(losses: tuple[Array, ...]) -> list[Array]:
 
 
 def _trust(gain: float) -> float:
-    """How much of the held-out slope to keep, given the gain in log likelihood over the class shares."""
+    """How much of the held-out slope to keep, given the gain in log likelihood over the class shares.
+
+    Half is always kept. With less, the class shares alone would make the calls in a small, faint study.
+    """
     gain = float(np.logaddexp(0, gain))
-    return gain**2 / (gain**2 + _CLEAR_GAIN**2)
+    return (1 + gain**2 / (gain**2 + _CLEAR_GAIN**2)) / 2
 
 
 def _doubt(scores: Array, labels: Array, weights: Array) -> float:

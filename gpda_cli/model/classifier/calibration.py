@@ -31,10 +31,10 @@ def fit_slopes(scores: Array, targets: Array, weights: Array, offset: Array) -> 
     aim = (targets * scores).sum(axis=-1) @ weights
     low, high = np.full(len(scores), -8.0), np.full(len(scores), 6.0)
     # numpy is slow along a short last axis, so the search has the classes first.
-    by_class, start = np.moveaxis(scores, -1, 0).copy(), offset[:, None, None]
+    by_class, start = np.moveaxis(scores, -1, 0).copy(), offset[:, None, None].astype(scores.dtype)
     for _ in range(16):  # The loss is convex in the slope, so its gradient changes sign once.
         middle = (low + high) / 2
-        fitted = np.exp(middle)[:, None] * by_class + start
+        fitted = np.exp(middle)[:, None].astype(scores.dtype) * by_class + start
         fitted = np.exp(fitted - fitted.max(axis=0))
         too_sure = ((fitted * by_class).sum(axis=0) / fitted.sum(axis=0)) @ weights > aim
         low, high = np.where(too_sure, low, middle), np.where(too_sure, middle, high)

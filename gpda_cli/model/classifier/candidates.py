@@ -1,6 +1,6 @@
 """One view's discriminants: their held-out scores, and the weights of any mixture of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.anova import share_from_sums
 from gpda_cli.model.blocks import weighted_sums
 from gpda_cli.model.classifier.discriminant import RIDGES, Discriminants, Split, basis_rows, by_means, gram
-from gpda_cli.model.classifier.views import View
+from gpda_cli.model.classifier.views import MANY_CLASSES, View
 from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.training import Training
 
@@ -17,13 +17,14 @@ from gpda_cli.model.training import Training
 class Candidates:
     """One view's candidates: the Gaussian read-out at each ridge, and then the regression read-out.
 
-    `scores` (2R, basis rows, K) are held out. On all the rows, a candidate's scores are its slopes times
-    `readouts` (2R, K, K), plus `intercepts` (2R, K). discriminant.py defines R, K and the slopes.
+    `scores` (2R, basis rows, K) are held out. On all the rows, the Gaussian scores are the slopes plus
+    `intercepts` (R, K), and the regression's are the slopes times `readouts` (R, K, K), if it was tried.
+    discriminant.py defines R, K and the slopes.
     """
 
     view: View
     scores: Array
-    readouts: Array
+    readouts: Array | None
     intercepts: Array
     final: Split
 
@@ -60,33 +61,40 @@ def candidates_of(training: Training, view: View) -> Candidates:
     emphases = _emphases(training, view, features, means)
     rows_by_means = by_means(features, basis, means, emphases)
 
-    slopes, thresholds, regression = np.zeros((3, len(RIDGES), len(basis), classes))
+    # The regression's read-out takes a K by K inverse for each ridge, and a large library does without it.
+    kinds = 1 + (classes <= MANY_CLASSES)
+    slopes, thresholds, *regression = np.zeros(
+        (1 + kinds, len(RIDGES), len(basis), classes), float if kinds > 1 else np.float32
+    )
     absent = np.zeros((len(basis), classes), bool)
     for i, kept in enumerate(training.splits):  # The last keeps every row, and gives the final rule.
         emphasis, held = emphases[i], ~kept[basis]
         if i == 0 or view.emphasis is not None or view.by_evidence:
             products = gram(features, basis, emphasis)
-        split = Split(labels, kept, means[i], emphasis, basis, products, rows_by_means[i])
+        split = Split(labels, kept, means[i].astype(float), emphasis, basis, products, rows_by_means[i])
         fit = Discriminants(split)
-        threshold, readout = np.diagonal(fit.separation, axis1=1, axis2=2) / 2, fit.regression_readout()
+        threshold, absent[held] = fit.thresholds(), fit.priors == 0
         slopes[:, held], thresholds[:, held] = fit.held_out_slopes(), threshold[:, None]
-        regression[:, held], absent[held] = slopes[:, held] @ readout, fit.priors == 0
-
+        readouts = [fit.regression_readout() for _ in regression]
+        for own, readout in zip(regression, readouts, strict=True):
+            own[:, held] = slopes[:, held] @ readout
     correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.log_priors)
-    scores = np.concatenate([slopes - thresholds + correction[:, None], regression])
+    scores = np.concatenate([slopes - thresholds + correction[:, None].astype(slopes.dtype), *regression])
     return Candidates(
         view,
         np.where(absent, scores.min(axis=2, keepdims=True), scores),
-        np.concatenate([np.broadcast_to(np.eye(classes), readout.shape), readout]),
-        np.concatenate([correction - threshold, np.zeros_like(threshold)]),
-        replace(split, means=means[-1].copy()),  # A copy lets the other splits' means go.
+        readouts[0] if readouts else None,
+        correction - threshold,
+        split,
     )
 
 
 def _class_means_by_split(training: Training, features: Array) -> Array:
     """Shape (splits, K, features)."""
-    means = weighted_sums(np.vstack(training.mean_weights), features)
-    return means.reshape(len(training.splits), -1, features.shape[1])
+    weights = training.mean_weights
+    if len(training.classes) > MANY_CLASSES:
+        return np.array([weighted_sums(own, features).astype(np.float32) for own in weights])
+    return weighted_sums(np.vstack(weights), features).reshape(len(weights), -1, features.shape[1])
 
 
 def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Array) -> Array:
@@ -105,6 +113,9 @@ def _threshold_bias(excess: Array, labels: Array, weights: Array, log_priors: Ar
 
 def final_weights(training: Training, found: Candidates, coefficients: Array) -> tuple[Array, Array]:
     """The weights (K, features) and bias (K,) of the candidates' sum under `coefficients` (2R,)."""
-    gaussian, regression = np.split(coefficients[:, None, None] * found.readouts, 2)
-    weights, bias = Discriminants(found.final).weights(found.view.values(training), gaussian + regression)
-    return weights, bias + coefficients @ found.intercepts
+    gaussian, regression = coefficients[: len(RIDGES)], coefficients[len(RIDGES) :]
+    mixture = gaussian[:, None, None] * np.eye(len(training.classes))
+    if found.readouts is not None:
+        mixture += regression[:, None, None] * found.readouts
+    weights, bias = Discriminants(found.final).weights(found.view.values(training), mixture)
+    return weights, bias + gaussian @ found.intercepts

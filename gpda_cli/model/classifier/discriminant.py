@@ -22,7 +22,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.blocks import blocks, evenly, weighted_sums
 
 #: In units of the rows' mean square length.
-RIDGES = 10 ** np.arange(-3.5, 2.1, 0.5)
+RIDGES = 10 ** np.arange(-3.0, 2.1)
 #: The relative error of a long inner product in single precision, with room to spare.
 _ROUNDING = 1e-4
 
@@ -69,7 +69,7 @@ class Split:
 
 
 class Discriminants:
-    """One split's discriminant at every ridge. `separation` is m Σ⁻¹ m', of shape (R, K, K)."""
+    """One split's discriminant at every ridge."""
 
     def __init__(self, split: Split) -> None:
         self.split, count, classes = split, int(split.kept.sum()), len(split.means)
@@ -78,19 +78,34 @@ class Discriminants:
         self.anchors = np.flatnonzero(split.kept[split.basis])
         self.anchor_labels = split.labels[split.basis[self.anchors]]
 
-        self.means_by_means = split.means @ (split.means * split.emphasis).T  # M M', (K, K)
+        scaled = split.means * np.sqrt(split.emphasis)
+        self.means_by_means = scaled @ scaled.T  # M M', (K, K)
         self.residuals_by_means = split.rows_by_means[self.anchors] - self.means_by_means[self.anchor_labels]
 
         within = self._residual_products()
-        cross = self.residuals_by_means @ self.centring.T  # E m', (A, K)
-        between = self.centring @ self.means_by_means @ self.centring.T  # m m', (K, K)
+        cross = self._centred(self.residuals_by_means)  # E m', (A, K)
+        between = self._centred(self._centred(self.means_by_means).T)  # m m', (K, K)
         # λ = ridge * total / n, where total is the mean square length of a centred row.
         total = np.trace(within) / len(within) + self.priors @ np.diag(between)
         # Where the rows are all alike, that length is rounding error, which must not pass for a signal.
         total = max(total, _ROUNDING * split.products.diagonal().mean(), 1e-12)
         self.duals = _solve_shifted(within, RIDGES[:, None] * total * len(within) / count, cross)  # D
         self.inverse_ridge = (count / (RIDGES * total))[:, None, None]
-        self.separation = self.inverse_ridge * (between - cross.T @ self.duals)
+        self._between, self._cross = between, cross
+
+    @property
+    def separation(self) -> Array:
+        """m Σ⁻¹ m', of shape (R, K, K)."""
+        return self.inverse_ridge * (self._between - self._cross.T @ self.duals)
+
+    def thresholds(self) -> Array:
+        """Half the diagonal of `separation`."""
+        own = np.diag(self._between) - np.einsum("ak,rak->rk", self._cross, self.duals)
+        return self.inverse_ridge[:, 0] * own / 2
+
+    def _centred(self, values: Array) -> Array:
+        """`values @ C'`."""
+        return (values - (values @ self.priors)[:, None]) * (self.priors > 0)
 
     def _residual_products(self) -> Array:
         """E E' (A, A), from (x - μ)·(y - ν) = x·y - x·ν - y·μ + μ·ν."""
@@ -103,7 +118,7 @@ class Discriminants:
         """(x - π'M) Σ⁻¹ m' for the basis rows x that were not kept: shape (R, rows, K)."""
         rows = np.flatnonzero(~self.split.kept[self.split.basis])
         with_means = self.split.rows_by_means[rows]
-        along_means = (with_means - self.priors @ self.means_by_means) @ self.centring.T  # (x - π'M) m'
+        along_means = self._centred(with_means - self.priors @ self.means_by_means)  # (x - π'M) m'
         along_residuals = self.split.products[np.ix_(rows, self.anchors)] - with_means[:, self.anchor_labels]
         along_residuals = along_residuals - self.residuals_by_means @ self.priors  # (x - π'M) E'
         return self.inverse_ridge * (along_means - along_residuals @ self.duals)

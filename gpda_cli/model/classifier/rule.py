@@ -14,6 +14,21 @@ from gpda_cli.model.classifier.subtypes import Subtypes
 from gpda_cli.model.process.whitening import Whitening
 
 
+def _asinh(values: Array) -> None:
+    """In place.
+
+    In single precision, numpy's logarithm is several times as fast as its asinh on most processors.
+    """
+    if values.dtype != np.float32:
+        np.arcsinh(values, out=values)
+        return
+    sizes = np.square(values)
+    sizes += 1
+    np.sqrt(sizes, out=sizes)
+    sizes += np.abs(values)
+    np.copysign(np.log(sizes, out=sizes), values, out=values)
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     """A transform of a standardised spectrum. Its stages run in the order of these fields.
@@ -53,7 +68,7 @@ class Features:
         """In place."""
         if self.median is not None:
             values /= self.deviation
-            np.arcsinh(values, out=values)
+            _asinh(values)
         if self.absolute:
             np.abs(values, out=values)
         if self.centre is not None:
@@ -73,8 +88,11 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class Term:
+    """The weights are in this `unit`."""
+
     features: Features
     weights: Array
+    unit: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +120,7 @@ class Rule:
 
     @cached_property
     def _weights(self) -> list[Array]:
-        return [term.weights.astype(float) for term in self.terms]
+        return [term.unit * term.weights.astype(float) for term in self.terms]
 
     def scores(self, rows: Array) -> Array:
         standard, found = (rows - self.centre) / self.scale, np.tile(self.bias, (len(rows), 1))
@@ -116,8 +134,8 @@ class Rule:
         """Each class's score by location, and the constants that complete the scores."""
         standard = ((spectrum - self.centre) / self.scale)[None]
         parts = np.zeros((len(self.bias), spectrum.size))
-        for term, values in zip(self.terms, self._features(standard), strict=True):
-            found = term.weights * values
+        for term, weights, values in zip(self.terms, self._weights, self._features(standard), strict=True):
+            found = weights * values
             if bands := term.features.bands:
                 edges = np.cumsum(band_sizes(spectrum.size, bands))[:-1]
                 for octave, band in zip(bands, np.split(found, edges, axis=1), strict=True):

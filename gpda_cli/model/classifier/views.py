@@ -16,7 +16,7 @@ from gpda_cli.model.training import Training
 #: The features' centres and scales are learnt from a sample of this many rows.
 _MOST_ROWS = 400
 #: A library of more classes differs everywhere and at every scale, so the other views would only cost time.
-_MANY_CLASSES = 50
+MANY_CLASSES = 50
 #: In robust standard deviations: where asinh starts to draw values in.
 _MILDLY = 10.0
 
@@ -54,14 +54,14 @@ def plain_views(training: Training) -> list[Callable[[], View]]:
     """The views that need no covariance, each yet to be made. Their features make no use of the labels."""
     bands = octaves(training.scale.size)
     # Two octaves at a time, so that the held-out spectra choose the length scale of the difference.
-    pairs = [range(first, min(first + 2, bands.stop)) for first in range(2, bands.stop, 2)]
+    pairs = [range(first, min(first + 2, bands.stop)) for first in (2, 4) if first < bands.stop]
     return [
         lambda: replace(_bands(training, "all bands, where the classes differ", bands), by_evidence=True),
         partial(_single_points, training),
         *(
             partial(_bands, training, f"bands of {2**pair.start} to {2**pair.stop} points", pair, _MILDLY)
             for pair in pairs
-            if len(training.classes) <= _MANY_CLASSES
+            if len(training.classes) <= MANY_CLASSES
         ),
     ]
 
@@ -70,7 +70,7 @@ def region_views(
     training: Training, whitening: Whitening, inclusion: Array, variance_inclusion: Array
 ) -> list[View]:
     """Inclusions have one row a split."""
-    if len(training.classes) > _MANY_CLASSES:
+    if len(training.classes) > MANY_CLASSES:
         return []
     features, tamed = _tamed(whitening.apply(_sample(training.standard)), Features(whitening))
     found = []

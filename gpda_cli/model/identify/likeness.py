@@ -20,6 +20,7 @@ from gpda_cli.model.axis import Axis
 from gpda_cli.model.blocks import evenly, fill, moving_average
 from gpda_cli.model.classifier.outliers import upper_limits
 from gpda_cli.model.design import means_by
+from gpda_cli.model.sampling import coarse, slope_width
 from gpda_cli.model.training import Training
 
 #: The `match` of a class's typical spectrum, and the one below which a spectrum is not of that class.
@@ -48,7 +49,7 @@ _SLOPE = 40.0
 class Pattern:
     """How a processed row becomes a pattern of about unit length.
 
-    A profile is summed over `step` points, and loses whatever is broader than `reach` of those. A table has
+    A profile is averaged over `step` points, and loses whatever is broader than `reach` of those. A table has
     no `reach`. Its `origin` is what stands for an absent peak. A list's row falls short of `total` by the
     peaks that matched none of the model's, and its pattern is then shorter too.
     """
@@ -60,7 +61,7 @@ class Pattern:
 
     def of(self, rows: Array) -> Array:
         if self.reach:
-            values = np.add.reduceat(rows, np.arange(0, rows.shape[1], self.step), axis=1)
+            values = coarse(rows, self.step)
             values = values - moving_average(moving_average(values, self.reach), self.reach)
             sizes = np.abs(values)
             noise = np.maximum(1.48 * np.median(sizes, axis=1), 0.2 * sizes.mean(axis=1))
@@ -147,9 +148,7 @@ def _pattern(training: Training, axis: Axis, table: Array | None) -> Pattern:
         origin = table.min(axis=0) if axis.transform or table.min() < 0 else np.zeros(1)
         return Pattern(1, 0, origin.astype(np.float32), axis.total)
     step = -(-training.centre.size // _MOST_POINTS)
-    slopes = np.diff(np.add.reduceat(training.centre, np.arange(0, training.centre.size, step))[:-1])
-    # The slopes of a peak turn against each other at about its own width.
-    width = next((lag for lag in range(1, 10) if slopes[lag:] @ slopes[:-lag] <= 0), 10)
+    width = slope_width(coarse(training.centre, step), 10)
     return Pattern(step, 1 + 2 * width, np.zeros(1, np.float32), 0.0)
 
 
@@ -187,7 +186,7 @@ def fit_likeness(training: Training, axis: Axis, table: Array | None, rate: floa
     excess = np.array([np.bincount(labels, weights * own, len(sizes)) for own in distances - pooled])
     typical = pooled + excess / (np.bincount(labels, weights, len(sizes)) + _POOLED_SUBJECTS)
     beyond, tested = (distances - typical[:, labels]).T, max(3, np.unique(training.subjects[rows]).size)
-    limits = np.maximum(upper_limits(beyond, tested, rate), 0.05)
+    limits = np.maximum(upper_limits(beyond, tested, rate), [0.05, 1])
     # A cosine can fall only so far, so a tail that is extrapolated may leave no spectrum unknown.
     if (usual := 1 - np.exp(pooled[0, 0])) > 0.5:
         limits[0] = min(

@@ -9,6 +9,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.model.identify.likeness import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture
+from gpda_cli.model.sampling import coarse
 
 VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "identified",
@@ -62,7 +63,8 @@ def judgements(
     fitted: Fitted, rows: Array, shifts: Array | None = None, strict: Array | bool = False
 ) -> list[Judgement]:
     """`shifts` (rows, K) are added to the scores. `strict` (rows, 1) marks spectra from other conditions."""
-    scores = fitted.log_likelihoods(rows, shifts)
+    scores = fitted.bounded(fitted.scores(rows) + (0 if shifts is None else shifts))
+    rows = coarse(rows, fitted.step)
     matches: Any
     matches, typical = [None] * len(rows), np.ones(len(rows), bool)
     if fitted.likeness:

@@ -21,7 +21,7 @@ _REACH = 2.5
 
 # The shares of the error rate that each kind of test may spend. They leave some over, because the
 # covariates are chosen from the data, which the bound of Benjamini and Hochberg does not allow for.
-_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.72, 0.04, 0.08
+_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.6, 0.04, 0.08
 #: Of the mean's share, what goes to the adjusted test where there is one.
 _ADJUSTED_PART = 0.6
 #: In a table, the share of the heights among the subjects that have the peak.
@@ -166,7 +166,7 @@ def _neighbours(windows: Array, design: Design, suspect: Array) -> Array:
         for side, step in ((1, -1), (2, 1)) if along[peak, 1:].mean() > 0.5 else ():
             other = peak + step
             while 0 <= other < len(suspect) and min(along[other - step, side], along[other, 0]) > 0.5:
-                if suspect[other] and along[other, 0] > highest:
+                if along[other, 0] > highest:
                     found[peak], highest = other, along[other, 0]
                 other += step
     return found

@@ -14,21 +14,15 @@ from gpda_cli.model.anova import explained_share
 from gpda_cli.model.blocks import moving_average
 from gpda_cli.model.fitted import MethodResult
 from gpda_cli.model.markers.found import KINDS, Markers
+from gpda_cli.model.sampling import is_peaked
 from gpda_cli.model.selection.inclusion import CLEAR_SHAPE, MEAN_STATES, SPREAD
 from gpda_cli.model.training import Training
 
-#: Peaks stand on one side of a spectrum, which skews it. A curve that goes both ways has about 0.
-_LEAST_SKEWNESS = 1.0
 #: A point carries a region's difference if it has this share of the largest one there.
 _LEAST_DIFFERENCE = 0.2
 _LEVEL = 0.001
 #: A marker's region, in its half widths at half height.
 _REACH = 1.4
-
-
-def is_peaked(mean: Array) -> bool:
-    values = mean - moving_average(mean, max(mean.size // 50, 5))
-    return bool(np.mean(values**3) > _LEAST_SKEWNESS * np.mean(values**2) ** 1.5)
 
 
 def _trimmed(result: MethodResult, training: Training) -> Array:
