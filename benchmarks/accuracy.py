@@ -11,7 +11,7 @@ import pandas as pd
 from common import TASKS, arguments, fitted, gpda, in_parallel, print_table, processed
 from sklearn.metrics import matthews_corrcoef
 
-from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+from gpda_cli import GPDAClassifier
 from gpda_cli.evaluate import PEER_NAMES
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
 from gpda_cli.evaluate.simulate import simulate
@@ -19,7 +19,7 @@ from gpda_cli.model.design import means_by
 
 
 def simulation_once(setting: int, seed: int, peers: list[str]) -> dict[str, list[float]]:
-    """Each method's error, true positive and negative rates, and MCC of its selection."""
+    """Each method's error, and the MCC of its selection."""
     drawn, found = simulate(setting, seed), {}
     (known, new), (labels, truth) = (np.split(values, [100]) for values in (drawn.intensity, drawn.labels))
     calls = {}
@@ -31,12 +31,7 @@ def simulation_once(setting: int, seed: int, peers: list[str]) -> dict[str, list
         calls[name] = outcome.scores.argmax(axis=1), outcome.selected
     for name, (called, selected) in calls.items():
         agreement = np.nan if selected is None else matthews_corrcoef(drawn.truth, selected)
-        found[name] = [
-            np.mean(called != truth),
-            called[truth == 1].mean(),
-            1 - called[truth == 0].mean(),
-            agreement,
-        ]
+        found[name] = [np.mean(called != truth), agreement]
     return found
 
 
@@ -50,14 +45,14 @@ def simulations(options: argparse.Namespace) -> None:
             {name: np.mean([run[name] for run in runs if name in run], axis=0) for name in runs[0]}
         )
 
-    def cell(error: float, positive: float, negative: float, agreement: float) -> str:
-        return (
-            f"{100 * error:.2f} ({100 * positive:.0f}, {100 * negative:.0f})"
-            + f"; {agreement:.3f}" * bool(np.isfinite(agreement))
-        )
-
-    header = ["Error % (TPR, TNR); MCC", *(f"Simulation {setting}" for setting in (1, 2, 3, 4))]
-    print_table(header, ([name, *(cell(*column[name]) for column in columns)] for name in columns[0]))
+    names = [f"Simulation {setting}" for setting in (1, 2, 3, 4)]
+    errors = ([name, *(f"{100 * column[name][0]:.1f}" for column in columns)] for name in columns[0])
+    print_table(["Error, %", *names], errors)
+    selecting = [name for name in columns[0] if np.isfinite(columns[0][name][1])]
+    print_table(
+        ["Selection, MCC", *names],
+        ([name, *(f"{column[name][1]:.2f}" for column in columns)] for name in selecting),
+    )
 
 
 def cv_folder(options: argparse.Namespace, kind: str, task: str, repeat: int) -> Path:
@@ -89,7 +84,7 @@ def against_release(options: argparse.Namespace) -> None:
         rows[task] = [100 * own["accuracy"] for own in found] + [own["log_loss"] for own in found]
     rows["**Mean**"] = np.mean(list(rows.values()), axis=0)
     header = [
-        f"{measure}{', 1.0' * (kind == 'release')}"
+        f"{measure}{', the release' * (kind == 'release')}"
         for measure in ("Accuracy %", "Log loss")
         for kind in kinds
     ]
@@ -211,7 +206,7 @@ def held_out_once(folder: Path, task: str) -> list[str]:
         task,
         f"{covered.mean():.0%}",
         f"{worst:.0%}",
-        f"{sizes.mean():.2f} of {len(set(labels))}",
+        f"{sizes.mean():.2f}",
         f"{flagged.mean():.1%}",
     ]
 
@@ -221,27 +216,10 @@ def held_out(options: argparse.Namespace) -> None:
     print_table(header, in_parallel(held_out_once, [(options.data, task) for task in TASKS]))
 
 
-def outliers(options: argparse.Namespace) -> None:
-    spectra, sheet = read_spectra(options.data / TASKS["Species"][0])
-
-    def flags(train: np.ndarray, test: np.ndarray) -> np.ndarray:
-        recipe = Preprocessor("maldi")
-        known = recipe.fit_transform([spectra[i] for i in np.flatnonzero(train)])
-        model = GPDAClassifier().fit(known, sheet["label"][train], sheet["group"][train])
-        return model.is_outlier(recipe.transform([spectra[i] for i in np.flatnonzero(test)]))
-
-    def left_out(species: str) -> list[str]:
-        new = (sheet["label"] == species).to_numpy()
-        return [species, f"{flags(~new, new).sum()} of {new.sum()}"]
-
-    header = ["Species left out", "Its spectra flagged"]
-    print_table(header, map(left_out, sorted(set(sheet["label"]))))
-
-
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (against_release, against_peers, simulations, subtypes, nulls, held_out, outliers)
+        for part in (against_release, against_peers, simulations, subtypes, nulls, held_out)
     }
     parser = arguments(__doc__, parts)
     parser.add_argument("--repeats", type=int, nargs="+", default=[3, 4, 5], help="the fold columns to use")

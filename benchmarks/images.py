@@ -11,7 +11,6 @@ from common import GPDA, arguments, fitted, gpda, in_parallel, print_table
 from timing import measure
 
 from gpda_cli import Preprocessor, read_spectra
-from gpda_cli.model.folds import assign_folds
 
 _READ = """
 import pyopenms, sys
@@ -43,7 +42,7 @@ def shuffled_once(folder: Path, seed: int) -> list[float]:
     (spectra, sheet), rng = read_spectra(folder / "bladder/pixels.csv"), np.random.default_rng([11, seed])
     frame, cores = Preprocessor().fit_transform(spectra), np.unique(sheet["group"], return_inverse=True)[1]
     labels = ((sheet["label"] == "Tumor").to_numpy() ^ (rng.permutation(cores.max() + 1) % 2 > 0)[cores]) * 1
-    held = assign_folds(labels, cores, 5, rng) == seed % 5
+    held = rng.permutation(cores.max() + 1)[cores] % 5 == 0
     model = fitted(frame[~held], labels[~held], cores[~held])
     return [model.score(frame[held], labels[held]), len(model.markers_) > 0]
 

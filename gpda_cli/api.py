@@ -27,7 +27,7 @@ from gpda_cli.io.config import load_config
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.model_file import load_model, save_model
-from gpda_cli.jobs.fit import train
+from gpda_cli.jobs.fit import train, usual_shift
 from gpda_cli.jobs.intake.recipes import table_recipe
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
@@ -39,6 +39,7 @@ from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.classifier.calibration import softmax
 from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
 from gpda_cli.model.training import short_fingerprint
+from gpda_cli.preprocess.peaklike import is_list
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
 from gpda_cli.trained import Model
@@ -67,6 +68,13 @@ def read_spectra(
             Reading(sheet_path, root_path, folder_labels, None, dict(columns or {}), tuple(drop_labels)),
         )
     )
+    if any(sample.empty for sample in samples) and any(
+        one.spectrum and is_list(one.spectrum) for one in samples
+    ):
+        nothing = Spectrum(
+            np.empty(0), np.empty(0), centroided=True
+        )  # An empty file among lists is an empty list.
+        samples = [replace(one, spectrum=nothing, fault="") if one.empty else one for one in samples]
     refuse([sample.fault for sample in samples if sample.fault])
     sheet = Sheet.of(samples)
     spectra = [replace(found, name=sample.name) for sample in samples if (found := sample.spectrum)]
@@ -99,9 +107,10 @@ class Preprocessor(TransformerMixin, BaseEstimator):
                 "a transformer keeps every row, so average_by is for the commands. Use `groups`."
             )
         recipe, items = learn_recipe(as_samples(X, y), settings, from_matrix=False)
-        frame = to_frame(items, recipe)
+        record = Record(shifts={})
+        frame = to_frame(items, recipe, record)
         assert recipe is not None
-        self._recipe, self.mz_ = recipe, recipe.mz
+        self._recipe, self._usual_shift, self.mz_ = recipe, usual_shift(recipe, record), recipe.mz
         return frame
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -250,7 +259,12 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             rows = np.nan_to_num(check_array(X, dtype=np.float64, order="C", ensure_all_finite="allow-nan"))
             if rows.shape[1] != self.mz_.size:
                 raise InputError(f"X has {rows.shape[1]} features, but the model has {self.mz_.size} peaks.")
-            return [Spectrum(self.mz_, row if mz is not None else row[self._order]) for row in rows]
+            likeness = self._model.fitted.likeness
+            of_table = not (likeness and likeness.pattern.total)
+            return [
+                Spectrum(self.mz_, row if mz is not None else row[self._order], tabulated=of_table)
+                for row in rows
+            ]
         moved, rows = recalibrated_rows(X), validate_data(self, X, dtype=np.float64, order="C", reset=False)
         return [Spectrum(self.mz_, row, recalibrated=short_fingerprint(row) in moved) for row in rows]
 
@@ -295,7 +309,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             check_is_fitted(preprocessor)
             if not same_axis(preprocessor.mz_, self.mz_):
                 raise InputError("the classifier was not fitted on this preprocessor's data frame.")
-            model = replace(model, recipe=preprocessor._recipe)
+            model = replace(model, recipe=preprocessor._recipe, usual_shift=preprocessor._usual_shift)
         save_model(model, Path(path))
 
     @classmethod

@@ -11,7 +11,7 @@ from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.tables.columns import mz_headings
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
-from gpda_cli.jobs.intake.screening import screened
+from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.peaklike import is_table
@@ -41,8 +41,8 @@ def as_samples(spectra: Iterable[Any], labels: Any = None) -> list[Sample]:
     return samples
 
 
-def to_frame(items: Iterable[Processed], recipe: Recipe | None) -> pd.DataFrame:
-    good = list(screened(items, skip_bad=False, hint=""))
+def to_frame(items: Iterable[Processed], recipe: Recipe | None, record: Record | None = None) -> pd.DataFrame:
+    good = list(screened(items, False, record, hint=""))
     sheet, data = to_matrix(good)
     assert recipe is not None
     frame = pd.DataFrame(data, sheet.samples, recipe.mz)

@@ -222,7 +222,7 @@ def test_discriminants_against_the_full_covariance(basis, rng):
     anchors, held = basis[kept[basis]], basis[~kept[basis]]
     residuals, centred = (features - means[labels])[anchors] * root, (means - centre) * root
     unit = (residuals**2).sum() / len(anchors) + (centred[labels[kept]] ** 2).sum() / 17
-    for r in (0, 5, 11):
+    for r in (0, 2, 5):
         directions = np.linalg.solve(
             residuals.T @ residuals / len(anchors) + RIDGES[r] * unit / 17 * np.eye(30), centred.T
         )

@@ -141,14 +141,14 @@ def test_a_read_only_home_and_inputs(model, tmp_path):
     for words in (["predict", model, inputs, "-o", "p.csv"], ["report", model, "-o", "r.html"]):
         process = start(*words, "-q", cwd=tmp_path, env=environment)
         assert (*process.communicate(), process.returncode) == ("", "", 0)
-    assert len(read_rows(tmp_path / "p.csv")) == len(list(inputs.iterdir())) == 5
+    assert len(read_rows(tmp_path / "p.csv")) == len(list(inputs.iterdir())) == 6
 
 
 def test_inputs_staged_as_symlinks(gpda, model):
     Path("sheet.csv").symlink_to(SHEET)
     Path("folder").symlink_to(NEW)
     Path("renamed.mzML").symlink_to(NEW / "case_1.mzML")
-    assert len(gpda("predict", model, "sheet.csv").rows) == 60
+    assert len(gpda("predict", model, "sheet.csv").rows) == 80
     rows = calls(gpda("predict", model, "renamed.mzML", "folder").rows)
     assert rows[0] == rows[1] | {"sample": "renamed"}
 
@@ -186,9 +186,12 @@ def test_a_terminal_gets_a_progress_bar(model):
     with suppress(OSError):
         while block := os.read(screen, 4096):
             shown += block
-    assert b"Predicting" in shown and len(read_rows(process.communicate()[0])) == 5
+    assert b"Predicting" in shown and len(read_rows(process.communicate()[0])) == 6
 
 
+@pytest.mark.skipif(
+    not shutil.which("snakemake", path=ENVIRONMENT["PATH"]), reason="snakemake is not installed"
+)
 def test_the_snakemake_workflow(gpda):
     Path("my recipe.yaml").write_text("cv: {folds: 2}")
     shutil.copytree(NEW, "20240115")
@@ -208,8 +211,8 @@ def test_the_snakemake_workflow(gpda):
     second = snakemake()
     assert second["quality.html"] == first["quality.html"]
     assert (
-        read_rows(Path("007/predictions.csv"))[3]["p_case"]
-        == read_rows(Path("007/predictions.csv"))[1]["p_case"]
+        read_rows(Path("007/predictions.csv"))[4]["p_case"]
+        == read_rows(Path("007/predictions.csv"))[2]["p_case"]
     )
     assert all(
         second[name] == first[name] for name in ("fold-1.json", "model.pkl", "spectra.npz", "report.html")

@@ -98,7 +98,8 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
 
     rows = read_rows(Path("one/predictions.csv"))
     assert (
-        list(rows[0]) == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1", "path"]
+        list(rows[0])
+        == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1", "path", "verdict"]
         and len(rows) == 160
     )
     accuracies = {row["method"]: float(row["accuracy"]) for row in read_rows(Path("one/metrics.csv"))}

@@ -108,7 +108,7 @@ def test_split_replicates_get_a_warning_and_an_honest_figure(gpda, column):
     cells = subjects if column == "strain" else np.where(np.arange(72) % 3, "", subjects)
     write_matrix("m.csv", data, labels, **{column: cells})
     told = gpda("cv", "m.csv", "-o", "cv", "--folds", 3, "--threads", 1).err
-    assert "No reliable difference" in told and "Warning: " in told
+    assert "No reliable difference" in told and "look like replicates" in told
     assert ("--group-column 'strain'" if column == "strain" else "blank for 48 samples") in told
     honest = "metrics.csv" if column == "strain" else "metrics_replicates.csv"
     assert float(read_rows(Path("cv", honest))[0]["accuracy"]) < 0.75
@@ -118,7 +118,10 @@ def test_further_tests_ride_on_the_numbered_folds(gpda):
     write_matrix("m.csv", *curves(), batch=np.arange(40) % 7)
     options = ["m.csv", "--folds", 2, "--threads", 1]
     told = gpda("cv", *options, "-o", "whole").err
-    assert all(words in told for words in ("apply to future samples", "Sensitivity for 1", "by subject"))
+    assert all(
+        words in told
+        for words in ("in batches held out from training", "Sensitivity for 1", "With subjects held out")
+    )
     for fold in (1, 2):
         gpda("cv", *options, "--only-fold", fold, "-o", "parts")
     gpda("cv", "--merge", "parts", "-o", "merged")
@@ -176,9 +179,11 @@ def test_the_quality_report_names_a_bad_spot(gpda):
     data, labels, subjects = replicated()
     data[7] = np.random.default_rng(0).permutation(data[7])
     write_matrix("m.csv", data, labels, group=subjects, batch=subjects % 3)
-    gpda("preprocess", "m.csv", "-o", "s.npz")
+    gpda("preprocess", "m.csv", "-o", "s.npz", "--qc", "qc.csv")
+    doubtful = [row["sample"] for row in read_rows(Path("qc.csv")) if row["status"] != "ok"]
+    assert "s7" in doubtful and "s20" not in doubtful
     page = gpda("report", "s.npz", "--figures", "f").out
-    assert "72 spectra of 24 subjects" in page and "<td>s7</td>" in page and "<td>s20</td>" not in page
+    assert "72 spectra of 24 subjects" in page and ">s7</a></td>" in page and ">s20</a></td>" not in page
     assert {path.stem for path in Path("f").iterdir()} == {"components", "gel", "replicates"}
 
 
@@ -205,4 +210,6 @@ def test_markers_that_held_out_batches_do_not_bear_out_are_only_leads(gpda):
     told = gpda("run", "m.csv", "-o", "b").err
     assert "may differ at 1 peak" in told and "confirm it on new samples" in told
     assert "may differ at 1 peak" in Path("b/report.html").read_text()
-    assert "whether they hold in a new batch" in gpda("report", "b/model.pkl").out
+    assert "confirm it on new samples" in gpda("select", "b/model.pkl").err
+    gpda("fit", "m.csv", "-o", "m.pkl")
+    assert "whether they hold in a new batch" in gpda("report", "m.pkl").out

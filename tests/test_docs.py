@@ -32,7 +32,7 @@ def test_the_commands_of_the_nextflow_example(gpda):
     for name in ("samples.csv", "spectra", "new"):
         Path(name).symlink_to(SAMPLES / name)
     run_all(gpda, blocks("docs/pipelines.md", "nextflow").replace("${task.cpus}", "1"))
-    assert len(read_rows(Path("predictions.csv"))) == 5
+    assert len(read_rows(Path("predictions.csv"))) == 6
 
 
 def test_every_example_in_the_help(gpda):
@@ -55,7 +55,7 @@ def test_every_example_in_the_help(gpda):
 def test_the_python_example(gpda):
     Path("sample_data").symlink_to(SAMPLES)
     exec(blocks("docs/tutorial.md", "python"), {})
-    assert len(gpda("predict", "from-python.pkl", "sample_data/new").rows) == 5
+    assert len(gpda("predict", "from-python.pkl", "sample_data/new").rows) == 6
 
 
 def test_links_lead_somewhere():

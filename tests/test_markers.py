@@ -126,7 +126,8 @@ def test_cv_gives_selection_rates(gpda):
     gpda("cv", SAMPLES / "samples.csv", "-o", "cv", "--threads", 1)
     rows = read_rows(Path("cv/markers.csv"))
     assert list(rows[0]) == ["mz", "mz_start", "mz_end", "selection_rate"]
-    assert sorted(round(float(row["mz"]), -1) for row in rows[:3]) == [3370, 5210, 7770]
+    assert_allclose(sorted(float(row["mz"]) for row in rows[:3]), [3370, 5210, 7765], atol=3)
+    assert [row["selection_rate_max"] for row in read_rows(Path("cv/regions.csv"))] == ["1"] * 3
     assert rows[0]["selection_rate"] == "1"
 
 

@@ -12,13 +12,14 @@ from helpers import GPDA, SAMPLES, contents, curves, read_rows, write_matrix
 from gpda_cli.parallel import workers
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no bash or /dev/stdout")
 def test_stdout_by_name_appends_and_a_process_can_be_an_output(model, tmp_path):
     script = 'echo before > log; "$@" -o /dev/stdout >> log; "$@" -o >(cat > piped); wait $!'
     subprocess.run(
         ["bash", "-ec", script, "bash", *GPDA, "preprocess", SAMPLES / "new", "-q"], cwd=tmp_path, check=True
     )
     assert (tmp_path / "log").read_text() == "before\n" + (tmp_path / "piped").read_text()
-    assert len(read_rows(tmp_path / "piped")) == 5
+    assert len(read_rows(tmp_path / "piped")) == 6
 
 
 def test_a_long_chinese_name(gpda, model):

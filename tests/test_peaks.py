@@ -73,7 +73,9 @@ def test_each_layout_of_a_list_gives_its_peaks(gpda, name):
 
 @pytest.mark.parametrize(("scatter", "low", "high"), [(2e-4, 2000, 20000), (1e-6, 100, 900)])
 def test_lists_are_matched_at_the_scatter_that_they_show(rng, scatter, low, high):
-    true = np.geomspace(low, high, 60) * (1 + rng.uniform(-0.015, 0.015, 60))
+    true = np.sort(rng.choice(np.geomspace(low, high, 400), 60, replace=False)) * (
+        1 + rng.uniform(-1e-3, 1e-3, 60)
+    )
     lists = [
         (true * (1 + rng.normal(0, 2 * scatter) + rng.normal(0, scatter, 60)), rng.uniform(50, 99, 60))
         for _ in range(40)
@@ -112,6 +114,7 @@ def test_a_new_table_is_matched_by_mass_and_told_what_it_lacks(gpda, rng):
     assert_allclose(fitted.predict_proba(frame)[:, 1], [float(row["p_1"]) for row in whole], atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Some spectra are identical")
 def test_a_class_of_several_lineages_is_learnt_from_presence_alone(rng):
     lineages, kinds = rng.random((2, 40)) < 0.5, rng.integers(2, size=(600, 2))
     present = np.hstack([lineages[kinds[:, 0], :20], lineages[kinds[:, 1], 20:]]) ^ (
@@ -172,7 +175,7 @@ def test_a_curved_score_is_nearly_the_sum_of_its_peaks_parts(rng):
     assert_allclose(
         constants,
         np.tile(closeness(np.zeros((1, 8)), term.features(anchors)) @ term.duals, (5, 1)),
-        atol=0.03,
+        rtol=0.02,
     )
 
 

@@ -22,8 +22,10 @@ def test_a_labelled_sheet_is_scored_and_drawn(gpda):
     gpda("fit", write_matrix("m.csv", *curves(effect=1)), "-o", "m.pkl")
     write_matrix("new.csv", *curves((20, 20, 2), effect=1, seed=1), group=np.arange(42) // 2)
     told = gpda("predict", "m.pkl", "new.csv", "-o", "p.csv").err
-    figure = f"{share_right(read_rows(Path('p.csv'))[:40]):.1%} were classified correctly"
-    assert all(words in told for words in (figure, "Sensitivity", "each of 20", "no class '2'"))
+    figure = (
+        f"{share_right(read_rows(Path('p.csv'))[:40]):.0%} of the labelled spectra were classified correctly"
+    )
+    assert all(words in told for words in (figure, "Sensitivity", "Accuracy by subject", "no class '2'"))
     assert figure in gpda("report", "p.csv").out
     assert "no validation: 40 of these" in gpda("predict", "m.pkl", "m.csv").err
 
@@ -163,4 +165,4 @@ def test_many_outliers_cast_doubt_on_the_rest_of_the_batch(gpda, odd):
     data, labels = curves((12, 12), seed=1)
     data[:odd, 5:25] += 40
     told = gpda("predict", "m.pkl", write_matrix("new.csv", data, labels)).err
-    assert "Outliers: " in told and ("doubt the others too" in told) == (odd == 10)
+    assert "Unknown: " in told and ("doubt the others too" in told) == (odd == 10)

@@ -120,11 +120,11 @@ def test_a_rounded_axis_has_no_gaps():
     assert axis.as_profile(Spectrum(mz, 1 + mz), False).intensity.min() > 0
 
 
-def test_peak_lists_are_refused_unless_overruled(gpda):
+def test_a_recipe_for_profiles_refuses_peak_lists_unless_overruled(gpda):
     mz = np.sort(np.random.default_rng(0).uniform(2000, 9000, 80))
     for path in (write_spectrum("a.csv", mz, mz), write_mzml("b.mzML", [(MZ, profile())], kind="MS:1000127")):
-        message = gpda("preprocess", path, code=3).err
-        assert "peak list" in message and "Export profile spectra" in message
+        message = gpda("preprocess", path, "-c", "maldi", code=3).err
+        assert "peak list" in message and "-c peaks" in message
         assert len(gpda("preprocess", path, "--set", "preprocess.assume_profile=true").rows) == 1
 
 

@@ -34,7 +34,7 @@ def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda):
         page.goto(address)
         page.wait_for_selector(".scatterlayer .js-line", state="attached")
         assert page.locator(".legendtext").all_text_contents() == MARKUP
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         assert page.evaluate("document.getElementById('spectra').data[0].y.length") == 200
 
         def view():
@@ -62,6 +62,7 @@ def test_a_cv_report_and_its_figures(gpda):
     assert "&lt;i&gt;0&lt;/i&gt;" in html and "<i>" not in html and "<img src=x" not in html
     assert "were classified correctly" in html
     names = {"methods", "roc", "calibration", "confusion", "selection", "batches"}
+    names |= {f"{name}_subjects" for name in ("roc", "calibration", "confusion")}
     assert {path.stem for path in Path("figures").iterdir() if ElementTree.parse(path)} == names
 
 

@@ -8,10 +8,12 @@ import scipy
 from gpda_cli import __version__
 from gpda_cli.data import Progress, no_progress
 from gpda_cli.jobs import cautions
+from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.spatial import learn_strength, neighbours
 from gpda_cli.model.training import short_fingerprint
+from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import ModelSettings
 from gpda_cli.trained import Model
 
@@ -47,18 +49,18 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         transform=study.axis.transform,
         flagged=study.record.flagged,
         fingerprints=np.sort([short_fingerprint(row) for row in study.data]),
-        usual_shift=_usual_shift(study),
+        usual_shift=usual_shift(study.recipe, study.record),
         smoothing=None if study.pixels is None else learn_strength(study.labels, neighbours(study.pixels)),
         covariates=study.covariate_names,
     )
 
 
-def _usual_shift(study: Study) -> list[float] | None:
+def usual_shift(recipe: Recipe, record: Record) -> list[float] | None:
     """The range of mass shifts that the training spectra vouch for, in ppm."""
-    learnt = study.recipe.learnt.get("align") or study.recipe.learnt.get("match")
-    if not (study.record.shifts and learnt):
+    learnt = recipe.learnt.get("align") or recipe.learnt.get("match")
+    if not (record.shifts and learnt):
         return None
-    shifts = np.array(list(study.record.shifts.values()))
+    shifts = np.array(list(record.shifts.values()))
     middle = float(np.median(shifts))
     # Spectra that were calibrated alike beforehand show no range, and new ones would all leave it.
     reach = max(1.5 * np.quantile(np.abs(shifts - middle), 0.95), learnt["tolerance_ppm"][0] / 10)

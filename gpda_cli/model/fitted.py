@@ -131,6 +131,9 @@ class Fitted:
         """Shape (rows, K)."""
         return self.rule.scores(coarse(rows, self.step))[:, self.rule_rows]
 
+    def log_probabilities(self, spectrum: Array, shift: Array | float = 0.0) -> Array:
+        return log_softmax(self.bounded(self.scores(spectrum[None])[0] + shift) + self.log_priors)
+
     def parts(self, spectrum: Array) -> Array:
         """Each class's score by location. A constant completes the log likelihood."""
         parts = self.rule.contributions(coarse(spectrum, self.step))[0][self.rule_rows]

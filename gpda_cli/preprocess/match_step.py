@@ -151,7 +151,7 @@ def _is_same(mz: Array, own: Array) -> tuple[Array, Array]:
 def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     mz = learnt["mz"]
     if spectrum.tabulated and "usual" in learnt:
-        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), centroided=True)
+        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), centroided=True, tabulated=True)
     if spectrum.intensity.min() < 0:
         raise BadSpectrum("has negative heights, where peaks' own heights are expected. Give those.")
     if not (positions := _positions(spectrum)).size:

@@ -35,6 +35,8 @@ def _require_points(spectrum: Spectrum) -> None:
 
 
 def _trim(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
+    if spectrum.tabulated and not (settings.trim.min_mz or settings.trim.max_mz) and spectrum.mz[0] >= 0:
+        return spectrum
     start = np.searchsorted(spectrum.mz, settings.trim.min_mz or 0)
     stop = np.searchsorted(spectrum.mz, settings.trim.max_mz or np.inf, "right")
     if stop == start and spectrum.centroided and not spectrum.tabulated:

@@ -28,9 +28,12 @@ def judge(
     rows, found = np.array([spectrum.intensity for spectrum in spectra]), []
     # A spectrum whose masses were grossly off is known to come from other conditions.
     strict = np.array([[spectrum.recalibrated] for spectrum in spectra])
-    for row, own in zip(rows, judgements(model.fitted, rows, shifts, strict), strict=True):
+    for spectrum, row, own in zip(spectra, rows, judgements(model.fitted, rows, shifts, strict), strict=True):
         is_odd = own.fits_no_class
-        is_blank = is_odd and (not row.any() if model.recipe.for_peaks else _lacks_peaks(model, row))
+        # A list whose row is all zeros has peaks, but none of the model's.
+        is_blank = is_odd and (
+            spectrum.tabulated and not row.any() if model.recipe.for_peaks else _lacks_peaks(model, row)
+        )
         is_known = short_fingerprint(row) in _fingerprints(model)
         if is_blank or is_known or mixtures or explain:
             mixture = components_of(model, row) if mixtures and not is_blank else None

@@ -30,12 +30,14 @@ _MOST_ROWS = 1000
 #: A class's own typical distance counts against that of all classes as if this many subjects showed the
 #: latter.
 _POOLED_SUBJECTS = 6
-#: However alike the training spectra were, a spectrum this close is not called unknown. In 1 - cosine.
+#: However alike the training spectra were, one is not called unknown within this distance, in 1 - cosine,
+#: unless that is over e times the typical one.
 _ALWAYS_CLOSE = 0.15
 #: A spectrum with less than this share of the usual cosine is unknown, unless training spectra often were.
 _LEAST_OF_USUAL = 0.65
-#: A mixture must lower the largest differences from a single class by this much, in logarithms.
-_CLEARLY_BETTER = 0.4
+#: A mixture must lower the largest differences from a single class by this much, in logarithms. If it
+#: fits as well as a typical pure spectrum does, half of that will do.
+_CLEARLY_BETTER = 0.5
 #: With no subject to hold out: the assumed typical distance, the one that is too far for an identification,
 #: and the one that is too far for the class at all.
 _ASSUMED_OF_PROFILES, _ASSUMED_OF_PEAKS = (0.12, 0.25, 0.45), (0.3, 0.45, 0.7)
@@ -96,7 +98,7 @@ class Likeness:
         """Each row's match with every class (rows, K), and whether it is typical of its one of `classes`."""
         values = self.pattern.of(rows)
         overall = _log_distance(values @ self._directions.T) - self.typical[0]
-        limit = np.maximum(self.limits[0], np.log(_ALWAYS_CLOSE) - self.typical[0])
+        limit = np.maximum(self.limits[0], np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[0], 1))
         odds = np.log(TYPICAL_MATCH / (1 - TYPICAL_MATCH)) * (1 - overall / limit)
         if self.variance is None:
             own = overall[np.arange(len(rows)), classes]
@@ -114,7 +116,8 @@ class Likeness:
         values, templates = self.pattern.of(row[None]), self.templates[classes].astype(np.float32)
         together = np.linalg.lstsq(templates.T, values[0])[0] @ templates
         found = _largest(values, np.vstack([together, templates]), self.variance, self.growth)
-        return bool(found[0] < found[1:].min() - _CLEARLY_BETTER)
+        is_typical = found[0] < self.typical[1, classes].max()
+        return bool(found[0] < found[1:].min() - _CLEARLY_BETTER / (2 if is_typical else 1))
 
     def scores(self, rows: Array) -> Array:
         """As a classifier, for a library whose classes have one subject each."""

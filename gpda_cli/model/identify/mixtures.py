@@ -16,7 +16,7 @@ _AMOUNTS = np.geomspace(0.03, 1.5, 13)
 #: A further class must explain this share of what the others leave.
 _LEAST_GAIN = 0.07
 #: It must also explain this share of the whole: the second, where nothing else can check it.
-_LEAST_PART = (0.002, 0.03)
+_LEAST_PART = (0.004, 0.03)
 #: Together they must explain this share. Otherwise the spectrum is of something else.
 _LEAST_EXPLAINED = 0.4
 _MOST_TRIED = 40

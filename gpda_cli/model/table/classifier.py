@@ -23,6 +23,9 @@ from gpda_cli.parallel.cores import in_threads
 
 #: The candidates: whether the kernel is curved, and the ridge.
 CANDIDATES = ((False, 0.03), (False, 0.3), (False, 3.0), (False, 30.0), (True, 0.03), (True, 0.3))
+_STRAIGHT = 4
+#: A curved kernel keeps the training rows. In a larger table, that makes a model large and slow.
+_MANY_VALUES = 2_000_000
 #: An inner fold learns from at most so many rows. It then understates the whole model, which is safe.
 _MOST_INNER_ROWS = 1500
 #: In this form, a rare or small peak counts as much as a common, tall one.
@@ -116,12 +119,21 @@ def _held_out(training: Training, values: Array, is_evened: bool) -> tuple[Array
     return scores + np.maximum(recovery, 0)[:, None, None] * shares, np.maximum(recovery, 0)
 
 
+def _curves_help(training: Training, scores: list[Array]) -> bool:
+    """Whether a curved kernel makes clearly fewer held-out errors than the best straight one."""
+    basis, weights = tested_rows(training)
+    errors = np.min([(own.argmax(axis=2) != training.labels[basis]) @ weights for own in scores], axis=0)
+    return bool(errors[_STRAIGHT:].min() < 0.85 * errors[:_STRAIGHT].min() - 0.005 * weights.sum())
+
+
 def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, Weighing]:
     """`rows` are the heights, in the order of `training`."""
     forms, classes = _forms(rows), len(training.classes)
     found = in_threads(
         *(partial(_held_out, training, form.of(rows), name == _EVENED) for name, form in forms.items())
     )
+    if rows.size > _MANY_VALUES and not _curves_help(training, [scores for scores, _ in found]):
+        found = [(scores[:_STRAIGHT], recovery[:_STRAIGHT]) for scores, recovery in found]
     weighing = weigh(training, {name: scores for name, (scores, _) in zip(forms, found, strict=True)})
     terms, bias = [], np.zeros(classes)
     for (name, form), coefficients, (_, recovery) in zip(
@@ -131,7 +143,7 @@ def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, Weighing
             continue
         fit = Regression.of(form.of(rows), training.labels, training.weights, classes, name == _EVENED)
         straight, curved = duals = np.zeros((2, len(rows), classes))
-        for coefficient, (is_curved, ridge) in zip(coefficients, CANDIDATES, strict=True):
+        for coefficient, (is_curved, ridge) in zip(coefficients, CANDIDATES, strict=False):
             if coefficient > 1e-3 * coefficients.max():
                 duals[int(is_curved)] += coefficient * fit.duals(is_curved, ridge)
         weights = straight.T.astype(np.float32) @ fit.features

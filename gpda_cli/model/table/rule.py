@@ -23,8 +23,9 @@ SHARPNESS = 0.5
 class Form:
     """How heights become features. An absent peak always gives 0, before the centring.
 
-    With a `power`, it is that of each height, and the row then has unit length, so that the amount of sample
-    does not matter. Without, it is asinh((height - `origin`) / `unit`), in which the amount counts.
+    With a `power` of 0.5 or 0.25, it is that of each height, and the row then has unit length, so that the
+    amount of sample does not matter. Without, it is asinh((height - `origin`) / `unit`), in which the amount
+    counts.
     """
 
     power: float | None
@@ -35,7 +36,7 @@ class Form:
         if self.power is None:
             return np.arcsinh((rows - self.origin.astype(rows.dtype)) / self.unit.astype(rows.dtype))
         values = np.sqrt(np.maximum(rows, 0))
-        values = values if self.power == 0.5 else values ** (2 * self.power)
+        values = values if self.power == 0.5 else np.sqrt(values)
         return values / (np.sqrt(np.vecdot(values, values)) + 1e-30)[:, None]
 
 
@@ -77,8 +78,10 @@ class TableRule:
 
     def scores(self, rows: Array) -> Array:
         found = np.tile(self.bias, (len(rows), 1))
+        forms = {term.form.power: term.form for term in self.terms}  # Terms of one power share that work.
+        values = {power: form.of(rows) for power, form in forms.items()}
         for term, anchors in zip(self.terms, self._anchors, strict=True):
-            features = term.features(rows)
+            features = (values[term.form.power] - term.centre) * term.emphasis
             found += features @ term.weights.T
             if term.duals is not None:
                 found += closeness(features, *anchors) @ term.duals
