@@ -5,8 +5,8 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/gpda run sample_data/samples.csv -o demo
-	$(BIN)/gpda predict demo/model.pkl sample_data/new -o demo/predictions.csv
-	@echo "The results, from simulated spectra, are in demo/. Open demo/index.html."
+	$(BIN)/gpda predict demo/model.pkl sample_data/new -o demo/predictions.csv --report demo/plate.html
+	@echo "The results, from simulated spectra, are in demo/. Open demo/index.html and demo/plate.html."
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2

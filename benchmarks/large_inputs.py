@@ -42,16 +42,6 @@ def archive(count: int, rng: np.random.Generator) -> Heights:
         )
 
 
-def species_archive(count: int, rng: np.random.Generator) -> Heights:
-    """Eight species, in which a rare class changes ten peaks of all and ten of that species alone."""
-    fixed = np.random.default_rng(4)
-    usual = fixed.lognormal(0, 0.7, (8, PEAKS)) * np.where(fixed.random((8, PEAKS)) < 0.4, 1, 0.1)
-    changes = np.array([0.3 * fixed.permutation(np.arange(PEAKS) < 10) for _ in range(9)])
-    for species, label in zip(rng.integers(8, size=count), rng.random(count) < 0.25, strict=True):
-        logs = label * (changes[-1] - changes[species]) + rng.normal(0, 0.3, PEAKS) + rng.normal(0, 0.2)
-        yield str(int(label)), usual[species] * np.exp(logs)
-
-
 def write_mzml(count: int, rng: np.random.Generator, path: Path) -> None:
     def array(accession: str, values: np.ndarray) -> str:
         terms = "".join(f'<cvParam accession="MS:{term}"/>' for term in ("1000523", "1000576", accession))
@@ -83,6 +73,27 @@ def write_lists(count: int, rng: np.random.Generator, folder: Path) -> None:
         )
 
 
+def write_resolved(count: int, rng: np.random.Generator, folder: Path) -> None:
+    """Ten classes of 60 peptides each, with their isotopes resolved."""
+    mz, masses = (
+        np.linspace(800**0.5, 3500**0.5, 105_000) ** 2,
+        np.random.default_rng(7).uniform(850, 3400, (10, 60)),
+    )
+    for index in range(count):
+        signal = np.full(mz.size, 20.0)
+        for mass in masses[index % 10] * (1 + rng.normal(0, 2e-5)):
+            near, height = slice(*np.searchsorted(mz, [mass - 1, mass + 7])), rng.lognormal(7, 0.4)
+            for isotope in range(6):
+                signal[near] += height * np.exp(
+                    -0.5 * ((mz[near] - mass - 1.003 * isotope) / (mass / 25_000)) ** 2
+                )
+                height *= mass / 1750 / (isotope + 1)
+        (folder / f"c{index % 10}").mkdir(parents=True, exist_ok=True)
+        np.savetxt(
+            folder / f"c{index % 10}/{index}.txt", np.column_stack([mz, rng.poisson(signal)]), ["%.5f", "%d"]
+        )
+
+
 def write_image(count: int, rng: np.random.Generator, path: Path) -> None:
     """Twenty cores of two tissues, with 2,000 peaks a pixel, and the table of their labels."""
     sys.path.append(str(Path(__file__).parent.parent / "tests"))
@@ -106,10 +117,15 @@ def write_image(count: int, rng: np.random.Generator, path: Path) -> None:
 if __name__ == "__main__":
     kind, size, target, seed = sys.argv[1:]
     draws = np.random.default_rng([3, int(seed)])
-    if writer := {"mzml": write_mzml, "lists": write_lists, "image": write_image}.get(kind):
+    if writer := {
+        "mzml": write_mzml,
+        "lists": write_lists,
+        "image": write_image,
+        "resolved": write_resolved,
+    }.get(kind):
         writer(int(size), draws, Path(target))
     else:
-        design = {each.__name__: each for each in (library, library_queries, archive, species_archive)}[kind]
+        design = {each.__name__: each for each in (library, library_queries, archive)}[kind]
         samples = (
             Sample(str(row), {"label": label}, Spectrum(MZ, SHAPES @ heights + draws.normal(0, 0.05, POINTS)))
             for row, (label, heights) in enumerate(design(int(size), draws))

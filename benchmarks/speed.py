@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import filecmp
 import os
 import shutil
 import statistics
@@ -10,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import GPDA, arguments, gpda, print_table
@@ -18,7 +16,7 @@ from timing import in_turns, measure, ratio, timer
 
 ROOT = Path(__file__).parent.parent
 Rows = Iterator[tuple[str, str]]
-ROUNDS = 5
+ROUNDS = 3
 #: As where pip found no compiler.
 WITHOUT_KERNELS = [
     *(sys.executable, "-c"),
@@ -35,19 +33,6 @@ start = time.perf_counter()
 RandomForestClassifier(500, random_state=0).fit(data, labels)
 print(time.perf_counter() - start)
 """
-LOGISTIC = """
-import sys, numpy as np
-from sklearn.linear_model import LogisticRegression
-def read(path):
-    stored = np.load(path)
-    return stored["intensity"].astype(np.float32), stored["columns"][:, 0]
-(data, labels), new = read(sys.argv[1]), read(sys.argv[2])
-cut = len(data) * 4 // 5
-def fit(cost, rows):
-    return LogisticRegression(C=cost, max_iter=500).fit(data[:rows], labels[:rows])
-best = max((0.001, 0.01, 0.1, 1), key=lambda cost: fit(cost, cut).score(data[cut:], labels[cut:]))
-print(fit(best, len(data)).score(*new))
-"""
 
 
 def forest(path: Path) -> float:
@@ -57,14 +42,8 @@ def forest(path: Path) -> float:
 def fit(options: argparse.Namespace, work: Path) -> Rows:
     gpda("preprocess", options.data / "breast/her2.csv", "-c", "seldi", "-o", work / "her2.npz")
     command = [*GPDA, "fit", work / "her2.npz", "-o", work / "her2.pkl", "-q"]
-    peer, auto, paper = in_turns(
-        ROUNDS,
-        lambda: forest(work / "her2.npz"),
-        timer(*command),
-        timer(*command, "--set=model.method=paper"),
-    )
-    yield "`fit` on HER2 / a 500-tree forest", ratio(auto, peer)
-    yield "The same with `model.method=paper`", ratio(paper, peer)
+    peer, ours = in_turns(ROUNDS, lambda: forest(work / "her2.npz"), timer(*command))
+    yield "Time of `fit` on HER2 / a 500-tree forest", ratio(ours, peer)
 
 
 def simulated(kind: str, count: int, path: Path, seed: int = 0) -> Path:
@@ -79,50 +58,49 @@ def accuracy(model: Path, new: Path) -> float:
 
 
 def classes(options: argparse.Namespace, work: Path) -> Rows:
-    times, model = {}, work / "library.pkl"
-    for count in (20, 200, 1000):
-        known = simulated("library", count, work / "library.npz")
-        times[count], memory = measure(*GPDA, "fit", known, "-o", model, "-q")
-        right = accuracy(model, simulated("library_queries", count, work / "queries.npz", 1))
-        yield (
-            f"`fit` on {count:,} classes of 5 × 6,000 / on 20",
-            f"{ratio([times[count]], [times[20]])}; {memory:,.0f} MB; "
-            f"model {model.stat().st_size / 1e6:.0f} MB; {right:.1%} right",
-        )
+    model = work / "library.pkl"
+    (few, _), (many, memory) = (
+        measure(*GPDA, "fit", simulated("library", count, work / "library.npz"), "-o", model, "-q")
+        for count in (100, 1000)
+    )
+    yield "Time of `fit` on 1,000 classes of 5 × 6,000 points / on 100", ratio([many], [few])
+    yield "Its memory, MB", f"{memory:,.0f}"
+    yield "Its model, MB", f"{model.stat().st_size / 1e6:.0f}"
+    plate, one = (simulated("library_queries", count, work / f"{count}.npz", 1) for count in (96, 1))
+    yield "Its accuracy on a plate of 96, %", f"{100 * accuracy(model, plate):.0f}"
+    times = in_turns(ROUNDS, *(timer(*GPDA, "predict", model, path, "-q") for path in (plate, one)))
+    yield "Time of `predict` on that plate / on one spectrum", ratio(*times)
+
+
+def resolved(options: argparse.Namespace, work: Path) -> Rows:
+    gpda(
+        "fit",
+        simulated("resolved", 100, work / "resolved"),
+        "--folder-labels",
+        "-o",
+        model := work / "resolved.pkl",
+    )
+    yield (
+        "Model of 100 isotope-resolved spectra of 105,000 points in 10 classes, MB",
+        f"{model.stat().st_size / 1e6:.0f}",
+    )
 
 
 def archive(options: argparse.Namespace, work: Path) -> Rows:
-    model = work / "archive.pkl"
-    for kind, title in (("archive", "faint differences everywhere"), ("species_archive", "eight species")):
-        new = simulated(kind, 4000, work / "new.npz", 1)
-        for count in (1000, 40_000):
-            known = simulated(kind, count, work / "archive.npz")
-            seconds, memory = measure(*GPDA, "fit", known, "-o", model, "-q")
-            peer = float(
-                subprocess.check_output([sys.executable, "-W", "ignore", "-c", LOGISTIC, known, new])
-            )
-            right = f"{accuracy(model, new):.1%} right, and logistic {peer:.1%}"
-            yield f"`fit` on {count:,} × 6,000, {title}", f"{seconds:.0f} s; {memory:,.0f} MB; {right}"
+    memory = measure(*GPDA, "fit", simulated("archive", 40_000, work / "a.npz"), "-o", work / "a.pkl", "-q")[
+        1
+    ]
+    yield "Memory of `fit` on 40,000 spectra of 6,000 points, MB", f"{memory:,.0f}"
 
 
 def sepsis(options: argparse.Namespace, work: Path) -> Rows:
-    if not options.release:
-        yield "`cv` and `run` / 1.0", "not run: it needs --release"
-        return
-    words = [options.data / "sepsis/samples.csv", "-c", "maldi", "-q"]
-    cv = ["cv", *words, "-o", work / "new", "--set=cv.new_batch=false"]
-    old, new, plain, two, whole = in_turns(
-        ROUNDS,
-        timer(*GPDA, "cv", *words, "-o", work / "old", source=options.release),
-        timer(*GPDA, *cv),
-        timer(*WITHOUT_KERNELS, *cv),
-        timer(*GPDA, *cv, "--threads=2"),
-        timer(*GPDA, "run", *words, "-o", work / "run", "--threads=2"),
-    )
-    yield "`cv` on raw sepsis, `cv.new_batch=false` / 1.0's", ratio(new, old)
-    yield "The same without the kernels", ratio(plain, old)
-    yield "That `cv`: 1 thread / 2", ratio(new, two)
-    yield "`run` on raw sepsis, 2 threads / 1.0's `cv` on 1", ratio(whole, old)
+    if options.release:
+        words = [*GPDA, "run", options.data / "sepsis/samples.csv", "-q", "--threads=2", "-o"]
+        new, old = in_turns(
+            ROUNDS, timer(*words, work / "new"), timer(*words, work / "old", source=options.release)
+        )
+        yield "Time of `run` on raw sepsis, two threads / the release's", ratio(new, old)
+        yield "That time, s", f"{statistics.median(new):.0f}"
 
 
 def preprocess(options: argparse.Namespace, work: Path) -> Rows:
@@ -143,45 +121,14 @@ def preprocess(options: argparse.Namespace, work: Path) -> Rows:
         timer(*GPDA, *words),
         timer(*WITHOUT_KERNELS, *words),
     )
-    yield "MALDIquant / `preprocess`, 167 files", ratio(theirs, ours)
-    yield "The same without the kernels", ratio(theirs, plain)
-
-
-def startup(options: argparse.Namespace, work: Path) -> Rows:
-    gpda("fit", options.data / "species/samples.csv", "-o", work / "species.pkl")
-    gpda("fit", ROOT / "sample_data/samples.csv", "-o", work / "sample.pkl")
-    bruker, mzml = options.data / "species/spectra/species1/0_F10/1", ROOT / "sample_data/new/case_1.mzML"
-    commands = {
-        "`predict`, one Bruker spectrum": timer(*GPDA, "predict", work / "species.pkl", bruker, "-q"),
-        "`predict`, one mzML spectrum": timer(*GPDA, "predict", work / "sample.pkl", mzml, "-q"),
-        "`--help`": timer(*GPDA, "--help"),
-    }
-    for name, seconds in zip(commands, in_turns(ROUNDS, *commands.values()), strict=True):
-        yield name, f"{statistics.median(seconds):.2f} s"
+    yield "Time of MALDIquant / `preprocess`, on 167 files", ratio(theirs, ours)
+    yield "The same without a compiler", ratio(theirs, plain)
 
 
 def stream(options: argparse.Namespace, work: Path) -> Rows:
-    paths = [simulated("mzml", count, work / f"{count}.mzML") for count in (2000, 500)]
-    many, few = (measure(*GPDA, "preprocess", path, "-o", work / "s.npz", "-q")[1] for path in paths)
-    sizes = " / ".join(f"{path.stat().st_size / 1e6:.0f}" for path in paths)
-    yield f"`preprocess`: memory for an mzML of {sizes} MB", f"{many:.0f} / {few:.0f} MB"
-
-
-def _two_threads(name: str, words: list[object], output: Path) -> str:
-    """Two copies of the one-thread command at once show what the machine's second core can give at best."""
-    paths = [output.with_name(f"{number}{output.name}") for number in range(3)]
-    one, copy, two = (
-        timer(*GPDA, name, *words, "-q", "--threads", count, "-o", path)
-        for count, path in zip((1, 1, 2), paths, strict=True)
-    )
-
-    def side_by_side() -> float:
-        with ThreadPoolExecutor() as pool:
-            return max(pool.map(lambda command: command(), (one, copy))) / 2
-
-    alone, shared, best = in_turns(ROUNDS, one, two, side_by_side)
-    same = all(filecmp.cmp(paths[0], path, shallow=False) for path in paths[1:])
-    return f"{ratio(alone, shared)}; at best {ratio(alone, best).split()[0]}" + "; OTHER BYTES" * (not same)
+    path = simulated("mzml", 2000, work / "large.mzML")
+    memory = measure(*GPDA, "preprocess", path, "-o", work / "s.npz", "-q")[1]
+    yield f"Memory of `preprocess` on an mzML of {path.stat().st_size / 1e6:.0f} MB, MB", f"{memory:.0f}"
 
 
 def _copies_of_sepsis(options: argparse.Namespace, work: Path) -> Path:
@@ -197,34 +144,21 @@ def _copies_of_sepsis(options: argparse.Namespace, work: Path) -> Path:
     return sheet
 
 
-def threads(options: argparse.Namespace, work: Path) -> Rows:
-    studies = {
-        "HER2": (options.data / "breast/her2.csv", "seldi"),
-        "sepsis": (options.data / "sepsis/samples.csv", "maldi"),
-        "4 copies of sepsis": (_copies_of_sepsis(options, work), "maldi"),
-    }
-    for study, (sheet, preset) in studies.items():
-        commands = {
-            "preprocess": ([sheet, "-c", preset], "s.npz"),
-            "fit": ([sheet, "-c", preset], "m.pkl"),
-            "predict": ([work / "1m.pkl", sheet], "p.csv"),
-        }
-        for name, (words, output) in commands.items():
-            yield f"`{name}` on {study}: 1 thread / 2", _two_threads(name, words, work / output)
-
-
 def fold_memory(options: argparse.Namespace, work: Path) -> Rows:
     """A fold is the largest job of the Snakemake workflow."""
-    sheets = {"sepsis": options.data / "sepsis/samples.csv", "4 copies": _copies_of_sepsis(options, work)}
+    sheets = {
+        "sepsis": options.data / "sepsis/samples.csv",
+        "four copies of sepsis": _copies_of_sepsis(options, work),
+    }
     for study, sheet in sheets.items():
         memory = measure(*GPDA, "cv", sheet, "--only-fold=1", "-o", work / "folds", "-q")[1]
-        yield f"One fold of `cv` on {study}", f"{memory:,.0f} MB"
+        yield f"Memory of one fold of `cv` on {study}, MB", f"{memory:,.0f}"
 
 
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (fit, sepsis, threads, preprocess, startup, stream, fold_memory, classes, archive)
+        for part in (fit, sepsis, preprocess, stream, fold_memory, classes, resolved, archive)
     }
     chosen = arguments(__doc__, parts).parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"

@@ -29,8 +29,5 @@ def in_turns(rounds: int, *timers: Callable[[], float]) -> list[tuple[float, ...
 
 
 def ratio(first: Sequence[float], second: Sequence[float]) -> str:
-    """The median and the range of the rounds' ratios, and the median times."""
-    ratios = [a / b for a, b in zip(first, second, strict=True)]
-    spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" * (len(ratios) > 1)
-    times = f"; {statistics.median(first):.1f} / {statistics.median(second):.1f} s"
-    return f"{statistics.median(ratios):.2f}{spread}{times}"
+    """The median of the rounds' ratios."""
+    return f"{statistics.median(a / b for a, b in zip(first, second, strict=True)):.2f}"

@@ -204,7 +204,15 @@ def test_the_snakemake_workflow(gpda):
         return {path.name: path.stat().st_mtime_ns for path in Path("007").rglob("*.*")}
 
     first = snakemake()
-    assert {"qc.csv", "model.pkl", "regions.csv", "predictions.csv", "report.html", "cv.html"} <= set(first)
+    assert {
+        "qc.csv",
+        "model.pkl",
+        "regions.csv",
+        "predictions.csv",
+        "predictions.html",
+        "report.html",
+        "cv.html",
+    } <= set(first)
     for name in ("folds/fold-2.json", "cv/run.json", "cv.html"):
         Path("007", name).unlink()
     shutil.copy(NEW / "case_2.csv", "20240115/control_2.csv")

@@ -113,6 +113,10 @@ def load_study(
     items = averaging.comparable(
         screened(watch(items, bool(recipe and recipe.for_peaks)), skip_bad, record), column, record.warnings
     )
+    if inputs.kind == "npz":  # `preprocess` keeps the pixels that have no label.
+        items = (
+            item for item in items if item.sample.columns.get("label") or "image" not in item.sample.columns
+        )
     sheet, data = to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
     if not any(sheet.columns.get("label", [])):
