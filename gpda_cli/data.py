@@ -89,10 +89,11 @@ class Sheet:
     @property
     def pixels(self) -> Array | None:
         """`pixel_places`, if all the samples are pixels of images."""
-        cells = [self.columns.get(name, [""]) for name in ("image", "x", "y")]
-        if not (all(cells[0]) and all(cell.isdecimal() for column in cells[1:] for cell in column)):
+        if not {"image", "x", "y"} <= set(self.columns):
             return None
-        return pixel_places({"image": image, "x": x, "y": y} for image, x, y in zip(*cells, strict=True))
+        cells = zip(self.columns["image"], self.columns["x"], self.columns["y"], strict=True)
+        rows = [{"image": image, "x": x, "y": y} for image, x, y in cells]
+        return pixel_places(rows) if all(map(is_pixel, rows)) else None
 
     @property
     def batches(self) -> list[str]:
@@ -104,6 +105,12 @@ def encode(values: list[str]) -> tuple[list[str], Array]:
     distinct = sorted(set(values))
     places = {value: place for place, value in enumerate(distinct)}
     return distinct, np.array([places[value] for value in values], int)
+
+
+def is_pixel(columns: dict[str, str]) -> bool:
+    return (
+        bool(columns.get("image")) and columns.get("x", "").isdecimal() and columns.get("y", "").isdecimal()
+    )
 
 
 def pixel_places(rows: Iterable[dict[str, str]]) -> Array:

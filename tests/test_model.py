@@ -214,3 +214,16 @@ def test_a_large_study_does_not_undercall_its_rare_class(monkeypatch):
     model = fit(data[:2400], labels[:2400])
     assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
     assert abs(probabilities(model, data[2400:])[:, 1].mean() - labels[2400:].mean()) < 0.03
+
+
+def test_wide_peaks_are_averaged_and_still_explained_on_the_whole_axis(rng):
+    labels, centres = np.arange(40) % 2, np.arange(150, 6000, 300)
+    heights = rng.lognormal(3, 0.1, (40, 20)) * (1 + np.outer(labels, centres == 3150))
+    data = heights @ np.exp(-0.5 * ((np.arange(6001) - centres[:, None]) / 10) ** 2) + rng.normal(
+        0, 0.3, (40, 6001)
+    )
+    model = fit_model(data, labels, np.arange(40), ModelSettings())
+    assert model.step == 4 and abs(model.markers.centre[0] - 3150) < 1
+    assert np.abs(np.flatnonzero(model.locations.inclusion > 0.5) - 3150).max() < 30
+    constants = model.scores(data[:3]) - [model.parts(row).sum(axis=1) for row in data[:3]]
+    assert_allclose(constants, constants[[0, 0, 0]], atol=1e-6)

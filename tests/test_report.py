@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -5,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, curves, write_matrix
+from helpers import SAMPLES, curves, read_rows, write_matrix
 
 from gpda_cli.io.stored.model_file import load_model, save_model
 
@@ -89,3 +90,38 @@ def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda):
     for name, heading in (("m.pkl", "Markers"), ("old.pkl", "Largest differences")):
         table = gpda("report", name).out.partition(f"<h2>{heading}")[2]
         assert table.partition("</button>")[0].endswith(">1150.0")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
+def test_a_studys_pages_agree_link_sort_and_print_whole(gpda):
+    from playwright.sync_api import sync_playwright
+
+    told, errors = gpda("run", SAMPLES / "library", "-o", "out", "--set", "cv.folds=2").err, []
+    accuracy = float(read_rows(Path("out/cv/metrics.csv"))[0]["accuracy"])
+    assert re.search(r"\d+%", told)[0] == f"{accuracy:.0%}"
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(Path("out/index.html").absolute().as_uri())
+        assert re.search(r"\d+%", page.inner_text("body"))[0] == f"{accuracy:.0%}"
+        assert "matched, as peak lists, to 168 peaks" in page.inner_text("#methods")
+        linked = {link.get_attribute("href").partition("#")[0] for link in page.locator("a").all()}
+        written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
+        assert linked == written
+        dot = page.locator(".dotted a").last
+        name = dot.get_attribute("title")
+        dot.click()
+        page.wait_for_function(f"document.querySelector('#viewer select')?.value == '{name}'")
+        page.click("nav >> text=Markers")
+        rows = page.locator("#markers tbody tr:visible")
+        page.click("#markers th >> text=m/z")
+        masses = [float(text) for text in page.locator("#markers tbody button").all_text_contents()]
+        assert masses == sorted(masses) and len(masses) == len(read_rows(Path("out/markers.csv")))
+        page.fill("input[type=search]", str(masses[5]))
+        assert rows.count() == 1
+        page.fill("input[type=search]", "")
+        page.emulate_media(media="print")
+        assert page.evaluate(
+            "[...document.querySelectorAll('.scroll')].every(box => box.scrollHeight <= box.clientHeight + 1)"
+        )
+    assert errors == []

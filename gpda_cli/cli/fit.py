@@ -58,5 +58,5 @@ def run(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
         f"on {model.recipe.mz.size:,} {'peaks' if model.recipe.for_peaks else 'points'}; "
         f"markers: {len(marker_rows(model))}; regions: {len(regions_of(model))}. "
-        f"Wrote {output}. `gpda cv` measures its accuracy."
+        f"Wrote {output}.{' `gpda cv` measures its accuracy.' * (model.fitted.method != 'library')}"
     )

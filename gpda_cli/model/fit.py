@@ -59,7 +59,9 @@ def fit_model(
     data, step = data.astype(float, copy=False), 1
     whole = training = Training.of(data, labels, groups, batches, rng, covariates)
     if settings.method == "auto" and not (archive or axis.of_peaks) and (step := step_for(whole.centre)) > 1:
-        training = Training.of(coarse(data, step), labels, groups, batches, rng, covariates)
+        training = replace(
+            Training.of(coarse(data, step), labels, groups, batches, rng, covariates), step=step
+        )
     table = data[training.order].astype(np.float32) if axis.of_peaks else None
     method: str = settings.method
     if training.is_library or (axis.of_peaks and method == "auto"):

@@ -24,7 +24,7 @@ class Training:
 
     Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
     `folds`, `shuffles` and `lots` (a random order of the rows) are the random choices, made here so that
-    stages may run in any order.
+    stages may run in any order. Each column is the mean of `step` points of the caller's axis.
     """
 
     standard: Array
@@ -42,6 +42,7 @@ class Training:
     pooled_spread: Array
     lots: Array
     covariates: Array | None
+    step: int = 1
 
     @classmethod
     def of(

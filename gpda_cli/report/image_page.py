@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array, mass_text, pixel_places
+from gpda_cli.data import Array, is_pixel, mass_text, pixel_places
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.predict.table import Tally
@@ -121,7 +121,7 @@ def _page(
 
 
 def for_calls(model: Model, tally: Tally, warnings: list[str]) -> Report:
-    results = [result for result in tally.results if "image" in result.call.columns]
+    results = [result for result in tally.results if is_pixel(result.call.columns)]
     columns, codes = (
         [result.call.columns for result in results],
         {name: k for k, name in enumerate(model.classes)},

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from gpda_cli.data import Sample, Spectrum
+from gpda_cli.data import Sample, Spectrum, is_pixel
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import folders
@@ -163,7 +163,7 @@ class Inputs:
             if row is None and self.adds_raw and sample.spectrum and sample.spectrum.processed:
                 row = {}
             columns = _filled(sample.columns, row)
-            if self.has_images and "image" in columns:
+            if self.has_images and is_pixel(columns):
                 for pixels in self._sources.pixels:
                     columns = _filled(columns, pixels.find(sample.origin, columns["x"], columns["y"]))
                 if self.labelled_pixels_only and self._sources.pixels and not columns.get("label", "-"):

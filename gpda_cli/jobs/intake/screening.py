@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from gpda_cli.data import is_pixel
 from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored import npz
@@ -76,7 +77,7 @@ def screened(
     record, flagged, count, empty_pixels = record or Record(), [], 0, 0
     for item in items:
         count += 1
-        if item.is_empty and "image" in item.sample.columns:
+        if item.is_empty and is_pixel(item.sample.columns):
             empty_pixels += 1
         elif item.reason and not (item.is_empty and empty_pass):
             flagged.append([item.sample.name, item.status, item.reason])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Progress, Sample, Sheet, encode, no_progress
+from gpda_cli.data import Array, Progress, Sample, Sheet, encode, is_pixel, no_progress
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.evaluate.replicates import apparent_replicates
 from gpda_cli.io.inputs.samples import Inputs
@@ -115,10 +115,15 @@ def load_study(
     )
     if inputs.kind == "npz":  # `preprocess` keeps the pixels that have no label.
         items = (
-            item for item in items if item.sample.columns.get("label") or "image" not in item.sample.columns
+            item for item in items if item.sample.columns.get("label") or not is_pixel(item.sample.columns)
         )
     sheet, data = to_matrix(averaging.averaged(noting_raw(items), column), compact=True)
     assert recipe is not None
+    if sheet.pixels is not None and len(set(sheet.columns.get("label", [])) - {""}) < 2:
+        raise InputError(
+            "the pixels need labels of at least two classes. Give a table with the columns x, y and label, "
+            "with --labels; if its classes are under another heading, add --label-column."
+        )
     if not any(sheet.columns.get("label", [])):
         few = [name for name, cells in sheet.columns.items() if 1 < len(set(cells)) <= len(cells) / 2]
         if headings := [inputs.heading(name) for name in few if name not in inputs.assumed]:

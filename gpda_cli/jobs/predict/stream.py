@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpda_cli.data import Array, Progress, Spectrum, encode, pixel_places
+from gpda_cli.data import Array, Progress, Spectrum, encode, is_pixel, pixel_places
 from gpda_cli.errors import ConfigError, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.averaging import averaged, averaging_column
@@ -155,7 +155,7 @@ def _drift(model: Model, shift: float | None) -> str:
 def with_neighbours(model: Model, calls: Iterable[Call]) -> Iterator[Call]:
     """`--spatial`. A pixel that is of no class says nothing of its neighbours, and stays as it is."""
     every, fitted = list(calls), model.fitted
-    if not all("image" in call.columns for call in every):
+    if not all(is_pixel(call.columns) for call in every):
         raise ConfigError("--spatial is for the pixels of images. Give imzML files alone, or leave it out.")
     known = {
         row: call.judgement for row, call in enumerate(every) if call.judgement and not _doubt(call.judgement)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpda_cli.data import Array, Progress
+from gpda_cli.data import Array, Progress, is_pixel
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.writing import table_writer
 from gpda_cli.jobs.predict.calls import Call, pooled_by_group
@@ -77,7 +77,7 @@ def _header(model: Model, options: Options, first: list[Call]) -> list[str]:
     header += ["spectra"] * options.by_group + ["path"] + ["plausible"] * bool(options.coverage)
     header += [*_DESIGN_COLUMNS, "trained_on"] * ("label" in columns)
     header += VERDICT_COLUMNS + ["shares"] * options.mixtures + DRIFT_COLUMNS
-    return header + ["x", "y"] * ("image" in columns and not options.by_group)
+    return header + ["x", "y"] * (is_pixel(columns) and not options.by_group)
 
 
 def _result(call: Call, priors: Array) -> Result:

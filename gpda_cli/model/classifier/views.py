@@ -52,16 +52,22 @@ def intensity_view(training: Training) -> View:
 
 def plain_views(training: Training) -> list[Callable[[], View]]:
     """The views that need no covariance, each yet to be made. Their features make no use of the labels."""
-    bands = octaves(training.scale.size)
+    every, halvings = octaves(training.scale.size), round(np.log2(training.step))
+    bands = range(every.start, every.stop - halvings)
     # Two octaves at a time, so that the held-out spectra choose the length scale of the difference.
-    pairs = [range(first, min(first + 2, bands.stop)) for first in (2, 4) if first < bands.stop]
+    pairs = {
+        f"bands of {2**first} to {2 ** (first + 2)} points": range(
+            max(first - halvings, bands.start), min(first - halvings + 2, bands.stop)
+        )
+        for first in (2, 4)
+    }
     return [
         lambda: replace(_bands(training, "all bands, where the classes differ", bands), by_evidence=True),
         partial(_single_points, training),
         *(
-            partial(_bands, training, f"bands of {2**pair.start} to {2**pair.stop} points", pair, _MILDLY)
-            for pair in pairs
-            if len(training.classes) <= MANY_CLASSES
+            partial(_bands, training, name, pair, _MILDLY)
+            for name, pair in pairs.items()
+            if pair and len(training.classes) <= MANY_CLASSES
         ),
     ]
 

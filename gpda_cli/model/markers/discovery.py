@@ -77,8 +77,11 @@ def discover(measured: Measured, design: Design) -> Discovery:
         rides_on = _neighbours(measured.windows, design, np.minimum(q_values(p_value), alone) < _SUSPECT)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
         mean = measured.windows.mean(axis=0)
-        ripples = (rides_on >= 0) & (mean[:, 0] <= mean[:, 1:3].max(axis=1))
-        p_value[ripples] = alone[ripples] = 1
+        is_ripple = mean[:, 0] <= mean[:, 1:3].max(axis=1)
+        dropped = is_ripple & (rides_on >= 0)
+        # Where the top of a broad difference is itself a ripple, it was chosen among all those.
+        tries = 1 + is_ripple * np.bincount(rides_on[dropped], minlength=len(dropped))
+        p_value, alone = (np.where(dropped, 1, np.minimum(tries * own, 1)) for own in (p_value, alone))
     return Discovery(np.minimum(q_values(p_value), alone), p_value, in_mean, plain, spread, subsets, rides_on)
 
 
