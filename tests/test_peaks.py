@@ -26,6 +26,7 @@ LAYOUTS = {
         "Index\tCentroid Mass\tLower Bound\tUpper Bound\tCharge (z)\tHeight\tArea",
         "{2}\t{0}\t1\t2\t1\t{1}\t9",
     ),
+    "remarks.csv": ("mass,height,Remarks", "{0},{1},"),
     "plain.txt": (None, "{0} {1}"),
     "metaboanalyst.csv": ("mz,int", "{0},{1}"),
 }
@@ -149,6 +150,12 @@ def test_a_list_with_no_peaks_is_bad_in_training(gpda):
     write_rows("in/empty.csv", [("mass", "height")])
     write_rows("in/full.csv", [("mass", "height"), *zip(MASSES, HEIGHTS, strict=True)])
     assert "empty" in gpda("preprocess", "in", code=3).err
+
+
+def test_a_stray_line_below_a_table_is_no_sample_without_peaks(gpda, rng):
+    path = write_table("t.csv", *table(rng))
+    path.write_text(path.read_text() + "end of export\n")
+    assert "line 62" in gpda("preprocess", path, code=3).err
 
 
 def test_the_regression_is_the_dense_gaussian_process(rng):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier
 
-KEPT, KEPT_2 = (Path(__file__).parent / f"format{version}" for version in (1, 2))
+KEPT, KEPT_2, KEPT_3 = (Path(__file__).parent / f"format{version}" for version in (1, 2, 3))
 
 
 def assert_same_table(found, expected):
@@ -20,8 +20,10 @@ def assert_same_table(found, expected):
     assert len(found) == len(expected) > 0
     for new, old in zip(found, expected, strict=True):
         for key, value in old.items():
-            if key.startswith(("p_", "mz_")) or key in ("inclusion", "effect"):
+            if value and (key.startswith(("p_", "mz_")) or key in ("inclusion", "effect", "log_loss")):
                 assert_allclose(float(new[key]), float(value), atol=1e-5)
+            elif key in ("match", "shift_ppm") and value:
+                assert_allclose(float(new[key]), float(value), atol=0.11 if key == "shift_ppm" else 0.002)
             elif key not in ("reason", "path"):
                 assert new[key] == value
 
@@ -48,6 +50,36 @@ def test_a_version_2_cv_folder_still_opens_whole(gpda):
     for name in ("predictions", "regions", "markers", "metrics", "metrics_new_batch"):
         assert_same_table(read_rows(Path(f"cv/{name}.csv")), read_rows(KEPT_2 / f"cv/{name}.csv"))
     assert "batches held out" in gpda("report", KEPT_2 / "cv").out
+
+
+@pytest.mark.parametrize(
+    ("name", "new", "options"),
+    [
+        ("profiles", "wide.csv", []),
+        ("paper", "wide.csv", []),
+        ("lists", "plate", ["--mixtures"]),
+        ("library", "plate", ["--mixtures"]),
+        ("image", "tissue.imzML", ["--spatial"]),
+    ],
+)
+def test_a_version_3_model_still_gives_its_verdicts_and_markers(gpda, name, new, options):
+    model = KEPT_3 / f"{name}.pkl"
+    assert_same_table(
+        gpda("predict", model, KEPT_3 / new, *options).rows, read_rows(KEPT_3 / f"{name}_predictions.csv")
+    )
+    if (markers := KEPT_3 / f"{name}_markers.csv").exists():
+        gpda("select", model, "--markers", "m.csv")
+        assert_same_table(read_rows(Path("m.csv")), read_rows(markers))
+
+
+def test_a_version_3_npz_and_cv_folder_still_open_whole(gpda):
+    gpda("cv", "--merge", KEPT_3 / "cv/run.json", "-o", "cv")
+    for name in ("predictions", "markers", "metrics", "metrics_unknown"):
+        assert_same_table(read_rows(Path(f"cv/{name}.csv")), read_rows(KEPT_3 / f"cv/{name}.csv"))
+    rows = gpda("predict", KEPT_3 / "lists.pkl", KEPT_3 / "spectra.npz").rows
+    assert len(rows) == 30 and all(
+        row["predicted"] == row["label"] and row["trained_on"] == "true" for row in rows
+    )
 
 
 def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda):

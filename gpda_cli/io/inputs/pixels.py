@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.io.inputs.sheet import locate, name_from_path
-from gpda_cli.io.tables.cells import shown
+from gpda_cli.io.tables.cells import is_number, rough_value, shown
 from gpda_cli.io.tables.columns import Roles, plain
 from gpda_cli.io.tables.table import Table
 
@@ -80,6 +80,7 @@ class PixelTable:
 
 
 def _coordinate(cell: str, name: str, place: str) -> str:
-    if not (whole := cell.removesuffix(".0")).isdecimal():
+    value = rough_value(cell) if is_number(cell) else -1.0
+    if not (0 <= value < 1e9 and value == int(value)):
         raise InputError(f"{place}: {name} is {cell!r}, but must be a pixel's whole number. Correct it.")
-    return str(int(whole))
+    return str(int(value))

@@ -181,8 +181,10 @@ def _names_a_spectrum(cells: list[str]) -> bool:
     if cells[0].startswith("#") or not any(map(columns.is_mz, cells[:50])):
         return False
     intensities, is_list = sum(map(columns.is_intensity, cells)), any(map(columns.marks_peak_list, cells))
-    if intensities == 0 and columns.intensity_column(cells) is not None:
-        return len([cell for cell in cells if cell]) == 2 or is_list
+    if intensities == 0 and (place := columns.intensity_column(cells)) is not None:
+        return (
+            len([cell for cell in cells if cell]) == 2 or is_list or columns.plain(cells[place]) == "height"
+        )
     return intensities == 1 or (intensities > 1 and is_list)
 
 

@@ -45,7 +45,8 @@ def _settled(sample: Sample, of_peaks: bool) -> Sample:
     """An empty cell is an absent peak in a peak table, and a fault in a profile. Its `fault` says where."""
     if (spectrum := sample.spectrum) is None:
         return sample
-    if not of_peaks:
+    is_stray_line = np.isnan(spectrum.intensity).all() and not any(sample.columns.values())
+    if not of_peaks or is_stray_line:
         return replace(sample, spectrum=None) if sample.fault else sample
     row = Spectrum(spectrum.mz, np.nan_to_num(spectrum.intensity), centroided=True, tabulated=True)
     return replace(sample, spectrum=row, fault="")
