@@ -10,7 +10,7 @@ from gpda_cli.model.blocks import moving_average, weighted_sums
 
 _MOST_PEAKS = 2000
 #: In standard errors over subjects.
-_LEAST_CURVATURE = 2.0
+_LEAST_CURVATURE = 3.0
 #: An instrument cannot make a peak this much narrower than its neighbours.
 _RIPPLE = 0.25
 _SIGN_FLIPS = 8
