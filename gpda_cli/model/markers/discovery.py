@@ -76,8 +76,8 @@ def discover(measured: Measured, design: Design) -> Discovery:
     if measured.windows.shape[2] > 1:
         rides_on = _neighbours(measured.windows, design, np.minimum(q_values(p_value), alone) < _SUSPECT)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
-        rise = measured.windows[:, :, :1] - measured.windows[:, :, 1:3]
-        is_ripple = np.any(rise.mean(axis=0) <= 3 * rise.std(axis=0) / np.sqrt(len(rise)), axis=1)
+        mean = measured.windows.mean(axis=0)
+        is_ripple = mean[:, 0] <= mean[:, 1:3].max(axis=1)
         dropped = is_ripple & (rides_on >= 0)
         # Where the top of a broad difference is itself a ripple, it was chosen among all those.
         tries = 1 + is_ripple * np.bincount(rides_on[dropped], minlength=len(dropped))
