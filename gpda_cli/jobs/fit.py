@@ -49,13 +49,13 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         transform=study.axis.transform,
         flagged=study.record.flagged,
         fingerprints=np.sort([short_fingerprint(row) for row in study.data]),
-        usual_shift=usual_shift(study.recipe, study.record),
+        usual_shift=usual_shift(study.recipe, study.record, fitted.method == "library"),
         smoothing=None if study.pixels is None else learn_strength(study.labels, neighbours(study.pixels)),
         covariates=study.covariate_names,
     )
 
 
-def usual_shift(recipe: Recipe, record: Record) -> list[float] | None:
+def usual_shift(recipe: Recipe, record: Record, is_library: bool = False) -> list[float] | None:
     """The range of mass shifts that the training spectra vouch for, in ppm."""
     learnt = recipe.learnt.get("align") or recipe.learnt.get("match")
     if not (record.shifts and learnt):
@@ -63,5 +63,9 @@ def usual_shift(recipe: Recipe, record: Record) -> list[float] | None:
     shifts = np.array(list(record.shifts.values()))
     middle = float(np.median(shifts))
     # Spectra that were calibrated alike beforehand show no range, and new ones would all leave it.
-    reach = max(1.5 * np.quantile(np.abs(shifts - middle), 0.95), learnt["tolerance_ppm"][0] / 10)
+    # Nor do the single spectra of a library, each of which is its own reference.
+    reach = max(
+        1.5 * np.quantile(np.abs(shifts - middle), 0.95),
+        learnt["tolerance_ppm"][0] / (1 if is_library else 10),
+    )
     return [round(middle - float(reach), 1), round(middle + float(reach), 1)]

@@ -53,7 +53,7 @@ def find_markers(
     reach = np.maximum(_HALF_WIDTH * peaks.width, table is None)
     order = np.lexsort((-effect, np.minimum(found.p_value, found.plain.p_value), q_value))
     # A table's tested heights are logarithms, and its users know the heights themselves.
-    shown = tested if table is None or measured.intensities is None else measured.intensities[:, :, 0]
+    shown = tested if table is None or measured.intensities is None else measured.intensities
     return Markers(
         centre=peaks.centre[order],
         start=np.maximum(peaks.centre - reach, 0)[order],
@@ -116,19 +116,7 @@ def _link(heights: Array, measured: Measured, design: Design, grid: Array | None
     mz, step = (np.interp(centre, np.arange(grid.size), values) for values in (grid, np.gradient(grid)))
     values = significance.tamed(heights - means_by(design.labels, heights)[design.labels], design)
     widths = width * step if width.any() else families.widths_in_table(mz)
-    return families.link(
-        mz, widths, values, design.freedom, means_by(design.labels, _above_ground(measured, design))
-    )
-
-
-def _above_ground(measured: Measured, design: Design) -> Array:
-    """Each subject's intensity at each peak (N, P), above the lowest level that any class has beside it."""
-    assert measured.intensities is not None
-    if measured.intensities.shape[2] == 1:
-        return measured.intensities[:, :, 0]
-    means = means_by(design.labels, measured.intensities)
-    ground = means[:, :, 1:].mean(axis=0).min(axis=1)
-    return measured.intensities[:, :, 0] - np.minimum(ground, means[:, :, 0].min(axis=0))
+    return families.link(mz, widths, values, design.freedom, means_by(design.labels, measured.intensities))
 
 
 def _fold_changes(measured: Measured, design: Design, labels: Array, means: Array) -> Array:
@@ -138,7 +126,7 @@ def _fold_changes(measured: Measured, design: Design, labels: Array, means: Arra
     """
     if measured.intensities is None:
         return np.full((means.shape[1], 3), np.nan)
-    heights, peaks = design.adjusted(_above_ground(measured, design)), np.arange(means.shape[1])
+    heights, peaks = design.adjusted(measured.intensities), np.arange(means.shape[1])
     levels, sizes = means_by(labels, heights), np.bincount(labels)[:, None]
     # What batches and covariates share with the label makes the difference less sure.
     member = indicators(labels)
@@ -157,7 +145,8 @@ def _fold_changes(measured: Measured, design: Design, labels: Array, means: Arra
         sure = low**2 - reach * low_error
         root = np.sqrt((high * low) ** 2 - (high**2 - reach * high_error) * sure)
         found = np.column_stack([high / low, (high * low - root) / sure, (high * low + root) / sure])
-    found[sure <= 0, 2] = np.nan
+    found[sure <= 0, ::2] = np.nan
+    found[~(high >= low)] = np.nan  # A few far values can turn the means against the test.
     return np.where((low > 1e-6 * np.abs(high))[:, None] & (found > 0), found, np.nan)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.bands import window_means
-from gpda_cli.model.design import Design
+from gpda_cli.model.blocks import moving_average
+from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers import scale
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.markers.peaks import Peaks, find_peaks
@@ -22,8 +23,8 @@ _FEWEST_WITH_PEAK = 3
 class Measured:
     """`windows` (N, P, W) are on the scale on which they are tested: a peak's top, and any flanks.
 
-    `intensities` are the same on the instrument's scale, if that is known. `units` (P,) make the peaks'
-    spreads comparable. In a table, a peak has no width, and `present` (N, P) says who has it.
+    `intensities` (N, P) are the tops on the instrument's scale, if that is known. `units` (P,) make the
+    peaks' spreads comparable. In a table, a peak has no width, and `present` (N, P) says who has it.
     """
 
     peaks: Peaks
@@ -44,9 +45,22 @@ def in_profiles(spectra: Array, design: Design, axis: Axis, rng: np.random.Gener
     edges = window_edges(peaks)
     windows = window_means(spectra, *edges)
     windows = scale.rescale(windows, design, axis.transform) if peaks.centre.size else windows
-    background = 0.0 if axis.background is None else window_means(axis.background[None], *edges)[0]
-    intensities = to_intensity(windows, axis.transform, background)
+    tops = [edge[:, 0] for edge in edges]
+    background = 0.0 if axis.background is None else window_means(axis.background[None], *tops)[0]
+    intensities = to_intensity(windows[:, :, 0], axis.transform, background)
+    intensities = intensities - window_means(_ground(spectra, design, axis, peaks)[None], *tops)
     return Measured(peaks, windows, intensities, _by_trend(windows[:, :, 0]))
+
+
+def _ground(spectra: Array, design: Design, axis: Axis, peaks: Peaks) -> Array:
+    """The level that the peaks stand on, in the lowest class: a baseline, or what its removal has left."""
+    from scipy.ndimage import grey_opening
+
+    lowest = moving_average(means_by(design.labels, spectra).min(axis=0), 2)
+    lowest = to_intensity(lowest, axis.transform, 0.0 if axis.background is None else axis.background)
+    return grey_opening(
+        lowest, int(max(lowest.size / 25, 20 * np.median(peaks.width) if peaks.width.size else 3))
+    )
 
 
 def _by_trend(heights: Array) -> Array:
@@ -64,7 +78,7 @@ def in_table(table: Array, design: Design, axis: Axis) -> Measured:
     columns = np.flatnonzero(has_it.sum(axis=0) >= min(_FEWEST_WITH_PEAK, len(table) // 2))
     peaks, heights = Peaks(columns.astype(float), np.zeros(columns.size)), table[:, columns].astype(float)
     if is_as_given or not columns.size:
-        intensities = None if axis.transform is None else to_intensity(heights, axis.transform)[:, :, None]
+        intensities = None if axis.transform is None else to_intensity(heights, axis.transform)
         return Measured(peaks, heights[:, :, None], intensities, np.ones(columns.size))
     present = heights > 0
     if (
@@ -76,4 +90,4 @@ def in_table(table: Array, design: Design, axis: Axis) -> Measured:
         logs -= np.log(scale.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
     absent = np.nanmedian(logs, axis=0) - np.maximum(3 * np.nanstd(logs, axis=0), 1.5)
     windows, intensities = np.where(present, logs, absent), np.nan_to_num(np.exp(logs))
-    return Measured(peaks, windows[:, :, None], intensities[:, :, None], np.ones(columns.size), present)
+    return Measured(peaks, windows[:, :, None], intensities, np.ones(columns.size), present)
