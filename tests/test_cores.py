@@ -69,8 +69,8 @@ def test_a_process_with_threads_does_not_fork():
 def test_workers_end_when_the_command_is_killed():
     script = """
 import signal
-from gpda_cli.parallel import cores
-from gpda_cli.parallel import forks
+from gpda_cli.parallel import cores, workers
+from gpda_cli.parallel import forks, workers
 cores.allow(2)
 with forks.team_for([0] * 40):
     for _ in forks.with_results(bytes, [1 << 22] * 40):
@@ -183,3 +183,10 @@ def test_a_containers_quota_limits_the_cores(monkeypatch, files, most):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
     assert cores.available(Path()) == most
+
+
+def test_folds_in_threads_give_the_same_bytes(gpda, monkeypatch):
+    gpda("cv", SAMPLES / "samples.csv", "--folds", 2, "-o", "one", "--threads", 1)
+    monkeypatch.setattr(workers, "_THREADS_ONLY", True)
+    gpda("cv", SAMPLES / "samples.csv", "--folds", 2, "-o", "two", "--threads", 2)
+    assert contents("one") == contents("two")

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -18,8 +18,9 @@ from gpda_cli.parallel.forks import WORKER_KILLED, can_fork
 
 R = TypeVar("R")
 
-#: Windows cannot wait on more processes.
-_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
+#: Windows cannot fork, so each process would need a copy of the spectra. Under Wine, their pool can also
+#: hang.
+_THREADS_ONLY = sys.platform == "win32"
 #: What this process does with a job, if it is a worker.
 _work: Callable[[int], Any]
 
@@ -29,8 +30,7 @@ def _start_worker(work: Callable[[int], Any]) -> None:
     _work, parent = work, multiprocessing.parent_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if sys.platform != "win32":
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
     def leave_with_parent() -> None:
         assert parent is not None
@@ -51,9 +51,6 @@ def _signals_held() -> Iterator[None]:
 
     Processes that start meanwhile stay deaf to a terminal's signals, and leave it to the command to end them.
     """
-    if sys.platform == "win32":
-        yield
-        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
     try:
         yield
@@ -64,8 +61,15 @@ def _signals_held() -> Iterator[None]:
 @contextmanager
 def running(work: Callable[[int], R], jobs: Sequence[int], threads: int) -> Iterator[Iterator[R]]:
     """The jobs' results, in order. Forked workers share the spectra that `work` holds; others get a copy."""
-    if (count := min(threads, len(jobs), _MOST_WORKERS)) == 1:
+    if (count := min(threads, len(jobs))) == 1:
         yield map(work, jobs)
+        return
+    if _THREADS_ONLY:
+        with cores.one_core(), ThreadPoolExecutor(count) as team:
+            try:
+                yield team.map(work, jobs)
+            finally:
+                team.shutdown(cancel_futures=True)
         return
     context = multiprocessing.get_context("fork" if can_fork() else "spawn")
     last = len(jobs) % count or count  # The jobs of the last round share the cores that would be idle.
