@@ -209,7 +209,7 @@ def test_markers_that_held_out_batches_do_not_bear_out_are_only_leads(gpda):
     assert "The classes differ at 1 peak" in gpda("run", "m.csv", "--batch-column", "none", "-o", "a").err
     told = gpda("run", "m.csv", "-o", "b").err
     assert "may differ at 1 peak" in told and "confirm it on new samples" in told
-    assert "may differ at 1 peak" in Path("b/report.html").read_text()
+    assert "may differ at 1 peak" in Path("b/report.html").read_text(encoding="utf-8")
     assert "confirm it on new samples" in gpda("select", "b/model.pkl").err
     gpda("fit", "m.csv", "-o", "m.pkl")
     assert "whether they hold in a new batch" in gpda("report", "m.pkl").out

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,9 @@ from helpers import MZ, ROOT, SAMPLES, profile, read_rows, write_rows, write_spe
 
 
 def blocks(page, language):
-    return "".join(re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    return "".join(
+        re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    )
 
 
 def run_all(gpda, script):
@@ -19,18 +22,17 @@ def run_all(gpda, script):
         command, _, target = line.partition(" > ")
         printed = gpda(*shlex.split(command, comments=True)[1:]).out
         if target:
-            Path(target).write_text(printed)
+            Path(target).write_text(printed, encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/pipelines.md"])
 def test_shell_examples(gpda, page):
-    Path("sample_data").symlink_to(SAMPLES)
+    shutil.copytree(SAMPLES, "sample_data")
     run_all(gpda, blocks(page, "sh"))
 
 
 def test_the_commands_of_the_nextflow_example(gpda):
-    for name in ("samples.csv", "spectra", "new"):
-        Path(name).symlink_to(SAMPLES / name)
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
     run_all(gpda, blocks("docs/pipelines.md", "nextflow").replace("${task.cpus}", "1"))
     assert len(read_rows(Path("predictions.csv"))) == 6
 
@@ -53,18 +55,18 @@ def test_every_example_in_the_help(gpda):
 
 
 def test_the_python_example(gpda):
-    Path("sample_data").symlink_to(SAMPLES)
+    shutil.copytree(SAMPLES, "sample_data")
     exec(blocks("docs/tutorial.md", "python"), {})
     assert len(gpda("predict", "from-python.pkl", "sample_data/new").rows) == 6
 
 
 def test_links_lead_somewhere():
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
-        for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page, file)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
                 assert anchor in [
                     re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings
                 ], (page, anchor)

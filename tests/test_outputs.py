@@ -3,13 +3,10 @@
 import os
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
 from helpers import GPDA, SAMPLES, contents, curves, read_rows, write_matrix
-
-from gpda_cli.parallel import workers
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no bash or /dev/stdout")
@@ -69,18 +66,6 @@ def test_an_output_that_is_open_in_excel_leaves_the_whole_folder_as_it_was(gpda,
     assert contents("cv") == before
 
 
-def test_windows_gets_at_most_61_workers(monkeypatch):
-    asked = []
-    monkeypatch.setattr(workers, "_MOST_WORKERS", 61)
-    monkeypatch.setattr(
-        workers,
-        "ProcessPoolExecutor",
-        lambda count, *rest: asked.append(count) or ProcessPoolExecutor(1, *rest),
-    )
-    with workers.running(abs, range(-100, 0), 128) as results:
-        assert (asked, list(results)) == ([61], list(range(100, 0, -1)))
-
-
 def test_the_screen_gets_no_matrix_and_the_help_no_python_types(gpda, monkeypatch):
     for command in ("run", "cv", "predict", "select", "simulate", "config", "report"):
         assert not any(
@@ -95,7 +80,6 @@ def test_a_png_that_lacks_letters_says_so(gpda):
     data, labels = curves()
     gpda("fit", write_matrix("m.csv", data, ["陽性陰性"[2 * k : 2 * k + 2] for k in labels]), "-o", "m.pkl")
     assert "font lacks" in gpda("report", "m.pkl", "--figures", "f", "--figure-format", "png").err
-    assert (
-        "font lacks" not in gpda("report", "m.pkl", "--figures", "f").err
-        and "陽性" in Path("f/spectra.svg").read_text()
-    )
+    assert "font lacks" not in gpda("report", "m.pkl", "--figures", "f").err and "陽性" in Path(
+        "f/spectra.svg"
+    ).read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 """The steps against independent versions, and the faults that users of other tools report."""
 
+import shutil
 import tracemalloc
 from pathlib import Path
 
@@ -252,7 +253,7 @@ def test_preprocess_and_predict_stream(gpda, model, monkeypatch):
         if not folder.exists():
             folder.mkdir()
             for i in range(count):
-                (folder / f"{i}.mzML").symlink_to(SAMPLES / "spectra/P01a.mzML")
+                shutil.copy(SAMPLES / "spectra/P01a.mzML", (folder / f"{i}.mzML"))
         tracemalloc.start()
         gpda(*command, folder)
         peak = tracemalloc.get_traced_memory()[1]

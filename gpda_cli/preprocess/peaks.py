@@ -77,7 +77,8 @@ def peak_width(spectrum: Spectrum) -> tuple[float, float, float]:
             width += np.cumprod(flank > height[tops, None] / 2, axis=1).sum(axis=1)
         inner = np.maximum(tops, 1)
         across = width * (spectrum.mz[inner] - spectrum.mz[inner - 1])
-        points, mz, ppm = np.median([width, across, 1e6 * across / spectrum.mz[tops]], axis=1).tolist()
+        with np.errstate(divide="ignore"):  # Numbered columns start at 0.
+            points, mz, ppm = np.median([width, across, 1e6 * across / spectrum.mz[tops]], axis=1).tolist()
         return points, mz, ppm
 
     return spectrum.recall("width", measure)
