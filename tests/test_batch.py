@@ -150,7 +150,7 @@ def test_inputs_staged_as_symlinks(gpda, model):
     Path("renamed.mzML").symlink_to(NEW / "case_1.mzML")
     assert len(gpda("predict", model, "sheet.csv").rows) == 80
     rows = calls(gpda("predict", model, "renamed.mzML", "folder").rows)
-    assert rows[0] == rows[1] | {"sample": "renamed"}
+    assert rows[0] == rows[2] | {"sample": "renamed"}
 
 
 def test_a_closed_pipe_ends_the_run_quietly():

@@ -324,6 +324,6 @@ def test_the_real_examples(shared, gpda):
         assert_allclose(first.mz[[0, -1]], [float(row["first_mz"]), float(row["last_mz"])], atol=1e-6, rtol=0)
         assert_allclose(first.intensity.sum(), float(row["intensity_sum"]), rtol=1e-6)
         if row["profile_or_centroid"].startswith("centroid"):
-            assert "peak list" in gpda("preprocess", path).err
+            assert "peak list" in gpda("preprocess", path, "--skip-bad").err
         elif row["profile_or_centroid"].startswith("profile"):
             gpda("preprocess", path, "-c", "none" if first.mz.size < 20 else "maldi", "-o", "out.npz")
