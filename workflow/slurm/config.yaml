@@ -4,5 +4,5 @@ executor: slurm
 jobs: 50
 latency-wait: 60
 default-resources:
-  mem_mb: 4000   # enough for about 1,900 raw spectra of 21,000 points; add 1.9 for each one more
+  mem_mb: 4000   # enough for about 3,000 raw spectra of 21,000 points; add 1.2 for each one more
   runtime: 120   # minutes
