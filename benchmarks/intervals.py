@@ -17,7 +17,7 @@ from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.report.accuracy import cv_verdict
+from gpda_cli.report.accuracy import headline
 from gpda_cli.settings import Config, CvSettings
 
 POINTS = 60
@@ -69,7 +69,7 @@ def once(name: str, seed: int) -> list[float]:
         (found.true_positive_rate(0), rates[0]),
         (found.true_positive_rate(1), rates[1]),
     ]
-    claims = not cv_verdict(results)[0].startswith("No reliable")
+    claims = not headline(results)[1].startswith("No reliable")
     return [*(low - 1e-9 <= true <= high + 1e-9 for (_, low, high), true in pairs), claims]
 
 

@@ -1,0 +1,15 @@
+"""The scripts behind the published figures still fit the code."""
+
+import subprocess
+import sys
+
+from helpers import ROOT
+
+
+def test_every_benchmark_imports():
+    folder = ROOT / "benchmarks"
+    names = sorted(path.stem for path in folder.glob("*.py"))
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", f"import {', '.join(names)}"], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
