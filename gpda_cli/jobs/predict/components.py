@@ -29,17 +29,18 @@ def components_of(model: Model, row: Array) -> Mixture | None:
 @lru_cache(maxsize=1)
 def _library(model: Model) -> tuple[Callable[[Array], Array], Array]:
     """What gives a row's heights, and each class's shares of its own."""
-    means, background = model.fitted.locations.means.astype(float), model.recipe.background
+    means = model.fitted.locations.means.astype(float)
+    background = 0.0 if model.recipe.background is None else model.recipe.background
 
     def intensities(row: Array) -> Array:
-        return np.maximum(to_intensity(row, model.transform, 0.0 if background is None else background), 0)
+        return np.maximum(to_intensity(row, model.transform, background), 0)
 
     heights_of = intensities
     if not model.recipe.for_peaks:
         width = int(peak_width(Spectrum(model.recipe.mz, means.mean(axis=0)))[0])
 
         def peaks_alone(row: Array) -> Array:
-            values = to_intensity(row, model.transform, 0.0 if background is None else background)
+            values = to_intensity(row, model.transform, background)
             return values - opening(values, 5 * width + 2)
 
         tallest = np.max([own / (own.sum() + 1e-300) for own in map(peaks_alone, means)], axis=0)
