@@ -72,6 +72,20 @@ def test_a_version_3_model_still_gives_its_verdicts_and_markers(gpda, name, new,
         assert_same_table(read_rows(Path("m.csv")), read_rows(markers))
 
 
+@pytest.mark.parametrize("name", ["subtypes", "variance", "half_precision", "large_study", "averaged_points"])
+def test_a_version_3_model_with_a_rare_part_still_gives_its_answers(gpda, name):
+    kept = KEPT_3 / "rare"
+    GPDAClassifier.load(kept / f"{name}.pkl.gz").save("saved_again.pkl")
+    for model in (kept / f"{name}.pkl.gz", "saved_again.pkl"):
+        predictions = gpda("predict", model, kept / f"{name}_new.csv.gz", "--explain", "explained.csv").rows
+        assert_same_table(predictions, read_rows(kept / f"{name}_predictions.csv"))
+        scores, expected = (
+            [float(row["score"]) for row in read_rows(table)]
+            for table in (Path("explained.csv"), kept / f"{name}_explained.csv")
+        )
+        assert_allclose(scores, expected, atol=1e-3)
+
+
 def test_a_version_3_npz_and_cv_folder_still_open_whole(gpda):
     gpda("cv", "--merge", KEPT_3 / "cv/run.json", "-o", "cv")
     for name in ("predictions", "markers", "metrics", "metrics_unknown"):
