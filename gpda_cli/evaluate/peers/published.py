@@ -19,7 +19,7 @@ def _inclusion(log_factors: Array, sparsity: float) -> Array:
     inclusion = np.full(size, 0.5)
     for _ in range(50):
         others = inclusion.sum() - inclusion
-        inclusion = expit(log_factors + np.log((1 + others) / (size**sparsity + size - 1 - others)))
+        inclusion = expit(log_factors + np.log((1 + others) / (float(size) ** sparsity + size - 1 - others)))
     return inclusion
 
 

@@ -44,9 +44,9 @@ PEERS = {
     "peaks-qda": Peer(
         usual.two_stage(QuadraticDiscriminantAnalysis), _PEAK_SETTINGS, ("plain", "robust peaks")
     ),
-    "vlda": Peer(published.vlda, [0.5, 1, 1.5, 2], _SCALE_FREE),
+    "vlda": Peer(published.vlda, [0.5, 1, 1.5, 2, 3, 5, 8, 12], _SCALE_FREE),
     "vnpda": Peer(
-        published.vnpda, list(itertools.product([0.3, 3], [0.5, 1, 1.5])), _SCALE_FREE, inner_folds=3
+        published.vnpda, list(itertools.product([0.3, 3], [0.5, 1, 1.5, 3, 5, 8])), _SCALE_FREE, inner_folds=3
     ),
     "penlda-fl": Peer(
         published.penlda_fl, list(itertools.product([0.1, 0.7, 1.5], [0.3, 3])), _SCALE_FREE, inner_folds=3
