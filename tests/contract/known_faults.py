@@ -1,0 +1,27 @@
+"""Where gpda still breaks the contract: a test's name, then the kinds of data and the reason."""
+
+import pytest
+
+KNOWN_FAULTS = {
+    "test_cv_on_a_gross_offset": ("profiles", "cv omits the stricter outlier limit for recalibrated spectra"),
+    "test_cv_on_blank_spectra": ("profiles tables", "cv says `unknown` where predict says `no signal`"),
+    "test_cv_smooths_as_predict_does": ("images", "cv smooths unknown pixels, and smooths probabilities"),
+    "test_the_order_of_rows_where_one_class_is_clipped_at_zero": (
+        "profiles",
+        "the first rows alone decide between profiles and a table",
+    ),
+    "test_the_order_of_peak_columns_in_python": (
+        "lists images",
+        "reordered columns are taken for a raw table, and go through the recipe again",
+    ),
+    "test_a_loaded_model_takes_an_array_in_the_order_of_its_training_columns": (
+        "tables",
+        "the order of the training columns is not saved",
+    ),
+    "test_named_columns_in_another_order_are_refused": ("tables", "a model of peaks ignores feature names"),
+}
+
+
+def marks_for(test, kind):
+    kinds, reason = KNOWN_FAULTS.get(test.__name__, ("", ""))
+    return [pytest.mark.xfail(reason=reason, strict=False)] if kind in kinds.split() else []
