@@ -16,7 +16,7 @@ from gpda_cli import GPDAClassifier
 from gpda_cli.evaluate import PEER_NAMES
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.model import auto
+from gpda_cli.model.classify import profiles as auto
 from gpda_cli.model.design import means_by
 
 

@@ -9,7 +9,7 @@ from common import arguments, in_parallel, print_table, processed
 from sklearn.metrics import balanced_accuracy_score
 
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
-from gpda_cli.model.classifier.adapt import shifts_by_batch
+from gpda_cli.model.classify.adapt import shifts_by_batch
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted

@@ -11,8 +11,8 @@ from common import arguments, print_table
 from gpda_cli import read_spectra
 from gpda_cli.data import Spectrum
 from gpda_cli.io.config import load_config
-from gpda_cli.preprocess.peaks import detect_peaks
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.signal.peaks import detect_peaks
 
 #: Each comparison's steps after trim, and its settings.
 CASES = {

@@ -16,7 +16,7 @@ from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.io.config import load_config
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.markers.fit import find_markers
-from gpda_cli.model.selection.regions import select_locations
+from gpda_cli.model.markers.regions import select_locations
 from gpda_cli.model.training import Training
 
 SETS = ("HER2", "Sepsis", "Colistin")

@@ -36,7 +36,7 @@ from gpda_cli.jobs.predict.judge import judge
 from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.peaklike import is_list
@@ -259,8 +259,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             rows = np.nan_to_num(check_array(X, dtype=np.float64, order="C", ensure_all_finite="allow-nan"))
             if rows.shape[1] != self.mz_.size:
                 raise InputError(f"X has {rows.shape[1]} features, but the model has {self.mz_.size} peaks.")
-            likeness = self._model.fitted.likeness
-            of_table = not (likeness and likeness.pattern.total)
+            matcher = self._model.fitted.matcher
+            of_table = not (matcher and matcher.pattern.total)
             return [
                 Spectrum(self.mz_, row if mz is not None else row[self._order], tabulated=of_table)
                 for row in rows

@@ -9,25 +9,17 @@ from numpy.testing import assert_allclose
 from scipy import ndimage, optimize, stats
 from scipy.special import logsumexp
 
-from gpda_cli.model import anova, bands, design
-from gpda_cli.model.classifier import subtypes
-from gpda_cli.model.classifier.calibration import fit_intercepts, fit_slopes, log_softmax
-from gpda_cli.model.classifier.discriminant import (
-    RIDGES,
-    Discriminants,
-    Split,
-    _solve_shifted,
-    by_means,
-    gram,
-)
-from gpda_cli.model.paper import ising
-from gpda_cli.model.process import length_scale, ou
-from gpda_cli.model.process.banded import Tridiagonal
-from gpda_cli.model.process.covariance import Covariance, fit_covariance
-from gpda_cli.model.process.whitening import Whitening
-from gpda_cli.model.selection import evidence
-from gpda_cli.model.selection.chain import forward_backward
-from gpda_cli.model.selection.inclusion import RegionPrior
+from gpda_cli.model import anova, design
+from gpda_cli.model.classify import subtypes
+from gpda_cli.model.classify.calibration import fit_intercepts, fit_slopes, log_softmax
+from gpda_cli.model.classify.discriminant import RIDGES, Discriminants, Split, _solve_shifted, by_means, gram
+from gpda_cli.model.variational import evidence, ising, length_scale, ou
+from gpda_cli.model.variational.banded import Tridiagonal
+from gpda_cli.model.variational.chain import forward_backward
+from gpda_cli.model.variational.covariance import Covariance, fit_covariance
+from gpda_cli.model.variational.inclusion import RegionPrior
+from gpda_cli.model.variational.whitening import Whitening
+from gpda_cli.signal import bands
 
 
 @pytest.mark.parametrize("size", [1, 2, 9])

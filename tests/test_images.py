@@ -9,8 +9,8 @@ from helpers import SAMPLES, read_rows, write_imzml, write_rows
 from numpy.testing import assert_allclose
 
 from gpda_cli import read_spectra
-from gpda_cli.model import spatial
-from gpda_cli.model.classifier.calibration import log_softmax, softmax
+from gpda_cli.model.classify import spatial
+from gpda_cli.model.classify.calibration import log_softmax, softmax
 
 IMAGE, PIXELS = SAMPLES / "image/tissue.imzML", SAMPLES / "image/pixels.csv"
 RAGGED = [(0, 0, [700.5, 810.2, 900.1], [1, 2, 3]), (1, 0, [], []), (0, 7, [950.0], [4])]

@@ -13,9 +13,9 @@ import pytest
 from gpda_cli import kernels, read_spectra
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
-from gpda_cli.model.process.banded import Tridiagonal
-from gpda_cli.model.selection.chain import forward_backward
-from gpda_cli.model.selection.evidence import best_stretch
+from gpda_cli.model.variational.banded import Tridiagonal
+from gpda_cli.model.variational.chain import forward_backward
+from gpda_cli.model.variational.evidence import best_stretch
 from gpda_cli.preprocess.align import biweight_round
 from gpda_cli.preprocess.baseline import snip
 

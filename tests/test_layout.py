@@ -9,8 +9,8 @@ LAYERS = [
     *("__main__", "cli", "api", "frames", "report"),
     *("jobs.cv", "jobs.predict", "jobs.fit", "jobs.sheet", "jobs.preprocess", "jobs.select"),
     *("jobs.quality", "jobs.cautions", "jobs.intake"),
-    *("io.config", "io.inputs", "io.stored", "io.spectra", "io.tables", "io.files"),
-    *("trained", "evaluate", "preprocess", "model", "parallel", "kernels"),
+    *("io.config", "io.inputs", "io.stored", "io.legacy", "io.spectra", "io.tables", "io.files"),
+    *("trained", "evaluate", "preprocess", "model", "signal", "parallel", "kernels"),
     *("settings", "data", "limits", "errors"),
 ]
 PACKAGE = ROOT / "gpda_cli"

@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gpda_cli.model.bands import window_means
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.model.markers import families, significance
 from gpda_cli.model.markers.peaks import find_peaks
+from gpda_cli.signal.windows import window_means
 
 
 def test_window_means(rng):

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit, softmax
 
-from gpda_cli.model.classifier.rule import Rule
-from gpda_cli.model.paper import rule as paper_rule
-from gpda_cli.model.paper.ising import Ising
-from gpda_cli.model.paper.mean_field import InverseGamma, MeanField
+from gpda_cli.model.classify.rule import Rule
+from gpda_cli.model.variational import rule as paper_rule
+from gpda_cli.model.variational.ising import Ising
+from gpda_cli.model.variational.mean_field import InverseGamma, MeanField
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 
 from gpda_cli.evaluate.simulate import draw_process
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.paper import mean_field
+from gpda_cli.model.variational import mean_field
 from gpda_cli.settings import ModelSettings
 
 

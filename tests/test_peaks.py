@@ -10,8 +10,8 @@ from helpers import PEAKS, SAMPLES, calls, profile, read_rows, write_mzml, write
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
-from gpda_cli.model.table.classifier import Regression
-from gpda_cli.model.table.rule import SHARPNESS, Form, TableRule, TableTerm, closeness
+from gpda_cli.model.classify.table_regression import Regression
+from gpda_cli.model.classify.table_rule import SHARPNESS, Form, TableRule, TableTerm, closeness
 
 MASSES = [2013.4, 2410.9, 3111.2, 3139.7, 4365.3, 5096.8, 5381.1, 6255.6, 7274.4, 9742.2]
 HEIGHTS = [120.0, 45.0, 800.0, 60.0, 1500.0, 310.0, 95.0, 720.0, 410.0, 88.0]

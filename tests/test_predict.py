@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
-from gpda_cli.model.classifier import adapt
+from gpda_cli.model.classify import adapt
 
 
 def share_right(rows):

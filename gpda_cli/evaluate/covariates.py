@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.design import indicators, orthonormal
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array, Sheet, encode
-from gpda_cli.model.blocks import blocks, evenly
 from gpda_cli.model.design import means_by
-from gpda_cli.model.process.factors import principal_axes
+from gpda_cli.model.variational.factors import principal_axes
+from gpda_cli.parallel.blocks import blocks, evenly
 
 _COLUMNS = 2000
 _MOST_ROWS = 1000

@@ -10,8 +10,8 @@ from gpda_cli.data import Progress, no_progress
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.model.classify.spatial import learn_strength, neighbours
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.spatial import learn_strength, neighbours
 from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import ModelSettings

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.blocks import weighted_sums
+from gpda_cli.parallel.blocks import weighted_sums
 
 #: Prior variances of a class difference, in units of its sampling variance. Each tuple is an even mixture.
 FAINT = (0.25, 1.0, 4.0)

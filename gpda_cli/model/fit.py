@@ -8,26 +8,28 @@ from functools import partial
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.auto import fit_auto
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.classifier.archive import LARGE_STUDY, Archive, sample_rows
-from gpda_cli.model.classifier.outliers import fit_outlier_rule
+from gpda_cli.model.classify.large_study import LARGE_STUDY, LargeStudy, sample_rows
+from gpda_cli.model.classify.profiles import fit_auto
+from gpda_cli.model.classify.tables import fit_table
 from gpda_cli.model.fitted import Fitted, Locations, Method, MethodResult
 from gpda_cli.model.identify.library import library_result
-from gpda_cli.model.identify.likeness import fit_likeness
+from gpda_cli.model.identify.matcher import fit_matcher
+from gpda_cli.model.identify.outliers import fit_outlier_rule
+from gpda_cli.model.markers import peaked
 from gpda_cli.model.markers.fit import find_markers
-from gpda_cli.model.sampling import coarse, step_for
-from gpda_cli.model.selection import peaked
-from gpda_cli.model.selection.inclusion import MEAN_STATES, SPREAD
-from gpda_cli.model.table.fit import fit_table
 from gpda_cli.model.training import Training
+from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD
 from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
+from gpda_cli.signal.sampling import coarse, step_for
 
 
 def _method(name: str) -> Method:
     if name == "paper":
-        from gpda_cli.model.paper.fit import fit_paper  # Loads scipy.optimize, which `auto` can do without.
+        from gpda_cli.model.variational.fit import (
+            fit_paper,  # Loads scipy.optimize, which `auto` can do without.
+        )
 
         return fit_paper
     return fit_auto
@@ -53,7 +55,7 @@ def fit_model(
         sampled = sample_rows(labels, groups, rng)
         # The archive learns from the groups that the sample's folds do not test, so it needs such groups.
         has_more = np.unique(groups[sampled]).size < np.unique(groups).size
-        archive = Archive(data, labels, groups, sampled) if has_more and not axis.of_peaks else None
+        archive = LargeStudy(data, labels, groups, sampled) if has_more and not axis.of_peaks else None
         data, labels, groups, batches = (values[sampled] for values in (data, labels, groups, batches))
         covariates = None if covariates is None else covariates[sampled]
     data, step = data.astype(float, copy=False), 1
@@ -76,14 +78,14 @@ def fit_model(
     by_distance = not (axis.of_peaks or training.is_library)
     # Each thread holds features of its own, for which a large study leaves no memory.
     with one_core() if archive or training.standard.size > 2e7 else nullcontext():
-        result, markers, likeness, outliers = in_threads(
+        result, markers, matcher, outliers = in_threads(
             fit,
             lambda: find_markers(whole, axis, rng, table) if with_markers else None,
-            partial(fit_likeness, training, axis, table, settings.outlier_rate),
+            partial(fit_matcher, training, axis, table, settings.outlier_rate),
             lambda: fit_outlier_rule(training, settings.outlier_rate) if by_distance else None,
         )
     rows = np.argsort(training.classes)
-    result = (result or library_result(training, likeness)).on_every_point(step, whole.centre.size)
+    result = (result or library_result(training, matcher)).on_every_point(step, whole.centre.size)
     if markers and markers.subject_rows is not None:
         markers = replace(markers, subject_rows=sampled[markers.subject_rows])
     if markers and method != "paper":
@@ -101,7 +103,7 @@ def fit_model(
         result.diagnostics,
         markers,
         result.held_out,
-        likeness,
+        matcher,
         step,
     )
 

@@ -7,15 +7,15 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classifier.archive import Archive
-from gpda_cli.model.classifier.calibration import log_softmax
-from gpda_cli.model.classifier.held_out import HeldOut
-from gpda_cli.model.classifier.outliers import OutlierRule
-from gpda_cli.model.identify.likeness import Likeness
+from gpda_cli.model.classify.calibration import log_softmax
+from gpda_cli.model.classify.held_out import HeldOut
+from gpda_cli.model.classify.large_study import LargeStudy
+from gpda_cli.model.identify.matcher import Matcher
+from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.markers.found import Markers
-from gpda_cli.model.sampling import coarse
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
+from gpda_cli.signal.sampling import coarse
 
 EVIDENCE_KINDS = 6
 
@@ -95,7 +95,7 @@ class MethodResult:
 
 #: From the spectra, any archive that they sample, their standard form, the settings and a callback.
 Method: TypeAlias = Callable[
-    [Array, Archive | None, Training, ModelSettings, Callable[[], None]], MethodResult
+    [Array, LargeStudy | None, Training, ModelSettings, Callable[[], None]], MethodResult
 ]
 
 
@@ -104,8 +104,8 @@ class Fitted:
     """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`.
 
     `method` is `auto` or `paper`; or what `auto` does with a peak `table`, or with a `library` of single
-    subjects. Those two have no `outliers`, and a model of release 1.1 or earlier has no `likeness`.
-    `outliers`, `likeness` and `rule` see a spectrum as the means of every `step` points, and `locations` has
+    subjects. Those two have no `outliers`, and a model of release 1.1 or earlier has no `matcher`.
+    `outliers`, `matcher` and `rule` see a spectrum as the means of every `step` points, and `locations` has
     them all.
     """
 
@@ -119,7 +119,7 @@ class Fitted:
     diagnostics: Diagnostics
     markers: Markers | None
     held_out: HeldOut | None
-    likeness: Likeness | None
+    matcher: Matcher | None
     step: int
 
     def bounded(self, scores: Array) -> Array:

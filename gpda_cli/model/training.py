@@ -8,10 +8,10 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.model.bands import band_pass, band_sizes, octaves, within_bands
-from gpda_cli.model.blocks import blocks, fill, weighted_sums
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
+from gpda_cli.parallel.blocks import blocks, fill, weighted_sums
+from gpda_cli.signal.bands import band_pass, band_sizes, octaves, within_bands
 
 INNER_FOLDS = 5
 #: For each of four channels of evidence, this many reorderings of at most this many subjects.

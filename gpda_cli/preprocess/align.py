@@ -6,9 +6,9 @@ import numpy as np
 
 from gpda_cli import kernels
 from gpda_cli.data import Array
-from gpda_cli.preprocess.peaks import PeakList, resolves_isotopes
-from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import Align
+from gpda_cli.signal.peaks import PeakList, resolves_isotopes
+from gpda_cli.signal.windows import median
 
 WIDEST_TOLERANCE_PPM = 2000
 _STRONGEST = 60

@@ -5,8 +5,8 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess import align, offset
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.peaks import detect_peaks, half_window_for, peak_width, resolves_isotopes
 from gpda_cli.settings import PreprocessSettings
+from gpda_cli.signal.peaks import detect_peaks, half_window_for, peak_width, resolves_isotopes
 
 #: A spectrum that agrees with the others better than this has no gross offset, and is not searched for one.
 _POOR_AGREEMENT = 0.9

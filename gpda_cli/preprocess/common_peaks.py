@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.preprocess.windows import running_max
+from gpda_cli.signal.windows import running_max
 
 MOST_PEAKS = 4000
 #: A tolerance is this many standard deviations of a peak's position.

@@ -9,8 +9,8 @@ from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.notes import Spectra
-from gpda_cli.preprocess.windows import running_max, running_min
 from gpda_cli.settings import PreprocessSettings
+from gpda_cli.signal.windows import running_max, running_min
 
 #: The ends of a recalibrated axis move by about this share of their m/z.
 EDGE_DRIFT = 0.002

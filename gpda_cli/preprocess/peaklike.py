@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, runs
-from gpda_cli.preprocess.windows import opening
+from gpda_cli.signal.windows import opening
 
 _FEWEST_PEAKS = 5
 #: With fewer columns, a pattern of zeros says nothing.

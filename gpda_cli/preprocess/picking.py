@@ -5,10 +5,10 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess.axis import as_profile
 from gpda_cli.preprocess.baseline import snip
-from gpda_cli.preprocess.peaks import apex_offsets, peak_width
 from gpda_cli.preprocess.smooth import smooth
-from gpda_cli.preprocess.windows import running_max
 from gpda_cli.settings import Peaks
+from gpda_cli.signal.peaks import apex_offsets, peak_width
+from gpda_cli.signal.windows import running_max
 
 _BASELINE_POINTS = 100
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.blocks import moving_average
 from gpda_cli.parallel.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
 from gpda_cli.preprocess.match_step import as_peaks, has_columns, with_new_peaks
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
+from gpda_cli.signal.windows import moving_average
 
 _EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
 _MANY_SPECTRA = 400

@@ -10,9 +10,9 @@ from gpda_cli.preprocess import align_step, grid, match_step, smooth
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
 from gpda_cli.preprocess.baseline import estimate_baseline
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.peaks import peak_width
-from gpda_cli.preprocess.windows import median
 from gpda_cli.settings import PreprocessSettings
+from gpda_cli.signal.peaks import peak_width
+from gpda_cli.signal.windows import median
 
 _FEWEST_POINTS = 20
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli import __version__
 from gpda_cli.jobs.predict.days import Day
-from gpda_cli.model.identify.likeness import LEAST_MATCH
+from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS
 from gpda_cli.report import style, verdicts
 from gpda_cli.report.accuracy import counted

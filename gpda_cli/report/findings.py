@@ -7,7 +7,7 @@ from gpda_cli.evaluate import intervals
 from gpda_cli.evaluate.scores import CV_INFLATION
 from gpda_cli.jobs.select.markers import marker_rows
 from gpda_cli.jobs.select.regions import coverage
-from gpda_cli.model.selection.regions import Region
+from gpda_cli.model.markers.regions import Region
 from gpda_cli.report.accuracy import counted
 from gpda_cli.trained import Model
 

@@ -10,7 +10,7 @@ import numpy as np
 from gpda_cli.data import Array, mass_text
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marked_classes, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
-from gpda_cli.model.selection.regions import largest_differences
+from gpda_cli.model.markers.regions import largest_differences
 from gpda_cli.report import marker_figures, model_figures, style
 from gpda_cli.report.findings import model_verdict
 from gpda_cli.report.page import Report, build

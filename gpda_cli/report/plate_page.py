@@ -11,10 +11,10 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum, mass_text
 from gpda_cli.jobs.predict.table import Result, Tally, verdict_cells
 from gpda_cli.model.identify.verdict import IDENTIFIED, MIXTURE, UNCERTAIN
-from gpda_cli.preprocess.peaks import peak_width
-from gpda_cli.preprocess.windows import opening, running_max
 from gpda_cli.report import style, verdicts
 from gpda_cli.report.page import Report, build
+from gpda_cli.signal.peaks import peak_width
+from gpda_cli.signal.windows import opening, running_max
 from gpda_cli.trained import Model
 
 _SPOT = re.compile(r"(?<![A-Za-z0-9])([A-P])0?([1-9]|1[0-9]|2[0-4])(?![0-9A-Za-z])")

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.evaluate.overview import Overview, coarse_edges
-from gpda_cli.model.blocks import evenly
+from gpda_cli.parallel.blocks import evenly
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 

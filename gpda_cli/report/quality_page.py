@@ -13,8 +13,8 @@ from gpda_cli.evaluate.replicates import apparent_replicates
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.quality import standing_apart
-from gpda_cli.model.blocks import evenly
 from gpda_cli.model.design import means_by
+from gpda_cli.parallel.blocks import evenly
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.report import quality_figures, style
 from gpda_cli.report.page import Report, build

@@ -24,7 +24,7 @@ def count_sentence(tally: Tally) -> str:
 
 def limits_of(model: Model) -> list[str]:
     """How far this model's identifications can be trusted."""
-    if model.fitted.likeness is None:
+    if model.fitted.matcher is None:
         return [
             "This model is from an earlier release. It gives no match, "
             "and can identify a close relative as one of "

@@ -15,7 +15,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticD
 from gpda_cli.data import Array
 from gpda_cli.evaluate.peers import published, usual
 from gpda_cli.evaluate.peers.scorer import Scored, Scorer, Split, scaled
-from gpda_cli.model.classifier.calibration import fit_slopes, soft_targets, softmax
+from gpda_cli.model.classify.calibration import fit_slopes, soft_targets, softmax
 from gpda_cli.model.folds import assign_folds
 
 

@@ -8,7 +8,7 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.run import Further, Part, Run
 from gpda_cli.io.files.opening import read_bytes
 from gpda_cli.io.files.output import write_text
-from gpda_cli.io.stored import migrations
+from gpda_cli.io.legacy import migrations
 from gpda_cli.io.stored.keys import Record, list_of
 
 _RUN = Record(

@@ -4,18 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError
-from gpda_cli.io.stored import migrations
+from gpda_cli.io.legacy import migrations
 from gpda_cli.io.stored.container import read_container, write_container
 from gpda_cli.io.stored.keys import RECIPE, Codec, Converted, Record, list_of, settings_codec
-from gpda_cli.model.classifier.held_out import HeldOut
-from gpda_cli.model.classifier.outliers import OutlierRule
-from gpda_cli.model.classifier.rule import Features, Rule, Term
-from gpda_cli.model.classifier.subtypes import Subtypes
+from gpda_cli.model.classify.held_out import HeldOut
+from gpda_cli.model.classify.rule import Features, Rule, Term
+from gpda_cli.model.classify.subtypes import Subtypes
+from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
-from gpda_cli.model.identify.likeness import Likeness, Pattern
+from gpda_cli.model.identify.matcher import Matcher, Pattern
+from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.markers.found import Markers
-from gpda_cli.model.process.whitening import Whitening
-from gpda_cli.model.table.rule import Form, TableRule, TableTerm
+from gpda_cli.model.variational.whitening import Whitening
 from gpda_cli.settings import Transform
 from gpda_cli.trained import Model
 
@@ -47,7 +47,7 @@ def _rule(method: str) -> Codec:
         return Converted(lambda rule: None, lambda stored: None)
     if method != "paper":
         return _TABLE_RULE if method == "table" else _RULE
-    from gpda_cli.model.paper.rule import PaperRule  # Loads scipy, which `auto` can do without.
+    from gpda_cli.model.variational.rule import PaperRule  # Loads scipy, which `auto` can do without.
 
     keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
     return Record(PaperRule, keys, start=_RULE)
@@ -57,9 +57,9 @@ def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
         "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out "
-        "likeness step",
+        "likeness:matcher step",
         likeness=Record(
-            Likeness,
+            Matcher,
             "pattern templates variance growth typical limits",
             pattern=Record(Pattern, "step reach origin total"),
         ),
@@ -99,7 +99,7 @@ def load_model(path: Path) -> Model:
             fitted["outliers"]["means"] = fitted["locations"]["means"]
         model = _model(fitted["method"]).load(stored)
         if fitted["method"] == "library":
-            model = replace(model, fitted=replace(model.fitted, rule=model.fitted.likeness))
+            model = replace(model, fitted=replace(model.fitted, rule=model.fitted.matcher))
         return replace(model, format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

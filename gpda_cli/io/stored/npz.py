@@ -17,7 +17,7 @@ from gpda_cli.data import Sample, Spectrum
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import replacing, spool_beside, spool_samples
-from gpda_cli.io.stored import migrations
+from gpda_cli.io.legacy import migrations
 from gpda_cli.io.stored.keys import RECIPE
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe

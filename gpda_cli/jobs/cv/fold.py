@@ -15,15 +15,15 @@ from gpda_cli.jobs.intake import averaging
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import count_subjects
-from gpda_cli.model import spatial
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.blocks import blocks
-from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
-from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.classify import spatial
+from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS, shifts_by_batch
+from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, decide, judgements
+from gpda_cli.parallel.blocks import blocks
 from gpda_cli.preprocess.common_peaks import nearest
 
 

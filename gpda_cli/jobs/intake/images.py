@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpda_cli.data import Array, Sheet, encode
-from gpda_cli.model.spatial import neighbours
+from gpda_cli.model.classify.spatial import neighbours
 
 _FEWEST_UNITS = 3
 _BLOCKS_ACROSS = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.model.classifier.calibration import softmax
+from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.identify.mixtures import Mixture
 from gpda_cli.model.identify.verdict import SURE, Judgement
 

@@ -8,9 +8,9 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.model.identify.mixtures import Mixture, unmix
 from gpda_cli.model.markers.intensity import to_intensity
-from gpda_cli.model.sampling import coarse
-from gpda_cli.preprocess.peaks import peak_width
-from gpda_cli.preprocess.windows import opening, running_max
+from gpda_cli.signal.peaks import peak_width
+from gpda_cli.signal.sampling import coarse
+from gpda_cli.signal.windows import opening, running_max
 from gpda_cli.trained import Model
 
 
@@ -18,12 +18,10 @@ def components_of(model: Model, row: Array) -> Mixture | None:
     heights_of, templates = _library(model)
     heights = heights_of(row)
     floor = heights[heights > 0].min(initial=heights.max()) if model.recipe.for_peaks else 0.0
-    if (likeness := model.fitted.likeness) is None or likeness.variance is None:
+    if (matcher := model.fitted.matcher) is None or matcher.variance is None:
         return unmix(templates, heights, floor, is_unchecked=True)
     mixture = unmix(templates, heights, floor, is_unchecked=False)
-    return (
-        mixture if mixture and likeness.bears_out(coarse(row, model.fitted.step), mixture.classes) else None
-    )
+    return mixture if mixture and matcher.bears_out(coarse(row, model.fitted.step), mixture.classes) else None
 
 
 @lru_cache(maxsize=1)

@@ -10,7 +10,7 @@ import numpy as np
 from gpda_cli.errors import InputError
 from gpda_cli.io.tables.cells import shown
 from gpda_cli.io.tables.table import open_sheet
-from gpda_cli.model.identify.likeness import LEAST_MATCH
+from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN
 
 _NUMBERS = ("shift_ppm", "match", "usual_shift_low", "usual_shift_high")

@@ -10,7 +10,7 @@ from gpda_cli.data import Array, Spectrum
 from gpda_cli.jobs.predict.components import components_of
 from gpda_cli.model.identify.verdict import Judgement, judgements
 from gpda_cli.model.training import short_fingerprint
-from gpda_cli.preprocess.peaks import count_above_noise, detect_peaks, peak_width
+from gpda_cli.signal.peaks import count_above_noise, detect_peaks, peak_width
 from gpda_cli.trained import Model
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import ConfigError, some, suggest
-from gpda_cli.model.classifier.calibration import log_softmax
+from gpda_cli.model.classify.calibration import log_softmax
 from gpda_cli.trained import Model
 
 

@@ -18,8 +18,8 @@ from gpda_cli.jobs.intake.screening import screened
 from gpda_cli.jobs.intake.streaming import on_every_core
 from gpda_cli.jobs.predict.calls import Call
 from gpda_cli.jobs.predict.judge import judge
-from gpda_cli.model import spatial
-from gpda_cli.model.classifier.adapt import FEWEST_SUBJECTS, shifts_by_batch
+from gpda_cli.model.classify import spatial
+from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.preprocess import offset
 from gpda_cli.preprocess.recipe import Outcome

@@ -16,7 +16,7 @@ from gpda_cli.jobs.predict.calls import Call, pooled_by_group
 from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
 from gpda_cli.jobs.predict.stream import Options, calls_of, with_neighbours
 from gpda_cli.jobs.predict.validation import Validation
-from gpda_cli.model.classifier.calibration import log_softmax, softmax
+from gpda_cli.model.classify.calibration import log_softmax, softmax
 from gpda_cli.model.identify.verdict import IDENTIFIED, NO_SIGNAL, Verdict, decide
 from gpda_cli.trained import Model
 

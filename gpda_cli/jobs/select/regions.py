@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpda_cli.jobs.select.markers import marked_classes
-from gpda_cli.model.selection.regions import Region, find_regions, select_locations
+from gpda_cli.model.markers.regions import Region, find_regions, select_locations
 from gpda_cli.trained import Model
 
 REGION_COLUMNS = [

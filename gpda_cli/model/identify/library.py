@@ -3,15 +3,15 @@
 import numpy as np
 
 from gpda_cli.model.fitted import Diagnostics, MethodResult
-from gpda_cli.model.identify.likeness import Likeness
+from gpda_cli.model.identify.matcher import Matcher
 from gpda_cli.model.training import Training
 
 #: No probability that was never checked should claim more than about 20 to 1.
 _DOUBT = 0.05
 
 
-def library_result(training: Training, likeness: Likeness) -> MethodResult:
+def library_result(training: Training, matcher: Matcher) -> MethodResult:
     classes = len(training.classes)
     diagnostics = Diagnostics([], True, {"the match with each class": 1.0}, 0.0, False)
     log_priors = np.full(classes, -np.log(classes))
-    return MethodResult.without_process(training, likeness, diagnostics, _DOUBT, None, log_priors)
+    return MethodResult.without_process(training, matcher, diagnostics, _DOUBT, None, log_priors)

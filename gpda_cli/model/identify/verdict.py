@@ -7,9 +7,9 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.model.identify.likeness import LEAST_MATCH
+from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture
-from gpda_cli.model.sampling import coarse
+from gpda_cli.signal.sampling import coarse
 
 VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "identified",
@@ -67,8 +67,8 @@ def judgements(
     rows = coarse(rows, fitted.step)
     matches: Any
     matches, typical = [None] * len(rows), np.ones(len(rows), bool)
-    if fitted.likeness:
-        matches, typical = fitted.likeness.compare(rows, (scores + fitted.log_priors).argmax(axis=1))
+    if fitted.matcher:
+        matches, typical = fitted.matcher.compare(rows, (scores + fitted.log_priors).argmax(axis=1))
     outliers = (
         fitted.outliers.flags(rows, strict) if fitted.outliers else np.max(matches, axis=1) < LEAST_MATCH
     )

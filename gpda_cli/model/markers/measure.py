@@ -6,12 +6,11 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.bands import window_means
-from gpda_cli.model.blocks import moving_average
 from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers import scale
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.markers.peaks import Peaks, find_peaks
+from gpda_cli.signal.windows import moving_average, window_means
 
 #: A peak's top, its near flanks and its far flanks, in σ from its centre.
 WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.anova import certain_means
-from gpda_cli.model.blocks import moving_average, weighted_sums
+from gpda_cli.parallel.blocks import weighted_sums
+from gpda_cli.signal.windows import moving_average
 
 _MOST_PEAKS = 2000
 #: In standard errors over subjects.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from gpda_cli.data import Array
-from gpda_cli.model.blocks import blocks
 from gpda_cli.model.design import Design, indicators
+from gpda_cli.parallel.blocks import blocks
 
 _TAME_FROM = 2.0
 _FAR = 3.0

@@ -1,0 +1,1 @@
+"""All that only a file of an earlier release needs."""

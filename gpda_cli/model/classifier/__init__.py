@@ -1,1 +1,0 @@
-"""Which class a spectrum belongs to: views, discriminants, their average, calibration and outliers."""

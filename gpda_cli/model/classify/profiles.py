@@ -1,0 +1,56 @@
+"""The default method: the covariance within classes, then the regions, then the classifier."""
+
+from collections.abc import Callable
+from functools import partial
+
+from gpda_cli.data import Array
+from gpda_cli.model.classify.averaging import average
+from gpda_cli.model.classify.candidates import Candidates, candidates_of
+from gpda_cli.model.classify.large_study import LargeStudy
+from gpda_cli.model.classify.views import MANY_CLASSES, View, plain_views, region_views
+from gpda_cli.model.fitted import Diagnostics, MethodResult
+from gpda_cli.model.training import Training
+from gpda_cli.model.variational.covariance import WithinClass, fit_within_class
+from gpda_cli.model.variational.inclusion import gather_evidence, inclusion_probabilities
+from gpda_cli.parallel.cores import in_threads
+from gpda_cli.settings import ModelSettings
+
+
+def fit_auto(
+    data: Array,
+    archive: LargeStudy | None,
+    training: Training,
+    settings: ModelSettings,
+    advance: Callable[[], None],
+) -> MethodResult:
+    def plain(make: Callable[[], View]) -> Candidates:
+        advance()
+        return candidates_of(training, make())
+
+    def with_regions() -> tuple[WithinClass, Array, Array, list[Candidates]]:
+        within = fit_within_class(training, settings.max_cycles, settings.tolerance)
+        advance()
+        # Only the views in regions need each fold's evidence, and a large library has none of those.
+        splits = training.splits[-1:] if len(training.classes) > MANY_CLASSES else training.splits
+        evidence = gather_evidence(training, within.forward, within.backward, splits)
+        advance()
+        reported, *inclusions = inclusion_probabilities(evidence)
+        views = region_views(training, within.forward, *inclusions)
+        found = in_threads(*(partial(candidates_of, training, view) for view in views))
+        return within, evidence.up[-1], reported, found
+
+    (within, evidence, reported, in_regions), *others = in_threads(
+        with_regions, *(partial(plain, make) for make in plain_views(training))
+    )
+    rule, found = average(training, [*others, *in_regions], mixtures=True, archive=archive)
+    diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
+    return MethodResult(
+        rule,
+        reported,
+        within.length,
+        evidence,
+        diagnostics,
+        found.doubt,
+        found.held_out,
+        found.log_priors,
+    )

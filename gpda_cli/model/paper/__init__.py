@@ -1,1 +1,0 @@
-"""The published model, under its mean-field scheme."""

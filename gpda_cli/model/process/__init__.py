@@ -1,1 +1,0 @@
-"""What both methods share: banded algebra, the latent process, its length scales, and the covariance."""

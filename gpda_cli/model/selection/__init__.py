@@ -1,1 +1,0 @@
-"""Where the classes differ: evidence, the Ising chain and regions."""

@@ -1,1 +1,0 @@
-"""The method for peak tables, whose columns are peaks of their own and not points of a curve."""
