@@ -20,7 +20,7 @@ from sklearn.utils.validation import (
 )
 from threadpoolctl import threadpool_limits
 
-from gpda_cli.data import Array, Sheet, Spectrum, same_axis
+from gpda_cli.data import Array, Kind, Sheet, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError, refuse
 from gpda_cli.frames import as_samples, axis_of_rows, column_masses, recalibrated_rows, to_frame
 from gpda_cli.io.config import load_config
@@ -72,7 +72,7 @@ def read_spectra(
         one.spectrum and is_list(one.spectrum) for one in samples
     ):
         nothing = Spectrum(
-            np.empty(0), np.empty(0), centroided=True
+            np.empty(0), np.empty(0), Kind.PEAK_LIST
         )  # An empty file among lists is an empty list.
         samples = [replace(one, spectrum=nothing, fault="") if one.empty else one for one in samples]
     refuse([sample.fault for sample in samples if sample.fault])
@@ -246,9 +246,9 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         if recipe.for_peaks and mz is not None and not np.array_equal(mz, self.mz_):
             order = np.argsort(mz)
             rows = np.nan_to_num(X.to_numpy(float))[:, order]
-            X = [Spectrum(mz[order], row, centroided=True, tabulated=True) for row in rows]
+            X = [Spectrum(mz[order], row, Kind.TABLE_ROW) for row in rows]
         if _is_raw(X):
-            recipe = Recipe.as_is(self.mz_) if getattr(X[0], "processed", False) else recipe
+            recipe = Recipe.as_is(self.mz_) if getattr(X[0], "kind", None) is Kind.PROCESSED else recipe
             items = screened(apply_recipe(recipe, as_samples(X)), False, hint="", empty_pass=empty_pass)
             found = list(items)
             refuse([one.fault for one in found if one.fault and not empty_pass])
@@ -260,11 +260,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             if rows.shape[1] != self.mz_.size:
                 raise InputError(f"X has {rows.shape[1]} features, but the model has {self.mz_.size} peaks.")
             matcher = self._model.fitted.matcher
-            of_table = not (matcher and matcher.pattern.total)
-            return [
-                Spectrum(self.mz_, row if mz is not None else row[self._order], tabulated=of_table)
-                for row in rows
-            ]
+            kind = Kind.PEAK_LIST if matcher and matcher.pattern.total else Kind.TABLE_ROW
+            return [Spectrum(self.mz_, row if mz is not None else row[self._order], kind) for row in rows]
         moved, rows = recalibrated_rows(X), validate_data(self, X, dtype=np.float64, order="C", reset=False)
         return [Spectrum(self.mz_, row, recalibrated=short_fingerprint(row) in moved) for row in rows]
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,29 +21,44 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
     yield lambda: None
 
 
+class Kind(Enum):
+    """What a spectrum's numbers are, as far as its file says or its reader can tell."""
+
+    #: A curve, sampled at even steps. A spectrum of which nothing is known starts as one.
+    PROFILE = auto()
+    #: The peaks that were found, each at a mass of its own.
+    PEAK_LIST = auto()
+    #: A height at each of a table's masses, with 0 for an absent peak.
+    TABLE_ROW = auto()
+    #: The finished bins that the DRIAMS database distributes.
+    DRIAMS_BINS = auto()
+    #: A row of an `.npz`, which has been through a recipe.
+    PROCESSED = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Intensities along an ascending m/z axis. The other fields are what the file itself declares.
+    """Intensities along an ascending m/z axis, with what the file itself declares.
 
-    `centroided` marks peaks, as against a profile, and `tabulated` a table's row, which lists its absent
-    peaks too. `binned` marks DRIAMS' finished bins, `acquired` is the time of acquisition, and `doubt` a
-    warning about the reading. `processed` marks a row of an `.npz`, and `recalibrated` a spectrum from which
-    a recipe has removed a gross error of mass. `memo` holds what has been worked out from this spectrum.
+    `acquired` is the time of acquisition, and `warning` is about the reading. `recalibrated` marks a spectrum
+    from which a recipe has removed a gross error of mass. `memo` holds what has been worked out from it.
     """
 
     mz: Array
     intensity: Array
-    centroided: bool = False
+    kind: Kind = Kind.PROFILE
     name: str = ""
-    binned: bool = False
     acquired: str = ""
     polarity: str = ""
-    doubt: str = ""
-    processed: bool = False
+    warning: str = ""
     recalibrated: bool = False
-    tabulated: bool = False
     is_pixel: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def centroided(self) -> bool:
+        """Whether each point is a peak of its own."""
+        return self.kind in (Kind.PEAK_LIST, Kind.TABLE_ROW)
 
     @property
     def day(self) -> str:

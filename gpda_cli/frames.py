@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpda_cli.data import Array, Sample, Spectrum
+from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.tables.columns import mz_headings
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
@@ -33,7 +33,7 @@ def as_samples(spectra: Iterable[Any], labels: Any = None) -> list[Sample]:
                     f"item {i} is neither from read_spectra nor a pair of m/z and intensity arrays."
                 )
             order = np.argsort(pair[0], kind="stable")
-            given = Spectrum(pair[0][order], pair[1][order], centroided=not order.size)
+            given = Spectrum(pair[0][order], pair[1][order], Kind.PROFILE if order.size else Kind.PEAK_LIST)
         if given.is_pixel:  # A data frame keeps every row, so an empty pixel stays, as zeros.
             given = replace(given, is_pixel=False)
         columns = {} if labels is None or i >= len(labels) else {"label": str(labels[i])}

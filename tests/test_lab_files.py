@@ -298,6 +298,6 @@ def test_the_real_calibrations(shared, gpda):
     assert_allclose(
         spectrum.mz[[int(row["point"]) for row in rows]], [float(row["mz"]) for row in rows], rtol=1e-6
     )
-    assert not any(s.doubt for s in read_spectra(shared / "formats/bruker")[0])
+    assert not any(s.warning for s in read_spectra(shared / "formats/bruker")[0])
     (row,) = gpda("preprocess", shared / "formats/bruker/hpc", "-o", "s.npz", "--qc", "-").rows
     assert abs(float(row["shift_ppm"])) < 1

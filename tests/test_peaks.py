@@ -196,4 +196,4 @@ def test_the_shared_cases(gpda, shared):
     beside = gpda("preprocess", cases / "profiles-beside-peaklists/spectra")
     assert len(beside.rows) == 6 and "left out 6 peak lists" in beside.err
     assert "replicates" not in gpda("fit", shared / "data/sars_cov_2.csv.gz", "-o", "m.pkl").err
-    assert not read_spectra(shared / "data/prostate.csv.gz")[0][0].tabulated
+    assert not read_spectra(shared / "data/prostate.csv.gz")[0][0].centroided

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError, some
 from gpda_cli.preprocess import common_peaks
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
@@ -30,7 +30,7 @@ _TOTAL = 100.0
 
 def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
     """A table's row as it is, a list without its empty rows, or a profile's peaks."""
-    if spectrum.tabulated:
+    if spectrum.kind is Kind.TABLE_ROW:
         if spectrum.is_pixel and not spectrum.intensity.any():
             raise NoSignal("has no peaks. Measure it again.")
         return spectrum
@@ -40,7 +40,7 @@ def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
     kept = (spectrum.mz > 0) & (spectrum.intensity > 0)
     if not kept.any():
         raise NoSignal("has no peaks. Measure it again.")
-    return Spectrum(spectrum.mz[kept], spectrum.intensity[kept], centroided=True)
+    return Spectrum(spectrum.mz[kept], spectrum.intensity[kept], Kind.PEAK_LIST)
 
 
 def _positions(spectrum: Spectrum, most: int | None = None) -> Array:
@@ -57,7 +57,7 @@ def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
     # In an order of their own, so that the order of the rows plays no part.
     every = sorted(spectra.each(replace), key=lambda one: (one.intensity.sum(), one.mz.sum()))
     chosen = None if settings.match.tolerance_ppm == "auto" else settings.match.tolerance_ppm * 1e-6
-    if all(one.tabulated and np.array_equal(one.mz, every[0].mz) for one in every):
+    if all(one.kind is Kind.TABLE_ROW and np.array_equal(one.mz, every[0].mz) for one in every):
         return learn_table(every[0].mz, np.array([one.intensity for one in every]), chosen)
     every = [one for one in every if np.any((one.intensity > 0) & (one.mz > 0))]
     if not every:
@@ -108,7 +108,7 @@ def with_new_peaks(
 ) -> Learnt:
     """What was learnt, with the peaks added that these new lists or rows share and it lacks."""
     own, tolerance = np.log(np.maximum(learnt["mz"], 1e-9)), learnt["tolerance_ppm"][0] * 1e-6
-    if "usual" in learnt and lists and all(one.tabulated for one in lists):
+    if "usual" in learnt and lists and all(one.kind is Kind.TABLE_ROW for one in lists):
         added = np.unique(np.concatenate([one.mz[one.intensity != 0] for one in lists]))
         reach = _SAME if has_columns(learnt, lists[0].mz) else tolerance
         added = added[np.abs(nearest(added, learnt["mz"])[1]) > reach * added]
@@ -150,8 +150,8 @@ def _is_same(mz: Array, own: Array) -> tuple[Array, Array]:
 
 def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
     mz = learnt["mz"]
-    if spectrum.tabulated and "usual" in learnt:
-        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), centroided=True, tabulated=True)
+    if spectrum.kind is Kind.TABLE_ROW and "usual" in learnt:
+        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), Kind.TABLE_ROW)
     if spectrum.intensity.min() < 0:
         raise BadSpectrum("has negative heights, where peaks' own heights are expected. Give those.")
     if not (positions := _positions(spectrum)).size:
@@ -161,7 +161,7 @@ def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
         spectrum.intensity[(spectrum.intensity > 0) & (spectrum.mz > 0)],
     )
     own = np.log(np.maximum(mz, 1e-9))
-    if not (spectrum.tabulated and has_columns(learnt, spectrum.mz)):
+    if not (spectrum.kind is Kind.TABLE_ROW and has_columns(learnt, spectrum.mz)):
         error = _error_of(spectrum, learnt)
         positions, notes.shift_ppm = _corrected(positions, error), 1e6 * error.shift if error else None
     index, distance = nearest(positions, own)
@@ -173,10 +173,10 @@ def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, note
             f"has only {in_range.sum()} peaks from m/z {mz[0]:.0f} to {mz[-1]:.0f}. Measure it again."
         )
     if not learnt["total"][0]:
-        return Spectrum(mz, (row > 0).astype(float), centroided=True)
+        return Spectrum(mz, (row > 0).astype(float), Kind.PEAK_LIST)
     # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
     total = row.sum() if "usual" in learnt else heights[in_range].sum()
-    return Spectrum(mz, row * (learnt["total"][0] / (total or 1)), centroided=True)
+    return Spectrum(mz, row * (learnt["total"][0] / (total or 1)), Kind.PEAK_LIST)
 
 
 def _row_of_table(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum, runs
+from gpda_cli.data import Array, Kind, Spectrum, runs
 from gpda_cli.signal.windows import opening
 
 _FEWEST_PEAKS = 5
@@ -48,7 +48,7 @@ def _isotope_list(steps: Array, gaps: Array) -> bool:
 
 def is_list(spectrum: Spectrum) -> bool:
     """Whether a spectrum says that it is a peak list or a row of a peak table, or looks like a list."""
-    if spectrum.centroided or spectrum.binned:
+    if spectrum.centroided or spectrum.kind is Kind.DRIAMS_BINS:
         return spectrum.centroided
     return bool(np.isfinite(spectrum.mz).all()) and has_uneven_steps(spectrum.mz[spectrum.mz > 0])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.preprocess.axis import as_profile
 from gpda_cli.preprocess.baseline import snip
 from gpda_cli.preprocess.smooth import smooth
@@ -32,7 +32,7 @@ def pick(spectrum: Spectrum, settings: Peaks) -> Spectrum:
     index = 1 + np.flatnonzero(is_peak[1:-1] & (height[1:-1] > height[:-2]))
     mz = np.interp(index + apex_offsets(height, index, reach), np.arange(height.size), profile.mz)
     background = np.maximum(baseline + level, 0)[index]
-    return Spectrum(mz, root[index] ** 2 - background**2, centroided=True)
+    return Spectrum(mz, root[index] ** 2 - background**2, Kind.PEAK_LIST)
 
 
 def _noise_along(height: Array) -> tuple[Array, Array]:

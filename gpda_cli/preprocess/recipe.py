@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum, same_axis
+from gpda_cli.data import Array, Kind, Spectrum, same_axis
 from gpda_cli.model.axis import Axis
 from gpda_cli.parallel.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
@@ -52,7 +52,7 @@ class Outcome:
 
     @property
     def takes_steps(self) -> bool:
-        return not (self.fault or self.spectrum.binned)
+        return not (self.fault or self.spectrum.kind is Kind.DRIAMS_BINS)
 
     def _refuse(self, error: BadSpectrum) -> None:
         self.fault, self.no_signal = str(error), isinstance(error, NoSignal)
@@ -72,11 +72,11 @@ class Outcome:
         try:
             key = ("start", settings.assume_profile, settings.for_peaks, settings.peaks)
             self._memo, self._steps = (given.memo, key) if self.remember else ({}, ())
-            if settings.for_peaks or (settings.steps and not given.binned):
+            if settings.for_peaks or (settings.steps and given.kind is not Kind.DRIAMS_BINS):
                 self.spectrum = given.recall(key, mended) if self.remember else mended()
             else:
                 check_values(given)
-            self.notes.warnings += [given.doubt] if given.doubt else []
+            self.notes.warnings += [given.warning] if given.warning else []
         except BadSpectrum as error:
             self._refuse(error)
 
@@ -128,7 +128,11 @@ class Recipe:
         smallest_class: int | None = None,
     ) -> tuple["Recipe | None", list[Outcome]]:
         """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
-        if spectra and all(spectrum.binned for spectrum in spectra) and not settings.for_peaks:
+        if (
+            spectra
+            and all(spectrum.kind is Kind.DRIAMS_BINS for spectrum in spectra)
+            and not settings.for_peaks
+        ):
             settings = settings.model_copy(update={"steps": ()})
         learnt, outcomes = _learn_steps(spectra, settings, remember, smallest_class)
         axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
@@ -157,9 +161,11 @@ class Recipe:
         return np.median(found, axis=0)
 
     def apply(self, spectrum: Spectrum, remember: bool = False) -> Outcome:
-        if spectrum.binned and self.mz[0] <= 1:  # Release 1.0 took the bins' numbers for their m/z.
+        if (
+            spectrum.kind is Kind.DRIAMS_BINS and self.mz[0] <= 1
+        ):  # Release 1.0 took the bins' numbers for their m/z.
             spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
-        if spectrum.tabulated and not self.for_peaks and self._was_learnt_on(spectrum.mz):
+        if spectrum.kind is Kind.TABLE_ROW and not self.for_peaks and self._was_learnt_on(spectrum.mz):
             spectrum = Spectrum(spectrum.mz, spectrum.intensity)  # As before, though it looks like peaks.
         outcome = Outcome(spectrum, remember=remember)
         outcome.start(self.settings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpda_cli.data import Spectrum
+from gpda_cli.data import Kind, Spectrum
 from gpda_cli.preprocess import align_step, grid, match_step, smooth
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
 from gpda_cli.preprocess.baseline import estimate_baseline
@@ -35,11 +35,15 @@ def _require_points(spectrum: Spectrum) -> None:
 
 
 def _trim(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    if spectrum.tabulated and not (settings.trim.min_mz or settings.trim.max_mz) and spectrum.mz[0] >= 0:
+    if (
+        spectrum.kind is Kind.TABLE_ROW
+        and not (settings.trim.min_mz or settings.trim.max_mz)
+        and spectrum.mz[0] >= 0
+    ):
         return spectrum
     start = np.searchsorted(spectrum.mz, settings.trim.min_mz or 0)
     stop = np.searchsorted(spectrum.mz, settings.trim.max_mz or np.inf, "right")
-    if stop == start and spectrum.centroided and not spectrum.tabulated:
+    if stop == start and spectrum.centroided and spectrum.kind is not Kind.TABLE_ROW:
         raise NoSignal("has no peaks in the range of preprocess.trim. Measure it again.")
     if stop - start < 2 - spectrum.centroided:
         raise BadSpectrum(

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from gpda_cli.data import Sample, Spectrum, is_pixel
+from gpda_cli.data import Kind, Sample, Spectrum, is_pixel
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import folders
@@ -160,7 +160,7 @@ class Inputs:
         of_tables = ((sample, None, None) for sample in self._table_samples())
         for sample, file, result in chain(of_tables, read_files(self._files, self._roles, work, keeps)):
             row = self._row(sample.name, sample.origin, file)
-            if row is None and self.adds_raw and sample.spectrum and sample.spectrum.processed:
+            if row is None and self.adds_raw and sample.spectrum and sample.spectrum.kind is Kind.PROCESSED:
                 row = {}
             columns = _filled(sample.columns, row)
             if self.has_images and is_pixel(columns):

@@ -67,7 +67,7 @@ def read_bruker(fid: Path) -> Spectrum:
     if not np.isfinite(mz).all():
         raise acqu.fault("its calibration constants give no mass for some points")
     doubt = _against_calibrants(calibration, acqu.text("CalStar"))
-    return Spectrum(_with_high_precision(acqu, mz), intensity.astype(float), doubt=doubt)
+    return Spectrum(_with_high_precision(acqu, mz), intensity.astype(float), warning=doubt)
 
 
 def acquisition_time(fid: Path) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Sample, Spectrum
+from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.spectra import openms, xml
@@ -85,6 +85,12 @@ def _check_data(image: Any, path: Path, data: Path) -> None:
         raise InputError(f"{path}: {name} is cut off, at {size:,} of {needed:,} bytes. Copy it again.")
 
 
+def _kind(centroided: bool, is_continuous: bool, points: int) -> Kind:
+    if centroided and is_continuous:
+        return Kind.TABLE_ROW
+    return Kind.PEAK_LIST if centroided or not points else Kind.PROFILE
+
+
 def _pixels(image: Any, path: Path, says_centroid: bool, says_profile: bool) -> Iterator[Sample]:
     meta = image.getImzMLMeta()
     is_continuous = meta.imaging_mode == "continuous"
@@ -105,9 +111,8 @@ def _pixels(image: Any, path: Path, says_centroid: bool, says_profile: bool) -> 
         spectrum = Spectrum(
             shared if shared is not None and shared.size == mz.size else mz,
             intensity.astype(float),
-            centroided=centroided or not mz.size,
+            _kind(centroided, is_continuous, mz.size),
             polarity=meta.polarity,
-            tabulated=centroided and is_continuous,
             is_pixel=True,
         )
         yield Sample(name, columns, spectrum)

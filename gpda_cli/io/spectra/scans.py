@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gpda_cli.data import Sample, Spectrum
+from gpda_cli.data import Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.spectra.mzml import UnknownPacking
 from gpda_cli.io.spectra.scan import Scan
@@ -47,7 +47,8 @@ def read_scans(
 
 def _unpacked(scan: Scan, name: str, place: str) -> Sample:
     try:
-        return Sample(name, spectrum=Spectrum(*scan.unpack(), scan.centroided, polarity=scan.polarity))
+        kind = Kind.PEAK_LIST if scan.centroided else Kind.PROFILE
+        return Sample(name, spectrum=Spectrum(*scan.unpack(), kind, polarity=scan.polarity))
     except UnknownPacking as error:
         fault = f"is packed with {error}, which pyOpenMS cannot undo. Convert it again, with zlib alone."
     except ValueError as error:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpda_cli import limits
-from gpda_cli.data import Sample, Spectrum
+from gpda_cli.data import Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.spectra.text import check_single
@@ -44,7 +44,9 @@ class _Points:
         place = f"{table.place}, {name.removeprefix('#')!r}"
         check_single(mz, place, "Tell them apart in a column 'replicate', or give each a name of its own.")
         is_list = any(map(columns.marks_peak_list, table.header))
-        return Sample(name, self.columns, Spectrum(mz, intensity, centroided=is_list))
+        return Sample(
+            name, self.columns, Spectrum(mz, intensity, Kind.PEAK_LIST if is_list else Kind.PROFILE)
+        )
 
 
 def _full_rows(table: Table, values_each: int) -> Iterator[tuple[int, list[str]]]:

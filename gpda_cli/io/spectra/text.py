@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from gpda_cli import kernels, limits
-from gpda_cli.data import Array, Sample, Spectrum
+from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import EmptyFile, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
@@ -47,7 +47,9 @@ def _read_one(table: Table) -> Spectrum:
         raise EmptyFile(f"{table.place}: holds nothing below its header. Export it again.")
     check_single(mz, table.place, "Head the column that tells them apart 'sample', or save each in a file.")
     if not table.header and (width > 2 or table.row_numbers):
-        return _without_headings(table, width, Spectrum(mz, intensity, centroided=width > 2))
+        return _without_headings(
+            table, width, Spectrum(mz, intensity, Kind.PEAK_LIST if width > 2 else Kind.PROFILE)
+        )
     is_unheaded = any(line == table.start - 1 and not cells[0] for line, cells in table.head)
     if is_unheaded and not table.header and np.array_equal(mz, 1 + np.arange(mz.size)):
         raise InputError(
@@ -58,8 +60,8 @@ def _read_one(table: Table) -> Spectrum:
             raise InputError(
                 f"{table.path}: its first column counts bins, and is not m/z. Export the m/z values."
             )
-        return Spectrum(_DRIAMS_BINS, intensity, binned=True)
-    return Spectrum(mz, intensity, centroided=is_list)
+        return Spectrum(_DRIAMS_BINS, intensity, Kind.DRIAMS_BINS)
+    return Spectrum(mz, intensity, Kind.PEAK_LIST if is_list else Kind.PROFILE)
 
 
 def _width(table: Table) -> int:

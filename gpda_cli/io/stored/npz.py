@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpda_cli import FORMAT_VERSION, limits
-from gpda_cli.data import Sample, Spectrum
+from gpda_cli.data import Kind, Sample, Spectrum
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import replacing, spool_beside, spool_samples
@@ -111,6 +111,6 @@ def read_npz(path: Path, roles: Roles) -> Iterator[Sample]:
             yield Sample(
                 str(name),
                 dict(zip(names, row.tolist(), strict=True)),
-                Spectrum(mz, intensity, processed=True),
+                Spectrum(mz, intensity, Kind.PROCESSED),
                 str(path),
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Sample, Spectrum
+from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import spool_beside, spool_samples
@@ -48,7 +48,7 @@ def _settled(sample: Sample, of_peaks: bool) -> Sample:
     is_stray_line = np.isnan(spectrum.intensity).all() and not any(sample.columns.values())
     if not of_peaks or is_stray_line:
         return replace(sample, spectrum=None) if sample.fault else sample
-    row = Spectrum(spectrum.mz, np.nan_to_num(spectrum.intensity), centroided=True, tabulated=True)
+    row = Spectrum(spectrum.mz, np.nan_to_num(spectrum.intensity), Kind.TABLE_ROW)
     return replace(sample, spectrum=row, fault="")
 
 

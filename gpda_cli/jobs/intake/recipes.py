@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpda_cli.data import Array, Progress, Spectrum, no_progress, same_axis
+from gpda_cli.data import Array, Kind, Progress, Spectrum, no_progress, same_axis
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
@@ -26,7 +26,7 @@ def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
     if settings.model_fields_set and not (settings.does_nothing and not settings.average_by):
         return True
     first = next((sample.spectrum for sample in inputs if sample.spectrum), None)
-    return bool(first and first.tabulated and settings.follows_input)
+    return bool(first and first.kind is Kind.TABLE_ROW and settings.follows_input)
 
 
 def process(
@@ -67,7 +67,7 @@ def _grown(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]
     recipe = stored
     if stored.for_peaks:
         inputs.expect_columns(stored)
-        new = [one for one in inputs if one.spectrum and not one.spectrum.processed]
+        new = [one for one in inputs if one.spectrum and one.spectrum.kind is not Kind.PROCESSED]
         recipe = stored.with_peaks_of([one.spectrum for one in new if one.spectrum], smallest_class(new))
         if added := recipe.mz.size - stored.mz.size:
             inputs.recognised = (
@@ -77,7 +77,7 @@ def _grown(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]
     absent = np.log(transform.log_offset) if transform and transform.method == "log" else 0.0
 
     def bring(spectrum: Spectrum) -> Outcome:
-        if not spectrum.processed:
+        if spectrum.kind is not Kind.PROCESSED:
             return recipe.apply(spectrum)
         row = np.full(recipe.mz.size, absent)
         row[places] = spectrum.intensity
@@ -129,7 +129,7 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
                 f"{next(inputs.paths())}: was not processed by the model's fitted recipe (see `gpda info`). "
                 "Give the raw spectra instead: the model processes them itself."
             )
-        return lambda spectrum: (finished if spectrum.processed else recipe).apply(spectrum)
+        return lambda spectrum: (finished if spectrum.kind is Kind.PROCESSED else recipe).apply(spectrum)
 
     if recipe.for_peaks and matrix_is != "processed":
         inputs.expect_columns(recipe)
@@ -142,7 +142,11 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
 
     def replay(spectrum: Spectrum) -> Outcome:
         # A profile model refuses a peak table, and says why.
-        is_foreign = spectrum.tabulated and recipe.settings.steps and not same_axis(recipe.mz, spectrum.mz)
+        is_foreign = (
+            spectrum.kind is Kind.TABLE_ROW
+            and recipe.settings.steps
+            and not same_axis(recipe.mz, spectrum.mz)
+        )
         return (recipe if is_raw(spectrum) or is_foreign else finished).apply(spectrum)
 
     return replay

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpda_cli.data import Array, Progress, Sample, Spectrum, no_progress
+from gpda_cli.data import Array, Kind, Progress, Sample, Spectrum, no_progress
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
@@ -74,7 +74,7 @@ def learn_recipe(
     if settings.follows_input and 2 * sum(map(is_list, spectra[:50])) > len(spectra[:50]):
         settings = settings.with_peak_steps()
     fewest = None
-    if settings.for_peaks and not (spectra and spectra[0].tabulated):
+    if settings.for_peaks and not (spectra and spectra[0].kind is Kind.TABLE_ROW):
         if count > len(chosen):
             return _learn_from_all_lists(samples, settings, progress, remember, keep_raw)
         fewest = smallest_class(chosen.values())

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.jobs.predict.components import components_of
 from gpda_cli.model.identify.verdict import Judgement, judgements
 from gpda_cli.model.training import short_fingerprint
@@ -32,7 +32,9 @@ def judge(
         is_odd = own.fits_no_class
         # A list whose row is all zeros has peaks, but none of the model's.
         is_blank = is_odd and (
-            spectrum.tabulated and not row.any() if model.recipe.for_peaks else _lacks_peaks(model, row)
+            spectrum.kind is Kind.TABLE_ROW and not row.any()
+            if model.recipe.for_peaks
+            else _lacks_peaks(model, row)
         )
         is_known = short_fingerprint(row) in _fingerprints(model)
         if is_blank or is_known or mixtures or explain:
