@@ -9,7 +9,9 @@ from common import arguments, in_parallel, print_table, processed
 from sklearn.metrics import balanced_accuracy_score
 
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
+from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify.adapt import shifts_by_batch
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
@@ -83,9 +85,11 @@ def day_once(folder: Path, task: str, day: int) -> tuple[dict[str, np.ndarray], 
     data, labels, groups, batches = coded(folder, task)
     new, found = batches == day, {}
     known = data[~new], labels[~new], np.unique(groups[~new], return_inverse=True)[1]
-    unaware = fit_model(*known, ModelSettings(), with_markers=False)
+    unaware = fit_model(known[0], Cohort.of(*known[1:]), ProfileAxis(), ModelSettings(), with_markers=False)
     found["gpda, not told the batches"] = calls(unaware, data[new], groups[new])[0]
-    model = fit_model(*known, ModelSettings(), batches=batches[~new], with_markers=False)
+    model = fit_model(
+        known[0], Cohort.of(*known[1:], batches[~new]), ProfileAxis(), ModelSettings(), with_markers=False
+    )
     found["gpda"], found["gpda `--adapt`"] = calls(model, data[new], groups[new])
     centred = data[new] - data[new].mean(axis=0) + known[0].mean(axis=0)
     found["gpda, each day centred"] = calls(model, centred, groups[new])[0]
@@ -121,10 +125,9 @@ def shifted_once(effect: float, shift: float, share: float, seed: int) -> list[f
     drawn = designs.shifted_days(np.random.default_rng([8, seed]), effect, shift, share)
     model = fit_model(
         drawn.data[:90],
-        drawn.labels[:90],
-        np.arange(90),
+        Cohort.of(drawn.labels[:90], batches=drawn.batches[:90]),
+        ProfileAxis(),
         ModelSettings(),
-        batches=drawn.batches[:90],
         with_markers=False,
     )
     return [np.mean(called == drawn.labels[90:]) for called in calls(model, drawn.data[90:], np.arange(60))]

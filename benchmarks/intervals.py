@@ -14,8 +14,9 @@ from gpda_cli.jobs.cv.plan import make_plan
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.model.axis import ProfileAxis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.markers.fit import Axis
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.report.accuracy import headline
 from gpda_cli.settings import Config, CvSettings
@@ -51,13 +52,13 @@ def once(name: str, seed: int) -> list[float]:
         {"label": list(map(str, labels)), "group": list(map(str, subjects))},
     )
     study = Study.of(
-        sheet, data, Recipe.as_is(np.arange(float(POINTS))), Axis(np.arange(float(POINTS))), Record()
+        sheet, data, Recipe.as_is(np.arange(float(POINTS))), ProfileAxis(np.arange(float(POINTS))), Record()
     )
     config = Config(cv=CvSettings(folds=folds))
     plan = make_plan(study, config, [], [], seed, adapt=False)
     results = Results(plan.run, [run_job(plan, job + 1) for job in range(folds)])
 
-    model = fit_model(data, labels, subjects, config.model, with_markers=False)
+    model = fit_model(data, Cohort.of(labels, subjects), ProfileAxis(), config.model, with_markers=False)
     new, truth, _ = draw((1000 // len(sizes),) * len(sizes), (1,) * len(sizes), effect, rng)
     fresh = Scores(np.exp([[model.log_probabilities(row) for row in new]]), truth, np.arange(len(new)))
     rates = np.array([fresh.true_positive_rate(k).value for k in range(len(sizes))])

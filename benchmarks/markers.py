@@ -14,8 +14,9 @@ from scipy.ndimage import grey_opening
 
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.io.config import load_config
-from gpda_cli.model.axis import Axis
-from gpda_cli.model.markers.fit import find_markers
+from gpda_cli.model.axis import ProfileAxis
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.markers.fit import find_profile_markers
 from gpda_cli.model.markers.regions import select_locations
 from gpda_cli.model.training import Training
 
@@ -23,16 +24,20 @@ SETS = ("HER2", "Sepsis", "Colistin")
 
 
 @functools.cache
-def study(folder: Path, task: str) -> tuple[planting.Study, Axis]:
+def study(folder: Path, task: str) -> tuple[planting.Study, ProfileAxis]:
     frame, sheet = processed(folder, task)
     transform = load_config(TASKS[task][1]).preprocess.transform
-    return planting.Study.of(frame.to_numpy(), sheet["group"]), Axis(frame.columns.to_numpy(), transform)
+    return planting.Study.of(frame.to_numpy(), sheet["group"]), ProfileAxis(
+        frame.columns.to_numpy(), transform
+    )
 
 
-def marker_places(data: np.ndarray, labels: np.ndarray, subjects: np.ndarray, axis: Axis) -> np.ndarray:
+def marker_places(
+    data: np.ndarray, labels: np.ndarray, subjects: np.ndarray, axis: ProfileAxis
+) -> np.ndarray:
     """As `fit` finds them, without the time that the classifier takes."""
     rng = np.random.default_rng(0)
-    found = find_markers(Training.of(data, labels, subjects, np.zeros_like(labels), rng), axis, rng)
+    found = find_profile_markers(Training.of(data, Cohort.of(labels, subjects), rng), axis, rng)
     return found.centre[: found.count()]
 
 

@@ -25,8 +25,9 @@ from timing import measure
 
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
-from gpda_cli.model.axis import Axis
-from gpda_cli.model.markers.fit import find_markers
+from gpda_cli.model.axis import PeakAxis
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.markers.fit import find_table_markers
 from gpda_cli.model.training import Training
 from gpda_cli.preprocess.picking import pick
 from gpda_cli.settings import Peaks
@@ -90,8 +91,8 @@ def peers(options: argparse.Namespace) -> None:
 def marker_columns(table: np.ndarray, labels: np.ndarray, mz: np.ndarray) -> np.ndarray:
     """As `fit` finds them, without the time that the classifier takes."""
     rng = np.random.default_rng(0)
-    training = Training.of(table, labels, np.arange(len(table)), np.zeros_like(labels), rng)
-    found = find_markers(training, Axis(mz, of_peaks=True), rng, table[training.order])
+    training = Training.of(table, Cohort.of(labels), rng)
+    found = find_table_markers(training, table[training.order], PeakAxis(mz), rng)
     return found.centre[: found.count()].astype(int)
 
 

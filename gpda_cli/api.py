@@ -28,7 +28,6 @@ from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.jobs.fit import train, usual_shift
-from gpda_cli.jobs.intake.recipes import table_recipe
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import Study, label_faults
@@ -37,8 +36,8 @@ from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.classify.calibration import softmax
+from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
-from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.peaklike import is_list
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
@@ -191,7 +190,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             ensure_all_finite="allow-nan",
         )
         axis, order = axis_of_rows(X, rows)
-        if axis.of_peaks:
+        if not axis.is_curve:
             rows = np.ascontiguousarray(np.nan_to_num(rows[:, order]))
         assert_all_finite(rows, input_name="X")
         check_classification_targets(y)
@@ -206,7 +205,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
                 columns[name] = ["" if pd.isna(value) else str(value) for value in values]
         sheet = Sheet([f"row {i}" for i in range(len(y))], columns)
         mz = np.arange(rows.shape[1], dtype=float) if axis.mz is None else axis.mz
-        recipe = table_recipe(mz, rows) if axis.of_peaks else Recipe.as_is(mz)
+        recipe = Recipe.for_table(mz, rows) if not axis.is_curve else Recipe.as_is(mz)
         with threadpool_limits(1):  # As in the commands, whose results these then equal to the last bit.
             study = Study.of(sheet, rows, recipe, axis, Record(), covariates=list(adjusted))
             model = train(study, settings, int(seed))

@@ -155,11 +155,6 @@ def runs(mask: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def stretches(mask: Array, of_peaks: bool) -> list[tuple[int, int]]:
-    """`runs`, except that neighbouring columns of a peak table are unrelated, and stay apart."""
-    return [(i, i + 1) for i in np.flatnonzero(mask).tolist()] if of_peaks else runs(mask)
-
-
 def mass_text(grid: Array, mz: float) -> str:
     """A mass on a page, with as many decimals as an axis of this spacing can tell apart."""
     place = int(np.searchsorted(grid, mz))

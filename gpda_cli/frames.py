@@ -12,8 +12,8 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.tables.columns import mz_headings
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
-from gpda_cli.model.axis import Axis
-from gpda_cli.model.training import short_fingerprint
+from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
+from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
@@ -51,7 +51,7 @@ def to_frame(items: Iterable[Processed], recipe: Recipe | None, record: Record |
         # By their values, since the rows may be reordered or left out.
         _RECALIBRATED: [short_fingerprint(one.intensity) for one in good if one.spectrum.recalibrated],
         _PEAKS: recipe.for_peaks,
-        _TOTAL: recipe.axis.total,
+        _TOTAL: getattr(recipe.axis, "list_total", 0.0),
         # As text, since pandas compares and saves these values.
         _BACKGROUND: None if recipe.background is None else recipe.background.tobytes().hex(),
     }
@@ -94,6 +94,7 @@ def axis_of_rows(X: Any, rows: Array) -> tuple[Axis, Array]:
         raise InputError("the columns' m/z values must ascend. Sort the columns.")
     transform, background = _noted(X, _TRANSFORM), np.frombuffer(bytes.fromhex(_noted(X, _BACKGROUND) or ""))
     known = background if background.size == order.size else None
-    return Axis(
-        mz, Transform(**transform) if transform else None, of_peaks, known, _noted(X, _TOTAL) or 0.0
-    ), order
+    transform = Transform(**transform) if transform else None
+    if of_peaks:
+        return PeakAxis(mz, transform, _noted(X, _TOTAL) or 0.0), order
+    return ProfileAxis(mz, transform, known), order

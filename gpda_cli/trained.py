@@ -1,10 +1,11 @@
 """A trained model: the fitted recipe and model, with their class names and provenance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
@@ -42,6 +43,10 @@ class Model:
     covariates: list[str] = field(default_factory=list)
     borne_out: bool | None = None
     format_version: int = FORMAT_VERSION
+
+    @property
+    def axis(self) -> Axis:
+        return replace(self.recipe.axis, transform=self.transform)
 
     def describe(self) -> dict[str, list[str]]:
         """Lines of text by topic."""

@@ -9,6 +9,7 @@ from helpers import MZ, PEAKS, read_rows, write_matrix
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier, Preprocessor
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.markers import families
 from gpda_cli.model.training import Training
 
@@ -18,9 +19,9 @@ SHAPES = np.exp(-0.5 * ((np.arange(600) - np.arange(10, 600, 20)[:, None]) / 2.5
 def test_the_replicates_that_are_kept_are_typical_of_their_subject(rng):
     groups = np.repeat(np.arange(300), 1 + 3 * (np.arange(300) % 2))
     data = rng.normal(size=(len(groups), 1)) + rng.normal(0, 0.1, (len(groups), 20))
-    training = Training.of(data, groups % 2, groups, 0 * groups, rng)
-    means, labels = training.subject_means.mean(axis=1), training.of_subjects(training.labels)
-    assert training.comparable.sum() == 300
+    training = Training.of(data, Cohort.of(groups % 2, groups), rng)
+    means, labels = training.subject_means.mean(axis=1), training.cohort.subject_labels
+    assert training.averaged_rows.sum() == 300
     assert abs(means[labels == 0].mean() - means[labels == 1].mean()) < 0.35
 
 

@@ -9,7 +9,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli.evaluate.simulate import simulate
+from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify import candidates
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.regions import find_regions, select_locations
 from gpda_cli.settings import ModelSettings
@@ -18,9 +20,7 @@ both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
 
 
 def fit(data, labels, groups=None, **settings):
-    return fit_model(
-        data, labels, np.arange(len(labels)) if groups is None else groups, ModelSettings(**settings)
-    )
+    return fit_model(data, Cohort.of(labels, groups), ProfileAxis(), ModelSettings(**settings))
 
 
 def probabilities(model, data):
@@ -32,7 +32,7 @@ def accuracy(model, data, labels):
 
 
 def regions(model):
-    return find_regions(model.locations, model.locations.inclusion > 0.5)
+    return find_regions(model.locations, model.locations.inclusion > 0.5, ProfileAxis())
 
 
 @both_methods
@@ -180,7 +180,7 @@ def test_a_class_may_be_a_mixture_of_subtypes(design):
 def test_a_batch_that_leans_to_one_class_is_not_learnt():
     drawn, fair = (designs.leaning_batch(np.random.default_rng(0), 200, share) for share in (0.85, 0.5))
     blind, aware = (
-        fit_model(drawn.data, drawn.labels, np.arange(200), ModelSettings(), batches=batches)
+        fit_model(drawn.data, Cohort.of(drawn.labels, batches=batches), ProfileAxis(), ModelSettings())
         for batches in (None, drawn.batches)
     )
     assert accuracy(aware, fair.data[170:], fair.labels[170:]) >= accuracy(
@@ -193,7 +193,7 @@ def test_a_batch_that_leans_to_one_class_is_not_learnt():
 
 
 def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
-    monkeypatch.setattr("gpda_cli.model.fit.LARGE_STUDY", 100)
+    monkeypatch.setattr("gpda_cli.model.classify.large_study.LARGE_STUDY", 100)
     monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE", 100)
     data, labels = curves((2000, 2000), points=100, effect=0.7)
     model, (new, truth) = fit(data, labels), curves((500, 500), points=100, effect=0.7, seed=1)
@@ -206,7 +206,7 @@ def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
 
 def test_a_large_study_does_not_undercall_its_rare_class(monkeypatch):
     """The rarer class has the noisier mean, which would raise its threshold."""
-    monkeypatch.setattr("gpda_cli.model.fit.LARGE_STUDY", 400)
+    monkeypatch.setattr("gpda_cli.model.classify.large_study.LARGE_STUDY", 400)
     monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE", 400)
     rng = np.random.default_rng(0)
     labels, difference = (rng.random(4400) < 0.15) * 1, rng.normal(0, 0.07, 1500)
@@ -222,8 +222,8 @@ def test_wide_peaks_are_averaged_and_still_explained_on_the_whole_axis(rng):
     data = heights @ np.exp(-0.5 * ((np.arange(6001) - centres[:, None]) / 10) ** 2) + rng.normal(
         0, 0.3, (40, 6001)
     )
-    model = fit_model(data, labels, np.arange(40), ModelSettings())
+    model = fit(data, labels)
     assert model.step == 4 and abs(model.markers.centre[0] - 3150) < 1
     assert np.abs(np.flatnonzero(model.locations.inclusion > 0.5) - 3150).max() < 30
-    constants = model.scores(data[:3]) - [model.parts(row).sum(axis=1) for row in data[:3]]
+    constants = model.scores(data[:3]) - [model.contributions(row).sum(axis=1) for row in data[:3]]
     assert_allclose(constants, constants[[0, 0, 0]], atol=1e-6)

@@ -12,6 +12,8 @@ import pytest
 from scipy.special import expit, logit
 
 from gpda_cli.evaluate.simulate import draw_process
+from gpda_cli.model.axis import ProfileAxis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.variational import mean_field
 from gpda_cli.settings import ModelSettings
@@ -26,7 +28,7 @@ def whole_fit(monkeypatch, data, labels, cycles, without):
     elif without:
         monkeypatch.setattr(mean_field.MeanField, f"update_{without}", lambda fit: None)
     settings = ModelSettings(method="paper", max_cycles=cycles, tolerance=1e-12)
-    fit_model(data, labels, np.arange(len(labels)), settings)
+    fit_model(data, Cohort.of(labels), ProfileAxis(), settings)
     return fits[0]
 
 

@@ -49,7 +49,6 @@ def run(
         raise ConfigError(
             f"{output}: choose a folder outside the inputs, or the next run would read the results."
         )
-    import numpy as np
 
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs, together
@@ -60,7 +59,6 @@ def run(
     from gpda_cli.jobs.fit import train
     from gpda_cli.jobs.intake.study import load_study
     from gpda_cli.jobs.quality import QualityTable
-    from gpda_cli.model.training import is_library
     from gpda_cli.parallel.workers import collect, running
     from gpda_cli.report import study_folder
 
@@ -74,7 +72,7 @@ def run(
         study = load_study(
             found, settings.preprocess, skip_bad, console.progress, True, quality.watch, covariates or ()
         )
-        if not is_library(np.array(study.subjects)):
+        if not study.cohort.is_library:
             plan = make_plan(
                 study, settings, [], peers, seed, adapt, len(study.classes) >= _CLASSES_OF_A_LIBRARY
             )

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from gpda_cli.data import Array, Sheet
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 
 _MOST_POINTS = 2500
@@ -22,19 +24,22 @@ _GAP = 0.7
 _LEAST_SHARE, _LEAST_SHARE_GROUPED = 0.3, 0.55
 
 
-def apparent_replicates(sheet: Sheet, data: Array, labels: Array, groups: Array, of_peaks: bool) -> Array:
+def apparent_replicates(sheet: Sheet, data: Array, labels: Array, groups: Array, axis: Axis) -> Array:
     """`join_replicates`, but the groups that a user gave for peaks stand.
 
     Which peaks are picked depends on the run and the plate, and that makes close neighbours of strangers.
     """
     return (
-        groups if of_peaks and any(sheet.columns.get("group", [])) else join_replicates(data, labels, groups)
+        groups
+        if not axis.is_curve and any(sheet.columns.get("group", []))
+        else join_replicates(data, labels, groups)
     )
 
 
 def join_replicates(data: Array, labels: Array, groups: Array) -> Array:
     """Group codes under which apparent replicates share a group: `groups` itself if there seem to be none."""
-    _, first, units = np.unique(groups * (labels.max() + 1) + labels, return_index=True, return_inverse=True)
+    cohort = Cohort.of(labels, groups)
+    first, units = cohort.first_rows, cohort.subjects
     if data.shape[1] < _FEWEST_POINTS or not _FEWEST_GROUPS <= len(first) <= _MOST_GROUPS:
         return groups
     classes = labels[first]

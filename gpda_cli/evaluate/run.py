@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
+
 #: The further tests: with whole batches held out, with apparent replicates kept together, of an image's map
 #: under the spatial prior, and of the covariates alone. Each has a table of metrics.
 TESTS = NEW_BATCH, REPLICATES, SPATIAL, COVARIATES = "new_batch", "replicates", "spatial", "covariates"
@@ -39,6 +43,11 @@ class Run:
     paths: list[str] = field(compare=False)
     notes: list[str] = field(compare=False)
     flagged: list[list[str]] = field(compare=False)
+
+    @property
+    def axis(self) -> Axis:
+        mz = np.array(self.mz)
+        return PeakAxis(mz) if self.settings["peaks"] else ProfileAxis(mz)
 
 
 @dataclass(frozen=True)

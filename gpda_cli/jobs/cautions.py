@@ -16,7 +16,6 @@ from gpda_cli.jobs.intake.covariates import as_numbers, with_times
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import indicators, means_by
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.model.training import is_library
 from gpda_cli.preprocess import offset
 from gpda_cli.preprocess.recipe import Recipe
 
@@ -41,7 +40,7 @@ _CAVEATS = {
 
 def design_warnings(study: Study) -> list[str]:
     sheet, warnings = study.sheet, study.record.sentences()
-    if is_library(np.array(study.subjects)):
+    if study.cohort.is_library:
         warnings.append(
             "The classes have about one independent sample each, so nothing could be held out: "
             "the accuracy is "
@@ -61,7 +60,9 @@ def design_warnings(study: Study) -> list[str]:
     if study.record.from_folders:
         warnings += folder_class_warnings(sheet)
     warnings += _replicate_warnings(study) + sheet_warnings(sheet)
-    if confounded := confounding_warning(sheet.columns["label"], sheet.batches, list(map(str, study.groups))):
+    if confounded := confounding_warning(
+        sheet.columns["label"], sheet.batches, list(map(str, study.cohort.groups))
+    ):
         warnings.append(confounded)
     return warnings + covariate_warnings(study) + offset_warnings(sheet, study.data, study.recipe)
 
@@ -70,7 +71,7 @@ def covariate_warnings(study: Study) -> list[str]:
     """Columns that lean to the label, and that the markers are not adjusted for."""
     columns, warnings = with_times(study.sheet, study.record.times), []
     used = [find_column(name, list(columns)) for name in study.covariate_names]
-    first = np.unique(study.groups * len(study.classes) + study.labels, return_index=True)[1]
+    first = study.cohort.first_rows
     for heading, cells in columns.items():
         if (
             heading in (*used, *_NO_COVARIATES)
@@ -79,7 +80,7 @@ def covariate_warnings(study: Study) -> list[str]:
         ):
             continue
         rows = [row for row in first.tolist() if not is_absent(cells[row])]
-        own, labels = [cells[row] for row in rows], study.labels[rows]
+        own, labels = [cells[row] for row in rows], study.cohort.labels[rows]
         values = as_numbers(own)
         if len(rows) < 10 or (values is None and len(set(own)) > min(len(rows) // 3, 20)):
             continue
@@ -90,7 +91,7 @@ def covariate_warnings(study: Study) -> list[str]:
             if values is None
             else (values[:, None] - values.mean()) / (values.std() or 1)
         )
-        share, p_value = association(matrix, labels, study.batches[rows])
+        share, p_value = association(matrix, labels, study.cohort.batches[rows])
         if p_value < _COVARIATE_LEVEL and share > 0.02:
             what = (
                 "The time of acquisition" if heading not in study.sheet.columns else f"The column {heading!r}"
@@ -117,7 +118,7 @@ def folder_class_warnings(sheet: Sheet) -> list[str]:
 
 
 def _replicate_warnings(study: Study) -> list[str]:
-    sheet, coarsest = study.sheet, study.groups if study.joined is None else study.joined
+    sheet, coarsest = study.sheet, study.cohort.groups if study.joined is None else study.joined
     given = Counter(group for group, _ in set(zip(coarsest, sheet.groups, strict=True)))
     alike = sorted(
         (group, name) for name, group in zip(sheet.samples, coarsest, strict=True) if given[group] > 1
@@ -127,10 +128,10 @@ def _replicate_warnings(study: Study) -> list[str]:
         return [f"Some spectra are identical, and were treated as replicates: {names}."] if alike else []
     example = some((name for group, name in alike if group == alike[0][0]), 4) if alike else "some"
     found = f"The spectra look like replicates of about {study.joined.max() + 1} subjects, such as {example}."
-    if study.joined is study.groups:
+    if study.joined is study.cohort.groups:
         return [f"{found} They were kept together, but that is a guess. Give a 'group' column."]
     return [
-        f"{found} The groups make {study.groups.max() + 1}, "
+        f"{found} The groups make {study.cohort.groups.max() + 1}, "
         "so accuracy and markers may look too sure. Check them."
     ]
 

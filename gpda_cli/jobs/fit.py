@@ -11,8 +11,8 @@ from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.classify.spatial import learn_strength, neighbours
+from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.training import short_fingerprint
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import ModelSettings
 from gpda_cli.trained import Model
@@ -20,17 +20,7 @@ from gpda_cli.trained import Model
 
 def train(study: Study, settings: ModelSettings, seed: int, progress: Progress = no_progress) -> Model:
     with progress("Fitting", None) as advance:
-        fitted = fit_model(
-            study.data,
-            study.labels,
-            study.groups,
-            settings,
-            seed,
-            advance,
-            study.batches,
-            study.axis,
-            covariates=study.covariates,
-        )
+        fitted = fit_model(study.data, study.cohort, study.axis, settings, seed=seed, advance=advance)
     warnings = (
         cautions.design_warnings(study) + cautions.comparison_warnings(fitted) + cautions.fit_warnings(fitted)
     )
@@ -39,7 +29,7 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
     versions = {"gpda": __version__, "python": platform.python_version()}
     return Model(
         classes=study.classes,
-        counts=np.bincount(study.labels).tolist(),
+        counts=np.bincount(study.cohort.labels).tolist(),
         subjects=study.subjects,
         recipe=study.recipe,
         fitted=fitted,
@@ -50,15 +40,17 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         flagged=study.record.flagged,
         fingerprints=np.sort([short_fingerprint(row) for row in study.data]),
         usual_shift=usual_shift(study.recipe, study.record, fitted.method == "library"),
-        smoothing=None if study.pixels is None else learn_strength(study.labels, neighbours(study.pixels)),
+        smoothing=None
+        if study.pixels is None
+        else learn_strength(study.cohort.labels, neighbours(study.pixels)),
         covariates=study.covariate_names,
     )
 
 
 def usual_shift(recipe: Recipe, record: Record, is_library: bool = False) -> list[float] | None:
     """The range of mass shifts that the training spectra vouch for, in ppm."""
-    learnt = recipe.learnt.get("align") or recipe.learnt.get("match")
-    if not (record.shifts and learnt):
+    tolerance = recipe.mass_tolerance_ppm
+    if not record.shifts or tolerance is None:
         return None
     shifts = np.array(list(record.shifts.values()))
     middle = float(np.median(shifts))
@@ -66,6 +58,6 @@ def usual_shift(recipe: Recipe, record: Record, is_library: bool = False) -> lis
     # Nor do the single spectra of a library, each of which is its own reference.
     reach = max(
         1.5 * np.quantile(np.abs(shifts - middle), 0.95),
-        learnt["tolerance_ppm"][0] / (1 if is_library else 10),
+        tolerance / (1 if is_library else 10),
     )
     return [round(middle - float(reach), 1), round(middle + float(reach), 1)]

@@ -1,4 +1,4 @@
-"""Fit either method. Labels, groups and batches are codes from 0."""
+"""Fit a model to one study: a classifier, its regions and markers, and a matcher. Start reading here."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -9,115 +9,130 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.classify.large_study import LARGE_STUDY, LargeStudy, sample_rows
-from gpda_cli.model.classify.profiles import fit_auto
-from gpda_cli.model.classify.tables import fit_table
-from gpda_cli.model.fitted import Fitted, Locations, Method, MethodResult
+from gpda_cli.model.classify.large_study import sample_if_large
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.fitted import Fitted, Locations, MethodResult
 from gpda_cli.model.identify.library import library_result
-from gpda_cli.model.identify.matcher import fit_matcher
-from gpda_cli.model.identify.outliers import fit_outlier_rule
-from gpda_cli.model.markers import peaked
-from gpda_cli.model.markers.fit import find_markers
+from gpda_cli.model.identify.outliers import OutlierRule
+from gpda_cli.model.kinds import TrainingSet, training_set
 from gpda_cli.model.training import Training
-from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD
 from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
-from gpda_cli.signal.sampling import coarse, step_for
 
-
-def _method(name: str) -> Method:
-    if name == "paper":
-        from gpda_cli.model.variational.fit import (
-            fit_paper,  # Loads scipy.optimize, which `auto` can do without.
-        )
-
-        return fit_paper
-    return fit_auto
+#: Each thread holds features of its own, for which a study of more values leaves no memory.
+_MOST_VALUES_IN_THREADS = 2e7
+#: A model of more classes, or with more values in its class means, is mostly such tables of one row a class.
+_MANY_CLASSES = 50
+_MANY_VALUES = 500_000
 
 
 def fit_model(
-    data: Array,
-    labels: Array,
-    groups: Array,
+    spectra: Array,
+    cohort: Cohort,
+    axis: Axis,
     settings: ModelSettings,
+    *,
     seed: int = 0,
-    advance: Callable[[], None] = lambda: None,
-    batches: Array | None = None,
-    axis: Axis | None = None,
     with_markers: bool = True,
-    covariates: Array | None = None,
+    advance: Callable[[], None] = lambda: None,
 ) -> Fitted:
-    """`advance` is called after each stage or cycle."""
+    """Fit everything that a model holds to processed `spectra` (n, T), with one row for each of `cohort`.
+
+    Four things are fitted, none of which needs another, so they run side by side:
+
+    - the classifier, which gives each class's probability, and with it the regions;
+    - the markers, which are the peaks that differ;
+    - the matcher and the outlier rule, which say whether a spectrum is of any class at all.
+
+    `advance` is called after each stage or cycle, for a progress bar. docs/method.md describes the method.
+    """
     rng = np.random.default_rng(seed)
-    batches, archive, axis = np.zeros_like(labels) if batches is None else batches, None, axis or Axis()
-    sampled = np.arange(len(data))
-    if len(data) > LARGE_STUDY and settings.method == "auto":
-        sampled = sample_rows(labels, groups, rng)
-        # The archive learns from the groups that the sample's folds do not test, so it needs such groups.
-        has_more = np.unique(groups[sampled]).size < np.unique(groups).size
-        archive = LargeStudy(data, labels, groups, sampled) if has_more and not axis.of_peaks else None
-        data, labels, groups, batches = (values[sampled] for values in (data, labels, groups, batches))
-        covariates = None if covariates is None else covariates[sampled]
-    data, step = data.astype(float, copy=False), 1
-    whole = training = Training.of(data, labels, groups, batches, rng, covariates)
-    if settings.method == "auto" and not (archive or axis.of_peaks) and (step := step_for(whole.centre)) > 1:
-        training = replace(
-            Training.of(coarse(data, step), labels, groups, batches, rng, covariates), step=step
-        )
-    table = data[training.order].astype(np.float32) if axis.of_peaks else None
-    method: str = settings.method
-    if training.is_library or (axis.of_peaks and method == "auto"):
-        method = "library" if training.is_library else "table"
-    data = data if method == "paper" else np.empty(0)  # No other method reads the spectra again.
+    sampled_rows, large_study = np.arange(len(spectra)), None
+    if settings.method == "auto":
+        sampled_rows, large_study = sample_if_large(spectra, cohort, rng)
+    if len(sampled_rows) < len(spectra):
+        spectra, cohort = spectra[sampled_rows], cohort.take(sampled_rows)
+    spectra = spectra.astype(float, copy=False)
 
-    def fit() -> MethodResult | None:
-        if method == "table" and table is not None:
-            return fit_table(table, training)
-        return None if method == "library" else _method(method)(data, archive, training, settings, advance)
+    study = training_set(spectra, cohort, axis, settings, large_study, rng)
+    fit_classifier = _choose_method(study, spectra, settings, advance)
+    del spectra  # A copy in double precision is large, and only the published scheme reads it again.
 
-    by_distance = not (axis.of_peaks or training.is_library)
-    # Each thread holds features of its own, for which a large study leaves no memory.
-    with one_core() if archive or training.standard.size > 2e7 else nullcontext():
+    training = study.training
+    is_large = study.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
+    with one_core() if is_large else nullcontext():
         result, markers, matcher, outliers = in_threads(
-            fit,
-            lambda: find_markers(whole, axis, rng, table) if with_markers else None,
-            partial(fit_matcher, training, axis, table, settings.outlier_rate),
-            lambda: fit_outlier_rule(training, settings.outlier_rate) if by_distance else None,
+            fit_classifier,
+            lambda: study.find_markers(rng) if with_markers else None,
+            lambda: study.fit_matcher(settings.outlier_rate),
+            lambda: study.fit_outlier_rule(settings.outlier_rate),
         )
-    rows = np.argsort(training.classes)
-    result = (result or library_result(training, matcher)).on_every_point(step, whole.centre.size)
-    if markers and markers.subject_rows is not None:
-        markers = replace(markers, subject_rows=sampled[markers.subject_rows])
-    if markers and method != "paper":
-        result = peaked.with_markers(result, whole, markers, axis.of_peaks)
-    locations = _locations(whole, result)
-    return Fitted(
-        method,
-        result.log_priors[rows],
-        result.rule,
-        np.arange(len(rows)) if method == "library" else rows,
-        result.doubt,
-        outliers
-        and replace(outliers, means=locations.means if step == 1 else outliers.means.astype(np.float32)),
-        locations,
-        result.diagnostics,
-        markers,
-        result.held_out,
-        matcher,
-        step,
+    if training.cohort.is_library:
+        result = library_result(training, matcher)
+
+    result = result.on_every_point(training.step, study.full_resolution.centre.size)
+    if markers is not None and result.method != "paper":
+        result = study.with_marker_regions(result, markers)
+    if markers is not None and markers.subject_rows is not None:
+        markers = replace(markers, subject_rows=sampled_rows[markers.subject_rows])
+    locations = _locations(study.full_resolution, result)
+
+    # A library's classifier is its matcher, whose classes are in the caller's order already.
+    classifier_order = (
+        np.arange(len(training.classes)) if result.method == "library" else training.class_order
     )
+    return Fitted(
+        method=result.method,
+        log_priors=result.log_priors[training.class_order],
+        classifier=result.classifier,
+        class_order=classifier_order,
+        contamination=result.contamination,
+        outliers=_compact(outliers, locations, training.step),
+        locations=locations,
+        diagnostics=result.diagnostics,
+        markers=markers,
+        held_out=result.held_out,
+        matcher=matcher,
+        step=training.step,
+    )
+
+
+def _choose_method(
+    study: TrainingSet, spectra: Array, settings: ModelSettings, advance: Callable[[], None]
+) -> Callable[[], MethodResult | None]:
+    """What fits the classifier. A library needs nothing, since its matcher classifies."""
+    if study.training.cohort.is_library:
+        return lambda: None
+    if settings.method == "paper":
+        from gpda_cli.model.variational.fit import (
+            fit_paper,  # Loads scipy.optimize, which nothing else needs.
+        )
+
+        return partial(fit_paper, spectra, study.training, settings, advance)
+    return partial(study.fit_classifier, settings, advance)
 
 
 def _locations(training: Training, result: MethodResult) -> Locations:
-    rows = np.argsort(training.classes)
-    # A large library's model is mostly tables of one row a class, and no page shows its spreads.
-    is_large, spreads = len(rows) > 50, training.class_spreads[rows]
+    """What the tables and figures show at each point, with the classes in the caller's order."""
+    means = training.class_means[training.class_order]
+    has_many_classes = len(means) > _MANY_CLASSES
+    if has_many_classes or means.size > _MANY_VALUES:
+        means = means.astype(np.float32)
+    # No page shows the spreads of so many classes.
+    spreads = None if has_many_classes else training.class_spreads[training.class_order].astype(np.float32)
     return Locations(
-        result.inclusion,
-        np.append(result.length, result.length[-1]).astype(np.float32),
-        training.class_means[rows].astype(np.float32 if is_large or spreads.size > 500_000 else float),
-        None if is_large else spreads.astype(np.float32),
-        training.pooled_spread,
-        mean_evidence=result.evidence[:, MEAN_STATES].T,
-        variance_evidence=result.evidence[:, SPREAD],
+        inclusion=result.inclusion,
+        length_scale=np.append(result.length_scale, result.length_scale[-1]).astype(np.float32),
+        means=means,
+        spreads=spreads,
+        pooled_spread=training.pooled_spread,
+        mean_evidence=result.mean_evidence,
+        variance_evidence=result.variance_evidence,
     )
+
+
+def _compact(outliers: OutlierRule | None, locations: Locations, step: int) -> OutlierRule | None:
+    """The rule, with class means that add little to a model file: the locations' own, where those serve."""
+    if outliers is None:
+        return None
+    return replace(outliers, means=locations.means if step == 1 else outliers.means.astype(np.float32))

@@ -1,37 +1,42 @@
-"""A fitted model, and what it says about one spectrum."""
+"""A fitted model, and the class scores that it gives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import log_softmax
 from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.classify.large_study import LargeStudy
 from gpda_cli.model.identify.matcher import Matcher
 from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.markers.found import Markers
-from gpda_cli.model.training import Training
-from gpda_cli.settings import ModelSettings
 from gpda_cli.signal.sampling import coarse
 
-EVIDENCE_KINDS = 6
+#: A region's mean differs in level, in faint shape or in clear shape; see variational/inclusion.py.
+_KINDS_OF_MEAN_DIFFERENCE = 3
 
 
 class Classifier(Protocol):
-    def scores(self, rows: Array) -> Array: ...
+    """Its scores are log likelihoods of the classes, up to a constant."""
 
-    def contributions(self, spectrum: Array) -> tuple[Array, Array]: ...
+    def scores(self, rows: Array) -> Array:
+        """From spectra (n, T), their scores (n, K)."""
+
+    def contributions(self, spectrum: Array) -> tuple[Array, Array]:
+        """One spectrum's scores split by location (K, T), and the constants (K,) that complete them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """One value a grid point; length scales are in points.
+    """What a model reports at each of the T points of its axis.
 
-    `means` and `spreads` have one row a class, and `mean_evidence` one for each kind of region. A library
-    of many classes keeps no spreads.
+    inclusion (T,)           the posterior probability that the classes differ there: the paper's q(γ = 1)
+    length_scale (T,)        that of the latent process, in points
+    means, spreads (K, T)    each class's mean and standard deviation. A large library keeps no spreads.
+    pooled_spread (T,)       the standard deviation within the classes
+    mean_evidence (3, T)     log Bayes factors for each kind of difference in the means
+    variance_evidence (T,)   those for a difference in variance
     """
 
     inclusion: Array
@@ -45,7 +50,12 @@ class Locations:
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """`elbo` has one value a cycle. The rest describe the inner folds; for `paper`, those of its start."""
+    """How a fit went.
+
+    `elbo` is the evidence lower bound after each variational cycle. The rest come from the inner folds: each
+    view's `shares` of the classifier, its held-out accuracy, and whether that was clearly above chance. For
+    the published scheme, they describe the discriminant from which its predictions start.
+    """
 
     elbo: list[float]
     converged: bool
@@ -56,64 +66,84 @@ class Diagnostics:
 
 @dataclass(frozen=True, eq=False)
 class MethodResult:
-    """What a method finds, with classes in the order of `Training`. `evidence` has the shape (T, kinds)."""
+    """What a method of classifying finds, with the classes coded as in `Training`.
 
-    rule: Classifier
-    inclusion: Array
-    length: Array
-    evidence: Array
-    diagnostics: Diagnostics
-    doubt: float
-    held_out: HeldOut | None
+    The fields are those of `Fitted` and `Locations`, except that `length_scale` has one value for each of the
+    T - 1 steps between points.
+    """
+
+    method: str
+    classifier: Classifier
     log_priors: Array
-
-    def on_every_point(self, step: int, size: int) -> "MethodResult":
-        """For a result from the means of every `step` points of an axis of this size."""
-        inclusion, evidence = (
-            np.repeat(values, step, axis=0)[:size] for values in (self.inclusion, self.evidence / step)
-        )
-        length = step * np.repeat(np.append(self.length, self.length[-1]), step)[: size - 1]
-        return replace(self, inclusion=inclusion, length=length, evidence=evidence)
+    contamination: float
+    held_out: HeldOut | None
+    diagnostics: Diagnostics
+    inclusion: Array
+    length_scale: Array
+    mean_evidence: Array
+    variance_evidence: Array
 
     @classmethod
     def without_process(
         cls,
-        training: Training,
-        rule: Classifier,
-        diagnostics: Diagnostics,
-        doubt: float,
-        held_out: HeldOut | None,
+        method: str,
+        classifier: Classifier,
+        *,
+        points: int,
         log_priors: Array,
+        contamination: float,
+        held_out: HeldOut | None,
+        diagnostics: Diagnostics,
     ) -> "MethodResult":
-        """For a method in which no process runs along the axis, so that there are no length scales."""
-        size = training.centre.size
-        evidence = np.zeros((size, EVIDENCE_KINDS), np.float32)
+        """For a method in which no process runs along the axis, and which so selects no point itself."""
         return cls(
-            rule, np.zeros(size), np.zeros(size - 1), evidence, diagnostics, doubt, held_out, log_priors
+            method=method,
+            classifier=classifier,
+            log_priors=log_priors,
+            contamination=contamination,
+            held_out=held_out,
+            diagnostics=diagnostics,
+            inclusion=np.zeros(points),
+            length_scale=np.zeros(points - 1),
+            mean_evidence=np.zeros((_KINDS_OF_MEAN_DIFFERENCE, points), np.float32),
+            variance_evidence=np.zeros(points, np.float32),
         )
 
+    def on_every_point(self, step: int, points: int) -> "MethodResult":
+        """Spread a result that came from the means of every `step` points over the whole axis again."""
 
-#: From the spectra, any archive that they sample, their standard form, the settings and a callback.
-Method: TypeAlias = Callable[
-    [Array, LargeStudy | None, Training, ModelSettings, Callable[[], None]], MethodResult
-]
+        def repeated(values: Array) -> Array:
+            return np.repeat(values, step, axis=-1)[..., :points]
+
+        length_scale = np.append(self.length_scale, self.length_scale[-1])
+        return replace(
+            self,
+            inclusion=repeated(self.inclusion),
+            length_scale=step * repeated(length_scale)[:-1],
+            mean_evidence=repeated(self.mean_evidence / step),
+            variance_evidence=repeated(self.variance_evidence / step),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Classes are in the caller's order. Inside `rule` and `held_out`, class k is `rule_rows[k]`.
+    """All that `fit_model` learns. The classes are in the caller's order, unless stated.
 
-    `method` is `auto` or `paper`; or what `auto` does with a peak `table`, or with a `library` of single
-    subjects. Those two have no `outliers`, and a model of release 1.1 or earlier has no `matcher`.
-    `outliers`, `matcher` and `rule` see a spectrum as the means of every `step` points, and `locations` has
-    them all.
+    method         `auto` or `paper`; or what the default does with a peak `table`, or with a `library` of
+                   about one subject a class
+    log_priors     (K,) the classes' shares of the training subjects
+    class_order    (K,) the code that `classifier` and `held_out` have for each class
+    contamination  ε: the probability that a spectrum tells nothing of its class; see `log_likelihoods`
+    outliers       None for a table or a library, whose matcher says what is an outlier
+    held_out       what the inner folds showed, if there were any
+    step           `classifier`, `matcher` and `outliers` see the means of every `step` points
     """
 
     method: str
     log_priors: Array
-    rule: Classifier
-    rule_rows: Array
-    doubt: float
+    classifier: Classifier
+    class_order: Array
+    contamination: float
     outliers: OutlierRule | None
     locations: Locations
     diagnostics: Diagnostics
@@ -122,27 +152,36 @@ class Fitted:
     matcher: Matcher | None
     step: int
 
-    def bounded(self, scores: Array) -> Array:
-        """With probability `doubt` a spectrum tells nothing, which bounds the odds that any can earn."""
-        ratios = np.exp(log_softmax(scores + self.log_priors) - self.log_priors)
-        return np.log((1 - self.doubt) * ratios + self.doubt)
-
     def scores(self, rows: Array) -> Array:
-        """Shape (rows, K)."""
-        return self.rule.scores(coarse(rows, self.step))[:, self.rule_rows]
+        """The classifier's scores (n, K) of processed spectra (n, T)."""
+        return self.classifier.scores(coarse(rows, self.step))[:, self.class_order]
+
+    def log_likelihoods(self, scores: Array) -> Array:
+        """From scores (..., K), log p(x | class) / p(x) under an ε-contaminated model.
+
+        With probability ε a spectrum tells nothing, and its likelihood ratio is 1 for every class. That
+        bounds the odds that any spectrum can earn, so a small study cannot claim a thousand to one.
+        """
+        ratios = np.exp(log_softmax(scores + self.log_priors) - self.log_priors)
+        return np.log((1 - self.contamination) * ratios + self.contamination)
 
     def log_probabilities(self, spectrum: Array, shift: Array | float = 0.0) -> Array:
-        return log_softmax(self.bounded(self.scores(spectrum[None])[0] + shift) + self.log_priors)
+        """One spectrum's log posterior (K,) under the training shares. `shift` is added to its scores."""
+        scores = self.scores(spectrum[None])[0] + shift
+        return log_softmax(self.log_likelihoods(scores) + self.log_priors)
 
-    def parts(self, spectrum: Array) -> Array:
-        """Each class's score by location. A constant completes the log likelihood."""
-        parts = self.rule.contributions(coarse(spectrum, self.step))[0][self.rule_rows]
-        sizes = np.diff(np.arange(0, spectrum.size, self.step), append=spectrum.size)
-        return np.repeat(parts / sizes, sizes, axis=1)
+    def contributions(self, spectrum: Array) -> Array:
+        """Each class's score by location (K, T). A constant for each class completes the score."""
+        by_mean = self.classifier.contributions(coarse(spectrum, self.step))[0][self.class_order]
+        points_in_each = np.diff(np.arange(0, spectrum.size, self.step), append=spectrum.size)
+        return np.repeat(by_mean / points_in_each, points_in_each, axis=1)
 
     def plausible(self, probabilities: Array, coverage: float) -> Array:
-        """The classes that these probabilities, under the training shares, cannot rule out."""
+        """A conformal prediction set: a mask (K,) of the classes that cannot be ruled out.
+
+        `probabilities` (K,) must be those under the training shares.
+        """
         assert self.held_out is not None
-        raw = np.exp(self.held_out.floors(coverage)[self.rule_rows])
-        floors = (1 - self.doubt) * raw + self.doubt * np.exp(self.log_priors) - 1e-9
-        return (probabilities >= floors) | (probabilities == probabilities.max())
+        held_out_floors = np.exp(self.held_out.floors(coverage)[self.class_order])
+        floors = (1 - self.contamination) * held_out_floors + self.contamination * np.exp(self.log_priors)
+        return (probabilities >= floors - 1e-9) | (probabilities == probabilities.max())

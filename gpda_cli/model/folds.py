@@ -4,10 +4,6 @@ import numpy as np
 
 from gpda_cli.data import Array
 
-_MOST_REPLICATES = 25
-#: To a classifier, the many pixels of a region tell as much as this many single spectra.
-_WORTH = 3
-
 
 def assign_folds(labels: Array, groups: Array, folds: int, rng: "np.random.Generator") -> Array:
     """Each row's fold. Labels and groups are codes from 0, and no fold is empty if the groups suffice."""
@@ -25,20 +21,6 @@ def assign_folds(labels: Array, groups: Array, folds: int, rng: "np.random.Gener
         sizes[fold] += counts[group].sum()
         fold_of_group[group] = fold
     return fold_of_group[groups]
-
-
-def replicate_weights(labels: Array, groups: Array) -> Array:
-    """Row weights under which the replicates of one group and class count as one subject.
-
-    Groups as large as an image's regions share their weight evenly, or the noise of a small one's few pixels
-    would count for as much as the hundreds of a large one.
-    """
-    _, subject, sizes = np.unique(
-        groups * (labels.max() + 1) + labels, return_inverse=True, return_counts=True
-    )
-    return (
-        np.full(len(labels), _WORTH / sizes.mean()) if sizes.mean() > _MOST_REPLICATES else 1 / sizes[subject]
-    )
 
 
 def comparable_replicates(labels: Array, subjects: Array) -> Array:

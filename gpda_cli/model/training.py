@@ -1,6 +1,8 @@
-"""The training set in a standard form, so that row order, class names and units cannot affect a fit."""
+"""The training set in a standard form, so that row order, class names and units cannot affect a fit.
 
-import hashlib
+Shapes here and throughout `model`: n spectra of T points, from N subjects in K classes.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,202 +10,221 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
+from gpda_cli.model.cohort import Cohort, by_first_appearance
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
-from gpda_cli.model.folds import assign_folds, comparable_replicates, replicate_weights
+from gpda_cli.model.folds import assign_folds, comparable_replicates
 from gpda_cli.parallel.blocks import blocks, fill, weighted_sums
 from gpda_cli.signal.bands import band_pass, band_sizes, octaves, within_bands
 
 INNER_FOLDS = 5
-#: For each of four channels of evidence, this many reorderings of at most this many subjects.
-_SHUFFLES, _MOST_SHUFFLED = 60, 256
+#: The regions rest on four kinds of evidence, each calibrated on this many permutations of the labels.
+_KINDS_OF_EVIDENCE = 4
+_PERMUTATIONS = 60
+#: More subjects than this hardly sharpen that calibration.
+_MOST_PERMUTED_SUBJECTS = 256
+#: This share of the median variance is added at every point, so that a nearly constant one cannot look
+#: important once it is standardised.
+_VARIANCE_FLOOR = 1e-3
+#: Work on this many values at a time stays in the processor's cache.
+_CACHED_CELLS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """`standard` is (x - centre) / scale, with the mean and spread of all the spectra.
+    """Standardised spectra, in an order and with class codes that depend on the spectra alone.
 
-    Its rows are `order` of the caller's. Label k here is the caller's `classes[k]`.
-    `folds`, `shuffles` and `lots` (a random order of the rows) are the random choices, made here so that
-    stages may run in any order. Each column is the mean of `step` points of the caller's axis.
+    standardised (n, T)   (x - centre) / scale, in single precision
+    centre, scale (T,)    the mean and the standard deviation of all the spectra
+    cohort                the design, in this order and with these codes
+    order (n,)            the caller's row that each row is
+    classes (K,)          the caller's code of each class
+    class_means, class_spreads (K, T), pooled_spread (T,)
+                          means and standard deviations within the classes, on the spectra's own scale
+    step                  how many of the caller's points each column is the mean of
+
+    Every random choice is drawn here, so that the stages of a fit may run in any order:
+
+    folds (n,)            each row's inner fold, which keeps groups whole
+    permutations          of the subjects, shape (kinds of evidence, permutations, subjects)
+    random_order (n,)     a permutation of the rows, for choosing among a subject's replicates
     """
 
-    standard: Array
+    standardised: Array
     centre: Array
     scale: Array
-    labels: Array
-    groups: Array
-    batches: Array
-    folds: Array
-    shuffles: Array
+    cohort: Cohort
     order: Array
     classes: Array
     class_means: Array
     class_spreads: Array
     pooled_spread: Array
-    lots: Array
-    covariates: Array | None
+    folds: Array
+    permutations: Array
+    random_order: Array
     step: int = 1
 
     @classmethod
-    def of(
-        cls,
-        data: Array,
-        labels: Array,
-        groups: Array,
-        batches: Array,
-        rng: np.random.Generator,
-        covariates: Array | None = None,
-    ) -> "Training":
-        member = labels == np.arange(labels.max() + 1)[:, None]
-        sizes = member.sum(axis=1)
-        means, squares = weighted_sums(member / sizes[:, None], data), np.zeros((len(sizes), data.shape[1]))
-        for block in blocks(*data.shape):
-            present = np.unique(labels[block])
-            squares[present] += member[present, block] @ (data[block] - means[labels[block]]) ** 2
-        centre, within = sizes @ means / len(data), squares.sum(axis=0) / len(data)
-        total = within + sizes @ (means - centre) ** 2 / len(data)
-        varies = total > 1e-24 * (centre**2).max()
-        if not varies.any():
-            raise InputError("all the spectra are the same, so there is nothing to learn. Check the inputs.")
-        # The floor keeps a nearly constant location from looking important.
-        scale = np.sqrt(total + 1e-3 * np.median(total[varies]))
-        pooled = np.sqrt(
-            squares.sum(axis=0) / max(len(data) - len(sizes), 1) + 1e-3 * (scale**2 - total) + 1e-4 * total
-        )
+    def of(cls, spectra: Array, cohort: Cohort, rng: np.random.Generator, step: int = 1) -> "Training":
+        """Standardise `spectra` (n, T), put them in their own order, and draw the random choices."""
+        moments = _Moments.of(spectra, cohort.labels)
+        centre, scale, varies = moments.centre, moments.scale, moments.varies
 
+        # Sorting along one fixed direction gives the same order however the rows came.
         direction = np.random.default_rng(0).standard_normal(centre.size) / scale
-        order = np.argsort(data @ direction, kind="stable")
-        standard = np.empty(data.shape, np.float32)
-        fill(standard, lambda block: (data[order[block]] - centre) / scale * varies, cells=1 << 16)
-        classes, labels = _by_first_appearance(labels[order])
-        groups = _by_first_appearance(groups[order])[1]
-        folds = assign_folds(labels, groups, INNER_FOLDS, rng)
-        shuffled = min(np.unique(groups * len(classes) + labels).size, _MOST_SHUFFLED)
-        spreads = np.sqrt(squares / np.maximum(sizes - 1, 1)[:, None])
-        return cls(
-            standard,
-            centre,
-            scale,
-            labels,
-            groups,
-            _by_first_appearance(batches[order])[1],
-            folds,
-            np.array([[rng.permutation(shuffled) for _ in range(_SHUFFLES)] for _ in range(4)]),
-            order,
-            classes,
-            means[classes],
-            spreads[classes],
-            pooled,
-            rng.spawn(1)[0].permutation(len(data)),
-            None if covariates is None else covariates[order],
+        order = np.argsort(spectra @ direction, kind="stable")
+        standardised = np.empty(spectra.shape, np.float32)
+        fill(standardised, lambda block: (spectra[order[block]] - centre) / scale * varies, _CACHED_CELLS)
+
+        reordered = cohort.take(order)
+        classes, labels = by_first_appearance(reordered.labels)
+        recoded = Cohort(
+            labels=labels,
+            groups=by_first_appearance(reordered.groups)[1],
+            batches=by_first_appearance(reordered.batches)[1],
+            covariates=reordered.covariates,
         )
 
-    @cached_property
-    def weights(self) -> Array:
-        return replicate_weights(self.labels, self.groups)
+        folds = assign_folds(recoded.labels, recoded.groups, INNER_FOLDS, rng)
+        permuted = min(recoded.subject_count, _MOST_PERMUTED_SUBJECTS)
+        permutations = [
+            [rng.permutation(permuted) for _ in range(_PERMUTATIONS)] for _ in range(_KINDS_OF_EVIDENCE)
+        ]
+        return cls(
+            standardised=standardised,
+            centre=centre,
+            scale=scale,
+            cohort=recoded,
+            order=order,
+            classes=classes,
+            class_means=moments.class_means[classes],
+            class_spreads=moments.class_spreads[classes],
+            pooled_spread=moments.pooled_spread,
+            folds=folds,
+            permutations=np.array(permutations),
+            random_order=rng.spawn(1)[0].permutation(len(spectra)),
+            step=step,
+        )
 
-    @cached_property
-    def subjects(self) -> Array:
-        """Each row's subject: the replicates of one group and class."""
-        return _by_first_appearance(self.groups * len(self.classes) + self.labels)[1]
+    @property
+    def labels(self) -> Array:
+        return self.cohort.labels
 
-    @cached_property
-    def is_library(self) -> bool:
-        return is_library(np.bincount(self.of_subjects(self.labels)))
-
-    @cached_property
-    def log_priors(self) -> Array:
-        return np.log(np.bincount(self.labels, self.weights) / self.weights.sum())
+    @property
+    def class_order(self) -> Array:
+        """The code here of each of the caller's classes: shape (K,). It undoes `classes`."""
+        return np.argsort(self.classes)
 
     @cached_property
     def splits(self) -> list[Array]:
-        """The rows kept for training in each inner fold, and last of all every row."""
-        return [self.folds != fold for fold in (*np.unique(self.folds), -1)]
+        """A mask (n,) of the rows that each inner fold trains on, and last a mask of every row."""
+        inner = [self.folds != fold for fold in np.unique(self.folds)]
+        return [*inner, np.ones(len(self.folds), bool)]
 
     @cached_property
     def mean_weights(self) -> list[Array]:
-        """Each split's weights (K, rows) of the class means: over subjects, and in an average batch."""
-        return [class_mean_weights(self.labels, self.batches, self.weights * kept) for kept in self.splits]
+        """For each split, the weights (K, n) that give the class means over subjects, in an average batch."""
+        cohort = self.cohort
+        return [
+            class_mean_weights(cohort.labels, cohort.batches, cohort.weights * kept) for kept in self.splits
+        ]
+
+    def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
+        """The plain class means (K, P) of the `kept` rows of `values` (n, P). An absent class gets 0."""
+        is_member = self.labels == np.arange(len(self.classes))[:, None]
+        if kept is not None:
+            is_member = is_member & kept
+        sizes = np.maximum(is_member.sum(axis=1, keepdims=True), 1)
+        return weighted_sums(is_member / sizes, values)
 
     @cached_property
     def relative_scale(self) -> Array:
-        """Times this, a standard spectrum has its own proportions again."""
+        """Times this (T,), a standardised spectrum has its own proportions again."""
         return (self.scale / self.scale.mean()).astype(np.float32)
 
-    @cached_property
-    def _bands(self) -> Array:
-        every = octaves(self.scale.size)
-        found = np.empty((len(self.standard), sum(band_sizes(self.scale.size, every))), np.float32)
-        scale = self.relative_scale
-        return fill(found, lambda block: band_pass(self.standard[block] * scale, every), cells=1 << 17)
-
     def in_bands(self, bands: range) -> Array:
-        """The centred spectra in these bands."""
-        return within_bands(self._bands, octaves(self.scale.size), bands, self.scale.size)
+        """The centred spectra, split into these bands of length scale: shape (n, values in those bands)."""
+        return within_bands(self._in_all_bands, octaves(self.scale.size), bands, self.scale.size)
 
-    def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
-        """Zero for a class that has no kept row."""
-        member = (self.labels == np.arange(len(self.classes))[:, None]) & (True if kept is None else kept)
-        return weighted_sums(member / np.maximum(member.sum(axis=1, keepdims=True), 1), values)
+    @cached_property
+    def _in_all_bands(self) -> Array:
+        bands = octaves(self.scale.size)
+        scale = self.relative_scale
+        values = np.empty((len(self.standardised), sum(band_sizes(scale.size, bands))), np.float32)
+        return fill(values, lambda rows: band_pass(self.standardised[rows] * scale, bands), 2 * _CACHED_CELLS)
 
     @cached_property
     def design(self) -> Design:
-        batches = self.by_subject(indicators(self.batches))
-        covariates = None if self.covariates is None else self.by_subject(self.covariates)
-        return Design.of(self.of_subjects(self.labels), self.of_subjects(self.groups), batches, covariates)
+        """The linear model of the subjects, by which the markers and the regions compare the classes."""
+        cohort = self.cohort
+        return Design.of(
+            labels=cohort.subject_labels,
+            groups=cohort.groups[cohort.first_rows],
+            batches=self.by_subject(indicators(cohort.batches)),
+            covariates=None if cohort.covariates is None else self.by_subject(cohort.covariates),
+        )
 
     @cached_property
-    def comparable(self) -> Array:
-        """The rows that make up the subjects' means.
+    def averaged_rows(self) -> Array:
+        """A mask (n,) of the replicates that make up the subjects' means; see `comparable_replicates`.
 
-        They are drawn by lot. The rows are sorted by their intensities, so a subject's first is not typical.
+        They are drawn at random. The rows are sorted by their intensities, so the first is not typical.
         """
-        kept = np.empty(len(self.lots), bool)
-        kept[self.lots] = comparable_replicates(self.labels[self.lots], self.subjects[self.lots])
+        rows = self.random_order
+        kept = np.empty(len(rows), bool)
+        kept[rows] = comparable_replicates(self.labels[rows], self.cohort.subjects[rows])
         return kept
 
     def by_subject(self, values: Array) -> Array:
-        """The mean row of each subject."""
-        if self.subjects.max() + 1 == len(values):
+        """Each subject's mean (N, P) of `values` (n, P). With no replicates, that is `values` itself."""
+        if self.cohort.subject_count == len(values):
             return values
-        return means_by(self.subjects, values, self.comparable)
+        return means_by(self.cohort.subjects, values, self.averaged_rows)
 
     @cached_property
     def subject_means(self) -> Array:
-        return self.by_subject(self.standard)
-
-    def of_subjects(self, row_values: Array) -> Array:
-        """What all rows of a subject share, such as the label, once for each subject."""
-        return row_values[np.unique(self.subjects, return_index=True)[1]]
+        """Each subject's mean standardised spectrum: shape (N, T)."""
+        return self.by_subject(self.standardised)
 
 
-def is_library(subjects: Array) -> bool:
-    """Whether classes with these numbers of subjects have too few to hold any out."""
-    return bool(subjects[subjects > 1].sum() <= len(subjects))
+@dataclass(frozen=True, eq=False)
+class _Moments:
+    """Means and standard deviations at each point, as in `Training`. `varies` is false where all agree."""
 
+    centre: Array
+    scale: Array
+    varies: Array
+    class_means: Array
+    class_spreads: Array
+    pooled_spread: Array
 
-def _by_first_appearance(codes: Array) -> tuple[Array, Array]:
-    """The distinct codes in the order in which they appear, and each row's place among them."""
-    distinct, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return distinct[order], np.argsort(order)[inverse]
+    @classmethod
+    def of(cls, spectra: Array, labels: Array) -> "_Moments":
+        count = len(spectra)
+        is_member = labels == np.arange(labels.max() + 1)[:, None]
+        sizes = is_member.sum(axis=1)
+        class_means = weighted_sums(is_member / sizes[:, None], spectra)
+        class_squares = np.zeros_like(class_means)
+        for block in blocks(*spectra.shape):
+            present = np.unique(labels[block])
+            residuals = spectra[block] - class_means[labels[block]]
+            class_squares[present] += is_member[present, block] @ residuals**2
 
+        centre = sizes @ class_means / count
+        within_squares = class_squares.sum(axis=0)
+        variance = within_squares / count + sizes @ (class_means - centre) ** 2 / count
+        varies = variance > 1e-24 * (centre**2).max()  # Anything less is rounding error.
+        if not varies.any():
+            raise InputError("all the spectra are the same, so there is nothing to learn. Check the inputs.")
+        scale = np.sqrt(variance + _VARIANCE_FLOOR * np.median(variance[varies]))
 
-def join_duplicates(fingerprints: list[bytes], groups: Array) -> Array:
-    """Group codes under which identical spectra share a group, since a copy is no new evidence."""
-    joined, first = groups.copy(), dict[bytes, int]()
-    for row, mark in enumerate(fingerprints):
-        twin = first.setdefault(mark, row)
-        if joined[twin] != joined[row]:
-            low, high = sorted((joined[twin], joined[row]))
-            joined[joined == high] = low
-    return np.unique(joined, return_inverse=True)[1]
-
-
-def fingerprint(intensity: Array) -> bytes:
-    return hashlib.sha256(np.ascontiguousarray(intensity).data).digest()
-
-
-def short_fingerprint(intensity: Array) -> int:
-    """Enough to know a training spectrum again, also after it was saved as text."""
-    return int.from_bytes(fingerprint(intensity.astype(np.float32))[:7])
+        # Effect sizes divide by the pooled spread, so it stays above 0 where each class is constant.
+        pooled_variance = within_squares / max(count - len(sizes), 1)
+        pooled_variance = pooled_variance + 1e-3 * (scale**2 - variance) + 1e-4 * variance
+        return cls(
+            centre=centre,
+            scale=scale,
+            varies=varies,
+            class_means=class_means,
+            class_spreads=np.sqrt(class_squares / np.maximum(sizes - 1, 1)[:, None]),
+            pooled_spread=np.sqrt(pooled_variance),
+        )

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum, same_axis
-from gpda_cli.model.axis import Axis
+from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.parallel.forks import team_for
 from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
-from gpda_cli.preprocess.match_step import as_peaks, has_columns, with_new_peaks
+from gpda_cli.preprocess.match_step import as_peaks, has_columns, learn_table, with_new_peaks
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.steps import STEPS
 from gpda_cli.settings import PreprocessSettings, Transform
@@ -213,16 +213,47 @@ class Recipe:
 
     @property
     def axis(self) -> Axis:
+        if not self.for_peaks:
+            return ProfileAxis(self.mz, self.transform, self.background)
         of_lists = self.settings.steps[-1:] == ("match",) and "share" in self.learnt["match"]
         total = float(self.learnt["match"]["total"][0]) if of_lists else 0.0
-        return Axis(self.mz, self.transform, self.for_peaks, self.background, total)
+        return PeakAxis(self.mz, self.transform, total)
+
+    @property
+    def is_for_table(self) -> bool:
+        """Whether its peaks are a table's own columns, as against peaks that were matched among lists."""
+        return "usual" in self.learnt.get("match", {})
+
+    @property
+    def is_presence_only(self) -> bool:
+        """Whether it is for a table that only says which peaks are present."""
+        return self.for_peaks and not self.learnt["match"]["total"][0]
+
+    @property
+    def learns_from_other_spectra(self) -> bool:
+        """Whether a spectrum's result depends on which others the recipe was learnt from, beyond the grid."""
+        return bool({"align", "normalise"} & set(self.settings.steps)) or (
+            self.for_peaks and not self.is_for_table
+        )
+
+    @property
+    def mass_tolerance_ppm(self) -> float | None:
+        """The distance within which peaks are aligned or matched, if they are."""
+        learnt = self.learnt.get("align") or self.learnt.get("match")
+        return learnt["tolerance_ppm"][0] if learnt else None
+
+    @classmethod
+    def for_table(cls, mz: Array, rows: Array) -> "Recipe":
+        """For rows that are known to be those of a peak table, and that stay as they are."""
+        settings = PreprocessSettings().with_peak_steps()
+        return cls(settings, {"trim": {}, "match": learn_table(mz, rows)}, mz, mz)
 
     def has_columns(self, mz: Array) -> bool:
         """Whether a matrix with these headings is a table of this recipe's own peaks."""
         return self.for_peaks and has_columns(self.learnt["match"], mz)
 
     def describe_axis(self) -> str:
-        return describe_axis(self.mz, "peaks" if self.for_peaks else "points")
+        return describe_axis(self.mz, self.axis.noun)
 
     @property
     def transform(self) -> Transform | None:

@@ -43,9 +43,10 @@ def _trust(study: Study, again: int, is_confounded: bool, warnings: list[str]) -
         found = []
     if is_confounded:
         found.append("Batch and class are confounded.")
-    elif study.batches.any():
+    elif study.cohort.batches.any():
         found.append(
-            f"The classes are spread over {study.batches.max() + 1} batches, with no clear confounding."
+            f"The classes are spread over {study.cohort.batches.max() + 1} batches, "
+            "with no clear confounding."
         )
     else:
         found.append("There are no batches to compare, so the effect of another day cannot be seen.")
@@ -60,7 +61,7 @@ def _next_steps(
     """The most pressing first."""
     if results is None:
         return ["Add a second, independent sample of each class, so that the library can be tested."]
-    scores, subjects, steps = results.scores_in(results.hardest)[0], int(study.groups.max()) + 1, []
+    scores, subjects, steps = results.scores_in(results.hardest)[0], int(study.cohort.groups.max()) + 1, []
     if is_confounded or results.batch_gives_label:
         steps.append("Measure every class on every day or plate, so that biology can be told from batch.")
     if study.joined is not None:
@@ -77,7 +78,7 @@ def _next_steps(
             f"Add subjects: about {needed:,}, against {subjects} now, "
             "would give the accuracy to within 10 points."
         )
-    if not study.batches.any():
+    if not study.cohort.batches.any():
         steps.append(
             "Measure some samples on other days, with a 'batch' column, to learn how the model does then."
         )

@@ -149,7 +149,7 @@ def for_study(model: Model, study: Study, results: Results, pages: dict[str, str
     found = results.verdicts()
     assert study.pixels is not None and found is not None
     images, ions = list(dict.fromkeys(study.sheet.columns["image"])), study.data[:, ion_columns(model)]
-    pixels = Pixels(images, study.pixels, results.probabilities[0, 0], found[0], study.labels, ions)
+    pixels = Pixels(images, study.pixels, results.probabilities[0, 0], found[0], study.cohort.labels, ions)
     sentences = [
         "Each annotated pixel was called by a model that had not seen its group.",
         "For a map of every pixel, run gpda predict on the image, with --report.",

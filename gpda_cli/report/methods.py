@@ -64,7 +64,7 @@ def methods_paragraph(study: Study, model: Model, results: Results | None) -> st
     what, units = ("pixels", "groups") if study.pixels is not None else ("spectra", "subjects")
     skipped = sum(status == "bad" for _, status, _ in model.flagged)
     sentences = [
-        f"We analysed {sum(model.counts):,} {what} of {study.groups.max() + 1:,} {units} in "
+        f"We analysed {sum(model.counts):,} {what} of {study.cohort.groups.max() + 1:,} {units} in "
         f"{len(model.classes)} classes"
         + f", after excluding {skipped} unusable spectra," * bool(skipped)
         + f" with gpda {__version__} (seed {model.settings['seed']}).",

@@ -127,9 +127,7 @@ def for_spectra(
         record.sentences() + cautions.sheet_warnings(sheet) + cautions.offset_warnings(sheet, data, recipe)
     )
     joined = (
-        groups
-        if sheet.pixels is not None
-        else apparent_replicates(sheet, data, labels, groups, recipe.for_peaks)
+        groups if sheet.pixels is not None else apparent_replicates(sheet, data, labels, groups, recipe.axis)
     )
     if joined is not groups:
         warnings.append(

@@ -136,8 +136,8 @@ def write_results(
         write_text(folder / "images.html", image_page.for_study(model, study, results, pages).html)
     write_text(folder / "report.html", model_page.for_model(model, pages, begun.of_model).html)
     found, described = answers(study, model, results, begun.again, warnings), model.describe()
-    sizes = f"{len(study.data):,} spectra of {study.groups.max() + 1:,} subjects"
-    sizes += f", from {study.batches.max() + 1} batches" * bool(study.batches.any())
+    sizes = f"{len(study.data):,} spectra of {study.cohort.groups.max() + 1:,} subjects"
+    sizes += f", from {study.cohort.batches.max() + 1} batches" * bool(study.cohort.batches.any())
     page = build(
         "index.html",
         begun.of_index,

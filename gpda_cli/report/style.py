@@ -58,12 +58,12 @@ def colour(index: int) -> str:
 def scale_name(recipe: Recipe, transform: Transform | None) -> str:
     """What the numbers of a processed spectrum are."""
     if recipe.for_peaks:
-        is_binary = not recipe.learnt["match"]["total"][0]
+        is_binary = recipe.is_presence_only
         name = (
             "Share that has the peak"
             if is_binary
             else "Peak height, % of all"
-            if recipe.axis.total
+            if getattr(recipe.axis, "list_total", 0)
             else "Peak height"
         )
     else:

@@ -56,7 +56,8 @@ def _rule(method: str) -> Codec:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule rule_rows doubt outliers locations diagnostics markers held_out "
+        "method log_priors rule:classifier rule_rows:class_order doubt:contamination outliers locations "
+        "diagnostics markers held_out "
         "likeness:matcher step",
         likeness=Record(
             Matcher,
@@ -99,7 +100,7 @@ def load_model(path: Path) -> Model:
             fitted["outliers"]["means"] = fitted["locations"]["means"]
         model = _model(fitted["method"]).load(stored)
         if fitted["method"] == "library":
-            model = replace(model, fitted=replace(model.fitted, rule=model.fitted.matcher))
+            model = replace(model, fitted=replace(model.fitted, classifier=model.fitted.matcher))
         return replace(model, format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

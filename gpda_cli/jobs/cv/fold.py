@@ -19,9 +19,9 @@ from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.classify.calibration import softmax
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, decide, judgements
 from gpda_cli.parallel.blocks import blocks
 from gpda_cli.preprocess.common_peaks import nearest
@@ -49,7 +49,7 @@ def run_job(plan: Plan, job: int) -> Part:
 
     grid, markers = np.array(plan.run.mz), found.fitted.markers
     # A fold finds its own common peaks, each of which stands for the study's nearest.
-    own = nearest(found.mz, grid)[0] if plan.axis.of_peaks else None
+    own = nearest(found.mz, grid)[0] if not plan.axis.is_curve else None
 
     def points(values: Array) -> list[int]:
         if own is not None:
@@ -82,12 +82,12 @@ def _alongside(plan: Plan, split: Split, found: _Outcome) -> list[Further]:
     """The further tests that need no fit of their own."""
     held, labels, tests = split.held, np.array(plan.run.labels), {}
     if plan.covariates is not None:
-        weights = replicate_weights(labels, split.groups)[~held]
+        weights = Cohort.of(labels, split.groups).weights[~held]
         known, new = plan.covariates[~held], plan.covariates[held]
         tests[COVARIATES] = classify(known, labels[~held], weights, new, len(plan.run.classes))
     if plan.pixels is not None:
         strength = spatial.learn_strength(labels[~held], spatial.neighbours(plan.pixels[~held]))
-        logs, doubt = np.log(found.probabilities[0] + 1e-12), found.fitted.doubt
+        logs, doubt = np.log(found.probabilities[0] + 1e-12), found.fitted.contamination
         smoothed = softmax(logs + spatial.support(logs, spatial.neighbours(plan.pixels[held]), strength))
         tests[SPATIAL] = (1 - doubt) * smoothed + doubt * found.shares
     rows = np.flatnonzero(held).tolist()
@@ -105,7 +105,7 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
     present, labels = np.unique(np.array(run.labels)[train], return_inverse=True)
     groups = np.unique(split.groups[train], return_inverse=True)[1]
     try:
-        count_subjects([run.classes[k] for k in present], labels, groups)
+        count_subjects([run.classes[k] for k in present], Cohort.of(labels, groups))
     except InputError as error:
         raise InputError(f"when {split.place} is held out, {error}") from None
     absent = [run.classes[k] for k in np.setdiff1d(np.array(run.labels)[held], present)]
@@ -118,17 +118,10 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
             f"In {split.place}, {some(unusable)} did not fit the recipe, and got the class shares as a call."
         )
 
-    fitted = fit_model(
-        known,
-        labels,
-        groups,
-        plan.config.model,
-        seed,
-        batches=batches[train],
-        axis=axis,
-        with_markers=not split.test,
-        covariates=None if plan.covariates is None else plan.covariates[train],
+    cohort = Cohort(
+        labels, groups, batches[train], None if plan.covariates is None else plan.covariates[train]
     )
+    fitted = fit_model(known, cohort, axis, plan.config.model, seed=seed, with_markers=not split.test)
     shifts = np.zeros((len(new), len(present)))
     if run.settings["adapt"] and fitted.held_out:
         shifts, declined = shifts_by_batch(fitted, new, batches[test], split.groups[test])

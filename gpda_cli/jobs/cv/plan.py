@@ -62,10 +62,7 @@ def make_plan(
         raise ConfigError("--unknown needs at least three classes, since two must be left to train on.")
     if adapt and config.model.method == "paper":
         raise ConfigError("--adapt needs model.method=auto.")
-    if not study.raw and (
-        {"align", "normalise"} & set(study.recipe.settings.steps)
-        or "share" in study.recipe.learnt.get("match", {})
-    ):
+    if not study.raw and study.recipe.learns_from_other_spectra:
         warnings.append(
             "The .npz was aligned or scaled with all its spectra together. That used no labels, "
             "but for a strict estimate give cv the raw spectra."
@@ -77,7 +74,7 @@ def make_plan(
         )
     folds = [_given_folds(name, sheet) for name in fold_columns] or _drawn_folds(study, config, rng)
     jobs = [
-        [Split("", repeat, f"repeat {repeat + 1}, fold {fold}", np.array(names) == fold, study.groups)]
+        [Split("", repeat, f"repeat {repeat + 1}, fold {fold}", np.array(names) == fold, study.cohort.groups)]
         for repeat, names in enumerate(folds)
         for fold in sorted(set(names), key=lambda name: (len(name), name))
     ]
@@ -105,8 +102,8 @@ def make_plan(
         methods=["gpda", *peers],
         classes=study.classes,
         samples=sheet.samples,
-        labels=study.labels.tolist(),
-        subjects=study.groups.tolist(),
+        labels=study.cohort.labels.tolist(),
+        subjects=study.cohort.groups.tolist(),
         batches=sheet.batches,
         folds=folds,
         mz=study.recipe.mz.tolist(),
@@ -128,20 +125,20 @@ def make_plan(
         study.raw,
         study.recipe.matrix_mz.size > 0,
         jobs,
-        study.covariates,
+        study.cohort.covariates,
         study.pixels,
     )
 
 
 def _drawn_folds(study: Study, config: Config, rng: np.random.Generator) -> list[list[str]]:
-    groups = study.groups.max() + 1
+    groups = study.cohort.groups.max() + 1
     # A few images are held out one at a time, unless the user has asked for a number of folds.
     is_few = study.pixels is not None and "folds" not in config.cv.model_fields_set
     count = min(config.cv.folds, groups) if is_few else config.cv.folds
     if count > groups:
         raise InputError(f"{groups} independent samples cannot fill {count} folds. Lower --folds.")
     return [
-        [str(f + 1) for f in assign_folds(study.labels, study.groups, count, rng)]
+        [str(f + 1) for f in assign_folds(study.cohort.labels, study.cohort.groups, count, rng)]
         for _ in range(config.cv.repeats)
     ]
 
@@ -149,38 +146,42 @@ def _drawn_folds(study: Study, config: Config, rng: np.random.Generator) -> list
 def _class_splits(study: Study) -> list[Split]:
     """Each class left out in turn. Of many, several go at a time, but no two whose names are neighbours."""
     sets = len(study.classes) if len(study.classes) <= _MOST_CLASSES_ALONE else _CLASS_SETS
-    held = (study.labels % sets == k for k in range(sets))
+    held = (study.cohort.labels % sets == k for k in range(sets))
     # Other classes of the same subjects stay, or a paired study would have nothing left to train on.
-    units = np.unique(study.groups * len(study.classes) + study.labels, return_inverse=True)[1]
+    units = study.cohort.subjects
     return [Split(ABSENT, 0, f"the class {study.classes[k]!r}", own, units) for k, own in enumerate(held)]
 
 
 def _can_train(study: Study, train: Array, groups: Array) -> bool:
     subjects = np.bincount(
-        np.unique(np.column_stack([study.labels, groups])[train], axis=0)[:, 0], minlength=1
+        np.unique(np.column_stack([study.cohort.labels, groups])[train], axis=0)[:, 0], minlength=1
     )
     return bool(np.count_nonzero(subjects) > 1 and subjects.max() > 1)
 
 
 def _batch_splits(study: Study) -> tuple[list[Split], str]:
     """The splits that hold batches out, or else why there are none."""
-    sizes = np.bincount(study.batches)
+    sizes = np.bincount(study.cohort.batches)
     if len(sizes) < 2:
         return [], "all the spectra are of one batch" if any(study.sheet.batches) else "no batch is known"
-    sets = study.batches
+    sets = study.cohort.batches
     if len(sizes) > _MOST_BATCH_SETS:
-        sets = assign_folds(study.labels, study.batches, _MOST_BATCH_SETS, np.random.default_rng(0))
+        sets = assign_folds(
+            study.cohort.labels, study.cohort.batches, _MOST_BATCH_SETS, np.random.default_rng(0)
+        )
     splits, spanning = [], False
     for held in (sets == code for code in np.unique(sets)):
-        train = ~np.isin(study.groups, study.groups[held])
-        spanning = spanning or _can_train(study, ~held, study.groups) > _can_train(study, train, study.groups)
+        train = ~np.isin(study.cohort.groups, study.cohort.groups[held])
+        spanning = spanning or _can_train(study, ~held, study.cohort.groups) > _can_train(
+            study, train, study.cohort.groups
+        )
         # A class that only these batches hold cannot be learnt, so it tells nothing of new batches.
-        held = held & np.isin(study.labels, study.labels[train])
-        if held.any() and _can_train(study, train, study.groups):
+        held = held & np.isin(study.cohort.labels, study.cohort.labels[train])
+        if held.any() and _can_train(study, train, study.cohort.groups):
             names = some(sorted(set(np.array(study.sheet.batches)[held])), 3)
-            splits.append(Split(NEW_BATCH, 0, f"batch {names}", held, study.groups))
+            splits.append(Split(NEW_BATCH, 0, f"batch {names}", held, study.cohort.groups))
     tested = np.any([split.held for split in splits], axis=0)
-    if splits and np.unique(study.labels[tested]).size > 1:
+    if splits and np.unique(study.cohort.labels[tested]).size > 1:
         return splits, ""
     if spanning:
         return [], "the same subjects were measured in every batch, so none is left to train on"
@@ -189,9 +190,11 @@ def _batch_splits(study: Study) -> tuple[list[Split], str]:
 
 def _replicate_splits(study: Study, config: Config, rng: np.random.Generator) -> list[Split]:
     """Folds that also keep apparent replicates together, where the main ones do not."""
-    if study.joined is None or study.joined is study.groups:
+    if study.joined is None or study.joined is study.cohort.groups:
         return []
-    folds = assign_folds(study.labels, study.joined, min(config.cv.folds, 5, study.joined.max() + 1), rng)
+    folds = assign_folds(
+        study.cohort.labels, study.joined, min(config.cv.folds, 5, study.joined.max() + 1), rng
+    )
     return [
         Split(REPLICATES, 0, f"fold {fold + 1} of the replicates", folds == fold, study.joined)
         for fold in np.unique(folds)

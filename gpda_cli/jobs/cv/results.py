@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array, stretches
+from gpda_cli.data import Array
 from gpda_cli.evaluate import metrics
 from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, REPLICATES, TESTS, Further, Part, Run
 from gpda_cli.evaluate.scores import CV_INFLATION, Scores
@@ -227,7 +227,7 @@ class Results:
     def regions_table(self) -> Table:
         """Stretches that at least a quarter of the folds selected, the steadiest first."""
         mz, rate = self.run.mz, self.selection_rate
-        spans = stretches(rate >= 0.25, self.run.settings["peaks"])
+        spans = self.run.axis.stretches(rate >= 0.25)
         rows = [[mz[a], mz[b - 1], b - a, round(rate[a:b].mean(), 4), rate[a:b].max()] for a, b in spans]
         rows.sort(key=lambda row: (-row[3], -row[2]))
         header = ["region", "mz_start", "mz_end", "points", "selection_rate", "selection_rate_max"]

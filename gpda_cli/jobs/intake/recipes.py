@@ -11,7 +11,6 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core, smallest_class
-from gpda_cli.preprocess.match_step import learn_table
 from gpda_cli.preprocess.recipe import Outcome, Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -86,21 +85,15 @@ def _grown(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]
     return recipe, on_every_core(bring, recipe.mz, inputs)
 
 
-def table_recipe(mz: Array, rows: Array) -> Recipe:
-    """For rows that are known to be those of a peak table, and that stay as they are."""
-    settings = PreprocessSettings().with_peak_steps()
-    return Recipe(settings, {"trim": {}, "match": learn_table(mz, rows)}, mz, mz)
-
-
 def _peaks_in_words(recipe: Recipe, given: PreprocessSettings) -> str:
-    learnt, count = recipe.learnt["match"], recipe.mz.size
-    if "usual" in learnt:
+    count = recipe.mz.size
+    if recipe.is_for_table:
         what, found = "a peak table", f"Each of its {count:,} columns is a peak of its own."
     else:
         what = "peak lists"
-        found = f"They have {count:,} common peaks, matched within {learnt['tolerance_ppm'][0]:,g} ppm."
+        found = f"They have {count:,} common peaks, matched within {recipe.mass_tolerance_ppm:,g} ppm."
     if given.for_peaks:
-        return f"The input is {'taken as' if 'usual' in learnt else 'reduced to'} {what}. {found}"
+        return f"The input is {'taken as' if recipe.is_for_table else 'reduced to'} {what}. {found}"
     return (
         f"The input is {what}, so the preset 'peaks' is used. {found} "
         "If these are profiles, set preprocess.assume_profile=true."

@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpda_cli import limits
 from gpda_cli.data import Array, Progress, Sample, Sheet, encode, is_pixel, no_progress
 from gpda_cli.errors import InputError, refuse, some
@@ -17,7 +15,8 @@ from gpda_cli.jobs.intake.covariates import covariate_matrix, with_times
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.training import fingerprint, join_duplicates
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.fingerprints import fingerprint, join_duplicates
 from gpda_cli.preprocess.peaklike import is_table
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
@@ -39,15 +38,12 @@ class Study:
     recipe: Recipe
     axis: Axis
     classes: list[str]
-    labels: Array
-    groups: Array
+    cohort: Cohort
     joined: Array | None
-    batches: Array
     record: Record
     raw: list[list[Sample]]
     pixels: Array | None
     covariate_names: list[str]
-    covariates: Array | None
 
     @classmethod
     def of(
@@ -69,20 +65,19 @@ class Study:
         groups, joined = encode(sheet.groups)[1], None
         if pixels is None:
             groups = join_duplicates([fingerprint(row) for row in data], groups)
-        count_subjects(classes, labels, groups)
-        if (
-            pixels is None
-            and (found := apparent_replicates(sheet, data, labels, groups, axis.of_peaks)) is not groups
-        ):
+        count_subjects(classes, Cohort.of(labels, groups))
+        if pixels is None and (found := apparent_replicates(sheet, data, labels, groups, axis)) is not groups:
             joined, groups = found, groups if any(sheet.columns.get("group", [])) else found
         batches = encode(sheet.batches)[1]  # Samples with no batch form one of their own.
         values = covariate_matrix(with_times(sheet, record.times), sheet.samples, covariates)
-        design = classes, labels, groups, joined, batches
-        return cls(sheet, data, recipe, axis, *design, record, list(raw), pixels, list(covariates), values)
+        cohort = Cohort(labels, groups, batches, values)
+        return cls(
+            sheet, data, recipe, axis, classes, cohort, joined, record, list(raw), pixels, list(covariates)
+        )
 
     @property
     def subjects(self) -> list[int]:
-        return count_subjects(self.classes, self.labels, self.groups)
+        return count_subjects(self.classes, self.cohort)
 
 
 def load_study(
@@ -140,7 +135,7 @@ def load_study(
     # Release 1.1 stored a peak table as if it were profiles.
     as_given = inputs.kind == "npz" and not (recipe.settings.steps or settings.assume_profile)
     if as_given and is_table(recipe.mz, data[:12]):
-        recipe = recipes.table_recipe(recipe.mz, data)
+        recipe = Recipe.for_table(recipe.mz, data)
         inputs.recognised = "The input is a peak table, so each column is taken as a peak of its own."
     record.notes += inputs.notes
     rows = [raw[name] for name in sheet.samples] if keep_raw else []
@@ -169,7 +164,7 @@ def label_faults(sheet: Sheet) -> list[str]:
     return faults
 
 
-def count_subjects(classes: list[str], labels: Array, groups: Array) -> list[int]:
+def count_subjects(classes: list[str], cohort: Cohort) -> list[int]:
     """Each class's number of independent subjects. Refuses a design from which nothing can be learnt."""
     if len(classes) < 2:
         raise InputError(f"there is only one class, {some(classes)}. Give spectra of at least two classes.")
@@ -177,7 +172,7 @@ def count_subjects(classes: list[str], labels: Array, groups: Array) -> list[int
         raise InputError(
             f"there are more than the limit of {limits.CLASSES} classes. Check the label column."
         )
-    return np.bincount(np.unique(groups * len(classes) + labels) % len(classes)).tolist()
+    return cohort.subjects_per_class.tolist()
 
 
 def check_testable(subjects: list[int]) -> None:

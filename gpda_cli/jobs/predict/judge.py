@@ -8,8 +8,8 @@ import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.jobs.predict.components import components_of
+from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.identify.verdict import Judgement, judgements
-from gpda_cli.model.training import short_fingerprint
 from gpda_cli.signal.peaks import count_above_noise, detect_peaks, peak_width
 from gpda_cli.trained import Model
 
@@ -39,7 +39,7 @@ def judge(
         is_known = short_fingerprint(row) in _fingerprints(model)
         if is_blank or is_known or mixtures or explain:
             mixture = components_of(model, row) if mixtures and not is_blank else None
-            parts = model.fitted.parts(row) if explain else None
+            parts = model.fitted.contributions(row) if explain else None
             own = replace(own, no_signal=is_blank, trained_on=is_known, mixture=mixture, parts=parts)
         found.append(own)
     return found

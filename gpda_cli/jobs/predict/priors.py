@@ -47,7 +47,7 @@ def parse_priors(text: str, classes: list[str]) -> Array:
 def prior_warnings(model: Model, log_priors: Array) -> list[str]:
     """Name the classes that no spectrum could be called, since the evidence that one can give is bounded."""
     fitted = model.fitted
-    strongest = np.log((1 - fitted.doubt) / np.exp(fitted.log_priors) / fitted.doubt + 1)
+    strongest = np.log((1 - fitted.contamination) / np.exp(fitted.log_priors) / fitted.contamination + 1)
     if hopeless := [
         name
         for name, most, own in zip(model.classes, strongest, log_priors, strict=True)

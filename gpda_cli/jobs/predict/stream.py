@@ -65,7 +65,7 @@ def _processed(model: Model, inputs: Inputs, options: Options, progress: Progres
 
     def counted() -> Iterator[Processed]:
         # A table's row needs next to no work, which is not worth another process.
-        if inputs.has_images and "usual" in model.recipe.learnt.get("match", {}):
+        if inputs.has_images and model.recipe.is_for_table:
             items: Iterable[Processed] = (
                 Processed(one, work(one.spectrum) if one.spectrum else None) for one in inputs
             )
@@ -164,7 +164,7 @@ def with_neighbours(model: Model, calls: Iterable[Call]) -> Iterator[Call]:
         scores = np.array([found.log_likelihoods for found in known.values()])
         edges = spatial.neighbours(pixel_places([every[row].columns for row in known]))
         strength = spatial.USUAL_STRENGTH if model.smoothing is None else model.smoothing
-        scores = fitted.bounded(scores + spatial.support(scores + fitted.log_priors, edges, strength))
+        scores = fitted.log_likelihoods(scores + spatial.support(scores + fitted.log_priors, edges, strength))
         for (row, found), own in zip(known.items(), scores, strict=True):
             every[row] = replace(every[row], judgement=replace(found, log_likelihoods=own))
     yield from every

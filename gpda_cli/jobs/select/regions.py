@@ -24,9 +24,7 @@ def coverage(model: Model, regions: list[Region]) -> float:
 
 def regions_of(model: Model, threshold: float = 0.5, fdr: float | None = None) -> list[Region]:
     locations = model.fitted.locations
-    return find_regions(
-        locations, select_locations(locations.inclusion, threshold, fdr), model.recipe.for_peaks
-    )
+    return find_regions(locations, select_locations(locations.inclusion, threshold, fdr), model.axis)
 
 
 def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:

@@ -39,7 +39,7 @@ def shifts_by_batch(
     `with_shares` also puts the batch's inferred class shares in the place of the training ones.
     """
     assert fitted.held_out is not None
-    order = fitted.rule_rows
+    order = fitted.class_order
     means, shifts = fitted.held_out.means[np.ix_(order, order)], np.zeros((len(rows), len(order)))
     declined = np.zeros(len(rows), bool)
     for own in (batches == batch for batch in np.unique(batches)):

@@ -47,7 +47,7 @@ class ModelAverage:
 def weigh(training: Training, views: dict[str, Array], with_intercepts: bool = False) -> ModelAverage:
     """`views` has each view's held-out scores, of shape (candidates, basis rows, classes)."""
     (basis, weights), scores = tested_rows(training), list(views.values())
-    labels, log_priors = training.labels[basis], training.log_priors
+    labels, log_priors = training.labels[basis], training.cohort.log_priors
     targets = soft_targets(labels, weights, len(log_priors))
     slopes, losses = zip(
         *in_threads(*(partial(fit_slopes, own, targets, weights, log_priors) for own in scores)), strict=True
@@ -64,7 +64,7 @@ def weigh(training: Training, views: dict[str, Array], with_intercepts: bool = F
     hedged_targets = soft_targets(labels, weights, len(log_priors), doubt)
     slope = _trust(gain) * fit_slopes(pooled[None], hedged_targets, weights, log_priors)[0][0]
 
-    hedged = log_softmax(np.log(np.bincount(training.labels, training.weights) + _PRIOR_SUBJECTS))
+    hedged = log_softmax(np.log(np.bincount(training.labels, training.cohort.weights) + _PRIOR_SUBJECTS))
     calibrated, intercepts = slope * pooled, np.zeros(len(hedged))
     if with_intercepts:
         intercepts = fit_intercepts(calibrated + hedged, hedged_targets, weights)
@@ -88,7 +88,9 @@ def average(
     """With `mixtures`, classes made of subtypes are a candidate too."""
     basis, views = tested_rows(training)[0], {one.view.name: one.scores for one in found}
     if whole := archive.discriminants(training, basis) if archive else None:
-        views["all the spectra of a large study"] = training.standard[basis] @ whole[0].mT + whole[1][:, None]
+        views["all the spectra of a large study"] = (
+            training.standardised[basis] @ whole[0].mT + whole[1][:, None]
+        )
     if mixture := _subtypes(training, basis) if mixtures else None:
         views["subtypes"] = mixture[1][None]
     # Only an archive has so many held-out spectra as can show that a class is called too often or too seldom.
@@ -157,17 +159,17 @@ def _doubt(scores: Array, labels: Array, weights: Array) -> float:
 def _subtypes(training: Training, basis: Array) -> tuple[subtypes.Subtypes, Array] | None:
     """The mixture on all the rows, and the basis rows' held-out scores. Each split picks its peaks."""
     windows = subtypes.varying_windows(training.scale)
-    heights, classes = window_means(training.standard, *windows), len(training.classes)
-    subjects, labels = training.by_subject(heights), training.of_subjects(training.labels)
+    heights, classes = window_means(training.standardised, *windows), len(training.classes)
+    subjects, labels = training.by_subject(heights), training.cohort.subject_labels
     scores, fits = np.zeros((len(basis), classes)), []
     for kept in training.splits[::-1]:
-        own = training.of_subjects(kept)
+        own = kept[training.cohort.first_rows]
         if (places := subtypes.choose_places(subjects[own], labels[own])).size:
             fits.append(
                 subtypes.fit_subtypes(
                     heights[kept][:, places],
                     training.labels[kept],
-                    training.weights[kept],
+                    training.cohort.weights[kept],
                     windows[:, places],
                 )
             )

@@ -8,7 +8,6 @@ from gpda_cli.data import Array
 from gpda_cli.model.anova import share_from_sums
 from gpda_cli.model.classify.discriminant import RIDGES, Discriminants, Split, basis_rows, by_means, gram
 from gpda_cli.model.classify.views import MANY_CLASSES, View
-from gpda_cli.model.folds import replicate_weights
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import weighted_sums
 
@@ -48,10 +47,10 @@ def _emphases(training: Training, view: View, features: Array, means: Array) -> 
 
 def tested_rows(training: Training) -> tuple[Array, Array]:
     """The basis rows, and their weights. A row tells nothing when its whole class is held out with it."""
-    basis, classes = basis_rows(*training.standard.shape), range(len(training.classes))
+    basis, classes = basis_rows(*training.standardised.shape), range(len(training.classes))
     testable = np.array([np.unique(training.folds[training.labels == k]).size > 1 for k in classes])
     labels = training.labels[basis]
-    return basis, replicate_weights(labels, training.groups[basis]) * testable[labels]
+    return basis, training.cohort.take(basis).weights * testable[labels]
 
 
 def candidates_of(training: Training, view: View) -> Candidates:
@@ -78,7 +77,7 @@ def candidates_of(training: Training, view: View) -> Candidates:
         readouts = [fit.regression_readout() for _ in regression]
         for own, readout in zip(regression, readouts, strict=True):
             own[:, held] = slopes[:, held] @ readout
-    correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.log_priors)
+    correction = _threshold_bias(thresholds - slopes / 2, labels[basis], weights, training.cohort.log_priors)
     scores = np.concatenate([slopes - thresholds + correction[:, None].astype(slopes.dtype), *regression])
     return Candidates(
         view,

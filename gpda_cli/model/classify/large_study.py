@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import blocks
 
@@ -24,9 +25,9 @@ _MOST_BINS = 6000
 _RIDGES = (0.01, 0.1, 1.0, 5.0)
 
 
-def sample_rows(labels: Array, groups: Array, rng: np.random.Generator) -> Array:
+def _sample_rows(cohort: Cohort, rng: np.random.Generator) -> Array:
     """Whole groups, drawn at random, with a few of every class. Very large groups give some of their rows."""
-    subjects = np.unique(groups * (labels.max() + 1) + labels, return_inverse=True)[1]
+    labels, groups, subjects = cohort.labels, cohort.groups, cohort.subjects
     sizes = np.bincount(subjects)
     rows = np.arange(len(labels))
     if sizes.max() > (most := max(_SAMPLE // len(sizes), _MANY_REPLICATES)):
@@ -43,17 +44,16 @@ class LargeStudy:
     """All the caller's spectra, and the `sampled` rows from which the `Training` was made."""
 
     data: Array
-    labels: Array
-    groups: Array
+    cohort: Cohort
     sampled: Array
 
     def discriminants(self, training: Training, basis: Array) -> tuple[Array, Array]:
         """Weights (ridges, K, T) and biases (ridges, K), fitted without the groups of the `basis` rows."""
         from scipy.linalg import blas, cho_factor, cho_solve
 
-        tested = self.groups[self.sampled[training.order[basis]]]
-        rows, size = np.flatnonzero(~np.isin(self.groups, tested)), training.scale.size
-        labels, width = np.argsort(training.classes)[self.labels[rows]], -(-size // _MOST_BINS)
+        tested = self.cohort.groups[self.sampled[training.order[basis]]]
+        rows, size = np.flatnonzero(~np.isin(self.cohort.groups, tested)), training.scale.size
+        labels, width = np.argsort(training.classes)[self.cohort.labels[rows]], -(-size // _MOST_BINS)
         edges, classes = np.arange(0, size, width), len(training.classes)
         products, sums = np.zeros((edges.size, edges.size), np.float32, "F"), np.zeros((classes, edges.size))
         for block in blocks(len(rows), size, cells=1 << 22):
@@ -77,3 +77,15 @@ class LargeStudy:
                 weights.append(np.zeros_like(means))
             del shifted
         return np.repeat(weights, width, axis=2)[..., :size] / width, -np.vecdot(np.array(weights), means) / 2
+
+
+def sample_if_large(
+    spectra: Array, cohort: Cohort, rng: np.random.Generator
+) -> tuple[Array, LargeStudy | None]:
+    """The rows to fit on, and the whole study if a discriminant can learn from more than those."""
+    if len(spectra) <= LARGE_STUDY:
+        return np.arange(len(spectra)), None
+    rows = _sample_rows(cohort, rng)
+    # The discriminant learns from the groups that the sample's folds do not test, so it needs such groups.
+    has_other_groups = np.unique(cohort.groups[rows]).size < np.unique(cohort.groups).size
+    return rows, LargeStudy(spectra, cohort, rows) if has_other_groups else None

@@ -11,15 +11,14 @@ from gpda_cli.model.classify.views import MANY_CLASSES, View, plain_views, regio
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import WithinClass, fit_within_class
-from gpda_cli.model.variational.inclusion import gather_evidence, inclusion_probabilities
+from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD, gather_evidence, inclusion_probabilities
 from gpda_cli.parallel.cores import in_threads
 from gpda_cli.settings import ModelSettings
 
 
-def fit_auto(
-    data: Array,
-    archive: LargeStudy | None,
+def fit_profile_classifier(
     training: Training,
+    large_study: LargeStudy | None,
     settings: ModelSettings,
     advance: Callable[[], None],
 ) -> MethodResult:
@@ -42,15 +41,17 @@ def fit_auto(
     (within, evidence, reported, in_regions), *others = in_threads(
         with_regions, *(partial(plain, make) for make in plain_views(training))
     )
-    rule, found = average(training, [*others, *in_regions], mixtures=True, archive=archive)
+    rule, found = average(training, [*others, *in_regions], mixtures=True, archive=large_study)
     diagnostics = Diagnostics(within.elbo, within.converged, found.shares, found.accuracy, found.has_signal)
     return MethodResult(
-        rule,
-        reported,
-        within.length,
-        evidence,
-        diagnostics,
-        found.doubt,
-        found.held_out,
-        found.log_priors,
+        method="auto",
+        classifier=rule,
+        log_priors=found.log_priors,
+        contamination=found.doubt,
+        held_out=found.held_out,
+        diagnostics=diagnostics,
+        inclusion=reported,
+        length_scale=within.length,
+        mean_evidence=evidence[:, MEAN_STATES].T,
+        variance_evidence=evidence[:, SPREAD],
     )

@@ -108,7 +108,9 @@ def _held_out(training: Training, values: Array, is_evened: bool) -> tuple[Array
                 evenly(len(rows), max(_MOST_INNER_ROWS, 3 * classes))
             ]
         ]
-        fit = Regression.of(values[rows], training.labels[rows], training.weights[rows], classes, is_evened)
+        fit = Regression.of(
+            values[rows], training.labels[rows], training.cohort.weights[rows], classes, is_evened
+        )
         new = (values[basis[held]] - fit.centre) * fit.emphasis
         kernels = new @ fit.features.T, closeness(new, fit.features)
         for own, (is_curved, ridge) in zip(scores, CANDIDATES, strict=True):
@@ -141,7 +143,7 @@ def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, ModelAve
     ):
         if not coefficients.any():
             continue
-        fit = Regression.of(form.of(rows), training.labels, training.weights, classes, name == _EVENED)
+        fit = Regression.of(form.of(rows), training.labels, training.cohort.weights, classes, name == _EVENED)
         straight, curved = duals = np.zeros((2, len(rows), classes))
         for coefficient, (is_curved, ridge) in zip(coefficients, CANDIDATES, strict=False):
             if coefficient > 1e-3 * coefficients.max():

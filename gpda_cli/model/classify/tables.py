@@ -6,9 +6,15 @@ from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 
 
-def fit_table(rows: Array, training: Training) -> MethodResult:
-    rule, found = fit_table_rule(training, rows)
+def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
+    rule, found = fit_table_rule(training, heights)
     diagnostics = Diagnostics([], True, found.shares, found.accuracy, found.has_signal)
     return MethodResult.without_process(
-        training, rule, diagnostics, found.doubt, found.held_out, found.log_priors
+        "table",
+        rule,
+        points=heights.shape[1],
+        log_priors=found.log_priors,
+        contamination=found.doubt,
+        held_out=found.held_out,
+        diagnostics=diagnostics,
     )

@@ -39,7 +39,7 @@ class View:
         if self.known is not None:
             return self.known
         features = self.features.in_single_precision()
-        source = training.in_bands(features.bands) if features.bands else training.standard
+        source = training.in_bands(features.bands) if features.bands else training.standardised
         work = features.finish if features.bands else features.apply
         cells = 1 << (20 if features.whitening else 17)
         return fill(np.empty(source.shape, np.float32), lambda block: work(source[block]), cells)
@@ -78,7 +78,7 @@ def region_views(
     """Inclusions have one row a split."""
     if len(training.classes) > MANY_CLASSES:
         return []
-    features, tamed = _tamed(whitening.apply(_sample(training.standard)), Features(whitening))
+    features, tamed = _tamed(whitening.apply(_sample(training.standardised)), Features(whitening))
     found = []
     if np.any(variance_inclusion[-1] > 0.5):
         sizes = _finished(
@@ -90,7 +90,7 @@ def region_views(
 
 
 def _single_points(training: Training) -> View:
-    features, tamed = _tamed(_sample(training.standard), Features(unit_length=True))
+    features, tamed = _tamed(_sample(training.standardised), Features(unit_length=True))
     return _finished(training, "single points", _standardised(features, tamed), tamed)
 
 

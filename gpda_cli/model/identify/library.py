@@ -14,4 +14,12 @@ def library_result(training: Training, matcher: Matcher) -> MethodResult:
     classes = len(training.classes)
     diagnostics = Diagnostics([], True, {"the match with each class": 1.0}, 0.0, False)
     log_priors = np.full(classes, -np.log(classes))
-    return MethodResult.without_process(training, matcher, diagnostics, _DOUBT, None, log_priors)
+    return MethodResult.without_process(
+        "library",
+        matcher,
+        points=training.centre.size,
+        log_priors=log_priors,
+        contamination=_DOUBT,
+        held_out=None,
+        diagnostics=diagnostics,
+    )

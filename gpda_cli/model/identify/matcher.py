@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.axis import Axis
+from gpda_cli.model.axis import PeakAxis
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.outliers import upper_limits
 from gpda_cli.model.training import Training
@@ -147,41 +147,43 @@ def _largest(values: Array, templates: Array, variance: Array, growth: float) ->
     return np.log(np.partition(squares, -few, axis=1)[:, -few:].mean(axis=1) + 1e-3, dtype=float)
 
 
-def _pattern(training: Training, axis: Axis, table: Array | None) -> Pattern:
-    if table is not None:
-        origin = table.min(axis=0) if axis.transform or table.min() < 0 else np.zeros(1)
-        return Pattern(1, 0, origin.astype(np.float32), axis.total)
+def fit_profile_matcher(training: Training, rate: float) -> Matcher:
     step = -(-training.centre.size // _MOST_POINTS)
     width = slope_width(coarse(training.centre, step), 10)
-    return Pattern(step, 1 + 2 * width, np.zeros(1, np.float32), 0.0)
+    return _fit_matcher(training, Pattern(step, 1 + 2 * width, np.zeros(1, np.float32), 0.0), None, rate)
 
 
-def fit_matcher(training: Training, axis: Axis, table: Array | None, rate: float) -> Matcher:
+def fit_table_matcher(training: Training, heights: Array, axis: PeakAxis, rate: float) -> Matcher:
+    origin = heights.min(axis=0) if axis.transform or heights.min() < 0 else np.zeros(1)
+    return _fit_matcher(training, Pattern(1, 0, origin.astype(np.float32), axis.list_total), heights, rate)
+
+
+def _fit_matcher(training: Training, pattern: Pattern, table: Array | None, rate: float) -> Matcher:
     """`table` holds a peak table's rows in the order of `training`.
 
     About `rate` of new spectra fail to match.
     """
-    pattern, order = _pattern(training, axis, table), np.argsort(training.classes)
+    order = training.class_order
     scale, centre = training.scale.astype(np.float32), training.centre.astype(np.float32)
 
     def rows_of(block: slice) -> Array:
-        return pattern.of(training.standard[block] * scale + centre if table is None else table[block])
+        return pattern.of(training.standardised[block] * scale + centre if table is None else table[block])
 
     values = np.empty((len(training.labels), -(-scale.size // pattern.step)), np.float32)
-    subjects = means_by(training.subjects, fill(values, rows_of, cells=1 << 16))
-    sizes = np.bincount(of_subjects := training.of_subjects(training.labels))
+    subjects = means_by(training.cohort.subjects, fill(values, rows_of, cells=1 << 16))
+    sizes = np.bincount(of_subjects := training.cohort.subject_labels)
     templates = means_by(of_subjects, subjects)
     stored = templates[order].astype(np.float16 if len(sizes) > 50 else np.float32)
-    if training.is_library:
+    if training.cohort.is_library:
         typical, identified, unknown = np.log(_ASSUMED_OF_PROFILES if table is None else _ASSUMED_OF_PEAKS)
         limits = np.array([unknown, identified]) - typical
         return Matcher(pattern, stored, None, 0.0, np.full((2, len(sizes)), typical), limits)
 
     rows = np.flatnonzero(sizes[training.labels] > 1)
     rows = rows[evenly(len(rows), _MOST_ROWS)]
-    values, labels, weights = values[rows], training.labels[rows], training.weights[rows]
+    values, labels, weights = values[rows], training.labels[rows], training.cohort.weights[rows]
     count = sizes[labels, None].astype(np.float32)
-    without = (count * templates[labels] - subjects[training.subjects[rows]]) / (count - 1)
+    without = (count * templates[labels] - subjects[training.cohort.subjects[rows]]) / (count - 1)
     variance, growth = _variances((values - without) ** 2, np.abs(without), table is None)
     distances = np.array(
         [_log_distance(np.vecdot(values, _unit(without))), _largest(values, without, variance, growth)]
@@ -189,7 +191,10 @@ def fit_matcher(training: Training, axis: Axis, table: Array | None, rate: float
     pooled = np.median(distances, axis=1, keepdims=True)
     excess = np.array([np.bincount(labels, weights * own, len(sizes)) for own in distances - pooled])
     typical = pooled + excess / (np.bincount(labels, weights, len(sizes)) + _POOLED_SUBJECTS)
-    beyond, tested = (distances - typical[:, labels]).T, max(3, np.unique(training.subjects[rows]).size)
+    beyond, tested = (
+        (distances - typical[:, labels]).T,
+        max(3, np.unique(training.cohort.subjects[rows]).size),
+    )
     limits = np.maximum(upper_limits(beyond, tested, rate), [0.05, 1])
     # A cosine can fall only so far, so a tail that is extrapolated may leave no spectrum unknown.
     if (usual := 1 - np.exp(pooled[0, 0])) > 0.5:

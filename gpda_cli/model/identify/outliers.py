@@ -63,7 +63,7 @@ class OutlierRule:
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
     """The limits come from spectra held out by group, so that about `rate` of new ones pass them."""
-    standard, scale, tested = training.standard, training.scale, evenly(len(training.labels), _MOST_ROWS)
+    standard, scale, tested = training.standardised, training.scale, evenly(len(training.labels), _MOST_ROWS)
     splits = training.splits
     squares = weighted_sums(np.array(splits, float), standard, 2)
     found = []
@@ -81,7 +81,7 @@ def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
     if not found:
         return OutlierRule(means, variance, np.full(3, np.inf))
 
-    subjects = max(3, min(len(tested), training.subjects.max() + 1))
+    subjects = max(3, min(len(tested), training.cohort.subjects.max() + 1))
     return OutlierRule(means, variance, upper_limits(np.vstack(found), subjects, rate / 3))
 
 

@@ -63,7 +63,7 @@ def judgements(
     fitted: Fitted, rows: Array, shifts: Array | None = None, strict: Array | bool = False
 ) -> list[Judgement]:
     """`shifts` (rows, K) are added to the scores. `strict` (rows, 1) marks spectra from other conditions."""
-    scores = fitted.bounded(fitted.scores(rows) + (0 if shifts is None else shifts))
+    scores = fitted.log_likelihoods(fitted.scores(rows) + (0 if shifts is None else shifts))
     rows = coarse(rows, fitted.step)
     matches: Any
     matches, typical = [None] * len(rows), np.ones(len(rows), bool)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gpda_cli.data import Array
-from gpda_cli.model.axis import Axis
+from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.model.design import Design, indicators, means_by
 from gpda_cli.model.markers import families, measure, significance
 from gpda_cli.model.markers.discovery import Discovery, discover
@@ -23,7 +23,17 @@ _SHOWN = 12
 _HALF_WIDTH = 1.1774
 
 
-def find_markers(
+def find_profile_markers(training: Training, axis: ProfileAxis, rng: np.random.Generator) -> Markers:
+    return _find_markers(training, axis, rng)
+
+
+def find_table_markers(
+    training: Training, heights: Array, axis: PeakAxis, rng: np.random.Generator
+) -> Markers:
+    return _find_markers(training, axis, rng, heights)
+
+
+def _find_markers(
     training: Training, axis: Axis, rng: np.random.Generator, table: Array | None = None
 ) -> Markers:
     """`table` holds the rows of a peak table as they were given, in the order of `training`."""
@@ -37,7 +47,7 @@ def find_markers(
         spectra = spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
     measured = (
         measure.in_profiles(spectra, design, axis, rng)
-        if table is None
+        if isinstance(axis, ProfileAxis)
         else measure.in_table(spectra, design, axis)
     )
     if not (peaks := measured.peaks).centre.size:
@@ -84,8 +94,8 @@ def _independent(
     spectra: Array, training: Training, most: int, rng: np.random.Generator
 ) -> tuple[Array, Design, Array | None]:
     """From the subjects' spectra: the mean of each independent unit, their design, and a row of each."""
-    rows = training.of_subjects(training.order)
-    design, groups = training.design, training.of_subjects(training.groups)
+    rows = training.order[training.cohort.first_rows]
+    design, groups = training.design, training.cohort.groups[training.cohort.first_rows]
     if len(spectra) > most:
         order = np.argsort(rng.permutation(groups.max() + 1)[groups], kind="stable")
         each = max(most // len(training.classes), 5)

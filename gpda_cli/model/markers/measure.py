@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.axis import Axis
+from gpda_cli.model.axis import Axis, ProfileAxis
 from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers import scale
 from gpda_cli.model.markers.intensity import to_intensity
@@ -39,7 +39,7 @@ def window_edges(peaks: Peaks) -> tuple[Array, Array]:
     return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
 
 
-def in_profiles(spectra: Array, design: Design, axis: Axis, rng: np.random.Generator) -> Measured:
+def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator) -> Measured:
     peaks = find_peaks(spectra, design.labels, rng)
     edges = window_edges(peaks)
     windows = window_means(spectra, *edges)
@@ -51,7 +51,7 @@ def in_profiles(spectra: Array, design: Design, axis: Axis, rng: np.random.Gener
     return Measured(peaks, windows, intensities, _by_trend(windows[:, :, 0]))
 
 
-def _ground(spectra: Array, design: Design, axis: Axis, peaks: Peaks) -> Array:
+def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> Array:
     """The level that the peaks stand on, in the lowest class: a baseline, or what its removal has left."""
     from scipy.ndimage import grey_opening
 

@@ -14,7 +14,6 @@ from gpda_cli.model.anova import explained_share
 from gpda_cli.model.fitted import MethodResult
 from gpda_cli.model.markers.found import KINDS, Markers
 from gpda_cli.model.training import Training
-from gpda_cli.model.variational.inclusion import CLEAR_SHAPE, MEAN_STATES, SPREAD
 from gpda_cli.signal.sampling import is_peaked
 from gpda_cli.signal.windows import moving_average
 
@@ -28,14 +27,14 @@ _REACH = 1.4
 def _trimmed(result: MethodResult, training: Training) -> Array:
     from scipy.special import betaincinv
 
-    labels = training.of_subjects(training.labels)
+    labels = training.cohort.subject_labels
     classes, inclusion = labels.max() + 1, result.inclusion.copy()
     by_chance = betaincinv((classes - 1) / 2, max(len(labels) - classes, 1) / 2, 1 - _LEVEL)
     differs = moving_average(explained_share(training.subject_means, labels), 1) > by_chance
     difference = np.ptp(training.class_means, axis=0)
     for start, stop in runs(inclusion > 0.5):
-        span, evidence = slice(start, stop), result.evidence[start:stop].sum(axis=0)
-        if evidence[SPREAD] < evidence[MEAN_STATES].max():
+        span = slice(start, stop)
+        if result.variance_evidence[span].sum() < result.mean_evidence[:, span].sum(axis=1).max():
             inclusion[span] *= differs[span] & (
                 difference[span] >= _LEAST_DIFFERENCE * difference[span].max()
             )
@@ -54,20 +53,30 @@ def _probabilities(markers: Markers) -> Array:
     return np.clip(1 - false, 0.501 * is_marker, np.where(is_marker, 1, 0.5))
 
 
-def with_markers(result: MethodResult, training: Training, markers: Markers, of_peaks: bool) -> MethodResult:
-    """With `of_peaks`, each column is a region of its own."""
-    if not (of_peaks or is_peaked(training.centre)):
+def with_profile_markers(result: MethodResult, training: Training, markers: Markers) -> MethodResult:
+    if not is_peaked(training.centre):
         return result
-    inclusion = result.inclusion.copy() if of_peaks else _trimmed(result, training)
-    evidence, chances = (
-        result.evidence.copy(),
-        _probabilities(markers) if markers.centre.size else np.empty(0),
-    )
-    for i, chance in enumerate(chances if of_peaks else chances[: markers.count()]):
+    trimmed = replace(result, inclusion=_trimmed(result, training))
+    return _with_region_for_each(trimmed, markers, markers.count())
+
+
+def with_table_markers(result: MethodResult, markers: Markers) -> MethodResult:
+    """Each column is a region of its own."""
+    return _with_region_for_each(result, markers, markers.centre.size)
+
+
+def _with_region_for_each(result: MethodResult, markers: Markers, count: int) -> MethodResult:
+    inclusion = result.inclusion.copy()
+    mean_evidence, variance_evidence = result.mean_evidence.copy(), result.variance_evidence.copy()
+    for i, chance in enumerate(_probabilities(markers)[:count] if count else ()):
         centre, reach = markers.centre[i], _REACH * (markers.stop[i] - markers.start[i]) / 2
         span = slice(max(round(centre - reach), 0), round(centre + reach) + 1)
         if inclusion[span].max() <= 0.5:  # The marker alone then says how this region differs.
-            evidence[span] = 0
-            evidence[span, SPREAD if KINDS[markers.kind[i]] == "spread" else CLEAR_SHAPE] = 1
+            is_spread = KINDS[markers.kind[i]] == "spread"
+            mean_evidence[:, span] = 0
+            mean_evidence[-1, span] = not is_spread
+            variance_evidence[span] = is_spread
         inclusion[span] = np.maximum(inclusion[span], chance)
-    return replace(result, inclusion=inclusion, evidence=evidence)
+    return replace(
+        result, inclusion=inclusion, mean_evidence=mean_evidence, variance_evidence=variance_evidence
+    )

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array, stretches
+from gpda_cli.data import Array
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.fitted import Locations
 from gpda_cli.model.variational.evidence import best_stretch
 
@@ -33,9 +34,9 @@ def select_locations(inclusion: Array, threshold: float = 0.5, fdr: float | None
     return inclusion >= -levels[allowed].max(initial=-2)
 
 
-def find_regions(locations: Locations, selected: Array, of_peaks: bool = False) -> list[Region]:
+def find_regions(locations: Locations, selected: Array, axis: Axis) -> list[Region]:
     """Strongest first: by inclusion, and then by effect."""
-    regions = [_describe(locations, start, stop) for start, stop in stretches(selected, of_peaks)]
+    regions = [_describe(locations, start, stop) for start, stop in axis.stretches(selected)]
     return sorted(regions, key=lambda region: (-region.inclusion, -region.effect))
 
 

@@ -50,10 +50,10 @@ class WithinClass:
 
 
 def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> WithinClass:
-    rows, labels = evenly(len(training.labels), _MOST_ROWS), training.of_subjects(training.labels)
-    subjects, sample = training.subject_means, training.standard[rows]
+    rows, labels = evenly(len(training.labels), _MOST_ROWS), training.cohort.subject_labels
+    subjects, sample = training.subject_means, training.standardised[rows]
     residuals = sample - certain_means(subjects, labels)[training.labels[rows]]
-    loadings, reader = common_factors(residuals, training.class_means_of(training.standard))
+    loadings, reader = common_factors(residuals, training.class_means_of(training.standardised))
     if len(loadings):
         # A factor can hide a difference, which is certain once the factor is gone.
         means = certain_means(without_factors(subjects, loadings, reader), labels)

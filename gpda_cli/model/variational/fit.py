@@ -7,12 +7,11 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classify.averaging import average
 from gpda_cli.model.classify.candidates import candidates_of
-from gpda_cli.model.classify.large_study import LargeStudy
 from gpda_cli.model.classify.views import intensity_view
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import fit_within_class
-from gpda_cli.model.variational.inclusion import gather_evidence
+from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD, gather_evidence
 from gpda_cli.model.variational.mean_field import MeanField
 from gpda_cli.model.variational.rule import PaperRule
 from gpda_cli.parallel.blocks import evenly
@@ -21,7 +20,6 @@ from gpda_cli.settings import ModelSettings
 
 def fit_paper(
     data: Array,
-    archive: LargeStudy | None,
     training: Training,
     settings: ModelSettings,
     advance: Callable[[], None],
@@ -45,16 +43,20 @@ def fit_paper(
         advance()
 
     first_rule, start = average(training, [candidates_of(training, intensity_view(training))])
-    rule = PaperRule.of(posterior, centre, scale, training.log_priors, first_rule)
+    rule = PaperRule.of(posterior, centre, scale, training.cohort.log_priors, first_rule)
     return MethodResult(
-        rule,
-        posterior.inclusion,
-        np.exp(posterior.latent.log_length.mean),
-        evidence,
-        Diagnostics(elbo, converged, start.shares, start.accuracy, start.has_signal),
-        max(_doubt(data, training, rule, start.accuracy), float(1 / (training.weights.sum() + 2))),
-        None,
-        training.log_priors,
+        method="paper",
+        classifier=rule,
+        log_priors=training.cohort.log_priors,
+        contamination=max(
+            _doubt(data, training, rule, start.accuracy), float(1 / (training.cohort.weights.sum() + 2))
+        ),
+        held_out=None,
+        diagnostics=Diagnostics(elbo, converged, start.shares, start.accuracy, start.has_signal),
+        inclusion=posterior.inclusion,
+        length_scale=np.exp(posterior.latent.log_length.mean),
+        mean_evidence=evidence[:, MEAN_STATES].T,
+        variance_evidence=evidence[:, SPREAD],
     )
 
 
@@ -67,6 +69,6 @@ def _doubt(data: Array, training: Training, rule: PaperRule, start_accuracy: flo
     rows, missed = evenly(len(data), 24), []
     for row, label in zip(training.order[rows], training.labels[rows], strict=True):
         parts, constant = rule.contributions(data[row])
-        missed.append((parts.sum(axis=1) + constant + training.log_priors).argmax() != label)
+        missed.append((parts.sum(axis=1) + constant + training.cohort.log_priors).argmax() != label)
     error = max(1 - start_accuracy, float(np.mean(missed)))
-    return min(0.99, error / (1 - np.exp(2 * training.log_priors).sum()))
+    return min(0.99, error / (1 - np.exp(2 * training.cohort.log_priors).sum()))

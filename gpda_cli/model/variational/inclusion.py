@@ -46,20 +46,20 @@ class Evidence:
 def gather_evidence(
     training: Training, forward: Whitening, backward: Whitening, splits: list[Array]
 ) -> Evidence:
-    design, kept = training.design, [training.of_subjects(split) for split in splits]
+    design, kept = training.design, [split[training.cohort.first_rows] for split in splits]
     if design.is_nested:  # The batches would take the classes' differences with them.
         design = design.without_batches()
     up, down = np.zeros((2, len(splits), training.centre.size, 6), np.float32)
 
     def weigh(channel: int, values: Array, *slabs: tuple[float, ...]) -> tuple[Array, Array]:
-        return weigh_evidence(values, design, kept, slabs, training.shuffles[channel])
+        return weigh_evidence(values, design, kept, slabs, training.permutations[channel])
 
     def level_and_shape_down() -> list[tuple[Array, Array]]:
-        white = training.by_subject(backward.apply(training.standard[:, ::-1]))
+        white = training.by_subject(backward.apply(training.standardised[:, ::-1]))
         return [weigh(0, training.subject_means, CLEAR), weigh(1, white, FAINT, CLEAR, JUMP)]
 
     def shape_and_spread() -> list[tuple[Array, Array]]:
-        white = forward.apply(training.standard)
+        white = forward.apply(training.standardised)
         return [
             weigh(2, training.by_subject(white), FAINT, CLEAR, JUMP),
             weigh(3, _spread(training, white), CLEAR),
@@ -78,13 +78,13 @@ def gather_evidence(
 def _spread(training: Training, white: Array) -> Array:
     """Each subject's mean distance from its class mean, as in Levene's test. Overwrites `white`."""
     # A small class lies closer to its own mean, which must not pass for less variance.
-    means = certain_means(training.by_subject(white), training.of_subjects(training.labels))
-    sizes = np.bincount(training.labels, training.weights)
+    means = certain_means(training.by_subject(white), training.cohort.subject_labels)
+    sizes = np.bincount(training.labels, training.cohort.weights)
     for block in blocks(*white.shape):
         white[block] = np.abs(white[block] - means[training.labels[block]])
     spread = training.by_subject(white)
     # Fewer than five subjects show no variance worth comparing.
-    few = sizes[training.of_subjects(training.labels)] < 4.5
+    few = sizes[training.cohort.subject_labels] < 4.5
     if few.any():
         spread[few] = weighted_sums(~few[None] / max((~few).sum(), 1), spread)
     return spread
