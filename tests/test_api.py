@@ -79,7 +79,7 @@ def test_headings_from_r_keep_their_mz():
 def test_groups_reach_fit_without_being_requested(monkeypatch):
     seen, (data, labels), train = [], curves(), api.train
     monkeypatch.setattr(
-        api, "train", lambda study, *rest: seen.append(study.groups.max() + 1) or train(study, *rest)
+        api, "train", lambda study, *rest: seen.append(study.cohort.groups.max() + 1) or train(study, *rest)
     )
     with sklearn.config_context(enable_metadata_routing=True):
         cross_val_score(

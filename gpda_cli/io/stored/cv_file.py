@@ -8,7 +8,7 @@ from gpda_cli.errors import InputError, some
 from gpda_cli.evaluate.run import Further, Part, Run
 from gpda_cli.io.files.opening import read_bytes
 from gpda_cli.io.files.output import write_text
-from gpda_cli.io.legacy import migrations
+from gpda_cli.io.legacy.cv_folders import migrate_folds
 from gpda_cli.io.stored.keys import Record, list_of
 
 _RUN = Record(
@@ -36,7 +36,7 @@ def _read(path: Path) -> tuple[Run, list[Part]]:
     try:
         stored = json.loads(content)
         if stored["format_version"] <= FORMAT_VERSION:
-            stored = migrations.folds(stored)
+            stored = migrate_folds(stored)
             first, *others = _PARTS.load(stored["parts"])
             return _RUN.load(stored["run"]), [first, *others]
     except (ValueError, LookupError, TypeError, RecursionError):

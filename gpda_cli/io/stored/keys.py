@@ -3,10 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-import numpy as np
-
-from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.settings import PreprocessSettings, Section
+from gpda_cli.settings import Section
 
 
 class Codec(Protocol):
@@ -64,17 +61,3 @@ def dict_of(item: Codec) -> Codec:
 
 def settings_codec(section: type[Section]) -> Codec:
     return Converted(lambda settings: settings.model_dump(mode="json"), section.model_validate)
-
-
-# An `.npz` keeps its recipe as JSON, in which arrays are lists.
-_NUMBERS = Converted(lambda values: values, lambda stored: np.asarray(stored, float))
-
-RECIPE = Record(
-    Recipe,
-    "settings learnt mz matrix_mz background",
-    settings=settings_codec(PreprocessSettings),
-    learnt=dict_of(dict_of(_NUMBERS)),
-    mz=_NUMBERS,
-    matrix_mz=_NUMBERS,
-    background=_NUMBERS,
-)

@@ -4,78 +4,41 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError
-from gpda_cli.io.legacy import migrations
+from gpda_cli.io.legacy.models import migrate_model
 from gpda_cli.io.stored.container import read_container, write_container
-from gpda_cli.io.stored.keys import RECIPE, Codec, Converted, Record, list_of, settings_codec
-from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.classify.rule import Features, Rule, Term
-from gpda_cli.model.classify.subtypes import Subtypes
-from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm
+from gpda_cli.io.stored.keys import Codec, Converted, Record, settings_codec
+from gpda_cli.io.stored.records.classify import HELD_OUT, PROFILE_CLASSIFIER, TABLE_CLASSIFIER
+from gpda_cli.io.stored.records.identify import MATCHER, OUTLIER_RULE
+from gpda_cli.io.stored.records.markers import MARKERS
+from gpda_cli.io.stored.records.recipe import RECIPE
+from gpda_cli.io.stored.records.variational import paper_rule
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
-from gpda_cli.model.identify.matcher import Matcher, Pattern
-from gpda_cli.model.identify.outliers import OutlierRule
-from gpda_cli.model.markers.found import Markers
-from gpda_cli.model.variational.whitening import Whitening
 from gpda_cli.settings import Transform
 from gpda_cli.trained import Model
 
-_FEATURES = Record(
-    Features,
-    "whitening scale bands median deviation absolute centre weight unit_length",
-    whitening=Record(Whitening, "loadings reader scale memory carry deviation"),
-    bands=Converted(lambda bands: [bands.start, bands.stop], lambda ends: range(*ends)),
-)
-_RULE = Record(
-    Rule,
-    "centre scale terms bias subtypes",
-    subtypes=Record(Subtypes, "windows owners log_weights means roots slope"),
-    terms=list_of(Record(Term, "features weights unit", features=_FEATURES)),
-)
 
-
-_TABLE_RULE = Record(
-    TableRule,
-    "terms anchors bias",
-    terms=list_of(
-        Record(TableTerm, "form centre emphasis weights duals", form=Record(Form, "power origin unit"))
-    ),
-)
-
-
-def _rule(method: str) -> Codec:
-    if method == "library":  # Its rule is its likeness, which is stored once.
-        return Converted(lambda rule: None, lambda stored: None)
-    if method != "paper":
-        return _TABLE_RULE if method == "table" else _RULE
-    from gpda_cli.model.variational.rule import PaperRule  # Loads scipy, which `auto` can do without.
-
-    keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
-    return Record(PaperRule, keys, start=_RULE)
+def _classifier(method: str) -> Codec:
+    if method == "library":  # Its classifier is its matcher, which is stored once.
+        return Converted(lambda classifier: None, lambda stored: None)
+    if method == "paper":
+        return paper_rule(start=PROFILE_CLASSIFIER)
+    return TABLE_CLASSIFIER if method == "table" else PROFILE_CLASSIFIER
 
 
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
         "method log_priors rule:classifier rule_rows:class_order doubt:contamination outliers locations "
-        "diagnostics markers held_out "
-        "likeness:matcher step",
-        likeness=Record(
-            Matcher,
-            "pattern templates variance growth typical limits",
-            pattern=Record(Pattern, "step reach origin total"),
-        ),
-        held_out=Record(HeldOut, "labels weights own means variance"),
-        rule=_rule(method),
-        outliers=Record(OutlierRule, "means variance limits"),
+        "diagnostics markers held_out likeness:matcher step",
+        rule=_classifier(method),
+        outliers=OUTLIER_RULE,
         locations=Record(
             Locations, "inclusion length_scale means spreads pooled_spread mean_evidence variance_evidence"
         ),
         diagnostics=Record(Diagnostics, "elbo converged shares inner_accuracy has_signal"),
-        markers=Record(
-            Markers,
-            "centre start stop q_value effect auc heights kind varied share family charge mass "
-            "subject_labels subject_heights comparison fold rides_on subject_rows presence selection_rate",
-        ),
+        markers=MARKERS,
+        held_out=HELD_OUT,
+        likeness=MATCHER,
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
@@ -94,7 +57,7 @@ def save_model(model: Model, path: Path) -> None:
 def load_model(path: Path) -> Model:
     version, stored = read_container(path)
     try:
-        stored = migrations.model(version, stored)
+        stored = migrate_model(version, stored)
         fitted = stored["fitted"]
         if fitted["outliers"] and fitted["outliers"]["means"] is None:
             fitted["outliers"]["means"] = fitted["locations"]["means"]

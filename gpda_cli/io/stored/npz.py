@@ -17,8 +17,8 @@ from gpda_cli.data import Kind, Sample, Spectrum
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import replacing, spool_beside, spool_samples
-from gpda_cli.io.legacy import migrations
-from gpda_cli.io.stored.keys import RECIPE
+from gpda_cli.io.legacy.recipes import migrate_recipe
+from gpda_cli.io.stored.records.recipe import RECIPE
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
 
@@ -86,9 +86,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read_npz_recipe(path: Path) -> Recipe:
     with _opened(path) as stored:
-        return RECIPE.load(
-            migrations.recipe(int(stored["format_version"]), json.loads(stored["recipe"].item()))
-        )
+        return RECIPE.load(migrate_recipe(int(stored["format_version"]), json.loads(stored["recipe"].item())))
 
 
 def read_npz_record(path: Path) -> dict[str, Any]:

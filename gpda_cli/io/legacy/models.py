@@ -1,14 +1,15 @@
-"""Bring what an earlier release stored to today's keys. What it never recorded becomes None or empty."""
+"""Bring the model of an earlier release to today's keys. What it never recorded becomes None or empty."""
 
 from typing import Any
 
 import numpy as np
 
+from gpda_cli.io.legacy.recipes import migrate_recipe
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.settings import Transform
 
 
-def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
+def migrate_model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     if version < 2:
         fitted = stored["fitted"] | {"markers": None, "held_out": None}
         rule = fitted["rule"]
@@ -25,7 +26,7 @@ def model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None, "step": 1}
         stored = stored | {"fitted": stored["fitted"] | added, "covariates": []}
         stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
-    return stored | {"recipe": recipe(version, stored["recipe"])}
+    return stored | {"recipe": migrate_recipe(version, stored["recipe"])}
 
 
 def _markers(stored: dict[str, Any], transform: dict[str, Any] | None) -> dict[str, Any]:
@@ -49,40 +50,3 @@ def _rule(stored: dict[str, Any]) -> dict[str, Any]:
         term | {"features": term["features"] | {"scale": None, "bands": None}} for term in stored["terms"]
     ]
     return stored | {"terms": terms, "subtypes": None}
-
-
-def recipe(version: int, stored: dict[str, Any]) -> dict[str, Any]:
-    if version < 2 and "align" in stored["learnt"]:
-        # Alignment took its sizes from the settings and had no template to check against.
-        settings = stored["settings"]
-        align = {
-            "tolerance_ppm": [settings["align"]["tolerance_ppm"]],
-            "half_window_points": [settings["peaks"]["half_window_points"]],
-            "template": [],
-            "profile": [],
-        }
-        stored = stored | {"learnt": stored["learnt"] | {"align": align | stored["learnt"]["align"]}}
-    return stored | {"background": None} if version < 3 else stored
-
-
-def folds(stored: dict[str, Any]) -> dict[str, Any]:
-    if stored["format_version"] < 2:
-        run = stored["run"] | {"joined": [], "no_new_batch": "", "notes": [], "flagged": []}
-        run |= {"groups": run["samples"], "paths": [""] * len(run["samples"])}
-        run["settings"] = run["settings"] | {"adapt": False}
-        parts = [
-            part
-            | {"markers": None, "selected_by_peers": {}, "further": [], "shares": [1.0] * len(run["classes"])}
-            for part in stored["parts"]
-        ]
-        stored = stored | {"run": run, "parts": parts}
-    if stored["format_version"] < 3:
-        run = stored["run"] | {
-            "settings": stored["run"]["settings"] | {"peaks": False, "covariates": [], "pixels": False}
-        }
-        parts = [
-            part | {"verdicts": None, "further": [fold | {"verdicts": None} for fold in part["further"]]}
-            for part in stored["parts"]
-        ]
-        stored = stored | {"run": run, "parts": parts}
-    return stored

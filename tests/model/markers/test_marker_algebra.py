@@ -9,13 +9,6 @@ from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.model.markers import families, significance
 from gpda_cli.model.markers.peaks import find_peaks
-from gpda_cli.signal.windows import window_means
-
-
-def test_window_means(rng):
-    rows = rng.normal(size=(3, 20))
-    found = window_means(rows, np.array([-5, 3.2, 7, 18]), np.array([1, 5.7, 7, 40]))
-    assert_allclose(found.T, [rows[:, a:b].mean(axis=1) for a, b in ((0, 2), (3, 7), (7, 8), (18, 20))])
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import read_rows
+from helpers import ROOT, read_rows
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier
 
-KEPT, KEPT_2, KEPT_3 = (Path(__file__).parent / f"format{version}" for version in (1, 2, 3))
+KEPT, KEPT_2, KEPT_3 = (ROOT / f"tests/format{version}" for version in (1, 2, 3))
 
 
 def assert_same_table(found, expected):

@@ -1,0 +1,1 @@
+"""The stored keys of each part of a model, laid out like the code."""

@@ -1,0 +1,14 @@
+"""The keys of the paper's process and of its classification rule."""
+
+from gpda_cli.io.stored.keys import Codec, Record
+from gpda_cli.model.variational.whitening import Whitening
+
+WHITENING = Record(Whitening, "loadings reader scale memory carry deviation")
+
+
+def paper_rule(start: Codec) -> Codec:
+    """`start` is the codec of the discriminant that its predictions start from."""
+    from gpda_cli.model.variational.rule import PaperRule  # Loads scipy, which `auto` can do without.
+
+    keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
+    return Record(PaperRule, keys, start=start)
