@@ -4,8 +4,14 @@ import io
 import sys
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import cache
+from unittest import mock
 
+import typer.main
 from conftest import Result, call
+
+#: Typer builds its parser anew for each call, which takes longer than most of these commands.
+_parser_of = cache(typer.main.get_command)
 
 
 @contextmanager
@@ -25,7 +31,8 @@ def run(*words, codes=(0,)):
     """
     streams = [io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2)]
     with no_numpy_warning(), redirect_stdout(streams[0]), redirect_stderr(streams[1]):
-        code = call(*words)
+        with mock.patch.object(typer.main, "get_command", _parser_of):
+            code = call(*words)
         sys.stdout.flush()
     result = Result(code, *(stream.buffer.getvalue().decode() for stream in streams))
     assert result.code in codes, result.err

@@ -6,11 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
+from answers import assert_same_calls, assert_same_selection
 from helpers import read_rows
 from kinds import KINDS
 from known_faults import marks_for
 from running import no_numpy_warning, run
-from simulated import NEW, TRAINING
+from simulated import NEW, TRAINING, with_role
+from untidy import write_untidy
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 
@@ -52,6 +54,59 @@ class Study:
         return self.kind.write(self.folder / "both", TRAINING + NEW)
 
     @cached_property
+    def clear(self):
+        return self.kind.write(self.folder / "clear", with_role("clear"))
+
+    @cached_property
+    def tree(self):
+        """The training spectra in folders, as label/group/file, with no sheet."""
+        for group in {sample.group for sample in TRAINING}:
+            replicates = [sample for sample in TRAINING if sample.group == group]
+            self.kind.write_spectra(self.folder / "tree" / replicates[0].label / group, replicates)
+        return self.folder / "tree"
+
+    @cached_property
+    def flat(self):
+        """The training spectra in one folder, with no sheet."""
+        self.kind.write_spectra(self.folder / "flat", TRAINING)
+        return self.folder / "flat"
+
+    @cached_property
+    def untidy(self):
+        return write_untidy(self.kind, self.folder / "untidy")
+
+    @cached_property
+    def untidy_labels(self):
+        return self.untidy.with_name("labels.csv")
+
+    @cached_property
+    def untidy_root(self):
+        return self.untidy.with_name("elsewhere")
+
+    @cached_property
+    def config(self):
+        """The kind's own preset, which stops at m/z 4,000."""
+        steps = "" if self.name == "profiles" else "  steps: [trim, match]\n"
+        path = self.folder / "config.yaml"
+        path.write_text(f"preprocess:\n{steps}  trim:\n    max_mz: 4000\n")
+        return path
+
+    @cached_property
+    def one_name(self):
+        return self.kind.name_of(TRAINING[7])
+
+    @cached_property
+    def npz(self):
+        run("preprocess", self.training, "-o", self.folder / "spectra.npz")
+        return self.folder / "spectra.npz"
+
+    @cached_property
+    def matrix(self):
+        """The processed training spectra."""
+        run("preprocess", self.training, "-o", self.folder / "matrix.csv")
+        return self.folder / "matrix.csv"
+
+    @cached_property
     def model(self):
         run("fit", self.training, "-o", self.folder / "model.pkl")
         return self.folder / "model.pkl"
@@ -86,6 +141,11 @@ def by_sample(rows):
     named = {row["sample"]: row for row in rows}
     assert len(named) == len(rows)
     return named
+
+
+def assert_is_the_studys_model(study, model):
+    assert_same_calls(by_sample(run("predict", model, study.new).rows), study.calls)
+    assert_same_selection(selection_of(model), study.selection)
 
 
 def selection_of(model, folder=Path()):

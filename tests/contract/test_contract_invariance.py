@@ -16,7 +16,7 @@ from answers import (
 from helpers import write_matrix
 from running import no_numpy_warning, run
 from simulated import NEW, TRAINING, with_role
-from studies import by_sample, for_each_kind, for_kinds, selection_of
+from studies import assert_is_the_studys_model, by_sample, for_each_kind, for_kinds, selection_of
 
 from gpda_cli import GPDAClassifier, read_spectra
 
@@ -29,8 +29,7 @@ def shuffled(samples):
 
 def assert_fits_the_same_model(study, *inputs):
     run("fit", *inputs, "-o", "model.pkl")
-    assert_same_calls(by_sample(run("predict", "model.pkl", study.new).rows), study.calls)
-    assert_same_selection(selection_of("model.pkl"), study.selection)
+    assert_is_the_studys_model(study, "model.pkl")
 
 
 @for_each_kind
@@ -120,8 +119,7 @@ def test_alone_or_in_a_batch_in_python(study):
 
 @for_each_kind
 def test_spectra_stored_in_an_npz(study):
-    run("preprocess", study.training, "-o", "spectra.npz")
-    assert_fits_the_same_model(study, "spectra.npz")
+    assert_fits_the_same_model(study, study.npz)
 
 
 @for_each_kind
@@ -129,8 +127,7 @@ def test_a_commands_model_loaded_and_saved_in_python(study):
     loaded = GPDAClassifier.load(study.model)
     assert_same_selection(python_selection(loaded), study.selection)
     loaded.save("again.pkl")
-    assert_same_calls(by_sample(run("predict", "again.pkl", study.new).rows), study.calls)
-    assert_same_selection(selection_of("again.pkl"), study.selection)
+    assert_is_the_studys_model(study, "again.pkl")
 
 
 def processed(study, samples):

@@ -1,0 +1,168 @@
+"""The options of `preprocess`, `fit`, `select`, `info`, `cv`, `run` and `report`."""
+
+from pathlib import Path
+
+import numpy as np
+from cases import command
+from helpers import contents, read_rows
+from running import run
+from simulated import AGEING, CLASSES, MASSES, ONLY_ALPHA, TRAINING
+from studies import selection_of
+from untidy import OPTIONS
+
+SHARED = "--threads 1 --seed 7 -q"
+QUICK_CV = "--set cv.new_batch=false"
+
+
+def names_peak(markers, peak):
+    return any(abs(float(row["mz"]) - MASSES[peak]) < 2 for row in markers)
+
+
+def assert_names_the_classes(page):
+    text = Path(page).read_text(encoding="utf-8")
+    assert all(name in text for name in CLASSES)
+
+
+@command(
+    "preprocess @training -c @config --set preprocess.trim.min_mz=2500 --qc qc.csv --peak-table peaks.csv "
+    f"--plot steps.svg --plot-sample @one_name -o matrix.csv {SHARED}"
+)
+def test_preprocess(study, result):
+    assert not result.err
+    matrix, quality, peaks = (read_rows(Path(f"{name}.csv")) for name in ("matrix", "qc", "peaks"))
+    for table in (matrix, quality, peaks):
+        assert [row["sample"] for row in table] == study.names(TRAINING)
+    assert all(row["status"] != "bad" and int(row["peaks"]) > 10 for row in quality)
+    grid, peak_masses = ([float(name) for name in table[0] if name[0].isdigit()] for table in (matrix, peaks))
+    assert min(grid) >= 2500 and max(grid) < 4000
+    for mass in MASSES[(MASSES > 2550) & (MASSES < 3950)]:
+        assert np.abs(np.array(peak_masses) - mass).min() < 2
+    assert study.one_name in Path("steps.svg").read_text(encoding="utf-8")
+
+
+@command("preprocess @npz --peak-table peaks.csv", "lists tables images", {"profiles": "--peak-table"})
+def test_a_peak_table_from_stored_spectra(study, result):
+    peaks = read_rows(Path("peaks.csv"))
+    assert len(peaks) == len(TRAINING) and sum(name[0].isdigit() for name in peaks[0]) == MASSES.size
+
+
+@command(f"fit @training --covariate age -c @config --set preprocess.trim.min_mz=2200 -o model.pkl {SHARED}")
+def test_fit(study, result):
+    markers, _ = selection_of("model.pkl")
+    assert not result.err
+    assert names_peak(study.selection[0], AGEING) and not names_peak(markers, AGEING)
+    assert names_peak(markers, ONLY_ALPHA[1])
+    assert all(2200 <= float(row["mz"]) < 4000 for row in markers)
+
+
+@command("fit @training --set model.method=paper --set model.max_cycles=3 -o model.pkl")
+def test_fit_by_the_published_scheme(study, result):
+    calls = run("predict", "model.pkl", study.clear).rows
+    assert all((row["predicted"] == "alpha") == (row["label"] == "alpha") for row in calls)
+
+
+@command("fit @npz @clear -o model.pkl")
+def test_a_library_that_grows(study, result):
+    calls = run("predict", "model.pkl", study.clear).rows
+    assert "48 " in result.err
+    assert all(row["call"] == row["label"] and row["trained_on"] == "true" for row in calls)
+
+
+@command(f"select @model --fdr 1e-6 --markers markers.csv --locations locations.csv -o regions.csv {SHARED}")
+def test_select_by_false_discovery_rate(study, result):
+    all_markers, _ = study.selection
+    markers = read_rows(Path("markers.csv"))
+    assert 0 < len(markers) < len(all_markers) and not result.err
+    assert [row["mz"] for row in markers] == [
+        row["mz"] for row in all_markers if float(row["q_value"]) <= 1e-6
+    ]
+    assert all(float(row["inclusion"]) > 0.99 for row in read_rows(Path("regions.csv")))
+    locations = read_rows(Path("locations.csv"))
+    marked = min(locations, key=lambda row: abs(float(row["mz"]) - MASSES[ONLY_ALPHA[1]]))
+    assert float(marked["inclusion"]) > 0.9 and float(marked["mean_alpha"]) > float(marked["mean_beta"])
+
+
+@command("select @model --threshold 0.9999")
+def test_select_by_threshold(study, result):
+    _, regions = study.selection
+    points = [sum(int(row["points"]) for row in table) for table in (result.rows, regions)]
+    assert 0 < points[0] < points[1]
+    assert all(float(row["inclusion"]) >= 0.9999 for row in result.rows)
+
+
+@command("info @model -q")
+def test_info(study, result):
+    assert all(name in result.out for name in CLASSES) and not result.err
+
+
+@command(
+    f"cv @training --folds 2 --compare pls-da --adapt --unknown --covariate age -c @config "
+    f"{QUICK_CV} -o cv {SHARED}"
+)
+def test_cv(study, result):
+    def table(name):
+        return read_rows(Path(f"cv/{name}.csv"))
+
+    assert not result.err
+    accuracy = {row["method"]: float(row["accuracy"]) for row in table("metrics")}
+    assert list(accuracy) == ["gpda", "pls-da"] and min(accuracy.values()) > 0.65
+    assert {row["method"] for row in table("comparison")} == {"pls-da"}
+    assert {row["fold"] for row in table("predictions")} == {"1", "2"}
+    assert 0.4 < float(table("metrics_covariates")[0]["accuracy"]) < accuracy["gpda"]
+    left_out = {row["class"]: float(row["unknown"]) for row in table("metrics_unknown")}
+    assert list(left_out) == list(CLASSES) and left_out["alpha"] == 1
+    assert all(float(row["mz"]) < 4000 for row in table("selection"))
+
+
+@command("cv @training --folds 2 --repeats 3 --list-folds")
+def test_cv_lists_its_folds(study, result):
+    assert result.out.split() == ["1", "2", "3", "4", "5", "6"]
+
+
+@command(f"cv @both --fold-column part {QUICK_CV} --skip-bad --only-fold 1 -o folds")
+def test_cv_one_fold_at_a_time(study, result):
+    options = ("--fold-column", "part", *QUICK_CV.split(), "--skip-bad")
+    run("cv", study.both, *options, "--only-fold", 2, "-o", "folds")
+    run("cv", "--merge", "folds", "-o", "merged")
+    assert contents("merged") == contents(study.cv)
+
+
+@command(
+    f"run @untidy {OPTIONS} --skip-bad --compare pls-da --adapt --covariate age -c @config "
+    f"--set cv.folds=2 {QUICK_CV} -o results {SHARED}"
+)
+def test_run(study, result):
+    assert not result.err
+    for page in ("report", "quality"):
+        assert_names_the_classes(f"results/{page}.html")
+    for page in ("index", "cv"):
+        assert "classified correctly" in Path(f"results/{page}.html").read_text(encoding="utf-8")
+    markers = read_rows(Path("results/markers.csv"))
+    assert names_peak(markers, ONLY_ALPHA[1]) and not names_peak(markers, AGEING)
+    assert all(float(row["mz"]) < 4000 and row["firmness"] for row in markers)
+    assert [row["method"] for row in read_rows(Path("results/cv/metrics.csv"))] == ["gpda", "pls-da"]
+    assert all(row["call"] == row["label"] for row in run("predict", "results/model.pkl", study.clear).rows)
+
+
+@command(f"report @predictions --alert --figures figures --figure-format svg -o days.html {SHARED}", code=4)
+def test_report_of_days(study, result):
+    page = Path("days.html").read_text(encoding="utf-8")
+    assert "day1" in page and "day2" in page and "unknown" in result.err
+    figures = list(Path("figures").iterdir())
+    assert figures and all(b"<svg" in path.read_bytes() for path in figures)
+
+
+# `run` has drawn the next three pages for every kind, so each is opened from its file for one kind.
+@command("report @model -o page.html", works="images")
+def test_report_of_a_model(study, result):
+    assert_names_the_classes("page.html")
+
+
+@command("report @cv -o page.html", works="lists")
+def test_report_of_a_cross_validation(study, result):
+    assert "classified correctly" in Path("page.html").read_text(encoding="utf-8")
+
+
+@command("report @npz -o page.html", works="tables")
+def test_report_of_stored_spectra(study, result):
+    assert_names_the_classes("page.html")
