@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify.averaging import average
+from gpda_cli.model.classify.averaging import ModelAverage, average
 from gpda_cli.model.classify.candidates import Candidates, candidates_of
 from gpda_cli.model.classify.large_study import LargeStudy
-from gpda_cli.model.classify.views import MANY_CLASSES, View, plain_views, region_views
+from gpda_cli.model.classify.rule import Rule
+from gpda_cli.model.classify.views import MANY_CLASSES, View, intensity_view, plain_views, region_views
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import WithinClass, fit_within_class
@@ -55,3 +56,11 @@ def fit_profile_classifier(
         mean_evidence=evidence[:, MEAN_STATES].T,
         variance_evidence=evidence[:, SPREAD],
     )
+
+
+def fit_intensity_discriminant(training: Training) -> tuple[Rule, ModelAverage]:
+    """A ridge discriminant on the spectra as they are, and what the inner folds showed of it.
+
+    The published scheme's predictions start from this.
+    """
+    return average(training, [candidates_of(training, intensity_view(training))])
