@@ -2,12 +2,16 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads: the tests already run side by side
 
+import signal
+import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, SHARED, read_rows
+from helpers import GPDA, PATIENCE, SAMPLES, SHARED, read_rows
 
 from gpda_cli.cli.app import main
 
@@ -56,6 +60,39 @@ def gpda(capfd):
         return result
 
     return run
+
+
+def set_signals(ignored):
+    """A child inherits what the suite ignores: SIGHUP under nohup, and SIGINT as a background job."""
+    numbers = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+    for number in numbers:
+        signal.signal(number, signal.SIG_IGN if number in ignored else signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
+
+
+@pytest.fixture
+def start():
+    """Starts a command as a process. Whatever is left of it, and of its children, ends with the test.
+
+    On Unix it leads a process group, and has its signals at their defaults, but for those `ignored`.
+    """
+    processes = []
+
+    def start_process(*words, program=GPDA, ignored=(), **options):
+        defaults = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        if os.name == "posix":
+            defaults |= {"start_new_session": True, "preexec_fn": partial(set_signals, ignored)}
+        processes.append(subprocess.Popen([*program, *map(str, words)], **defaults | options))
+        return processes[-1]
+
+    yield start_process
+    for process in processes:
+        if process.returncode is None:
+            if os.name == "posix":
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            process.wait(PATIENCE)
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,9 @@ import base64
 import csv
 import io
 import os
+import select
 import sys
+import time
 import zlib
 from pathlib import Path
 
@@ -15,9 +17,31 @@ SAMPLES = ROOT / "sample_data"
 SHARED = ROOT.parent / "shared"
 GPDA = [sys.executable, "-m", "gpda_cli"]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+#: Seconds that a test waits for anything. Only a hang takes so long, even on a slow and busy machine.
+PATIENCE = 240
 
 MZ = np.linspace(2000, 6000, 4001)
 PEAKS = np.array([2200, 2530, 2900, 3310, 3650, 4100, 4480, 4900, 5350, 5800.0])
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def read_some(descriptor, most=4096):
+    """The next bytes from a pipe or a terminal of Unix."""
+    is_ready = select.select([descriptor], [], [], PATIENCE)[0]
+    assert is_ready, "waited in vain"
+    return os.read(descriptor, most)
+
+
+def finish(process):
+    """The exit code, output and messages of a process, once it and all its children have ended."""
+    output, messages = process.communicate(timeout=PATIENCE)
+    return process.returncode, output, messages
 
 
 def read_rows(source):

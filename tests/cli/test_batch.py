@@ -4,34 +4,31 @@ import glob
 import os
 import shutil
 import signal
-import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import ENVIRONMENT, GPDA, ROOT, SAMPLES, calls, curves, read_rows, write_matrix
+from helpers import (
+    ENVIRONMENT,
+    ROOT,
+    SAMPLES,
+    calls,
+    curves,
+    finish,
+    read_rows,
+    read_some,
+    wait_for,
+    write_matrix,
+)
 
 SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
-PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 resource = pytest.importorskip("resource", reason="signals, limits and terminals as on Unix")
 
 
-def start(*words, **options):
-    return subprocess.Popen([*GPDA, *map(str, words)], **PIPES | options)
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
-def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
+def test_a_kill_while_writing_leaves_the_old_file(how, start, model, tmp_path):
     # A spectrum that is a pipe with no writer holds the run still, with its output open.
     os.mkfifo(tmp_path / "stalls.mzML")
     output = tmp_path / "out" / "p.csv"
@@ -40,30 +37,27 @@ def test_a_kill_while_writing_leaves_the_old_file(how, model, tmp_path):
     process = start("predict", model, NEW / "case_2.csv", tmp_path / "stalls.mzML", "-o", output)
     wait_for(lambda: len(list(output.parent.iterdir())) == 2)
     process.send_signal(how)
-    assert process.communicate()[1] == ""
+    assert finish(process)[2] == ""
     assert output.read_text() == "old"
     if how != signal.SIGKILL:
         assert process.returncode == 128 + how and list(output.parent.iterdir()) == [output]
 
 
 @pytest.fixture(params=["forked", "spawned"])
-def long_cv(request, tmp_path):
+def long_cv(request, start, tmp_path):
     """A `cv` whose two workers are at their folds, and their process numbers."""
     if not Path("/proc/self/task").exists():
         pytest.skip("needs Linux's /proc")
     script = f"""
-import signal
 from gpda_cli.cli.app import main
 from gpda_cli.parallel import forks
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 forks.can_fork = lambda: {request.param == "forked"}
 main()
 """
-    process = subprocess.Popen(
-        [sys.executable, "-c", script, "cv", SHEET, "--repeats", "200", "--threads", "2"],
-        **PIPES,
+    process = start(
+        *("cv", SHEET, "--repeats", 200, "--threads", 2),
+        program=[sys.executable, "-c", script],
         env=os.environ | {"TMPDIR": str(tmp_path)},
-        start_new_session=True,
     )
 
     def workers():
@@ -72,23 +66,22 @@ main()
         return [int(child) for child in children if len(glob.glob(f"/proc/{child}/task/*")) > 1]
 
     wait_for(lambda: len(workers()) == 2)
-    yield process, workers()
-    process.kill()
+    return process, workers()
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_workers_die_with_the_command(how, long_cv):
     process, _ = long_cv
     process.send_signal(how)
-    assert process.communicate(timeout=60)[0] == ""  # The pipes close only when every child has gone.
+    assert finish(process)[1] == ""  # The pipes close only when every child has gone.
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_worker_stops_the_command(how, long_cv):
     process, workers = long_cv
     os.kill(workers[0], how)
-    output, message = process.communicate(timeout=60)
-    assert (process.returncode, output) == (1, "")
+    code, output, message = finish(process)
+    assert (code, output) == (1, "")
     assert "Lower --threads" in message and "Traceback" not in message
 
 
@@ -96,14 +89,29 @@ def test_a_killed_worker_stops_the_command(how, long_cv):
 def test_a_hangup_or_an_interrupt_of_the_terminal_leaves_nothing_behind(how, long_cv, tmp_path):
     process, _ = long_cv
     os.killpg(process.pid, how)
-    message = process.communicate(timeout=60)[1]
+    message = finish(process)[2]
     assert "Traceback" not in message and "leaked" not in message
     assert process.returncode == 128 + how, message
     assert not list(tmp_path.iterdir())
 
 
+def test_signals_that_nohup_and_a_background_job_ignore_stay_ignored(start):
+    write_matrix("m.csv", *curves())
+    numbers = (signal.SIGHUP, signal.SIGINT)
+    process = start("cv", "m.csv", "--folds", 2, "--threads", 2, "-o", "cv", "-q", ignored=numbers)
+
+    def signal_unless_ended():
+        for number in numbers:
+            os.killpg(process.pid, number)
+        return process.poll() is not None
+
+    wait_for(signal_unless_ended)  # So the command and its workers get them at every stage.
+    assert finish(process) == (0, "", "")
+    assert len(read_rows(Path("cv/predictions.csv"))) == 40
+
+
 @pytest.mark.parametrize("command", ["fit", "preprocess", "cv"])
-def test_a_full_disk_leaves_the_old_output(command, tmp_path):
+def test_a_full_disk_leaves_the_old_output(command, start, tmp_path):
     source = write_matrix(tmp_path / "m.csv", *curves(points=1000))
     old = [
         tmp_path / "out" / name
@@ -116,23 +124,23 @@ def test_a_full_disk_leaves_the_old_output(command, tmp_path):
         *(command, source, "-o", old[0].parent if command == "cv" else old[0]),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
     )
-    message = process.communicate()[1]
+    message = finish(process)[2]
     assert process.returncode == 1 and "free space" in message and "Traceback" not in message
     assert {path: path.read_text() for path in old[0].parent.iterdir()} == dict.fromkeys(old, "old")
 
 
-def test_two_runs_side_by_side(model, tmp_path):
+def test_two_runs_side_by_side(start, model, tmp_path):
     processes = [start("fit", SHEET, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
-    assert [(*process.communicate(), process.returncode) for process in processes] == [("", "", 0)] * 2
+    assert [finish(process) for process in processes] == [(0, "", "")] * 2
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [model.read_bytes()]
 
 
-def test_a_quiet_run_with_workers_prints_nothing(tmp_path):
+def test_a_quiet_run_with_workers_prints_nothing(start, tmp_path):
     process = start("cv", SHEET, "--folds", 2, "--threads", 3, "-o", tmp_path, "-q")
-    assert (*process.communicate(), process.returncode) == ("", "", 0)
+    assert finish(process) == (0, "", "")
 
 
-def test_a_read_only_home_and_inputs(model, tmp_path):
+def test_a_read_only_home_and_inputs(start, model, tmp_path):
     inputs, home = shutil.copytree(NEW, tmp_path / "in"), tmp_path / "home"
     home.touch()  # Not even root can create anything below a file.
     for path in (*inputs.iterdir(), inputs):
@@ -140,7 +148,7 @@ def test_a_read_only_home_and_inputs(model, tmp_path):
     environment = {"HOME": str(home / "user"), "PATH": os.environ["PATH"]}
     for words in (["predict", model, inputs, "-o", "p.csv"], ["report", model, "-o", "r.html"]):
         process = start(*words, "-q", cwd=tmp_path, env=environment)
-        assert (*process.communicate(), process.returncode) == ("", "", 0)
+        assert finish(process) == (0, "", "")
     assert len(read_rows(tmp_path / "p.csv")) == len(list(inputs.iterdir())) == 6
 
 
@@ -153,11 +161,12 @@ def test_inputs_staged_as_symlinks(gpda, model):
     assert rows[0] == rows[2] | {"sample": "renamed"}
 
 
-def test_a_closed_pipe_ends_the_run_quietly():
+def test_a_closed_pipe_ends_the_run_quietly(start):
     process = start("preprocess", SHEET)
-    assert process.stdout.read(6) == "sample"
+    assert read_some(process.stdout.fileno(), 6) == b"sample"
     process.stdout.close()
-    assert (process.stderr.read(), process.wait()) == ("", 1)
+    code, _, message = finish(process)
+    assert (code, message) == (1, "")
 
 
 def test_an_output_that_is_an_input_is_refused(gpda, model):
@@ -178,29 +187,29 @@ def test_an_output_that_is_an_input_is_refused(gpda, model):
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
 
 
-def test_a_terminal_gets_a_progress_bar(model):
+def test_a_terminal_gets_a_progress_bar(start, model):
     screen, terminal = os.openpty()
     process = start("predict", model, NEW, stderr=terminal, env=os.environ | {"TERM": "xterm"})
     os.close(terminal)
     shown = b""
     with suppress(OSError):
-        while block := os.read(screen, 4096):
+        while block := read_some(screen):
             shown += block
-    assert b"Predicting" in shown and len(read_rows(process.communicate()[0])) == 6
+    assert b"Predicting" in shown and len(read_rows(finish(process)[1])) == 6
 
 
 @pytest.mark.skipif(
     not shutil.which("snakemake", path=ENVIRONMENT["PATH"]), reason="snakemake is not installed"
 )
-def test_the_snakemake_workflow(gpda):
+def test_the_snakemake_workflow(gpda, start):
     Path("my recipe.yaml").write_text("cv: {folds: 2}")
     shutil.copytree(NEW, "20240115")
     settings = [f"samples={SHEET}", "new=20240115", "recipe=my recipe.yaml", "results=007"]
 
     def snakemake():
-        words = ["snakemake", "-s", ROOT / "workflow/Snakefile", "--cores", "2", "--config", *settings]
-        done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+        words = ["-s", ROOT / "workflow/Snakefile", "--cores", "2", "--config", *settings]
+        code, _, message = finish(start(*words, program=["snakemake"], env=ENVIRONMENT))
+        assert code == 0, message
         return {path.name: path.stat().st_mtime_ns for path in Path("007").rglob("*.*")}
 
     first = snakemake()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, calls, curves, read_rows, write_matrix, write_rows, write_spectrum
+from helpers import PATIENCE, SAMPLES, calls, curves, read_rows, write_matrix, write_rows, write_spectrum
 from numpy.testing import assert_allclose
 
 from gpda_cli import __version__, read_spectra
@@ -237,6 +237,7 @@ def test_commands_load_only_what_they_use(model, tmp_path):
             capture_output=True,
             text=True,
             check=True,
+            timeout=PATIENCE,
         )
         return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 

@@ -6,14 +6,17 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, SAMPLES, contents, curves, read_rows, write_matrix
+from helpers import GPDA, PATIENCE, SAMPLES, contents, curves, read_rows, write_matrix
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no bash or /dev/stdout")
 def test_stdout_by_name_appends_and_a_process_can_be_an_output(model, tmp_path):
     script = 'echo before > log; "$@" -o /dev/stdout >> log; "$@" -o >(cat > piped); wait $!'
     subprocess.run(
-        ["bash", "-ec", script, "bash", *GPDA, "preprocess", SAMPLES / "new", "-q"], cwd=tmp_path, check=True
+        ["bash", "-ec", script, "bash", *GPDA, "preprocess", SAMPLES / "new", "-q"],
+        cwd=tmp_path,
+        check=True,
+        timeout=PATIENCE,
     )
     assert (tmp_path / "log").read_text() == "before\n" + (tmp_path / "piped").read_text()
     assert len(read_rows(tmp_path / "piped")) == 6

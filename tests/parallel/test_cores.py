@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, MZ, SAMPLES, contents, profile, read_rows, write_mzml
+from helpers import GPDA, MZ, PATIENCE, SAMPLES, contents, profile, read_rows, write_mzml
 
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.jobs.intake import streaming
@@ -58,11 +58,11 @@ def test_a_killed_worker_is_an_error_and_not_a_short_result():
 
 def test_a_process_with_threads_does_not_fork():
     stop = threading.Event()
-    thread = threading.Thread(target=stop.wait)
+    thread = threading.Thread(target=stop.wait, args=[PATIENCE])
     thread.start()
     found = set(results(lambda _: os.getpid(), range(40)))
     stop.set()
-    thread.join()
+    thread.join(PATIENCE)
     assert found == {os.getpid()}
 
 
@@ -76,7 +76,7 @@ with forks.team_for([0] * 40):
     for _ in forks.with_results(bytes, [1 << 22] * 40):
         signal.raise_signal(9)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=PATIENCE)
     assert (done.returncode, done.stderr) == (-9, b"")  # The pipes close only when every child has gone.
 
 
@@ -101,7 +101,7 @@ def test_an_error_in_a_member_of_a_team_is_raised():
 
 
 def test_nested_tasks_run_at_once_on_no_more_threads_than_allowed():
-    both = threading.Barrier(2, timeout=30)
+    both = threading.Barrier(2, timeout=PATIENCE)
 
     def inner():
         both.wait()
@@ -142,7 +142,7 @@ def test_cores_change_no_byte_of_spectra_models_or_calls():
             ["fit", sheet, "-o", f"{count}.pkl"],
             ["predict", "1.pkl", sheet, "-o", f"{count}.csv", "--explain", f"{count}.tsv"],
         ):
-            subprocess.run([*GPDA, *words, "--threads", count, "-q"], check=True)
+            subprocess.run([*GPDA, *words, "--threads", count, "-q"], check=True, timeout=PATIENCE)
     for ending in ("npz", "pkl", "csv", "tsv"):
         assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
 
