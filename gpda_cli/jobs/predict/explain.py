@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import Array, decimals
 from gpda_cli.jobs.select.regions import regions_of
 from gpda_cli.trained import Model
 
@@ -15,6 +15,15 @@ EXPLAIN_COLUMNS = [
 _MOST_NAMED = 5
 #: The bands see a peak against its flanks, so its part of the score lies this many half widths about it.
 _REACH = 3
+#: A table's marker has no width. With this one, it reaches over its own column and no other.
+_LEAST_HALF_WIDTH = 0.5 / _REACH
+
+
+def _mass_text(centre: float, start: float, end: float) -> str:
+    """A column's mass in full, and that of a profile's peak to a tenth of its width or better."""
+    if start == end:
+        return f"{centre:.10g}"
+    return f"{centre:.{max(decimals(end - start), 1)}f}"
 
 
 class Explainer:
@@ -39,10 +48,10 @@ class Explainer:
         if found and count:
             nearest = np.full(mz.size, float(_REACH))
             for i in range(count):
-                half_width = (found.stop[i] - found.start[i]) / 2
+                half_width = max((found.stop[i] - found.start[i]) / 2, _LEAST_HALF_WIDTH)
                 distance = np.abs(np.arange(mz.size) - found.centre[i]) / half_width
                 self._marker[distance < nearest], nearest = i, np.minimum(nearest, distance)
-            self._marker_mz = found.places(mz)[:count, 0].tolist()
+            self._marker_mz = [_mass_text(*place) for place in found.places(mz)[:count].tolist()]
             self._marker_row = self._region[found.centre[:count].round().astype(int)]
 
     def write(self, sample: str, parts: Array, scores: Array) -> None:
@@ -57,7 +66,7 @@ class Explainer:
             named = order[self._marker_row[order] == row][:_MOST_NAMED]
             columns = (
                 [i + 1 for i in named],
-                [f"{self._marker_mz[i]:.1f}" for i in named],
+                [self._marker_mz[i] for i in named],
                 [f"{by_marker[i]:.3f}" for i in named],
             )
             share = piece / (np.abs(pieces).sum() or 1)

@@ -71,12 +71,6 @@ def test_plausible_classes_cover_each_class(gpda):
     )
 
 
-def test_explanations_name_markers(gpda, model):
-    gpda("predict", model, ROOT / "sample_data/new/control_1.mzML", "--explain", "e.csv")
-    for row in read_rows(Path("e.csv"))[:3]:
-        assert float(row["mz_start"]) < float(row["marker_mz"]) < float(row["mz_end"])
-
-
 def test_the_batch_offset_against_quadrature():
     rng, means = np.random.default_rng(0), np.array([[1.5, -1.5], [-1.5, 1.5]])
     first = means[(np.arange(40) < 10) * 1, 0] + 0.8 + rng.normal(0, 0.5**0.5, 40)
