@@ -70,8 +70,8 @@ def _peaks(model: Model, own: Array, other: Array, is_shared: bool) -> str:
 
 
 def _note(result: Result) -> str:
-    found = result.call.judgement
-    if result.verdict and result.verdict.kind == UNCERTAIN and found and not found.is_typical:
+    judgement, verdict = result.call.judgement, result.verdict
+    if verdict and judgement and verdict.kind == UNCERTAIN and not judgement.is_typical[verdict.named[0]]:
         return (
             f"A few peaks set it apart: it may be a close relative that the model lacks. {result.call.reason}"
         )

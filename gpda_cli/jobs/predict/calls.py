@@ -79,7 +79,7 @@ def _one_call(name: str, members: list[Call], priors: Array, reasons: list[str])
     judgement = Judgement(
         scores.mean(axis=0),
         (np.max if disagree else np.mean)(matches, axis=0) if matches else None,
-        is_typical=not disagree and 2 * sum(found.is_typical for found in used.values()) >= len(used),
+        is_typical=(np.mean([found.is_typical for found in used.values()], axis=0) >= 0.5) & (not disagree),
         outlier=2 * sum(found.outlier for found in measured.values()) >= len(measured),
         no_signal=all(found.no_signal for found in good.values()),
         trained_on=any(found.trained_on for found in good.values()),

@@ -20,7 +20,7 @@ from gpda_cli.model.axis import PeakAxis
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.outliers import upper_limits
 from gpda_cli.model.training import Training
-from gpda_cli.parallel.blocks import evenly, fill
+from gpda_cli.parallel.blocks import blocks, evenly, fill
 from gpda_cli.signal.sampling import coarse, slope_width
 from gpda_cli.signal.windows import moving_average
 
@@ -95,18 +95,23 @@ class Matcher:
     def _directions(self) -> Array:
         return _unit(self.templates.astype(np.float32))
 
-    def compare(self, rows: Array, classes: Array) -> tuple[Array, Array]:
-        """Each row's match with every class (rows, K), and whether it is typical of its one of `classes`."""
+    def compare(self, rows: Array) -> tuple[Array, Array]:
+        """Each row's match with every class (rows, K), and whether it is typical of each that it matches."""
         values = self.pattern.of(rows)
         overall = _log_distance(values @ self._directions.T) - self.typical[0]
         limit = np.maximum(self.limits[0], np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[0], 1))
         odds = np.log(TYPICAL_MATCH / (1 - TYPICAL_MATCH)) * (1 - overall / limit)
+        matches = 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+        is_typical = matches >= LEAST_MATCH
         if self.variance is None:
-            own = overall[np.arange(len(rows)), classes]
-        else:
-            largest = _largest(values, self.templates[classes].astype(np.float32), self.variance, self.growth)
-            own = largest - self.typical[1, classes]
-        return 1 / (1 + np.exp(-np.clip(odds, -30, 30))), own <= self.limits[1]
+            return matches, is_typical & (overall <= self.limits[1])
+        pairs = np.argwhere(is_typical)
+        for block in blocks(len(pairs), values.shape[1], 1 << 16):
+            spectra, classes = pairs[block].T
+            templates = self.templates[classes].astype(np.float32)
+            largest = _largest(values[spectra], templates, self.variance, self.growth)
+            is_typical[spectra, classes] = largest - self.typical[1, classes] <= self.limits[1]
+        return matches, is_typical
 
     def bears_out(self, row: Array, classes: list[int]) -> bool:
         """Whether these classes together have the peaks that set a row apart from each of them.

@@ -30,13 +30,13 @@ class Judgement:
 
     A model of release 1.1 or earlier has no matches.
 
-    `is_typical` says that no few peaks set the spectrum apart from its likeliest class. `parts`, if asked
+    `is_typical` (K,) marks the classes from which no few peaks set the spectrum apart. `parts`, if asked
     for, splits each log likelihood over the grid.
     """
 
     log_likelihoods: Array
     matches: Array | None
-    is_typical: bool
+    is_typical: Array
     outlier: bool
     no_signal: bool = False
     trained_on: bool = False
@@ -66,13 +66,13 @@ def judgements(
     scores = fitted.log_likelihoods(fitted.scores(rows) + (0 if shifts is None else shifts))
     rows = coarse(rows, fitted.step)
     matches: Any
-    matches, typical = [None] * len(rows), np.ones(len(rows), bool)
+    matches, typical = [None] * len(rows), np.ones(scores.shape, bool)
     if fitted.matcher:
-        matches, typical = fitted.matcher.compare(rows, (scores + fitted.log_priors).argmax(axis=1))
+        matches, typical = fitted.matcher.compare(rows)
     outliers = (
         fitted.outliers.flags(rows, strict) if fitted.outliers else np.max(matches, axis=1) < LEAST_MATCH
     )
-    return list(map(Judgement, scores, matches, typical.tolist(), outliers.tolist()))
+    return list(map(Judgement, scores, matches, typical, outliers.tolist()))
 
 
 def decide(found: Judgement, probabilities: Array) -> Verdict:
@@ -88,7 +88,7 @@ def decide(found: Judgement, probabilities: Array) -> Verdict:
     # A tiny library cannot earn high probabilities, but there the other classes do not even match.
     is_alone = found.matches is not None and np.count_nonzero(found.matches > _FAR_OFF) == 1
     is_clear = probabilities[ranked[0]] >= SURE or is_alone
-    if fitting[0] == ranked[0] and found.is_typical and is_clear:
+    if fitting[0] == ranked[0] and found.is_typical[ranked[0]] and is_clear:
         return Verdict(IDENTIFIED, ranked[:1], ranked, match)
     enough = 1 + int(np.sum(np.cumsum(probabilities[fitting]) < SURE * probabilities[fitting].sum()))
     return Verdict(UNCERTAIN, fitting[: max(enough, 2)], ranked, match)

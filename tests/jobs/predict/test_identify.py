@@ -135,7 +135,7 @@ def test_the_match_is_the_cosine_on_a_scale_of_held_out_spectra():
     pattern, templates = Pattern(1, 0, np.zeros(1), 0.0), np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]])
     typical, limit = np.log(1 - np.sqrt(2 / 3)), np.log(0.5 / (1 - np.sqrt(2 / 3)))
     likeness = Matcher(pattern, templates, None, 0.0, np.full((2, 2), typical), np.array([limit, 1]))
-    matches, _ = likeness.compare(np.array([[5.0, 5, 5, 0], [5, 0, 5, 0]]), np.zeros(2, int))
+    matches, _ = likeness.compare(np.array([[5.0, 5, 5, 0], [5, 0, 5, 0]]))
     assert_allclose(matches[:, 0], [0.9, 0.5], atol=1e-5)
 
 
