@@ -19,10 +19,7 @@ KNOWN_FAULTS = {
         "the order of the training columns is not saved",
     ),
     "test_named_columns_in_another_order_are_refused": ("tables", "a model of peaks ignores feature names"),
-    "test_explain": (
-        "lists tables images",
-        "the marker of a one-peak region scores 0, with numpy's warnings",
-    ),
+    "test_a_matrix_that_is_taken_for_profiles_is_announced": ("profiles", "only peaks are announced"),
     "test_a_sheet_of_an_annotated_image_gives_no_class_to_the_whole": (
         "images",
         "`sheet` gives an image the row of its first pixel",

@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 
 import pytest
 from answers import assert_same_calls, assert_same_selection
-from helpers import read_rows
-from kinds import KINDS
+from helpers import read_rows, write_rows
+from kinds import AXIS, KINDS, profile_of
 from known_faults import marks_for
 from running import no_numpy_warning, run
 from simulated import NEW, TRAINING, with_role
@@ -107,6 +107,12 @@ class Study:
         return self.folder / "matrix.csv"
 
     @cached_property
+    def raw_matrix(self):
+        """The borderline profiles, as they were measured."""
+        rows = [[self.kind.name_of(sample), *profile_of(sample)[1]] for sample in with_role("borderline")]
+        return write_rows(self.folder / "raw.csv", [["sample", *AXIS], *rows])
+
+    @cached_property
     def model(self):
         run("fit", self.training, "-o", self.folder / "model.pkl")
         return self.folder / "model.pkl"
@@ -120,6 +126,10 @@ class Study:
     def calls(self):
         """The row of `predict` for each new sample, by its name."""
         return by_sample(read_rows(self.predictions))
+
+    @cached_property
+    def training_calls(self):
+        return by_sample(run("predict", self.model, self.training).rows)
 
     @cached_property
     def selection(self):

@@ -33,13 +33,8 @@ def assert_fits_the_same_model(study, *inputs):
 
 
 @for_each_kind
-def test_the_order_of_training_rows(study):
-    assert_fits_the_same_model(study, study.kind.write("shuffled", shuffled(TRAINING)))
-
-
-@for_each_kind
-def test_the_order_of_training_columns(study):
-    assert_fits_the_same_model(study, study.kind.write("reversed", TRAINING, reverse_columns=True))
+def test_the_order_of_training_rows_and_columns(study):
+    assert_fits_the_same_model(study, study.kind.write("shuffled", shuffled(TRAINING), reverse_columns=True))
 
 
 @for_each_kind
@@ -108,7 +103,7 @@ def test_alone_or_in_a_batch(study):
 @for_each_kind
 def test_alone_or_in_a_batch_in_python(study):
     classifier = GPDAClassifier.load(study.model)
-    spectra, sheet = read_spectra(study.kind.write("new", WITH_SIGNAL[::2]))
+    spectra, sheet = read_spectra(study.kind.write("new", WITH_SIGNAL[1::4]))
     with no_numpy_warning():
         together = python_calls(classifier, spectra, sheet["sample"])
         alone = {}

@@ -7,7 +7,6 @@ import pytest
 from answers import PROBABILITIES, assert_same_calls, only
 from cases import command
 from helpers import read_rows
-from running import run
 from simulated import CLASSES, HIGH_IN_GAMMA, MASSES, NEW, TRAINING, with_role
 from studies import by_sample
 
@@ -105,12 +104,17 @@ def test_priors(study, result):
 
 @command("predict @model @training --adapt")
 def test_adapt(study, result):
-    unadapted = run("predict", study.model, study.training).rows
+    unadapted = study.training_calls.values()
     assert "declined" not in result.err
     assert [row["predicted"] for row in result.rows] == [sample.label for sample in TRAINING]
     assert not np.array_equal(list(map(probabilities, result.rows)), list(map(probabilities, unadapted)))
 
 
+@command("predict @model @raw_matrix --matrix raw", works="profiles")
+def test_a_raw_matrix(study, result):
+    assert_same_calls(by_sample(result.rows), only(study.calls, study.names(with_role("borderline"))))
+
+
 @command("predict @model @matrix --matrix processed")
 def test_a_processed_matrix(study, result):
-    assert_same_calls(by_sample(result.rows), by_sample(run("predict", study.model, study.training).rows))
+    assert_same_calls(by_sample(result.rows), study.training_calls)

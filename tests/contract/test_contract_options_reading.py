@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from answers import assert_same_calls, only
-from cases import assert_refused, command, listed
+from answers import assert_same_calls
+from cases import assert_refused, command, listed, words_for
 from helpers import read_rows
 from running import run
 from simulated import TRAINING
@@ -40,11 +40,17 @@ def test_predict_reads_untidy_inputs(study, result):
     damaged = calls.pop(study.kind.name_of(DAMAGED))
     assert damaged["status"] == "bad" and damaged["reason"] and not damaged["predicted"]
     assert_has_the_design(calls.values(), "label", "group", "batch")
-    assert_same_calls(calls, only(by_sample(run("predict", study.model, study.training).rows), calls))
+    assert_same_calls(calls, study.training_calls)
 
 
-@command(f"cv @untidy {OPTIONS} --skip-bad --fold-column batch --set cv.new_batch=false -o cv")
-def test_cv_reads_untidy_inputs(study, result):
+UNTIDY_CV = f"cv @untidy {OPTIONS} --skip-bad --fold-column batch --set cv.new_batch=false -o folds"
+MERGE = listed("cv --merge folds -o cv")
+
+
+@command(f"{UNTIDY_CV} --only-fold 1")
+def test_cv_reads_untidy_inputs_one_fold_at_a_time(study, result):
+    run(*words_for(study, UNTIDY_CV), "--only-fold", 2)
+    run(*MERGE.split())
     rows = read_rows(Path("cv/predictions.csv"))
     expected = [(study.kind.name_of(sample), sample.label, sample.batch) for sample in TRAINING]
     assert cells(rows, "sample", "predicted", "fold") == sorted(expected)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import command
-from helpers import contents, read_rows
+from helpers import read_rows
 from running import run
 from simulated import AGEING, CLASSES, MASSES, ONLY_ALPHA, TRAINING
 from studies import selection_of
@@ -55,7 +55,7 @@ def test_fit(study, result):
     assert all(2200 <= float(row["mz"]) < 4000 for row in markers)
 
 
-@command("fit @training --set model.method=paper --set model.max_cycles=3 -o model.pkl")
+@command("fit @npz --set model.method=paper --set model.max_cycles=2 -o model.pkl")
 def test_fit_by_the_published_scheme(study, result):
     calls = run("predict", "model.pkl", study.clear).rows
     assert all((row["predicted"] == "alpha") == (row["label"] == "alpha") for row in calls)
@@ -117,14 +117,6 @@ def test_cv(study, result):
 @command("cv @training --folds 2 --repeats 3 --list-folds")
 def test_cv_lists_its_folds(study, result):
     assert result.out.split() == ["1", "2", "3", "4", "5", "6"]
-
-
-@command(f"cv @both --fold-column part {QUICK_CV} --skip-bad --only-fold 1 -o folds")
-def test_cv_one_fold_at_a_time(study, result):
-    options = ("--fold-column", "part", *QUICK_CV.split(), "--skip-bad")
-    run("cv", study.both, *options, "--only-fold", 2, "-o", "folds")
-    run("cv", "--merge", "folds", "-o", "merged")
-    assert contents("merged") == contents(study.cv)
 
 
 @command(

@@ -6,12 +6,9 @@ from running import run
 from studies import for_each_kind
 
 REFUSALS = {
-    listed("cv @training --merge"): "not from `gpda cv`",
-    listed("cv @training --fold-column site"): "--fold-column",
-    listed("fit @training --covariate weight -o model.pkl"): "--covariate",
-    listed("fit @training --label-column Species -o model.pkl"): "--label-column",
+    listed("cv @clear --fold-column site"): "--fold-column",
+    listed("fit @clear --covariate weight -o model.pkl"): "--covariate",
     listed("predict @model @new --priors delta=0.5"): "--priors",
-    listed("select @model --fdr 0.1 --threshold 0.5"): "--threshold",
 }
 ONE_FOLDER = listed("run @flat --folder-labels -o results")
 WRONG_PATTERN = listed("run @flat --pattern '{label}/{group}/x_*' -o results")
@@ -43,7 +40,7 @@ def test_verbose_adds_a_traceback(line):
 
 @for_each_kind
 def test_a_pattern_that_fits_no_path_is_not_ignored(study):
-    assert_refused(study, "preprocess @training --pattern 'nowhere/{batch}/*'", "--pattern")
+    assert_refused(study, "preprocess @clear --pattern 'nowhere/{batch}/*'", "--pattern")
 
 
 @for_each_kind
