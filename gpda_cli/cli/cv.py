@@ -123,13 +123,14 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
 
 def _finish(results: "Results", folder: Path | None) -> None:
     from gpda_cli.io.tables.writing import write_table
+    from gpda_cli.jobs.cv.accuracy_tables import metrics_table
     from gpda_cli.jobs.cv.folder import write_folder
     from gpda_cli.report.accuracy import as_text, further_findings, headline, tests_table
 
     if folder:
         write_folder(results, folder)
     else:
-        write_table(None, *results.metrics_table())
+        write_table(None, *metrics_table(results))
     console.say(*results.run.notes)
     console.say("\n".join([*headline(results), *as_text(tests_table(results)), *further_findings(results)]))
     console.warn(results.warnings)

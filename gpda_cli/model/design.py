@@ -7,16 +7,20 @@ import numpy as np
 
 from gpda_cli.data import Array
 
-_TOLERANCE = 1e-8
+#: A singular value below this is rounding error, and spans nothing.
+_RANK_TOLERANCE = 1e-8
 
 
 def indicators(codes: Array) -> Array:
-    """Shape (rows, distinct codes)."""
+    """Dummy variables: from codes (n,), a matrix (n, distinct codes) with a single 1 in each row."""
     return (codes[:, None] == np.unique(codes)).astype(float)
 
 
 def means_by(codes: Array, values: Array, kept: Array | None = None) -> Array:
-    """The mean row of each code from 0, over the rows `kept`."""
+    """The mean (codes, ...) of the rows of `values` (n, ...) that have each code from 0.
+
+    `kept` (n,) is a mask of the rows to use. The sum goes a row at a time, so that `values` is not copied.
+    """
     rows = np.arange(len(codes)) if kept is None else np.flatnonzero(kept)
     sizes = np.bincount(codes[rows])
     means = np.zeros((len(sizes), *values.shape[1:]), values.dtype)
@@ -26,17 +30,24 @@ def means_by(codes: Array, values: Array, kept: Array | None = None) -> Array:
 
 
 def orthonormal(columns: Array) -> Array:
-    """A basis of the space that the columns span."""
-    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
-    return vectors[:, values > _TOLERANCE]
+    """An orthonormal basis (N, rank) of the space that the `columns` (N, C) span."""
+    vectors, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
+    return vectors[:, singular_values > _RANK_TOLERANCE]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A linear model with one row a subject: an offset for each block, one for each batch, and the class.
+    """A linear model with one row for each of N subjects:
 
-    A block is a group that holds several classes, or else everyone. `batches` (N, B) is the share of each
-    subject's spectra in each batch. `covariates` (N, C), such as age, each get a slope.
+        value = block + batch + covariates · slopes + class + error
+
+    All but the class are nuisance terms. They are projected out of the values and of the class indicators
+    alike, which by the Frisch-Waugh-Lovell theorem leaves the same estimates as fitting everything at once.
+
+    labels (N,)          each subject's class
+    blocks (N,)          its group, in a paired study, where groups hold several classes; otherwise all 0
+    batches (N, B)       the share of its spectra in each batch
+    covariates (N, C)    numbers such as age, or None
     """
 
     labels: Array
@@ -46,23 +57,31 @@ class Design:
 
     @classmethod
     def plain(cls, labels: Array) -> "Design":
-        return cls(labels, np.zeros_like(labels), np.zeros((len(labels), 0)))
+        """One-way analysis of variance, with no nuisance term but the overall mean."""
+        return cls(labels, blocks=np.zeros_like(labels), batches=np.zeros((len(labels), 0)))
 
     @classmethod
     def of(cls, labels: Array, groups: Array, batches: Array, covariates: Array | None = None) -> "Design":
-        """Pairs are used if they hold at least half the subjects and compare all the classes."""
+        """The design of these subjects, whose `groups` (N,) become blocks if the study is paired.
+
+        It is, if groups of several classes hold at least half the subjects and compare all the classes.
+        """
         unpaired = cls(labels, np.zeros_like(labels), batches, covariates)
         blocks = np.unique(groups, return_inverse=True)[1]
-        if np.mean(np.bincount(blocks)[blocks] > 1) < 0.5:
+        has_partner = np.bincount(blocks)[blocks] > 1
+        if has_partner.mean() < 0.5:
             return unpaired
         paired = cls(labels, blocks, batches, covariates)
-        compares_all = cls(labels, blocks, batches[:, :0]).contrasts.shape[1] == labels.max()
-        return paired if compares_all and paired.freedom > 0 else unpaired
+        blocks_alone = cls(labels, blocks, batches[:, :0])
+        compares_all_classes = blocks_alone.contrasts.shape[1] == labels.max()
+        return paired if compares_all_classes and paired.freedom > 0 else unpaired
 
     def without_batches(self) -> "Design":
+        """The design with its covariates alone: no batches, and no pairs."""
         return replace(Design.plain(self.labels), covariates=self.covariates)
 
     def of_rows(self, rows: Array, groups: Array) -> "Design":
+        """The design of some of the subjects. `groups` (N,) are those of all of them."""
         covariates = None if self.covariates is None else self.covariates[rows]
         return Design.of(self.labels[rows], groups[rows], self.batches[rows], covariates)
 
@@ -72,67 +91,88 @@ class Design:
 
     @property
     def is_nested(self) -> bool:
-        """Whether so few subjects share a batch with another class that whole batches tell more."""
+        """Whether the batches are nested in the classes, or nearly: few hold several classes.
+
+        Comparing whole batches then tells more than comparing within them.
+        """
         if self.batches.shape[1] < 2:
             return False
         if self.covariates is not None:
             return replace(self, covariates=None).is_nested
-        member = indicators(self.labels)
-        kept = (self.residuals(member) ** 2).sum() / (self._within_blocks(member) ** 2).sum()
-        return not self.contrasts.size or kept * len(member) < 0.5 * np.count_nonzero(member.T @ self.batches)
+        if not self.contrasts.size:
+            return True
+        is_member = indicators(self.labels)
+        # The share of the labels' variance that is left within batches is the design's efficiency.
+        efficiency = (self.residuals(is_member) ** 2).sum() / (self._within_blocks(is_member) ** 2).sum()
+        effective_subjects = efficiency * len(is_member)
+        occupied_cells = np.count_nonzero(is_member.T @ self.batches)
+        return bool(effective_subjects < 0.5 * occupied_cells)
 
     def _within_blocks(self, values: Array) -> Array:
-        means = means_by(self.blocks, values)[self.blocks] if self.is_paired else values.mean(axis=0)
-        return values - means
+        if self.is_paired:
+            return values - means_by(self.blocks, values)[self.blocks]
+        return values - values.mean(axis=0)
 
     @cached_property
-    def _batch_basis(self) -> Array:
+    def _nuisance_basis(self) -> Array:
+        """An orthonormal basis of the batches and covariates, within blocks."""
         columns = self.batches if self.covariates is None else np.hstack([self.batches, self.covariates])
         return orthonormal(self._within_blocks(columns))
 
     def residuals(self, values: Array) -> Array:
-        """The values (N, ...) less what all but the labels explain of them."""
-        values, basis = self._within_blocks(values), self._batch_basis.astype(values.dtype)
-        return values - np.tensordot(basis, np.tensordot(basis.T, values, 1), 1) if basis.size else values
+        """The `values` (N, ...) less what the nuisance terms explain of them. The class effects stay in."""
+        values = self._within_blocks(values)
+        basis = self._nuisance_basis.astype(values.dtype)
+        if not basis.size:
+            return values
+        coefficients = np.tensordot(basis.T, values, 1)
+        return values - np.tensordot(basis, coefficients, 1)
 
     @cached_property
     def contrasts(self) -> Array:
-        """An orthonormal basis (N, at most K - 1) of the class differences that remain to be seen."""
+        """An orthonormal basis (N, at most K - 1) of the class differences that no nuisance term hides."""
         return orthonormal(self.residuals(indicators(self.labels)))
 
     @property
     def offsets(self) -> int:
-        """How many offsets the residuals have lost."""
-        return int(self.blocks.max()) + 1 + self._batch_basis.shape[1]
+        """The degrees of freedom that the nuisance terms take, with the overall mean."""
+        return int(self.blocks.max()) + 1 + self._nuisance_basis.shape[1]
 
     @property
     def freedom(self) -> int:
+        """The degrees of freedom of the error."""
         return len(self.labels) - self.offsets - self.contrasts.shape[1]
 
     def class_effects(self, values: Array) -> Array:
-        """Least squares estimates (K, ...), which sum to 0. What batches hide is estimated as 0."""
-        return np.linalg.pinv(self.residuals(indicators(self.labels)), _TOLERANCE) @ values
+        """Least squares estimates (K, P) from `values` (N, P). They sum to 0, and what is hidden gets 0."""
+        return np.linalg.pinv(self.residuals(indicators(self.labels)), _RANK_TOLERANCE) @ values
 
     def adjusted(self, values: Array) -> Array:
-        """The values (N, P) as they would be in an average block and batch."""
+        """The `values` (N, P) as they would be in an average block and batch, at average covariates."""
         effects = self.class_effects(values)[self.labels]
-        return self.residuals(values - effects) + effects + (values - effects).mean(axis=0)
+        without_effects = values - effects
+        return self.residuals(without_effects) + effects + without_effects.mean(axis=0)
 
 
 def class_mean_weights(labels: Array, batches: Array, weights: Array) -> Array:
-    """The (K, rows) matrix that gives each class's mean in an average batch, by weighted least squares.
+    """The matrix (K, n) that turns n spectra into each class's mean in an average batch.
 
-    Each batch's offset is pulled towards 0 as if by one more subject, so that where batch and label cannot
-    be told apart, the class takes it all. A class with no weight gets zeros.
+    `labels`, `batches` and `weights` have one entry a spectrum. The fit is weighted least squares of
+    spectrum = class + batch, with a ridge on the batch offsets that is worth one subject. So where batch and
+    label cannot be told apart, the class takes it all. A class with no weight gets zeros.
     """
-    plain = (labels == np.arange(labels.max() + 1)[:, None]) * weights
-    plain /= np.maximum(plain.sum(axis=1, keepdims=True), 1e-12)
+    unadjusted = (labels == np.arange(labels.max() + 1)[:, None]) * weights
+    unadjusted /= np.maximum(unadjusted.sum(axis=1, keepdims=True), 1e-12)
     if not batches.any():
-        return plain
-    member = indicators(batches)
-    lean = plain @ member  # each class's share in each batch, (K, B)
-    within = member - lean[labels]
-    offsets = np.linalg.solve(
-        within.T * weights @ within + np.eye(member.shape[1]), within.T * weights
-    )  # (B, rows)
-    return plain - (lean - weights @ member / weights.sum()) * plain.any(axis=1, keepdims=True) @ offsets
+        return unadjusted
+
+    in_batch = indicators(batches)  # (n, B)
+    shares_by_class = unadjusted @ in_batch  # (K, B)
+    within_class = in_batch - shares_by_class[labels]
+    weighted = within_class.T * weights
+    ridge = np.eye(in_batch.shape[1])
+    to_batch_offsets = np.linalg.solve(weighted @ within_class + ridge, weighted)  # (B, n)
+
+    overall_shares = weights @ in_batch / weights.sum()
+    imbalance = (shares_by_class - overall_shares) * unadjusted.any(axis=1, keepdims=True)
+    return unadjusted - imbalance @ to_batch_offsets

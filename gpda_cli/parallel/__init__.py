@@ -1,1 +1,9 @@
-"""Sharing work among the cores, in threads and in processes."""
+"""Sharing work among the cores, and keeping its memory small. Each module serves one kind of work.
+
+- `cores`: threads, for the large array operations of a fit, during which numpy frees the interpreter.
+- `forks`: forked processes, for many short calls on single spectra. They gain nothing if they must be sent
+  their inputs, so where a process cannot fork, that work stays on one core.
+- `workers`: a pool for the folds of a cross-validation. These are long enough to repay a fresh process on any
+  system, and go on in the background while the command fits the whole study.
+- `blocks`: a large matrix, a piece at a time.
+"""

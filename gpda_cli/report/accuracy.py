@@ -8,6 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.errors import some
 from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
+from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.model.identify.verdict import IDENTIFIED
@@ -176,7 +177,7 @@ def headline(results: Results) -> list[str]:
 
 def absent_classes(results: Results) -> list[str]:
     """How often an organism that the model lacks gets a name."""
-    if not (rows := results.unknown_table()[1]):
+    if not (rows := unknown_table(results)[1]):
         return []
     share, worst = np.mean([row[2] for row in rows]), max(rows, key=lambda row: row[2])
     found = (
@@ -194,7 +195,7 @@ def further_findings(results: Results) -> list[str]:
             f"{alone[0].accuracy.percent()} "
             "rightly. The spectra add only what they achieve beyond that."
         )
-    rivals = [row for row in results.comparison_table()[1] if row[1] == "accuracy"]
+    rivals = [row for row in comparison_table(results)[1] if row[1] == "accuracy"]
     outcomes = {
         "more accurate than": [row[0] for row in rivals if row[3] > 0],
         "less accurate than": [row[0] for row in rivals if row[4] < 0],

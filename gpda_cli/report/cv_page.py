@@ -10,7 +10,9 @@ from gpda_cli.data import mass_text
 from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.evaluate.run import NEW_BATCH
 from gpda_cli.evaluate.scores import Scores
+from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
 from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv.stability import markers_table, regions_table
 from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.report import cv_figures, style
 from gpda_cli.report.accuracy import (
@@ -104,12 +106,12 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         table=tests_table(results),
         test=titles[hardest],
         methods=_methods(results),
-        differences={row[0]: row[2:] for row in results.comparison_table()[1] if row[1] == "accuracy"},
+        differences={row[0]: row[2:] for row in comparison_table(results)[1] if row[1] == "accuracy"},
         main_test=titles[""],
-        absent=results.unknown_table()[1],
+        absent=unknown_table(results)[1],
         mass=partial(mass_text, np.array(run.mz)),
-        regions=[] if run.settings["peaks"] else results.regions_table()[1],
-        markers=results.markers_table()[1] if results.has_markers and not pages else None,
+        regions=[] if run.settings["peaks"] else regions_table(results)[1],
+        markers=markers_table(results)[1] if results.has_markers and not pages else None,
         missed=_most_missed(
             scores, run.classes, *([names[row] for row in rows] for names in (run.samples, run.groups))
         ),

@@ -14,6 +14,7 @@ from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv.stability import marker_selection_rates
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
 from gpda_cli.jobs.select.markers import marker_columns, marker_rows
@@ -106,7 +107,7 @@ def with_results(model: Model, results: Results) -> Model:
     """The model keeps what the cross-validation showed of its markers, so that `select` says the same."""
     markers = model.fitted.markers
     assert markers is not None
-    markers = replace(markers, selection_rate=results.selection_rates(markers, model.recipe.mz))
+    markers = replace(markers, selection_rate=marker_selection_rates(results, markers, model.recipe.mz))
     return replace(model, fitted=replace(model.fitted, markers=markers), borne_out=results.shows_difference)
 
 

@@ -1,17 +1,15 @@
 """The folder that a cross-validation writes."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gpda_cli.errors import ConfigError
 from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, REPLICATES, SPATIAL, TESTS
 from gpda_cli.io.files.output import remove, together
 from gpda_cli.io.stored.cv_file import save_folds
 from gpda_cli.io.tables.writing import write_table
-from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv import accuracy_tables, stability
+from gpda_cli.jobs.cv.results import MAIN, Results
 
 _TESTS = {
     NEW_BATCH: "with batches held out",
@@ -41,69 +39,54 @@ _OWN_HEADERS = {
 
 
 def check_replaceable(folder: Path) -> None:
+    """Refuse a folder in which `cv` would overwrite a table of another command."""
     for name, header in _OWN_HEADERS.items():
-        if (path := folder / name).is_file() and path.stat().st_size:
-            with path.open("rb") as stream:
-                # Excel may have saved it since.
-                start = stream.read(200).removeprefix(b"\xef\xbb\xbf").replace(b";", b",").replace(b'"', b"")
-            # Beside a run.json, what is not even a table is the wreck of an earlier run.
-            if not start.startswith(header) and (b"," in start or not (folder / "run.json").exists()):
-                raise ConfigError(
-                    f"{path}: is not from `gpda cv`, and would be lost. Give cv a folder of its own."
-                )
+        path = folder / name
+        if not path.is_file() or not path.stat().st_size:
+            continue
+        start = _start_of_table(path)
+        # Beside a run.json, what is not even a table is the wreck of an earlier run.
+        is_wreck = b"," not in start and (folder / "run.json").exists()
+        if not (start.startswith(header) or is_wreck):
+            raise ConfigError(
+                f"{path}: is not from `gpda cv`, and would be lost. Give cv a folder of its own."
+            )
 
 
-def _predictions(results: Results, test: str) -> tuple[list[str], Iterator[list[Any]]]:
-    run, rows, verdicts = results.run, results.rows_of(test), results.verdicts(test)
-    header = [
-        "sample",
-        "repeat",
-        "fold",
-        "method",
-        "label",
-        "predicted",
-        *(f"p_{name}" for name in run.classes),
-    ]
+def _start_of_table(path: Path) -> bytes:
+    """Without the byte-order mark, semicolons and quotes with which Excel may have saved it since."""
+    with path.open("rb") as stream:
+        return stream.read(200).removeprefix(b"\xef\xbb\xbf").replace(b";", b",").replace(b'"', b"")
 
-    def lines() -> Iterator[list[Any]]:
-        methods = ["covariates"] if test == COVARIATES else run.methods
-        for i, (method, scores) in enumerate(zip(methods, results.scores_in(test), strict=False)):
-            assert scores.folds is not None
-            for repeat, place in np.ndindex(scores.called.shape):
-                row, values, fold = (
-                    rows[place],
-                    scores.probabilities[repeat, place],
-                    scores.folds[repeat, place],
-                )
-                where = [run.samples[row], repeat + 1, fold + 1 if test else str(fold), method]
-                verdict = "" if i or verdicts is None else str(verdicts[repeat, place])
-                classes = run.classes[run.labels[row]], run.classes[values.argmax()]
-                yield [*where, *classes, *values.tolist(), run.paths[row], verdict]
 
-    return [*header, "path", "verdict"], lines()
+def _tables(results: Results) -> dict[str, tuple[list[str], Any]]:
+    """The header and the rows of each table that this run has, by its file's name."""
+    tables: dict[str, tuple[list[str], Any]] = {
+        "predictions.csv": accuracy_tables.predictions_table(results, MAIN),
+        "metrics.csv": accuracy_tables.metrics_table(results),
+        "comparison.csv": accuracy_tables.comparison_table(results),
+        "selection.csv": stability.selection_table(results),
+        "regions.csv": stability.regions_table(results),
+    }
+    if results.has_markers:
+        tables["markers.csv"] = stability.markers_table(results)
+    for test in filter(results.further, TESTS):
+        tables[f"metrics_{test}.csv"] = accuracy_tables.metrics_table(results, test)
+        tables[f"predictions_{test}.csv"] = accuracy_tables.predictions_table(results, test)
+    if results.folds_of(ABSENT):
+        tables[f"metrics_{ABSENT}.csv"] = accuracy_tables.unknown_table(results)
+    return tables
 
 
 def write_folder(results: Results, folder: Path) -> list[str]:
-    """Gives the files' names. None replaces its old version until all are written, and no older one stays."""
-    tables: dict[str, tuple[list[str], Any]] = {
-        "predictions.csv": _predictions(results, ""),
-        "metrics.csv": results.metrics_table(),
-        "selection.csv": results.selection_table(),
-        "comparison.csv": results.comparison_table(),
-        "regions.csv": results.regions_table(),
-    }
-    if results.has_markers:
-        tables["markers.csv"] = results.markers_table()
-    for test in filter(results.further, TESTS):
-        tables[f"metrics_{test}.csv"] = results.metrics_table(test)
-        tables[f"predictions_{test}.csv"] = _predictions(results, test)
-    if (unknown := results.unknown_table())[1]:
-        tables[f"metrics_{ABSENT}.csv"] = unknown
+    """Write the files, and give their names. None replaces its old version until all are written."""
+    tables = _tables(results)
     with together():
-        for name in list(FILES)[:-1]:
-            if name in tables:
+        for name in FILES:
+            if name == "run.json":
+                save_folds(folder / name, results.run, results.parts)
+            elif name in tables:
                 write_table(folder / name, *tables[name])
-            else:
+            else:  # One that an earlier run left would pass for this run's.
                 remove(folder / name)
-        save_folds(folder / "run.json", results.run, results.parts)
-    return [name for name in FILES if name in (*tables, "run.json")]
+    return [name for name in FILES if name in tables or name == "run.json"]

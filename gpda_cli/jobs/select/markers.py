@@ -1,4 +1,4 @@
-"""The marker table of a model."""
+"""The marker table of a model. docs/formats.md describes its columns."""
 
 from collections import Counter
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.model.markers.found import DEFAULT_RATE, KINDS
+from gpda_cli.model.markers.found import DEFAULT_RATE, KINDS, Markers
 from gpda_cli.trained import Model
 
 MARKER_COLUMNS = [
@@ -17,62 +17,100 @@ MARKER_COLUMNS = [
 ]
 NEEDS_REFIT = "This model is from gpda 1.0, which kept too little to name markers. Run `gpda fit` again."
 
+#: The least share of a cross-validation's folds that must name a marker, for each word.
+_FIRMNESS = {"firm": 0.8, "likely": 0.4, "tentative": 0.0}
+
 
 def marker_columns(model: Model) -> list[str]:
-    found = model.fitted.markers
-    names = MARKER_COLUMNS + ["selection_rate", "firmness"] * bool(found and found.selection_rate is not None)
-    return names + [f"present_{name}" for name in model.classes if model.recipe.for_peaks]
+    """The header: with selection rates after a cross-validation, and for peaks the share that has each."""
+    columns = list(MARKER_COLUMNS)
+    markers = model.fitted.markers
+    if markers is not None and markers.selection_rate is not None:
+        columns += ["selection_rate", "firmness"]
+    if not model.axis.is_curve:
+        columns += [f"present_{name}" for name in model.classes]
+    return columns
 
 
 def firmness(selection_rate: float) -> str:
-    return "firm" if selection_rate >= 0.8 else "likely" if selection_rate >= 0.4 else "tentative"
+    return next(word for word, least in _FIRMNESS.items() if selection_rate >= least)
 
 
 def marker_rows(model: Model, rate: float = DEFAULT_RATE) -> list[dict[str, Any]]:
-    """One row a marker, by column. A blank cell is None."""
-    found, grid = model.fitted.markers, model.recipe.mz
-    if found is None:
+    """One row for each marker at this false discovery `rate`, by column. A blank cell is None."""
+    markers = model.fitted.markers
+    if markers is None:
         raise InputError(NEEDS_REFIT)
-    count, families, rows = found.count(rate), dict[int, int](), []
-    places = found.places(grid)
-    sizes = Counter(found.family[:count].tolist())
-    for i in range(count):
-        heights, kind, code = found.heights[i].astype(float), KINDS[found.kind[i]], int(found.family[i])
-        row: dict[str, Any] = dict.fromkeys(marker_columns(model))
-        folds = zip(("fold_change", "fold_change_low", "fold_change_high"), found.fold[i], strict=True)
-        row |= {name: float(f"{value:.4g}") for name, value in folds if np.isfinite(value)}
-        row["mz"], row["mz_start"], row["mz_end"] = places[i].tolist()
-        row |= {
-            "marker": i + 1,
-            "effect": round(float(found.effect[i]), 4),
-            "auc": round(float(found.auc[i]), 4),
-            "q_value": float(f"{found.q_value[i]:.3g}"),
-            "differs": kind,
-        }
-        if kind != "spread":
-            row |= {"higher_in": model.classes[heights.argmax()], "lower_in": model.classes[heights.argmin()]}
-            row["marks"] = "|".join(model.classes[k] for k in marked_classes(heights))
-        if kind != "mean":
-            row["more_variable_in"] = model.classes[found.varied[i]]
-        if kind == "subset":
-            row["subset_share"] = round(float(found.share[i]), 2)
-        if code >= 0 and sizes[code] > 1:
-            row["family"] = families.setdefault(code, len(families) + 1)
-            row |= {"charge": int(found.charge[i]), "mass": float(found.mass[i])}
-        if 0 <= found.rides_on[i] < count:
-            row["explained_by"] = int(found.rides_on[i]) + 1
-        if found.selection_rate is not None:
-            folds_with_it = round(float(found.selection_rate[i]), 4)
-            row |= {"selection_rate": folds_with_it, "firmness": firmness(folds_with_it)}
-        if found.presence is not None:
-            shares = zip(model.classes, found.presence[i].tolist(), strict=True)
-            row |= {f"present_{name}": round(share, 3) for name, share in shares}
+    count = markers.count(rate)
+    columns = marker_columns(model)
+    places = markers.places(model.recipe.mz)
+    family_numbers = _family_numbers(markers.family[:count].tolist())
+
+    rows = []
+    for peak in range(count):
+        row: dict[str, Any] = dict.fromkeys(columns)
+        row["marker"] = peak + 1
+        row["mz"], row["mz_start"], row["mz_end"] = places[peak].tolist()
+        row |= _size_cells(markers, peak) | _class_cells(markers, peak, model.classes)
+        if markers.family[peak] in family_numbers:
+            row["family"] = family_numbers[markers.family[peak]]
+            row["charge"] = int(markers.charge[peak])
+            row["mass"] = float(markers.mass[peak])
+        if 0 <= markers.rides_on[peak] < count:
+            row["explained_by"] = int(markers.rides_on[peak]) + 1
+        if markers.selection_rate is not None:
+            row["selection_rate"] = round(float(markers.selection_rate[peak]), 4)
+            row["firmness"] = firmness(row["selection_rate"])
         rows.append(row)
     return rows
 
 
+def _family_numbers(codes: list[int]) -> dict[int, int]:
+    """A number from 1 for each family that has several of the markers, in the order of its strongest."""
+    families = [code for code, size in Counter(codes).items() if code >= 0 and size > 1]
+    return {code: number for number, code in enumerate(families, start=1)}
+
+
+def _size_cells(markers: Markers, peak: int) -> dict[str, Any]:
+    """How large the difference is, and how sure."""
+    cells = {
+        "effect": round(float(markers.effect[peak]), 4),
+        "auc": round(float(markers.auc[peak]), 4),
+        "q_value": float(f"{markers.q_value[peak]:.3g}"),
+    }
+    fold_columns = ("fold_change", "fold_change_low", "fold_change_high")
+    for column, value in zip(fold_columns, markers.fold[peak], strict=True):
+        if np.isfinite(value):
+            cells[column] = float(f"{value:.4g}")
+    return cells
+
+
+def _class_cells(markers: Markers, peak: int, classes: list[str]) -> dict[str, Any]:
+    """In what way the peak differs, and in which classes."""
+    heights = markers.heights[peak].astype(float)
+    kind = KINDS[markers.kind[peak]]
+    cells: dict[str, Any] = {"differs": kind}
+    if kind != "spread":
+        cells["higher_in"] = classes[heights.argmax()]
+        cells["lower_in"] = classes[heights.argmin()]
+        cells["marks"] = "|".join(classes[k] for k in marked_classes(heights))
+    if kind != "mean":
+        cells["more_variable_in"] = classes[markers.varied[peak]]
+    if kind == "subset":
+        cells["subset_share"] = round(float(markers.share[peak]), 2)
+    if markers.presence is not None:
+        for name, share in zip(classes, markers.presence[peak].tolist(), strict=True):
+            cells[f"present_{name}"] = round(share, 3)
+    return cells
+
+
 def marked_classes(heights: Array) -> list[int]:
-    """The upper of the two sets into which the classes' heights split most cleanly, highest first."""
-    order = np.argsort(-heights, kind="stable")
-    above, total = np.arange(1, len(order)), np.cumsum(heights[order] - heights.mean())[:-1]
-    return order[: 1 + np.argmax(total**2 / (above * (len(order) - above)))].tolist()
+    """The classes in which a peak is high, highest first, from their mean `heights` (K,).
+
+    The classes are cut into a high and a low set where the variance between the two is largest (Otsu's rule).
+    """
+    descending = np.argsort(-heights, kind="stable")
+    high_count = np.arange(1, len(heights))
+    high_excess = np.cumsum(heights[descending] - heights.mean())[:-1]
+    between_variance = high_excess**2 / (high_count * (len(heights) - high_count))
+    return descending[: high_count[np.argmax(between_variance)]].tolist()

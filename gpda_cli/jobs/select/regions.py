@@ -19,16 +19,20 @@ WIDESPREAD = 0.5
 
 
 def coverage(model: Model, regions: list[Region]) -> float:
+    """The share of the model's points that lie in these regions."""
     return sum(region.stop - region.start for region in regions) / model.recipe.mz.size
 
 
 def regions_of(model: Model, threshold: float = 0.5, fdr: float | None = None) -> list[Region]:
+    """The regions of the points whose inclusion is above `threshold`, or that keep within the rate `fdr`."""
     locations = model.fitted.locations
     return find_regions(locations, select_locations(locations.inclusion, threshold, fdr), model.axis)
 
 
 def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:
+    """The cells of `REGION_COLUMNS` for each region."""
     for number, region in enumerate(regions, start=1):
+        means_at_apex = model.fitted.locations.means[:, region.apex]
         yield [
             number,
             *model.recipe.mz[[region.start, region.stop - 1, region.apex]].tolist(),
@@ -38,12 +42,12 @@ def region_rows(model: Model, regions: list[Region]) -> Iterator[list[object]]:
             model.classes[region.higher_in],
             region.differs,
             "" if region.more_variable_in is None else model.classes[region.more_variable_in],
-            "|".join(model.classes[k] for k in marked_classes(model.fitted.locations.means[:, region.apex])),
+            "|".join(model.classes[k] for k in marked_classes(means_at_apex)),
         ]
 
 
 def location_table(model: Model) -> tuple[list[str], list[list[float]]]:
-    """The length scale is in m/z."""
+    """The header, and one row for each grid point. The length scale is in m/z."""
     mz, locations = model.recipe.mz, model.fitted.locations
     header = ["mz", "inclusion", *(f"mean_{name}" for name in model.classes), "length_scale"]
     columns = [

@@ -1,8 +1,8 @@
 """Name the components of a mixture, from the pure classes' mean spectra alone.
 
-Intensities add up in a mixture. So classes are added one at a time, each in the amount that fits best, for as
-long as that explains clearly more of the spectrum. The fit is judged on square roots, so that a component's
-many small peaks count for more than one tall peak that it shares with another.
+Intensities add up in a mixture. So the classes are chosen by forward selection: one is added at a time, in
+the amount that fits best, for as long as that explains clearly more of the spectrum. The fit is judged on
+square roots, so that a component's many small peaks count for more than one tall peak that it shares.
 """
 
 from dataclasses import dataclass
@@ -12,14 +12,20 @@ import numpy as np
 from gpda_cli.data import Array
 
 MOST_COMPONENTS = 4
+#: The amounts at which a class is tried, as multiples of the spectrum's total, and that of the first class.
 _AMOUNTS = np.geomspace(0.03, 1.5, 13)
+_FIRST_AMOUNT = 0.5
 #: A further class must explain this share of what the others leave.
-_LEAST_GAIN = 0.07
-#: It must also explain this share of the whole: the second, where nothing else can check it.
-_LEAST_PART = (0.004, 0.03)
+_LEAST_SHARE_OF_REST = 0.07
+#: It must also explain this share of the whole, or more where the matcher cannot check the result.
+_LEAST_SHARE_OF_WHOLE = 0.004
+_LEAST_SHARE_OF_WHOLE_UNCHECKED = 0.03
 #: Together they must explain this share. Otherwise the spectrum is of something else.
 _LEAST_EXPLAINED = 0.4
-_MOST_TRIED = 40
+#: Only so many of the classes that fit best alone are tried.
+_MOST_CANDIDATES = 40
+#: A peak of this many times a list's smallest height is as likely to be listed as not.
+_DETECTION_LIMIT = 1.5
 
 
 @dataclass(frozen=True)
@@ -30,35 +36,69 @@ class Mixture:
     shares: list[float]
 
 
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The candidates' `templates` (C, P), and the `observed` (P,) square roots of the spectrum's shares."""
+
+    templates: Array
+    observed: Array
+    detection_limit: float
+
+    def explained(self, sums: Array) -> Array:
+        """The share of the spectrum that each sum of templates (..., P) explains: a squared cosine."""
+        # A peak near the limit is often missing from a list, so less is expected of it.
+        expected = np.sqrt(sums) * sums / (sums + self.detection_limit)
+        return (expected @ self.observed) ** 2 / (np.vecdot(expected, expected) + 1e-300)
+
+    def with_best_addition(self, amounts: Array) -> Array:
+        """The `amounts` (C,), with the one further class that helps most."""
+        trials = amounts @ self.templates + _AMOUNTS[:, None, None] * self.templates
+        explained = self.explained(trials) * (amounts == 0)
+        best_amount, added = np.unravel_index(explained.argmax(), explained.shape)
+        extended = amounts.copy()
+        extended[added] = _AMOUNTS[best_amount] if amounts.any() else _FIRST_AMOUNT
+        return extended
+
+    def refitted(self, amounts: Array) -> Array:
+        """The `amounts` (C,) after one round of coordinate ascent over the classes that have any."""
+        amounts = amounts.copy()
+        for candidate in np.flatnonzero(amounts):
+            amounts[candidate] = 0
+            trials = amounts @ self.templates + _AMOUNTS[:, None] * self.templates[candidate]
+            amounts[candidate] = _AMOUNTS[self.explained(trials).argmax()]
+        return amounts
+
+
 def unmix(templates: Array, heights: Array, floor: float, is_unchecked: bool) -> Mixture | None:
-    """`templates` (K, P) and `heights` (P,) are intensities at the same peaks, and each template sums to 1.
+    """The mixture that a spectrum is, or None if one class or none explains it.
 
-    `floor` is the height of the smallest peak in a peak list, below which it would show none.
+    `templates` (K, P) and `heights` (P,) are intensities at the same peaks, and each template sums to 1.
+    `floor` is the height of the smallest peak in a peak list, below which it would show none, or else 0.
+    `is_unchecked` says that no matcher will check the result, so that more evidence is needed here.
     """
-    if not (total := heights.sum()) > 0:
+    total = heights.sum()
+    if not total > 0:
         return None
-    seen, floor = np.sqrt(heights / total), 1.5 * floor / total + 1e-12
-    tried = np.argsort(-np.sqrt(templates) @ seen, kind="stable")[:_MOST_TRIED]
-    templates = templates[tried]
+    observed = np.sqrt(heights / total)
+    candidates = np.argsort(-np.sqrt(templates) @ observed, kind="stable")[:_MOST_CANDIDATES]
+    problem = _Problem(templates[candidates], observed, _DETECTION_LIMIT * floor / total + 1e-12)
+    least_share_of_whole = _LEAST_SHARE_OF_WHOLE_UNCHECKED if is_unchecked else _LEAST_SHARE_OF_WHOLE
 
-    def explained(sums: Array) -> Array:
-        expected = np.sqrt(sums) * sums / (sums + floor)
-        return (expected @ seen) ** 2 / (np.vecdot(expected, expected) + 1e-300)
-
-    amounts, left = np.zeros(len(tried)), 1.0
-    for count in range(min(MOST_COMPONENTS, len(tried))):
-        fits = explained(amounts @ templates + _AMOUNTS[:, None, None] * templates) * (amounts == 0)
-        amount, added = divmod(int(fits.argmax()), len(tried))
-        trial = amounts.copy()
-        trial[added] = _AMOUNTS[amount] if count else 0.5
-        for k in np.flatnonzero(trial) if count or floor > 1e-9 else ():
-            trial[k] = 0
-            trial[k] = _AMOUNTS[explained(trial @ templates + _AMOUNTS[:, None] * templates[k]).argmax()]
-        gain = left - (1 - float(explained(trial @ templates)))
-        if count and gain < max(_LEAST_GAIN * left, _LEAST_PART[is_unchecked]):
+    amounts = np.zeros(len(candidates))
+    unexplained = 1.0
+    for step in range(min(MOST_COMPONENTS, len(candidates))):
+        is_first = step == 0
+        trial = problem.with_best_addition(amounts)
+        # The cosine is blind to the amount of a single class, unless some of its peaks would be missed.
+        if not is_first or problem.detection_limit > 1e-9:
+            trial = problem.refitted(trial)
+        gain = unexplained - (1 - float(problem.explained(trial @ problem.templates)))
+        if not is_first and gain < max(_LEAST_SHARE_OF_REST * unexplained, least_share_of_whole):
             break
-        amounts, left = trial, left - gain
-    order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
-    if len(order) < 2 or 1 - left < _LEAST_EXPLAINED:
+        amounts = trial
+        unexplained -= gain
+
+    components = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts)]
+    if len(components) < 2 or 1 - unexplained < _LEAST_EXPLAINED:
         return None
-    return Mixture(tried[order].tolist(), (amounts[order] / amounts.sum()).tolist())
+    return Mixture(candidates[components].tolist(), (amounts[components] / amounts.sum()).tolist())

@@ -1,4 +1,4 @@
-"""Flag a spectrum that is unlike every training class."""
+"""Flag a profile that is unlike every training class, by three distances from its nearest class mean."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,97 +6,108 @@ from functools import cached_property
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
 
-_MOST_ROWS = 1000
-#: In robust standard deviations. Training spectra beyond it are outliers themselves, and set no standard.
-_FARTHEST = 8.0
-_TAIL = 0.1
-
-
-def _search_terms(means: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """The part of the search for the nearest class that depends on no row."""
-    middle = means.mean(axis=0)
-    others = means - middle
-    return middle, others**2 @ (1 / variance), others / variance
-
-
-def _nearest_class(rows: Array, middle: Array, lengths: Array, directions: Array) -> Array:
-    return (lengths - 2 * (rows - middle) @ directions.T).argmin(axis=1)
-
-
-def _log_distances(rows: Array, nearest: Array, variance: Array) -> Array:
-    """Three distances from each row to its nearest class mean.
-
-    They are the mean square standardised difference; one minus the correlation; and how far the largest
-    few differences stand above the rest, which shows a relative that differs in a few peaks.
-    """
-    middle, few = variance.size // 2, min(max(2, variance.size // 500), variance.size)
-    squares = np.partition((rows - nearest) ** 2 / variance, middle, axis=1)
-    upper = squares[:, min(middle, variance.size - few) :]
-    overall, largest = squares.mean(axis=1), np.partition(upper, -few, axis=1)[:, -few:].mean(axis=1)
-    contrast = largest / (squares[:, middle] + 0.05 * overall + 1e-4)
-    first, second = (values - values.mean(axis=1, keepdims=True) for values in (rows, nearest))
-    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    correlation = np.vecdot(first, second) / np.maximum(lengths, 1e-300)
-    return np.log(np.maximum(np.column_stack([overall, 1 - correlation, contrast]), [1e-4, 1e-10, 1]))
+_DISTANCES = 3
+#: The least value of each distance, so that an exact copy has a logarithm too.
+_LEAST_DISTANCES = (1e-4, 1e-10, 1)
+#: One point in this many counts among a spectrum's largest differences.
+_POINTS_FOR_EACH_LARGEST = 500
+#: This share of the median variance is added at every point, so that a quiet one cannot make an outlier.
+_VARIANCE_FLOOR = 0.1
+#: More held-out spectra than this hardly sharpen the limits.
+_MOST_TESTED = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class OutlierRule:
-    """A spectrum is an outlier if any log distance is above its limit."""
+    """The class `means` (K, T), the `variance` (T,) within them, and `limits` (3,) on the log distances."""
 
     means: Array
     variance: Array
     limits: Array
 
     @cached_property
-    def _terms(self) -> tuple[Array, Array, Array]:
-        return _search_terms(self.means, self.variance)
+    def _distances(self) -> "_Distances":
+        return _Distances(self.means, self.variance)
 
     def flags(self, rows: Array, strict: Array | bool = False) -> Array:
-        """`strict` (rows, 1) halves the limits, for spectra that are known to come from other conditions."""
-        nearest = self.means[_nearest_class(rows, *self._terms)]
-        return np.any(_log_distances(rows, nearest, self.variance) > self.limits - strict * np.log(2), axis=1)
+        """Whether each of the `rows` (n, T) is beyond any limit.
+
+        `strict` (n, 1) halves the limits, for spectra that are known to come from other conditions.
+        """
+        limits = self.limits - np.where(strict, np.log(2), 0)
+        return np.any(self._distances.logs(rows) > limits, axis=1)
+
+
+class _Distances:
+    """Distances to the nearest of the class `means` (K, T), under a diagonal covariance `variance` (T,)."""
+
+    def __init__(self, means: Array, variance: Array) -> None:
+        self.means = means
+        self.variance = variance
+        # |x - m|² = |x|² - 2 x·m + |m|², and the first term is the same for every class.
+        self._centre = means.mean(axis=0)
+        centred = means - self._centre
+        self._square_lengths = centred**2 @ (1 / variance)
+        self._directions = centred / variance
+
+    def logs(self, rows: Array) -> Array:
+        """The logarithms (n, 3) of three distances from each of the `rows` (n, T).
+
+        They are the mean square standardised difference; one minus the correlation; and how far the largest
+        few differences stand above the typical one, which shows a relative that differs in a few peaks.
+        """
+        closest = (self._square_lengths - 2 * (rows - self._centre) @ self._directions.T).argmin(axis=1)
+        nearest_means = self.means[closest]
+
+        points = self.variance.size
+        middle = points // 2
+        few = min(max(2, points // _POINTS_FOR_EACH_LARGEST), points)
+        squares = np.partition((rows - nearest_means) ** 2 / self.variance, middle, axis=1)
+        mean_square = squares.mean(axis=1)
+        upper_half = squares[:, min(middle, points - few) :]
+        largest = np.partition(upper_half, -few, axis=1)[:, -few:].mean(axis=1)
+        # The median is 0 where most points are empty, so a little of the mean is added to it.
+        typical = squares[:, middle] + 0.05 * mean_square + 1e-4
+
+        distances = np.column_stack([mean_square, 1 - _correlations(rows, nearest_means), largest / typical])
+        return np.log(np.maximum(distances, _LEAST_DISTANCES))
+
+
+def _correlations(first: Array, second: Array) -> Array:
+    """Pearson's correlation of each row of one matrix with the same row of the other."""
+    first = first - first.mean(axis=1, keepdims=True)
+    second = second - second.mean(axis=1, keepdims=True)
+    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return np.vecdot(first, second) / np.maximum(lengths, 1e-300)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
-    """The limits come from spectra held out by group, so that about `rate` of new ones pass them."""
-    standard, scale, tested = training.standardised, training.scale, evenly(len(training.labels), _MOST_ROWS)
-    splits = training.splits
-    squares = weighted_sums(np.array(splits, float), standard, 2)
-    found = []
-    for kept, square in zip(splits, squares, strict=True):
-        sizes = np.bincount(training.labels[kept], minlength=len(training.classes))
-        means = training.class_means_of(standard, kept)
-        variance = np.maximum(square - sizes @ means**2, 0) / kept.sum() * scale**2
-        variance += 0.1 * np.median(training.pooled_spread**2)
-        means = means[sizes > 0] * scale + training.centre
-        held = tested[~kept[tested] & (sizes[training.labels[tested]] > 0)]
-        terms = _search_terms(means, variance)
-        for block in blocks(len(held), scale.size, cells=1 << 16):
-            rows = standard[held[block]] * scale + training.centre
-            found.append(_log_distances(rows, means[_nearest_class(rows, *terms)], variance))
-    if not found:
-        return OutlierRule(means, variance, np.full(3, np.inf))
+    """Set the limits on the inner folds' held-out spectra, so that about `rate` of new ones are flagged."""
+    standardised, centre, scale = training.standardised, training.centre, training.scale
+    tested = evenly(len(training.labels), _MOST_TESTED)
+    sums_of_squares = weighted_sums(np.array(training.splits, float), standardised, 2)
+    variance_floor = _VARIANCE_FLOOR * np.median(training.pooled_spread**2)
 
-    subjects = max(3, min(len(tested), training.cohort.subjects.max() + 1))
-    return OutlierRule(means, variance, upper_limits(np.vstack(found), subjects, rate / 3))
+    held_out_distances = []
+    for kept, squares in zip(training.splits, sums_of_squares, strict=True):
+        class_sizes = np.bincount(training.labels[kept], minlength=len(training.classes))
+        standard_means = training.class_means_of(standardised, kept)
+        within_squares = np.maximum(squares - class_sizes @ standard_means**2, 0)
+        variance = within_squares / kept.sum() * scale**2 + variance_floor
+        distances = _Distances(standard_means[class_sizes > 0] * scale + centre, variance)
 
+        has_own_class = class_sizes[training.labels[tested]] > 0
+        held_out = tested[~kept[tested] & has_own_class]
+        for block in blocks(len(held_out), scale.size, cells=1 << 16):
+            held_out_distances.append(distances.logs(standardised[held_out[block]] * scale + centre))
 
-def upper_limits(values: Array, subjects: int, rate: float) -> Array:
-    """For each column, what a new value exceeds at about this rate."""
-    middle = np.median(values, axis=0)
-    # Only the upper side matters, and it is the longer one.
-    spread = np.maximum(np.quantile(values, 0.8413, axis=0) - middle, 0.01)
-    scores = np.minimum((values - middle) / spread, _FARTHEST)
-    # No study shows so rare a tail, so it is extrapolated as an exponential one.
-    start = np.quantile(scores, 1 - max(_TAIL, rate), axis=0)
-    limits = start + np.maximum(scores - start, 0).mean(axis=0) / _TAIL * np.log(max(_TAIL / rate, 1))
-    if subjects < 100:
-        # Few subjects may show no tail at all, so Student's prediction limit is a floor.
-        from scipy.special import stdtrit
-
-        limits = np.maximum(limits, stdtrit(subjects - 1, 1 - rate) * np.sqrt(1 + 1 / subjects))
-    return middle + spread * limits
+    limits = np.full(_DISTANCES, np.inf)
+    if held_out_distances:
+        subjects = max(3, min(len(tested), training.cohort.subject_count))
+        limits = upper_limits(np.vstack(held_out_distances), subjects, rate / _DISTANCES)
+    # The last split trains on every row, so its means and variance are the rule's.
+    return OutlierRule(distances.means, distances.variance, limits)
