@@ -42,7 +42,7 @@ def run(
     from gpda_cli.io.tables.writing import write_table
     from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
     from gpda_cli.jobs.select.regions import REGION_COLUMNS, coverage, location_table, region_rows, regions_of
-    from gpda_cli.model.markers.found import DEFAULT_RATE
+    from gpda_cli.model.markers.result import DEFAULT_RATE
     from gpda_cli.report.findings import cautions_of
 
     if threshold is not None and fdr is not None:

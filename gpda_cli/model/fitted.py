@@ -10,7 +10,7 @@ from gpda_cli.model.classify.calibration import log_softmax
 from gpda_cli.model.classify.held_out import HeldOut
 from gpda_cli.model.identify.matcher import Matcher
 from gpda_cli.model.identify.outliers import OutlierRule
-from gpda_cli.model.markers.found import Markers
+from gpda_cli.model.markers.result import Markers
 from gpda_cli.signal.sampling import coarse
 
 #: A region's mean differs in level, in faint shape or in clear shape; see variational/inclusion.py.

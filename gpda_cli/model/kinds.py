@@ -16,8 +16,8 @@ from gpda_cli.model.fitted import MethodResult
 from gpda_cli.model.identify.matcher import Matcher, fit_profile_matcher, fit_table_matcher
 from gpda_cli.model.identify.outliers import OutlierRule, fit_outlier_rule
 from gpda_cli.model.markers.fit import find_profile_markers, find_table_markers
-from gpda_cli.model.markers.found import Markers
-from gpda_cli.model.markers.peaked import with_profile_markers, with_table_markers
+from gpda_cli.model.markers.reconcile_regions import with_profile_markers, with_table_markers
+from gpda_cli.model.markers.result import Markers
 from gpda_cli.model.training import Training
 from gpda_cli.settings import ModelSettings
 from gpda_cli.signal.sampling import coarse, step_for

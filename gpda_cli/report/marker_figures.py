@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import mass_text
-from gpda_cli.model.markers.found import Markers
+from gpda_cli.model.markers.result import Markers
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model

@@ -7,7 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.jobs.cv.accuracy_tables import Table
 from gpda_cli.jobs.cv.results import Results
-from gpda_cli.model.markers.found import Markers
+from gpda_cli.model.markers.result import Markers
 
 #: A region is listed where at least this share of the folds selected its points.
 _LEAST_RATE_OF_A_REGION = 0.25

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import InputError
-from gpda_cli.model.markers.found import DEFAULT_RATE, KINDS, Markers
+from gpda_cli.model.markers.result import DEFAULT_RATE, KINDS, Markers
 from gpda_cli.trained import Model
 
 MARKER_COLUMNS = [

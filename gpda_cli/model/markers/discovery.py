@@ -13,7 +13,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.design import Design
 from gpda_cli.model.markers import significance
-from gpda_cli.model.markers.measure import Measured, window_edges
+from gpda_cli.model.markers.heights import Measured, window_edges
 from gpda_cli.model.markers.significance import Subsets, Test, f_test, q_values
 
 #: How far a peak's own difference reaches, in σ.

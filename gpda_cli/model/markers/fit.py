@@ -8,10 +8,10 @@ from scipy.special import stdtrit
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.model.design import Design, indicators, means_by
-from gpda_cli.model.markers import families, measure, significance
+from gpda_cli.model.markers import families, significance
 from gpda_cli.model.markers.discovery import Discovery, discover
-from gpda_cli.model.markers.found import KINDS, Comparison, Markers
-from gpda_cli.model.markers.measure import Measured
+from gpda_cli.model.markers.heights import Measured, in_profiles, in_table
+from gpda_cli.model.markers.result import KINDS, Comparison, Markers
 from gpda_cli.model.training import Training
 
 #: This many subjects show any difference that matters at the bench, and bound the time and memory.
@@ -46,9 +46,9 @@ def _find_markers(
     if table is None:
         spectra = spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
     measured = (
-        measure.in_profiles(spectra, design, axis, rng)
+        in_profiles(spectra, design, axis, rng)
         if isinstance(axis, ProfileAxis)
-        else measure.in_table(spectra, design, axis)
+        else in_table(spectra, design, axis)
     )
     if not (peaks := measured.peaks).centre.size:
         return Markers.none(len(training.classes), comparison)

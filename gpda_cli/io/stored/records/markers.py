@@ -1,7 +1,7 @@
 """The keys of the markers."""
 
 from gpda_cli.io.stored.keys import Record
-from gpda_cli.model.markers.found import Markers
+from gpda_cli.model.markers.result import Markers
 
 MARKERS = Record(
     Markers,

@@ -7,7 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis, ProfileAxis
 from gpda_cli.model.design import Design, means_by
-from gpda_cli.model.markers import scale
+from gpda_cli.model.markers import size_factors
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.markers.peaks import Peaks, find_peaks
 from gpda_cli.signal.windows import moving_average, window_means
@@ -43,7 +43,7 @@ def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.rando
     peaks = find_peaks(spectra, design.labels, rng)
     edges = window_edges(peaks)
     windows = window_means(spectra, *edges)
-    windows = scale.rescale(windows, design, axis.transform) if peaks.centre.size else windows
+    windows = size_factors.rescale(windows, design, axis.transform) if peaks.centre.size else windows
     tops = [edge[:, 0] for edge in edges]
     background = 0.0 if axis.background is None else window_means(axis.background[None], *tops)[0]
     intensities = to_intensity(windows[:, :, 0], axis.transform, background)
@@ -85,8 +85,8 @@ def in_table(table: Array, design: Design, axis: Axis) -> Measured:
     ):  # Presence alone, or its share of replicates.
         return Measured(peaks, heights[:, :, None], None, np.ones(columns.size), present)
     logs = np.log(np.where(present, heights, np.nan))
-    if columns.size >= scale.FEWEST_PEAKS:
-        logs -= np.log(scale.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
+    if columns.size >= size_factors.FEWEST_PEAKS:
+        logs -= np.log(size_factors.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
     absent = np.nanmedian(logs, axis=0) - np.maximum(3 * np.nanstd(logs, axis=0), 1.5)
     windows, intensities = np.where(present, logs, absent), np.nan_to_num(np.exp(logs))
     return Measured(peaks, windows[:, :, None], intensities, np.ones(columns.size), present)

@@ -12,7 +12,7 @@ import numpy as np
 from gpda_cli.data import Array, runs
 from gpda_cli.model.anova import explained_share
 from gpda_cli.model.fitted import MethodResult
-from gpda_cli.model.markers.found import KINDS, Markers
+from gpda_cli.model.markers.result import KINDS, Markers
 from gpda_cli.model.training import Training
 from gpda_cli.signal.sampling import is_peaked
 from gpda_cli.signal.windows import moving_average
