@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.signal.peaks import nearest
 from gpda_cli.signal.windows import running_max
 
 MOST_PEAKS = 4000
@@ -27,12 +28,6 @@ class MassError(NamedTuple):
     centre: float
     shift: float
     slope: float
-
-
-def nearest(positions: Array, others: Array) -> tuple[Array, Array]:
-    """For each position, the index of the nearest of `others`, and how far above that one it lies."""
-    index = np.searchsorted((others[1:] + others[:-1]) / 2, positions)
-    return index, positions - others[index]
 
 
 def usual_tolerance(lists: list[Array]) -> tuple[float, float]:

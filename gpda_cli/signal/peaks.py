@@ -1,97 +1,166 @@
-"""Peak detection, for alignment and quality control."""
+"""Find the peaks of a curve, place them between its points, and measure their width."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.settings import Peaks
-from gpda_cli.signal.windows import median, opening, running_max
+from gpda_cli.signal.noise import ONE_DEVIATION_BELOW, in_stretches, robust_deviation, universal_threshold
+from gpda_cli.signal.windows import is_local_maximum, median, opening
+
+#: A peak's top is the part above this share of its height, which its tails and neighbours hardly shift.
+_TOP_SHARE = 0.6
+#: A top of no more points is too coarse for a centroid.
+_NARROW_TOP_POINTS = 3
+
+#: The width is that of the tallest peaks, whose flanks noise disturbs least.
+_PEAKS_MEASURED = 10
+#: Flanks are followed this far to either side, and a peak must be the highest point over the same distance.
+_WIDEST_HALF_WINDOW = 20
+#: Far wider than that, so that removing the background takes nothing from a measured peak.
+_BACKGROUND_HALF_WINDOW = 100
+
+#: Isotopes lie 1 Da apart, so peaks narrower than this, in m/z, show them separately.
+_RESOLVED_WIDTH_MZ = 0.8
+#: A detection window reaches this far in m/z at most, and so stops short of the next isotope.
+_SHORT_OF_NEXT_ISOTOPE_MZ = 0.6
+
+#: When peaks are counted, the noise is measured in up to 20 stretches of at least 200 points.
+_COUNTING_POINTS = 200
+_MOST_COUNTING_STRETCHES = 20
+#: A normal standard deviation, as a multiple of the distance from the median to a quartile.
+_DEVIATION_PER_QUARTILE = 1.48
 
 
 @dataclass(frozen=True, eq=False)
 class PeakList:
+    """The ascending masses (P,) of detected peaks, and each one's ratio of signal to noise (P,)."""
+
     mz: Array
     snr: Array
 
 
-def _noise_level(centred: Array) -> float:
-    """The median absolute deviation, or for a spectrum of mostly zeros the mean one."""
-    deviation = np.abs(centred)
-    return float(1.4826 * median(deviation) or 1.2533 * deviation.mean())
+class PeakWidth(NamedTuple):
+    """A full width at half height, in three units."""
+
+    points: float
+    mz: float
+    ppm: float
+
+
+def find_peaks(height: Array, half_window: int, threshold: Array | float) -> Array:
+    """The indices (P,) of the points of `height` (T,) that top their window and exceed `threshold`.
+
+    A flat top counts once, at its first point. The two ends of the curve are never peaks.
+    """
+    is_top = is_local_maximum(height, half_window) & (height > threshold)
+    rises = height[1:-1] > height[:-2]
+    return 1 + np.flatnonzero(is_top[1:-1] & rises)
+
+
+def apex_masses(mz: Array, height: Array, index: Array, half_window: int) -> Array:
+    """The masses (P,), between the points of the curve (T,), of the peaks that `find_peaks` gave as `index`.
+
+    Each is the centroid of the peak's top, or for a narrow peak the vertex of a parabola through 3 points.
+    """
+    offsets = np.arange(-half_window, half_window + 1)
+    windows = height[np.clip(index[:, None] + offsets, 0, height.size - 1)]
+    top = windows - _TOP_SHARE * height[index, None]
+    for flank in (top[:, half_window:], top[:, half_window::-1]):
+        flank *= np.cumprod(flank > 0, axis=1)  # A top ends where its flank first dips below it.
+    centroid = top @ offsets / top.sum(axis=1)
+
+    rise = height[index] - height[index - 1]
+    fall = height[index] - height[index + 1]
+    vertex = 0.5 * (rise - fall) / (rise + fall)
+
+    is_wide = (top > 0).sum(axis=1) > _NARROW_TOP_POINTS
+    return np.interp(index + np.where(is_wide, centroid, vertex), np.arange(height.size), mz)
 
 
 def detect_peaks(spectrum: Spectrum, half_window: int, min_snr: float) -> PeakList:
-    """Points that are the highest in their window, and `min_snr` times the noise above their surroundings."""
+    """The points that top their window, and stand `min_snr` times the noise above their surroundings.
+
+    It works on a spectrum at any step of a recipe, with or without its baseline.
+    """
     height = _above_background(spectrum.intensity, 2 * half_window)
     height -= median(height)
-    noise = _noise_level(height)
-    is_peak = (height == running_max(height, half_window)) & (height > min_snr * noise)
-    index = 1 + np.flatnonzero(is_peak[1:-1] & (height[1:-1] > height[:-2]))
-    position = index + apex_offsets(height, index, half_window)
-    return PeakList(np.interp(position, np.arange(height.size), spectrum.mz), height[index] / (noise or 1.0))
+    noise = robust_deviation(height)
+    index = find_peaks(height, half_window, min_snr * noise)
+    snr = height[index] / noise if noise else height[index]
+    return PeakList(apex_masses(spectrum.mz, height, index, half_window), snr)
 
 
 def count_above_noise(spectrum: Spectrum, peaks: PeakList, half_window: int) -> int:
-    """The peaks that are taller than noise would make any of T points: about √(2 log T) standard deviations.
-
-    Noise is measured in twenty stretches, since it falls along the axis.
-    """
+    """How many of the detected `peaks` are taller than noise alone would make any point of the spectrum."""
     height = _above_background(spectrum.intensity, 2 * half_window)
+    stretches = np.sort(in_stretches(height, _COUNTING_POINTS, _MOST_COUNTING_STRETCHES), axis=1)
+    count, length = stretches.shape
+    ranks = (np.array([ONE_DEVIATION_BELOW, 0.5, 0.75]) * length).astype(int)
+    low, level, upper_quartile = stretches[:, ranks].T
+
+    # Removing the background shortens the noise's lower side, and crowded peaks lengthen its upper side.
+    from_below = level - low
+    from_above = _DEVIATION_PER_QUARTILE * (upper_quartile - level)
+    noise = np.clip(from_above, from_below, 2 * from_below)
+    threshold = level + universal_threshold(height.size) * noise
+
     index = np.interp(peaks.mz, spectrum.mz, np.arange(height.size)).round().astype(int)
-    count = int(np.clip(height.size // 200, 1, 20))
-    stretches = np.sort(height[: height.size // count * count].reshape(count, -1), axis=1)
-    low, middle, high = stretches[:, (np.array([0.16, 0.5, 0.75]) * stretches.shape[1]).astype(int)].T
-    own = np.minimum(index // stretches.shape[1], count - 1)
-    noise = np.maximum(middle - low, np.minimum(1.48 * (high - middle), 2 * (middle - low)))
-    return int(np.sum(height[index] > (middle + (1 + np.sqrt(2 * np.log(height.size))) * noise)[own]))
-
-
-def apex_offsets(height: Array, index: Array, reach: int) -> Array:
-    """The centroid of each peak's top, or for a narrow peak the vertex of a parabola through three points."""
-    steps = np.arange(-reach, reach + 1)
-    top = height[np.clip(index[:, None] + steps, 0, height.size - 1)] - 0.6 * height[index, None]
-    for flank in (top[:, reach:], top[:, reach::-1]):
-        flank *= np.cumprod(flank > 0, axis=1)
-    rise, fall = height[index] - height[index - 1], height[index] - height[index + 1]
-    return np.where(
-        (top > 0).sum(axis=1) > 3, top @ steps / top.sum(axis=1), 0.5 * (rise - fall) / (rise + fall)
-    )
+    stretch = np.minimum(index // length, count - 1)
+    return int(np.sum(height[index] > threshold[stretch]))
 
 
 def _above_background(intensity: Array, half_window: int) -> Array:
-    """A rough baseline removal, so that peaks can be found at any step of a recipe."""
+    """The top-hat transform, which is a rough and quick removal of the baseline."""
     return intensity - opening(intensity, half_window)
 
 
-def peak_width(spectrum: Spectrum) -> tuple[float, float, float]:
-    """The median width at half height of the ten highest peaks, up to 40 points: in points, m/z and ppm."""
+def peak_width(spectrum: Spectrum) -> PeakWidth:
+    """The median width at half height of the ten tallest peaks. A wider peak counts as 41 points."""
+    return spectrum.recall("width", lambda: _measure_width(spectrum.mz, spectrum.intensity))
 
-    def measure() -> tuple[float, float, float]:
-        height = _above_background(spectrum.intensity, 100)
-        tops = np.flatnonzero(height == running_max(height, 20))
-        tops = tops[np.argsort(height[tops], kind="stable")[-10:]]
-        width = np.ones(tops.size)
-        for side in (-1, 1):
-            flank = height[np.clip(tops[:, None] + side * np.arange(1, 21), 0, height.size - 1)]
-            width += np.cumprod(flank > height[tops, None] / 2, axis=1).sum(axis=1)
-        inner = np.maximum(tops, 1)
-        across = width * (spectrum.mz[inner] - spectrum.mz[inner - 1])
-        with np.errstate(divide="ignore"):  # Numbered columns start at 0.
-            points, mz, ppm = np.median([width, across, 1e6 * across / spectrum.mz[tops]], axis=1).tolist()
-        return points, mz, ppm
 
-    return spectrum.recall("width", measure)
+def _measure_width(mz: Array, intensity: Array) -> PeakWidth:
+    height = _above_background(intensity, _BACKGROUND_HALF_WINDOW)
+    tops = np.flatnonzero(is_local_maximum(height, _WIDEST_HALF_WINDOW))
+    tallest = tops[np.argsort(height[tops], kind="stable")[-_PEAKS_MEASURED:]]
+
+    in_points = np.ones(tallest.size)
+    distances = np.arange(1, _WIDEST_HALF_WINDOW + 1)
+    for side in (-1, 1):
+        flank = height[np.clip(tallest[:, None] + side * distances, 0, height.size - 1)]
+        is_above_half = flank > height[tallest, None] / 2
+        in_points += np.cumprod(is_above_half, axis=1).sum(axis=1)
+
+    after_first = np.maximum(tallest, 1)
+    in_mz = in_points * (mz[after_first] - mz[after_first - 1])
+    with np.errstate(divide="ignore"):  # Numbered columns start at 0.
+        in_ppm = 1e6 * in_mz / mz[tallest]
+    return PeakWidth(*np.median([in_points, in_mz, in_ppm], axis=1).tolist())
 
 
 def resolves_isotopes(width_mz: float) -> bool:
-    return width_mz < 0.8
+    """Whether peaks of this width show each isotope as a peak of its own."""
+    return width_mz < _RESOLVED_WIDTH_MZ
 
 
 def half_window_for(settings: Peaks, width_points: float, width_mz: float) -> int:
-    """The detection window. Where isotopes are resolved, each must be a peak of its own."""
+    """The half window for `detect_peaks`. Where isotopes are resolved, no window may hold two of them."""
     if settings.half_window_points != "auto":
         return settings.half_window_points
     if not resolves_isotopes(width_mz):
-        return 20
-    return int(np.clip(min(2 * width_points, 0.6 * width_points / width_mz), 1, 20))
+        return _WIDEST_HALF_WINDOW
+    short_of_next_isotope = _SHORT_OF_NEXT_ISOTOPE_MZ * width_points / width_mz
+    return int(np.clip(min(2 * width_points, short_of_next_isotope), 1, _WIDEST_HALF_WINDOW))
+
+
+def nearest(positions: Array, others: Array) -> tuple[Array, Array]:
+    """For each position, the index of the nearest of the ascending `others`, and how far above it it lies.
+
+    Both results have the shape of `positions`.
+    """
+    midpoints = (others[1:] + others[:-1]) / 2
+    index = np.searchsorted(midpoints, positions)
+    return index, positions - others[index]

@@ -5,16 +5,25 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.parallel.blocks import blocks
 
+#: The median of more values is first bracketed by a sample of about 500 of them.
+_MANY_VALUES = 8000
+_SAMPLE_SIZE = 500
+#: The median's rank in that sample has a standard deviation of √500 / 2, and this is three of those.
+_BRACKET_RANKS = 35
+
 
 def running_max(values: Array, half_window: int) -> Array:
+    """The highest of `values` (T,) within `half_window` points to either side of each point (T,)."""
     return _running(np.maximum, values, half_window)
 
 
 def running_min(values: Array, half_window: int) -> Array:
+    """The lowest of `values` (T,) within `half_window` points to either side of each point (T,)."""
     return _running(np.minimum, values, half_window)
 
 
 def _running(extreme: np.ufunc, values: Array, half_window: int) -> Array:
+    """Each pass joins two windows into one of up to twice the width, so the cost is T log(width)."""
     width = 2 * half_window + 1
     result = np.concatenate([np.full(half_window, values[0]), values, np.full(half_window, values[-1])])
     covered = 1
@@ -25,37 +34,52 @@ def _running(extreme: np.ufunc, values: Array, half_window: int) -> Array:
     return result
 
 
+def is_local_maximum(values: Array, half_window: int) -> Array:
+    """Whether each of `values` (T,) is the highest within `half_window` points to either side."""
+    return values == running_max(values, half_window)
+
+
 def opening(values: Array, half_window: int) -> Array:
-    """The values with every bump narrower than the window cut off."""
+    """The morphological opening: `values` (T,) with every bump narrower than the window cut off."""
     return running_max(running_min(values, half_window), half_window)
 
 
 def median(values: Array) -> float:
-    """The same as numpy's, in a fraction of its time."""
-    middle, is_odd = divmod(values.size, 2)
-    if values.size > 8000:  # A sample brackets the median, nearly always, and leaves far fewer to search.
-        sample = np.sort(values[:: values.size // 500])
-        low, high = sample[[sample.size // 2 - 35, sample.size // 2 + 35]]
-        too_low = values < low
-        inside, below = values.compress(~too_low & (values <= high)), int(np.count_nonzero(too_low))
-        if 0 < middle - below < inside.size:
-            values, middle = inside, middle - below
-    parted = np.partition(values, middle)
-    return float(parted[middle] if is_odd else (parted[middle] + parted[:middle].max()) / 2)
+    """The median of `values` (T,): the same as numpy's, in a fraction of its time."""
+    rank, is_odd = divmod(values.size, 2)
+    if values.size > _MANY_VALUES:
+        values, rank = _bracketed(values, rank)
+    parted = np.partition(values, rank)
+    if is_odd:
+        return float(parted[rank])
+    return float((parted[rank] + parted[:rank].max()) / 2)
+
+
+def _bracketed(values: Array, rank: int) -> tuple[Array, int]:
+    """The few values about the middle one, and its rank among those. All of them, if the bracket misses."""
+    sample = np.sort(values[:: values.size // _SAMPLE_SIZE])
+    centre = sample.size // 2
+    low, high = sample[[centre - _BRACKET_RANKS, centre + _BRACKET_RANKS]]
+    is_below = values < low
+    inside = values.compress(~is_below & (values <= high))
+    rank_inside = rank - int(np.count_nonzero(is_below))
+    if 0 < rank_inside < inside.size:
+        return inside, rank_inside
+    return values, rank
 
 
 def moving_average(values: Array, half_window: int) -> Array:
-    """Along the last axis; the window shrinks at the ends."""
+    """The mean of `values` (..., T) within `half_window` points to either side, or as far as the ends."""
     size = values.shape[-1]
     sums = np.zeros((*values.shape[:-1], size + 1))
     np.cumsum(values, axis=-1, out=sums[..., 1:])
-    low = np.maximum(np.arange(-half_window, size - half_window), 0)
-    high = np.minimum(np.arange(half_window + 1, size + half_window + 1), size)
-    return (sums.take(high, axis=-1) - sums.take(low, axis=-1)) / (high - low)
+    start = np.maximum(np.arange(-half_window, size - half_window), 0)
+    stop = np.minimum(np.arange(half_window + 1, size + half_window + 1), size)
+    return (sums.take(stop, axis=-1) - sums.take(start, axis=-1)) / (stop - start)
 
 
 def window_means(rows: Array, low: Array, high: Array) -> Array:
-    """Each row's mean from `low` to `high`, in grid points: shape (rows, *low.shape).
+    """The mean of each of `rows` (n, T) from `low` to `high`, in grid points: shape (n, *low.shape).
 
     Point j covers j - 1/2 to j + 1/2. A window that passes an end keeps to the part inside.
     """
@@ -68,8 +92,3 @@ def window_means(rows: Array, low: Array, high: Array) -> Array:
         np.cumsum(rows[block], axis=1, dtype=float, out=sums[:, 1:])
         means[block] = (sums[:, stop] - sums[:, start]) / (stop - start)
     return means
-
-
-def is_local_maximum(values: Array, half_window: int) -> Array:
-    """Whether each value is the highest within `half_window` points to either side."""
-    return values == running_max(values, half_window)

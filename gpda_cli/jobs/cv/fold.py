@@ -24,7 +24,7 @@ from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, decide, judgements
 from gpda_cli.parallel.blocks import blocks
-from gpda_cli.preprocess.common_peaks import nearest
+from gpda_cli.signal.peaks import nearest
 
 
 @dataclass(frozen=True, eq=False)
