@@ -56,7 +56,7 @@ def run(
     console.warn(model.warnings)
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
-        f"on {model.recipe.mz.size:,} {'peaks' if model.recipe.for_peaks else 'points'}; "
+        f"on {model.recipe.mz.size:,} {model.axis.noun}; "
         f"markers: {len(marker_rows(model))}; regions: {len(regions_of(model))}. "
         f"Wrote {output}.{' `gpda cv` measures its accuracy.' * (model.fitted.method != 'library')}"
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array, Sheet, encode
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.variational.factors import principal_axes
 from gpda_cli.parallel.blocks import blocks, evenly
@@ -47,7 +48,7 @@ class Overview:
     def of(cls, coarse: Array, sheet: Sheet) -> "Overview":
         """`coarse` is from `coarsened`."""
         labels = encode(sheet.columns.get("label", [""] * len(coarse)))[1]
-        subjects = np.unique(encode(sheet.groups)[1] * (labels.max() + 1) + labels, return_inverse=True)[1]
+        subjects = Cohort.of(labels, encode(sheet.groups)[1]).subjects
         centred = coarse - coarse.mean(axis=0)
         axes, shares = principal_axes(centred[evenly(len(coarse), _MOST_ROWS)], _COMPONENTS)
         replicates = np.bincount(subjects)[subjects]

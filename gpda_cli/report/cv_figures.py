@@ -10,6 +10,7 @@ from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import selection_rate
 from gpda_cli.report import style
+from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 
 
@@ -101,9 +102,8 @@ def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
 def selection_figure(results: Results) -> Figure:
     mz = results.run.mz
     figure, axes = style.new_figure(10, 2.2)
-    style.curve(
-        axes, np.array(mz), selection_rate(results), results.run.settings["peaks"], linewidth=0.8, color="k"
-    )
+    draw = drawing(results.run.axis.is_curve)
+    draw.plot(axes, np.array(mz), selection_rate(results), linewidth=0.8, color="k")
     axes.set_title("With subjects held out", loc="left", fontsize=9)
     axes.set(
         xlabel="m/z",

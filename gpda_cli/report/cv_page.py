@@ -110,7 +110,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         main_test=titles[""],
         absent=unknown_table(results)[1],
         mass=partial(mass_text, np.array(run.mz)),
-        regions=[] if run.settings["peaks"] else regions_table(results)[1],
+        regions=regions_table(results)[1] if run.axis.is_curve else [],
         markers=markers_table(results)[1] if results.has_markers and not pages else None,
         missed=_most_missed(
             scores, run.classes, *([names[row] for row in rows] for names in (run.samples, run.groups))

@@ -67,7 +67,7 @@ def marker_sentences(model: Model) -> list[str]:
 
 def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
     sentences = marker_sentences(model)
-    if regions and not model.recipe.for_peaks:
+    if regions and model.axis.is_curve:
         who = "The classes"
         if model.fitted.markers and model.fitted.markers.comparison in ("confounded", "between batches"):
             who = "The classes, or their batches,"

@@ -8,6 +8,7 @@ import numpy as np
 from gpda_cli.data import mass_text
 from gpda_cli.model.markers.result import Markers
 from gpda_cli.report import style
+from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
 
@@ -65,19 +66,8 @@ def _close_up(axes: Any, model: Model, row: dict[str, Any], order: np.ndarray) -
     mz, means = model.recipe.mz, model.fitted.locations.means
     # Of many classes, only the highest and the lowest are drawn in their colours.
     coloured = order[[0, -1]] if len(order) > MOST_OVERLAID else order
-    if sticks := model.recipe.for_peaks:
-        distances = np.sort(np.abs(mz - row["mz"]))
-        reach = 1.2 * distances[min(3, mz.size - 1)]
-        half_width = reach / 12
-        axes.set(xlim=(row["mz"] - reach, row["mz"] + reach))
-    else:
-        reach, half_width = 4 * (row["mz_end"] - row["mz_start"]), (row["mz_end"] - row["mz_start"]) / 2
-    near = np.abs(mz - row["mz"]) <= reach
-    for place, k in enumerate(coloured if sticks else order):
-        look = {"color": style.colour(k), "zorder": 3} if k in coloured else {"color": "#CCCCCC"}
-        # The classes' sticks stand side by side, or the tallest would hide the others.
-        beside = sticks * half_width * ((2 * place + 1) / len(coloured) - 1)
-        style.curve(axes, mz[near] + beside, means[k, near], sticks, linewidth=1.1 + sticks, **look)
+    curves = [(means[k], style.colour(k) if k in coloured else None) for k in order]
+    half_width = drawing(model.axis.is_curve).close_up(axes, mz, row, curves)
     axes.axvspan(row["mz"] - half_width, row["mz"] + half_width, color=style.SHADE, alpha=0.35, linewidth=0)
     axes.set_title(
         f"{row['marker']}. m/z {mass_text(mz, row['mz'])}", loc="left", fontsize=9, fontweight="bold"

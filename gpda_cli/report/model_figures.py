@@ -6,6 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.report import style
+from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
 
@@ -25,21 +26,17 @@ def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
     mz, locations = model.recipe.mz, model.fitted.locations
     figure, (top, middle, bottom) = style.new_figure(10, 5.8, 3, sharex=True, height_ratios=[4, 1.6, 1])
     handles: list[Any] = []
-    sticks = model.recipe.for_peaks
+    draw = drawing(model.axis.is_curve)
     for k, mean in enumerate(locations.means[:40]):
-        handles.append(style.curve(top, mz, mean, sticks, linewidth=0.8, **style.line(k)))
-        if len(model.classes) <= MOST_SPREADS and locations.spreads is not None and not sticks:
-            colour, spread = style.colour(k), locations.spreads[k]
-            # An outline of every point is slow to fill, and finer than any page.
-            edges = np.arange(0, mz.size, -(-mz.size // 3000))
-            low, high = np.minimum.reduceat(mean - spread, edges), np.maximum.reduceat(mean + spread, edges)
-            top.fill_between(mz[edges], low, high, color=colour, alpha=0.15, linewidth=0)
+        handles.append(draw.plot(top, mz, mean, linewidth=0.8, **style.line(k)))
+        if len(model.classes) <= MOST_SPREADS and locations.spreads is not None:
+            draw.band(top, mz, mean - locations.spreads[k], mean + locations.spreads[k], style.colour(k))
     for start, end in spans:
         top.axvspan(start, end, color=style.SHADE, alpha=0.5, linewidth=0.6, zorder=0)
     name, trace = difference_trace(model)
-    style.curve(middle, mz, trace, sticks, color="k", linewidth=0.6)
+    draw.plot(middle, mz, trace, color="k", linewidth=0.6)
     middle.set(ylabel=style.wrapped(name, 20))
-    style.curve(bottom, mz, locations.inclusion, sticks, color=style.GREY, linewidth=0.8)
+    draw.plot(bottom, mz, locations.inclusion, color=style.GREY, linewidth=0.8)
     top.set(ylabel=style.scale_name(model.recipe, model.transform), xlim=(mz[0], mz[-1]))
     bottom.set(xlabel="m/z", ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
     style.legend(figure, handles, model.classes[:40])
@@ -69,9 +66,8 @@ def convergence_figure(model: Model) -> Figure:
 def steps_figure(name: str, stages: list[tuple[str, Spectrum]]) -> Figure:
     figure, panels = style.new_figure(10, 0.6 + 1.3 * len(stages), len(stages), sharex=True, squeeze=False)
     for axes, (title, spectrum) in zip(panels[:, 0], stages, strict=True):
-        style.curve(
-            axes, spectrum.mz, spectrum.intensity, spectrum.centroided, linewidth=0.5, **style.line(0)
-        )
+        draw = drawing(is_curve=not spectrum.centroided)
+        draw.plot(axes, spectrum.mz, spectrum.intensity, linewidth=0.5, **style.line(0))
         axes.set(ylabel="Intensity")
         axes.set_title(title, loc="left", fontsize=9)
     panels[-1, 0].set(xlabel="m/z")

@@ -86,7 +86,7 @@ def for_model(
     locations, found, tables = model.fitted.locations, model.fitted.markers, _tables(model)
     markers = tables["marker"]
     # The page would grow with every class, and their lines could not be told apart anyway.
-    spreads = None if model.recipe.for_peaks else locations.spreads
+    spreads = locations.spreads if model.axis.is_curve else None
     curves = zip(model.classes[:_MOST_SHADED], locations.means, strict=False)
     name, trace = model_figures.difference_trace(model)
     plot = {
@@ -102,7 +102,7 @@ def for_model(
         "shaded": _shaded(tables),
         "showSpread": len(model.classes) <= model_figures.MOST_SPREADS,
         "hasSpread": spreads is not None,
-        "sticks": model.recipe.for_peaks,
+        "sticks": not model.axis.is_curve,
         "scale": style.scale_name(model.recipe, model.transform),
         "shade": style.SHADE,
     }

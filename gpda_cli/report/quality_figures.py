@@ -4,8 +4,10 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.evaluate.overview import Overview, coarse_edges
+from gpda_cli.model.axis import Axis
 from gpda_cli.parallel.blocks import evenly
 from gpda_cli.report import style
+from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 
 _MARKS = "os^Dv"
@@ -43,22 +45,15 @@ def components_figure(
     return figure
 
 
-def gel_figure(
-    overview: Overview, mz: Array, classes: list[str], labels: Array, batches: Array, of_peaks: bool
-) -> Figure:
+def gel_figure(overview: Overview, axis: Axis, classes: list[str], labels: Array, batches: Array) -> Figure:
     """One line a spectrum, by class and then by batch."""
     order = np.lexsort((batches, labels))[evenly(len(labels), 600)]
     rows = overview.coarse[order]
     low, high = np.quantile(rows, [0.05, 0.995])
     figure, axes = style.new_figure(10, 4.6)
-    # The darkest value within each of 1,400 even stretches of m/z.
-    starts = np.searchsorted(mz[coarse_edges(mz.size)], np.linspace(mz[0], mz[-1], 1400), "right") - 1
-    picture = np.maximum.reduceat(rows, starts, axis=1)
-    if of_peaks:
-        places = ((mz[coarse_edges(mz.size)] - mz[0]) / (np.ptp(mz) or 1) * 699).astype(int)
-        picture = np.full((700, len(rows)), low)
-        np.maximum.at(picture, places, rows.T)
-        picture = picture.T
+    mz = axis.mz
+    assert mz is not None
+    picture = drawing(axis.is_curve).gel(mz, mz[coarse_edges(mz.size)], rows, blank=low)
     axes.imshow(
         picture, cmap="Greys", vmin=low, vmax=high, aspect="auto", extent=(mz[0], mz[-1], len(rows), 0)
     )

@@ -48,7 +48,7 @@ def _viewer(
 
     return {
         "mz": recipe.mz[edges].round(3).tolist(),
-        "sticks": recipe.for_peaks,
+        "sticks": not recipe.axis.is_curve,
         "scale": style.scale_name(recipe, recipe.transform),
         "samples": [
             [sheet.samples[row], int(labels[row]), packed(own)] for row, own in zip(rows, curves, strict=True)
@@ -71,7 +71,7 @@ def for_spectra(
     """The page, and the number of spots to measure again."""
     texts = sheet.columns.get("label", [""] * len(data))
     (classes, labels), (batch_names, batches) = encode(texts), encode(sheet.batches)
-    groups, overview = encode(sheet.groups)[1], Overview.of(coarsened(data, recipe.for_peaks), sheet)
+    groups, overview = encode(sheet.groups)[1], Overview.of(coarsened(data, not recipe.axis.is_curve), sheet)
     again = spots_to_repeat(overview, sheet, record)
     shifts = np.array([(record.shifts or {}).get(name, np.nan) for name in sheet.samples])
     sizes = f"{len(data):,} spectra of {groups.max() + 1:,} subjects"
@@ -94,9 +94,7 @@ def for_spectra(
         sentences.append(
             "There are no batches to compare, so the effect of another day or plate cannot be seen."
         )
-    figures = {
-        "gel": quality_figures.gel_figure(overview, recipe.mz, classes, labels, batches, recipe.for_peaks)
-    }
+    figures = {"gel": quality_figures.gel_figure(overview, recipe.axis, classes, labels, batches)}
     if overview.components.shape[1] > 1:
         figures["components"] = quality_figures.components_figure(
             overview, {"class": (classes, labels), "batch": (batch_names, batches)}, sheet.samples

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure  # noqa: E402
 
 from gpda_cli.data import Array  # noqa: E402
 from gpda_cli.io.files.output import replacing  # noqa: E402
+from gpda_cli.model.axis import PeakAxis  # noqa: E402
 from gpda_cli.preprocess.recipe import Recipe  # noqa: E402
 from gpda_cli.settings import Transform  # noqa: E402
 
@@ -57,25 +58,14 @@ def colour(index: int) -> str:
 
 def scale_name(recipe: Recipe, transform: Transform | None) -> str:
     """What the numbers of a processed spectrum are."""
-    if recipe.for_peaks:
-        is_binary = recipe.is_presence_only
-        name = (
-            "Share that has the peak"
-            if is_binary
-            else "Peak height, % of all"
-            if getattr(recipe.axis, "list_total", 0)
-            else "Peak height"
-        )
-    else:
+    axis = recipe.axis
+    if not isinstance(axis, PeakAxis):
         name = "Intensity"
+    elif recipe.is_presence_only:
+        name = "Share that has the peak"
+    else:
+        name = "Peak height, % of all" if axis.list_total else "Peak height"
     return f"{name} ({'square root' if transform.method == 'sqrt' else 'logarithm'})" if transform else name
-
-
-def curve(axes: Any, mz: Array, values: Array, as_sticks: bool, **look: Any) -> Any:
-    """A spectrum as a line, or its peaks as sticks."""
-    if as_sticks:
-        mz, values = np.repeat(mz, 3), np.outer(values, [0, 1, np.nan]).ravel()
-    return axes.plot(mz, values, **look)[0]
 
 
 def name_dots(axes: Any, x: Array, y: Array, names: Sequence[str]) -> None:

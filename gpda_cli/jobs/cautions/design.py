@@ -114,7 +114,7 @@ def _replicate_warnings(study: Study) -> list[str]:
 def offset_warnings(sheet: Sheet, spectra: Array, recipe: Recipe) -> list[str]:
     """A warning for each batch whose mean profile lies grossly off that of the largest batch."""
     names, batches = np.unique(sheet.batches, return_inverse=True)
-    if recipe.for_peaks or not 1 < len(names) <= _MOST_BATCHES_COMPARED:
+    if not recipe.axis.is_curve or not 1 < len(names) <= _MOST_BATCHES_COMPARED:
         return []
     means = means_by(batches, spectra)
     largest = np.bincount(batches).argmax()
