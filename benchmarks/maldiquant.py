@@ -11,7 +11,7 @@ from common import arguments, print_table
 from gpda_cli import read_spectra
 from gpda_cli.data import Spectrum
 from gpda_cli.io.config import load_config
-from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.preprocess.learning import fit_recipe
 from gpda_cli.signal.peaks import detect_peaks
 
 #: Each comparison's steps after trim, and its settings.
@@ -35,7 +35,7 @@ def run_steps(spectra: list[Spectrum], steps: str, setting: str | None = None) -
         "normalise.scale_to=one",
     ]
     settings = load_config(None, [f"preprocess.{key}" for key in [*keys, setting] if key]).preprocess
-    recipe = Recipe.learn(spectra, settings)[0]
+    recipe = fit_recipe(spectra, settings)[0]
     last = "after align" if "align" in steps else f"after {settings.steps[-1]}"
     return [dict(recipe.trace(spectrum))[last] for spectrum in spectra]
 

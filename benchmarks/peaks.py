@@ -29,7 +29,7 @@ from gpda_cli.model.axis import PeakAxis
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.markers.fit import find_table_markers
 from gpda_cli.model.training import Training
-from gpda_cli.preprocess.picking import pick
+from gpda_cli.preprocess.peaks.picking import pick
 from gpda_cli.settings import Peaks
 
 #: The other comparison methods take neighbouring columns to be related.

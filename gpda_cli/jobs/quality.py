@@ -9,7 +9,7 @@ from gpda_cli.data import Array, Sample, Sheet
 from gpda_cli.evaluate.overview import Overview, coarsened
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.preprocess import quality
-from gpda_cli.preprocess.notes import Notes
+from gpda_cli.preprocess.outcome import Notes
 from gpda_cli.settings import PreprocessSettings
 
 QC_COLUMNS = [

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpda_cli.data import Spectrum
-from gpda_cli.preprocess.axis import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.peaklike import is_list
-from gpda_cli.preprocess.smooth import smooth
+from gpda_cli.preprocess.profile.mend import BadSpectrum, as_profile, check_values
+from gpda_cli.preprocess.profile.smooth import smooth
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.peaks import count_above_noise, detect_peaks, half_window_for, peak_width
 

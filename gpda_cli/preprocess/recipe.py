@@ -1,28 +1,18 @@
 """The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time."""
 
-import copy
-import functools
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import compress
-from operator import attrgetter, methodcaller
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum, same_axis
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
-from gpda_cli.parallel.forks import team_for
-from gpda_cli.preprocess.axis import BadSpectrum, NoSignal, as_profile, check_values
-from gpda_cli.preprocess.match_step import as_peaks, has_columns, learn_table, with_new_peaks
-from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.steps import STEPS
+from gpda_cli.preprocess.notes import Learnt
+from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.peaks.match import has_columns, learn_table, with_new_peaks
 from gpda_cli.settings import PreprocessSettings, Transform
 from gpda_cli.signal.windows import moving_average
 
-_EARLY_STEPS = ("trim", "transform", "smooth", "baseline")
-_MANY_SPECTRA = 400
 _METHODS_THAT_USE = {
     ("transform", "log_offset"): {"log"},
     ("baseline", "half_window_points"): {"snip", "tophat"},
@@ -30,75 +20,6 @@ _METHODS_THAT_USE = {
     ("baseline", "span_fraction"): {"local", "loess"},
     ("baseline", "stiffness"): {"penalised"},
 }
-
-
-@dataclass
-class Outcome:
-    """A spectrum on its way through the steps. If one refuses it, `fault` says why.
-
-    With `remember`, the early steps leave their results with the spectrum that they were given, for another
-    recipe to find. They are found only if that recipe has the same settings and learnt the same values.
-    With `sparing`, only the baseline step leaves its result, which is the slowest to work out again.
-    """
-
-    spectrum: Spectrum
-    notes: Notes = field(default_factory=Notes)
-    fault: str = ""
-    remember: bool = False
-    no_signal: bool = False
-    sparing: bool = True
-    _memo: dict[Any, Any] = field(default_factory=dict)
-    _steps: tuple[Any, ...] = ()
-
-    @property
-    def takes_steps(self) -> bool:
-        return not (self.fault or self.spectrum.kind is Kind.DRIAMS_BINS)
-
-    def _refuse(self, error: BadSpectrum) -> None:
-        self.fault, self.no_signal = str(error), isinstance(error, NoSignal)
-
-    def start(self, settings: PreprocessSettings) -> None:
-        given = self.spectrum
-        self.notes.acquired = given.acquired
-
-        def mended() -> Spectrum:
-            check_values(given)
-            return (
-                as_peaks(given, settings)
-                if settings.for_peaks
-                else as_profile(given, settings.assume_profile)
-            )
-
-        try:
-            key = ("start", settings.assume_profile, settings.for_peaks, settings.peaks)
-            self._memo, self._steps = (given.memo, key) if self.remember else ({}, ())
-            if settings.for_peaks or (settings.steps and given.kind is not Kind.DRIAMS_BINS):
-                self.spectrum = given.recall(key, mended) if self.remember else mended()
-            else:
-                check_values(given)
-            self.notes.warnings += [given.warning] if given.warning else []
-        except BadSpectrum as error:
-            self._refuse(error)
-
-    def run(self, name: str, settings: PreprocessSettings, learnt: Learnt) -> None:
-        if not self.takes_steps:
-            return
-        work = functools.partial(STEPS[name].apply, self.spectrum, settings, learnt, self.notes)
-        self.remember = self.remember and name in _EARLY_STEPS
-        try:
-            if self.remember:
-                self._steps += (
-                    name,
-                    getattr(settings, name),
-                    *(values.tobytes() for values in learnt.values()),
-                )
-                self.spectrum = self._memo.get(self._steps) or work()
-                if name == "baseline" or not self.sparing:
-                    self._memo[self._steps] = self.spectrum
-            else:
-                self.spectrum = work()
-        except BadSpectrum as error:
-            self._refuse(error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,33 +38,6 @@ class Recipe:
     @classmethod
     def as_is(cls, mz: Array) -> "Recipe":
         return cls(PreprocessSettings(steps=()), {}, mz, mz)
-
-    @classmethod
-    def learn(
-        cls,
-        spectra: list[Spectrum],
-        settings: PreprocessSettings,
-        from_matrix: bool = False,
-        remember: bool = False,
-        smallest_class: int | None = None,
-    ) -> tuple["Recipe | None", list[Outcome]]:
-        """The fitted recipe, or None if no spectrum is usable, and each training spectrum's outcome."""
-        if (
-            spectra
-            and all(spectrum.kind is Kind.DRIAMS_BINS for spectrum in spectra)
-            and not settings.for_peaks
-        ):
-            settings = settings.model_copy(update={"steps": ()})
-        learnt, outcomes = _learn_steps(spectra, settings, remember, smallest_class)
-        axes = [outcome.spectrum.mz for outcome in outcomes if not outcome.fault]
-        if not axes or len(learnt) < len(settings.steps):
-            return None, outcomes
-        commonest = Counter((mz.size, mz[0]) for mz in axes).most_common(1)[0][0]
-        mz = next(mz for mz in axes if (mz.size, mz[0]) == commonest)
-        recipe = cls(settings, learnt, mz, spectra[0].mz if from_matrix else np.empty(0))
-        outcomes = [recipe._finish(outcome) for outcome in outcomes]
-        good = [raw for raw, outcome in zip(spectra, outcomes, strict=True) if not outcome.fault]
-        return replace(recipe, background=recipe._background(good)), outcomes
 
     def _background(self, spectra: list[Spectrum]) -> Array | None:
         steps = self.settings.steps
@@ -305,21 +199,3 @@ def _is_used(step: str, key: str, method: str | None) -> bool:
 
 def describe_axis(mz: Array, noun: str = "points") -> str:
     return f"{mz.size:,} {noun} from m/z {mz[0]:.6g} to {mz[-1]:.6g}"
-
-
-def _learn_steps(
-    spectra: list[Spectrum], settings: PreprocessSettings, remember: bool, smallest_class: int | None
-) -> tuple[dict[str, Learnt], list[Outcome]]:
-    """Each step learns from the spectra as the steps before it left them."""
-    learnt, every = dict[str, Learnt](), range(len(spectra))
-    # What another process remembered would be lost with it.
-    with team_for(
-        [Outcome(spectrum, remember=remember, sparing=len(spectra) >= _MANY_SPECTRA) for spectrum in spectra],
-        alone=remember,
-    ) as team:
-        team.map(methodcaller("start", settings), every)
-        for name in settings.steps:
-            if usable := list(compress(every, team.map(attrgetter("takes_steps"), every))):
-                learnt[name] = STEPS[name].learn(Spectra(team, usable, smallest_class), settings)
-                team.map(methodcaller("run", name, settings, learnt[name]), usable)
-        return learnt, team.map(copy.copy, every)

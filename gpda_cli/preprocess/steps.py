@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpda_cli.data import Kind, Spectrum
-from gpda_cli.preprocess import align_step, grid, match_step, smooth
-from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
-from gpda_cli.preprocess.baseline import estimate_baseline
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
+from gpda_cli.preprocess.peaks import match as match_step
+from gpda_cli.preprocess.profile import align as align_step
+from gpda_cli.preprocess.profile import grid, smooth
+from gpda_cli.preprocess.profile.baseline import estimate_baseline
+from gpda_cli.preprocess.profile.mend import BadSpectrum, NoSignal
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.peaks import peak_width
 from gpda_cli.signal.windows import median

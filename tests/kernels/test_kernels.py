@@ -16,8 +16,8 @@ from gpda_cli.io.files import opening
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
 from gpda_cli.model.variational.evidence import best_stretch
-from gpda_cli.preprocess.align import biweight_round
-from gpda_cli.preprocess.baseline import snip
+from gpda_cli.preprocess.profile.baseline import snip
+from gpda_cli.preprocess.profile.warp import biweight_round
 
 HAS_COMPILER = shutil.which((os.environ.get("CC") or sysconfig.get_config_var("CC") or "none").split()[0])
 HAS_HEADERS = Path(sysconfig.get_path("include"), "Python.h").exists()

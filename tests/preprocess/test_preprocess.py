@@ -24,7 +24,9 @@ from scipy import ndimage, signal
 from gpda_cli import InputError, Preprocessor
 from gpda_cli.data import Spectrum
 from gpda_cli.jobs.intake import streaming
-from gpda_cli.preprocess import align, axis, baseline, grid, smooth
+from gpda_cli.preprocess.profile import baseline, grid, smooth
+from gpda_cli.preprocess.profile import mend as axis
+from gpda_cli.preprocess.profile import warp as align
 from gpda_cli.settings import Baseline
 from gpda_cli.signal import peaks, windows
 

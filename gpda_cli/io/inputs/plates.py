@@ -10,7 +10,7 @@ import numpy as np
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.folders import bruker_levels
 from gpda_cli.io.spectra.bruker import read_bruker
-from gpda_cli.preprocess import offset
+from gpda_cli.preprocess.profile import offset
 
 #: Spots of one sample typically correlate at 0.95, and those of different species or animals at 0.4 to 0.7.
 _AS_REPLICATES = 0.8
@@ -37,7 +37,7 @@ def _least_likeness(fids: list[Path]) -> float:
     low, high = max((s.mz[0] for s in spectra), default=0), min((s.mz[-1] for s in spectra), default=0)
     if len(spectra) < 2 or high <= max(low, 0):
         return 1.0
-    profiles = np.array([offset.profile(s.mz, s.intensity, low, high) for s in spectra])
+    profiles = np.array([offset.peak_pattern(s.mz, s.intensity, low, high) for s in spectra])
     if not profiles.size:
         return 1.0
     # Widened, so that the usual drift of mass between spots does not count as a difference.

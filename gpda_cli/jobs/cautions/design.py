@@ -12,7 +12,7 @@ from gpda_cli.io.tables.columns import looks_like_subjects
 from gpda_cli.jobs.cautions.columns import covariate_warnings, sheet_warnings
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import means_by
-from gpda_cli.preprocess import offset
+from gpda_cli.preprocess.profile import offset
 from gpda_cli.preprocess.recipe import Recipe
 
 _FEW_SUBJECTS = 5

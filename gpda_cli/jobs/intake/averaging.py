@@ -13,7 +13,7 @@ from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import lot_of
 from gpda_cli.model.folds import comparable_replicates
-from gpda_cli.preprocess.recipe import Outcome
+from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")

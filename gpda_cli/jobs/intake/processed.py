@@ -8,7 +8,7 @@ import numpy as np
 
 from gpda_cli.data import Array, Sample, Sheet, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.preprocess.recipe import Outcome
+from gpda_cli.preprocess.outcome import Outcome
 
 _SINGLE_FROM = 4000
 

@@ -11,7 +11,8 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core, smallest_class
-from gpda_cli.preprocess.recipe import Outcome, Recipe
+from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")

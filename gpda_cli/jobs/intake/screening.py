@@ -9,7 +9,7 @@ from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored import npz
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.preprocess.notes import Notes
+from gpda_cli.preprocess.outcome import Notes
 
 log = logging.getLogger("gpda")
 

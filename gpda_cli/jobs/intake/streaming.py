@@ -14,8 +14,11 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.parallel.forks import with_results
+from gpda_cli.preprocess.learning import fit_recipe
+from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.passage import prepared
 from gpda_cli.preprocess.peaklike import is_list
-from gpda_cli.preprocess.recipe import Outcome, Recipe
+from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
 #: A recipe learns from at most this many spectra or peak lists, which bounds the memory that it needs.
@@ -78,7 +81,7 @@ def learn_recipe(
         if count > len(chosen):
             return _learn_from_all_lists(samples, settings, progress, remember, keep_raw)
         fewest = smallest_class(chosen.values())
-    recipe, outcomes = Recipe.learn(spectra, settings, from_matrix, remember, fewest)
+    recipe, outcomes = fit_recipe(spectra, settings, from_matrix, remember, fewest)
     if recipe is not None and count > len(chosen):
         return recipe, apply_recipe(recipe, samples, remember, keep_raw)
     remaining = iter(outcomes)
@@ -103,13 +106,12 @@ def _learn_from_all_lists(
     def as_list(sample: Sample) -> Sample:
         if sample.spectrum is None:
             return sample
-        outcome = Outcome(sample.spectrum, remember=remember)
-        outcome.start(settings)
+        outcome = prepared(sample.spectrum, settings, remember)
         return replace(sample, spectrum=None if outcome.fault else outcome.spectrum)
 
     chosen = _least_ranked(map(as_list, samples), None, progress, LEARNING_LISTS)[1].values()
     lists = [sample.spectrum for sample in chosen if sample.spectrum]
-    if (recipe := Recipe.learn(lists, settings, smallest_class=smallest_class(chosen))[0]) is None:
+    if (recipe := fit_recipe(lists, settings, smallest_class=smallest_class(chosen))[0]) is None:
         raise InputError("none of the spectra has a peak. Check the inputs, and preprocess.trim.")
     return recipe, apply_recipe(recipe, samples, remember, keep_raw)
 

@@ -21,8 +21,8 @@ from gpda_cli.jobs.predict.judge import judge
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS, shifts_by_batch
 from gpda_cli.model.identify.verdict import Judgement
-from gpda_cli.preprocess import offset
-from gpda_cli.preprocess.recipe import Outcome
+from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.profile import offset
 from gpda_cli.trained import Model
 
 log = logging.getLogger("gpda")

@@ -9,7 +9,7 @@ _STEP, _REACH = 4e-4, 0.03
 _LEAST_CORRELATION, _LEAST_GAIN = 0.35, 0.2
 
 
-def profile(mz: Array, intensity: Array, low: float, high: float) -> Array:
+def peak_pattern(mz: Array, intensity: Array, low: float, high: float) -> Array:
     """The peaks between two masses, evenly spaced in log m/z, with the tall ones drawn in."""
     low = max(low, high / 100)
     edges = np.exp(np.arange(np.log(low), np.log(high), _STEP))
@@ -43,7 +43,7 @@ def between(mz: Array, intensity: Array, reference: Array) -> float:
     """The gross offset between two spectra on one grid."""
     if mz[-1] <= 0:
         return 0.0
-    return gross_offset(*(profile(mz, values, mz[0], mz[-1]) for values in (intensity, reference)))
+    return gross_offset(*(peak_pattern(mz, values, mz[0], mz[-1]) for values in (intensity, reference)))
 
 
 def in_words(offset: float) -> str:

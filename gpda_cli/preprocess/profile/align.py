@@ -3,8 +3,9 @@
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess import align, offset
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
+from gpda_cli.preprocess.profile import offset
+from gpda_cli.preprocess.profile import warp as align
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.peaks import detect_peaks, half_window_for, peak_width, resolves_isotopes
 
@@ -20,7 +21,7 @@ def _landmarks(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt)
 
 def _profile(spectrum: Spectrum, low: float, high: float) -> Array:
     return spectrum.recall(
-        ("offset", low, high), lambda: offset.profile(spectrum.mz, spectrum.intensity, low, high)
+        ("offset", low, high), lambda: offset.peak_pattern(spectrum.mz, spectrum.intensity, low, high)
     )
 
 

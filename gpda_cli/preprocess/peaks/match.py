@@ -10,12 +10,12 @@ import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError, some
-from gpda_cli.preprocess import common_peaks
-from gpda_cli.preprocess.axis import BadSpectrum, NoSignal
-from gpda_cli.preprocess.common_peaks import MassError, Reference
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
 from gpda_cli.preprocess.peaklike import is_list, is_table
-from gpda_cli.preprocess.picking import pick
+from gpda_cli.preprocess.peaks import common as common_peaks
+from gpda_cli.preprocess.peaks.common import MassError, Reference
+from gpda_cli.preprocess.peaks.picking import pick
+from gpda_cli.preprocess.profile.mend import BadSpectrum, NoSignal
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.peaks import nearest
 

@@ -7,8 +7,8 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError
-from gpda_cli.preprocess.axis import BadSpectrum
 from gpda_cli.preprocess.notes import Spectra
+from gpda_cli.preprocess.profile.mend import BadSpectrum
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.windows import running_max, running_min
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpda_cli.data import Kind, Spectrum
-from gpda_cli.preprocess.axis import as_profile
-from gpda_cli.preprocess.baseline import snip
-from gpda_cli.preprocess.smooth import smooth
+from gpda_cli.preprocess.profile.baseline import snip
+from gpda_cli.preprocess.profile.mend import as_profile
+from gpda_cli.preprocess.profile.smooth import smooth
 from gpda_cli.settings import Peaks
 from gpda_cli.signal.noise import noise_along, universal_threshold
 from gpda_cli.signal.peaks import apex_masses, find_peaks, peak_width

@@ -1,0 +1,1 @@
+"""The steps that only profiles take: mend, smooth, baseline, align and grid."""
