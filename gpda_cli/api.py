@@ -38,7 +38,7 @@ from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
-from gpda_cli.preprocess.peaklike import is_list
+from gpda_cli.preprocess.guess import is_list
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
 from gpda_cli.trained import Model

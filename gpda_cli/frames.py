@@ -14,7 +14,7 @@ from gpda_cli.jobs.intake.processed import Processed, to_matrix
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.model.fingerprints import short_fingerprint
-from gpda_cli.preprocess.peaklike import is_table
+from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
 
@@ -89,7 +89,7 @@ def axis_of_rows(X: Any, rows: Array) -> tuple[Axis, Array]:
         order = np.argsort(mz, kind="stable")
         mz = mz[order]
     if (of_peaks := _noted(X, _PEAKS)) is None:
-        of_peaks = is_table(order * 1.0 if mz is None else mz, rows[:12, order])
+        of_peaks = guess_kind(order * 1.0 if mz is None else mz, rows[:, order]).kind is Kind.TABLE_ROW
     if mz is not None and not (np.all(np.diff(mz) > 0) and (of_peaks or np.all(np.diff(order) > 0))):
         raise InputError("the columns' m/z values must ascend. Sort the columns.")
     transform, background = _noted(X, _TRANSFORM), np.frombuffer(bytes.fromhex(_noted(X, _BACKGROUND) or ""))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpda_cli.data import Spectrum
-from gpda_cli.preprocess.peaklike import is_list
+from gpda_cli.preprocess.guess import is_list
 from gpda_cli.preprocess.profile.mend import BadSpectrum, as_profile, check_values
 from gpda_cli.preprocess.profile.smooth import smooth
 from gpda_cli.settings import PreprocessSettings

@@ -16,7 +16,7 @@ from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.formats import Found, recognise
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.tables.columns import Roles
-from gpda_cli.preprocess.peaklike import is_list
+from gpda_cli.preprocess.guess import is_list
 
 log = logging.getLogger("gpda")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from gpda_cli.data import Array, Sample
+from gpda_cli.data import Array, Kind, Sample
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.probe import Probe
@@ -18,7 +18,7 @@ from gpda_cli.io.stored.npz import read_npz
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.matrix import read_matrix
 from gpda_cli.io.tables.table import Table
-from gpda_cli.preprocess.peaklike import is_table
+from gpda_cli.preprocess.guess import guess_kind
 
 _MSCONVERT = "Convert it to mzML, for example with ProteoWizard's msconvert."
 
@@ -51,7 +51,7 @@ class Found:
     format: Format
     tables: list[Table] = field(default_factory=list)
     reference_scans: int = 0
-    is_peaks: Callable[[Array, Array], bool] = is_table
+    is_peaks: Callable[[Array, Array], bool] = lambda mz, rows: guess_kind(mz, rows).kind is Kind.TABLE_ROW
 
     def samples(self, roles: Roles) -> Iterator[Sample]:
         if self.format.read is None:

@@ -26,7 +26,7 @@ from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import open_sheet
-from gpda_cli.preprocess.peaklike import is_table
+from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -249,7 +249,9 @@ class Inputs:
     def expect_columns(self, recipe: Recipe) -> None:
         """A matrix with a model's own peaks is a table of them, however few its rows."""
         for found in self._sources.matrices:
-            found.is_peaks = lambda mz, rows: recipe.has_columns(mz) or is_table(mz, rows)
+            found.is_peaks = lambda mz, rows: (
+                recipe.has_columns(mz) or guess_kind(mz, rows).kind is Kind.TABLE_ROW
+            )
 
     def heading(self, column: str) -> str:
         """The user's own heading for a column of the samples."""

@@ -15,7 +15,7 @@ from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.spectra import openms, xml
-from gpda_cli.preprocess.peaklike import has_uneven_steps
+from gpda_cli.preprocess.guess import has_uneven_steps
 
 _WIDTHS = {"FLOAT32": 4, "INT32": 4, "FLOAT64": 8, "INT64": 8}
 

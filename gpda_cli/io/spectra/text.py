@@ -14,7 +14,7 @@ from gpda_cli.io.files import opening
 from gpda_cli.io.tables import columns
 from gpda_cli.io.tables.numbers import NumberReader
 from gpda_cli.io.tables.table import Table
-from gpda_cli.preprocess.peaklike import has_uneven_steps
+from gpda_cli.preprocess.guess import has_uneven_steps
 
 _DRIAMS_BINS = 2001.5 + 3 * np.arange(6000)
 

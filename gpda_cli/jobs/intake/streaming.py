@@ -14,10 +14,10 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.parallel.forks import with_results
+from gpda_cli.preprocess.guess import is_list
 from gpda_cli.preprocess.learning import fit_recipe
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.passage import prepared
-from gpda_cli.preprocess.peaklike import is_list
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 

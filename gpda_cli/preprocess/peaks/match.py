@@ -10,8 +10,8 @@ import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError, some
+from gpda_cli.preprocess.guess import is_list, is_sparse_row
 from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.peaklike import is_list, is_table
 from gpda_cli.preprocess.peaks import common as common_peaks
 from gpda_cli.preprocess.peaks.common import MassError, Reference
 from gpda_cli.preprocess.peaks.picking import pick
@@ -35,7 +35,7 @@ def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
         if spectrum.is_pixel and not spectrum.intensity.any():
             raise NoSignal("has no peaks. Measure it again.")
         return spectrum
-    is_sparse = is_table(spectrum.mz, spectrum.intensity[None])
+    is_sparse = is_sparse_row(spectrum)
     if not (is_list(spectrum) or is_sparse or spectrum.mz.size < _SHORTEST_PROFILE):
         spectrum = pick(spectrum, settings.peaks)
     kept = (spectrum.mz > 0) & (spectrum.intensity > 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess.peaklike import against_finest, has_uneven_steps
+from gpda_cli.preprocess.guess import against_finest, has_uneven_steps
 
 _FOR_PEAKS = (
     "A recipe or model for profiles needs the whole curve, which a list has lost. Give profile spectra, or "
