@@ -31,13 +31,12 @@ from gpda_cli.jobs.fit import train, usual_shift
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import Study, label_faults
-from gpda_cli.jobs.predict.judge import judge
+from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
-from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.fingerprints import short_fingerprint
-from gpda_cli.model.identify.verdict import NO_SIGNAL, Judgement, Verdict, decide
+from gpda_cli.model.identify.verdict import NOTHING_MEASURED, Judgement
 from gpda_cli.preprocess.guess import is_list
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.settings import validate
@@ -258,20 +257,20 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             rows = np.nan_to_num(check_array(X, dtype=np.float64, order="C", ensure_all_finite="allow-nan"))
             if rows.shape[1] != self.mz_.size:
                 raise InputError(f"X has {rows.shape[1]} features, but the model has {self.mz_.size} peaks.")
-            matcher = self._model.fitted.matcher
-            kind = Kind.PEAK_LIST if matcher and matcher.pattern.total else Kind.TABLE_ROW
+            kind = Kind.PEAK_LIST if self._model.fitted.matcher.list_total else Kind.TABLE_ROW
             return [Spectrum(self.mz_, row if mz is not None else row[self._order], kind) for row in rows]
         moved, rows = recalibrated_rows(X), validate_data(self, X, dtype=np.float64, order="C", reset=False)
         return [Spectrum(self.mz_, row, recalibrated=short_fingerprint(row) in moved) for row in rows]
 
     def _judged(self, X: Any) -> list[Judgement]:
         check_is_fitted(self)
-        return [judge(self._model, [spectrum])[0] for spectrum in self._spectra(X) if spectrum]
+        predictor = Predictor.of(self._model)
+        return [predictor.judge([spectrum])[0] for spectrum in self._spectra(X) if spectrum]
 
     def predict_proba(self, X: Any) -> Array:
         """X holds processed rows, or raw spectra from `read_spectra` if the model has a recipe."""
-        scores = np.array([one.log_likelihoods for one in self._judged(X)])
-        return softmax(scores + self._model.fitted.log_priors)[:, self._columns]
+        judgements = self._judged(X)
+        return np.array(list(map(Predictor.of(self._model).probabilities, judgements)))[:, self._columns]
 
     def predict(self, X: Any) -> Array:
         best = self.predict_proba(X).argmax(axis=1)
@@ -288,10 +287,9 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         model, rows = self._model, []
+        predictor = Predictor.of(model, mixtures=mixtures)
         for spectrum in self._spectra(X, empty_pass=True):
-            verdict = Verdict(NO_SIGNAL, [], [])
-            for found in judge(model, [spectrum], mixtures=mixtures) if spectrum else ():
-                verdict = decide(found, softmax(found.log_likelihoods + model.fitted.log_priors))
+            verdict = predictor.conclude(predictor.judge([spectrum])[0])[1] if spectrum else NOTHING_MEASURED
             rows.append(verdict_cells(verdict, model.classes))
         index = X.index if isinstance(X, pd.DataFrame) else None
         table = pd.DataFrame(rows, index, VERDICT_COLUMNS + ["shares"] * mixtures)

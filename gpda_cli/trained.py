@@ -6,24 +6,32 @@ from typing import Any
 from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.fitted import Diagnostics, Fitted
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
 
 
 def flagged_lines(flagged: list[list[str]]) -> list[str]:
+    """A line for each name, status and reason."""
     return [f"{name} ({status}): {reason}" for name, status, reason in flagged] or ["none"]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`transform` is what the intensities have been through, by this recipe or before it.
+    """All that a model file holds.
 
-    `flagged` is the name, status and reason of each spectrum that was skipped or doubtful, and
-    `fingerprints` are those of the training spectra. `class_values` are the classes as Python gave them.
-    `usual_shift` is the range of the training spectra's mass shifts in ppm, and `smoothing` the strength of
-    the spatial prior, if it was trained on images. `borne_out` is whether a cross-validation of the same
-    spectra showed a difference, if one was run.
+    classes, counts, subjects   each class's name, and its numbers of training spectra and of subjects
+    settings, versions          the config's `model` keys with the seed, and the software that fitted it
+    warnings                    what the fit found doubtful, which `predict` repeats
+    transform                   what the intensities have been through, by this recipe or before it
+    flagged                     the name, status and reason of each spectrum that was skipped or doubtful
+    fingerprints                those of the training spectra
+    class_values                the classes as Python gave them, if they were numbers
+    usual_shift                 the lowest and highest mass shift that training vouches for, in ppm
+    smoothing                   the strength of the spatial prior, if it was trained on images
+    covariates                  the names of those that the markers were adjusted for
+    borne_out                   whether a cross-validation showed a difference, if one was run
+    format_version              that of the file that it was loaded from
     """
 
     classes: list[str]
@@ -48,25 +56,35 @@ class Model:
     def axis(self) -> Axis:
         return replace(self.recipe.axis, transform=self.transform)
 
+    def is_unusual_shift(self, shift_ppm: float) -> bool:
+        """Whether a mass shift lies outside `usual_shift`, if that is known."""
+        if not self.usual_shift:
+            return False
+        lowest, highest = self.usual_shift
+        return not lowest <= shift_ppm <= highest
+
     def describe(self) -> dict[str, list[str]]:
-        """Lines of text by topic."""
-        found = self.fitted.diagnostics
+        """Lines of text by topic, for `gpda info` and the pages."""
+        diagnostics = self.fitted.diagnostics
         sizes = zip(self.classes, self.counts, self.subjects, strict=True)
-        state = "converged" if found.converged else "not converged"
+        settings = [f"{key}={value}" for key, value in self.settings.items()]
+        covariates = [f"covariate={name}" for name in self.covariates]
+        versions = [f"{name} {version}" for name, version in self.versions.items()]
         return {
             "classes": [f"{name}: {count} spectra of {subjects} subjects" for name, count, subjects in sizes],
             "grid": [self.recipe.describe_axis()],
             "recipe": self.recipe.describe(),
-            "settings": [f"{key}={value}" for key, value in self.settings.items()]
-            + [f"covariate={name}" for name in self.covariates],
-            "convergence": [
-                f"{state} after {len(found.elbo)} cycles; ELBO {found.elbo[-1]:.1f}"
-                if found.elbo
-                else "solved exactly"
-            ],
-            "views": [f"{name}: {share:.0%}" for name, share in found.shares.items() if share],
-            "versions": [f"{name} {v}" for name, v in self.versions.items()]
-            + [f"model format {self.format_version}"],
+            "settings": settings + covariates,
+            "convergence": [_convergence(diagnostics)],
+            "views": [f"{name}: {share:.0%}" for name, share in diagnostics.shares.items() if share],
+            "versions": [*versions, f"model format {self.format_version}"],
             "flagged spectra": flagged_lines(self.flagged),
             "warnings": self.warnings or ["none"],
         }
+
+
+def _convergence(diagnostics: Diagnostics) -> str:
+    if not diagnostics.elbo:
+        return "solved exactly"
+    state = "converged" if diagnostics.converged else "not converged"
+    return f"{state} after {len(diagnostics.elbo)} cycles; ELBO {diagnostics.elbo[-1]:.1f}"

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from gpda_cli.data import Array
-    from gpda_cli.jobs.predict.table import Tally
+    from gpda_cli.jobs.predict.job import Tally
     from gpda_cli.trained import Model
 
 
@@ -82,9 +82,9 @@ def run(
     from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.model_file import load_model
+    from gpda_cli.jobs.predict.job import predict
+    from gpda_cli.jobs.predict.options import Options
     from gpda_cli.jobs.predict.priors import parse_priors, prior_warnings
-    from gpda_cli.jobs.predict.stream import Options
-    from gpda_cli.jobs.predict.table import predict
     from gpda_cli.report import verdicts
 
     model = load_model(model_path)
@@ -96,25 +96,35 @@ def run(
             "model.method=paper, or of one sample a class. Run `gpda fit` again, with the default method."
         )
     log_priors = None if priors is None else parse_priors(priors, model.classes)
-    found = Inputs(inputs, reading)
-    check_outputs([output or Path("-"), explain, report], found.paths(model_path))
+    samples = Inputs(inputs, reading)
+    check_outputs([output or Path("-"), explain, report], samples.paths(model_path))
     for path, kind in ((output, "table"), (explain, "table"), *[(report, "page")] * bool(report)):
         options.check_kind(path, kind)
     options.check_folder(figures, "--figures")
-    if figures and not (report and found.has_images):
+    if figures and not (report and samples.has_images):
         raise ConfigError("--figures saves the maps of images, so it needs an image and --report.")
-    if found.has_images and report and by_group:
+    if samples.has_images and report and by_group:
         raise ConfigError("--report draws each pixel of an image, so leave out --by-group.")
-    chosen = Options(explain, log_priors, by_group, adapt, coverage, matrix, skip_bad, mixtures, spatial)
+    chosen = Options(
+        explain=explain,
+        log_priors=log_priors,
+        by_group=by_group,
+        adapt=adapt,
+        coverage=coverage,
+        matrix_is=matrix,
+        skip_bad=skip_bad,
+        mixtures=mixtures,
+        spatial=spatial,
+    )
     with together():
-        shown = _what_a_page_shows(model, found.has_images) if report else None
-        tally = predict(model, found, output, chosen, console.progress, shown)
+        summarise = _what_a_page_shows(model, samples.has_images) if report else None
+        tally = predict(model, samples, output, chosen, console.progress, summarise)
         alerts = verdicts.alerts(model, tally)
         warnings = [f"From the fit: {warning}" for warning in model.warnings] + tally.validation.warnings
         warnings += ([] if log_priors is None else prior_warnings(model, log_priors)) + alerts
         if report:
-            _write_page(model, tally, shown, warnings, report, figures)
-    console.say(*found.notes)
+            _write_page(model, tally, summarise, warnings, report, figures)
+    console.say(*samples.notes)
     if coverage:
         console.say(
             f"`plausible` holds the true class for about {coverage:.0%} of samples, "
@@ -143,13 +153,13 @@ def _what_a_page_shows(model: "Model", of_images: bool) -> "Callable[[Array], Ar
 
 
 def _write_page(
-    model: "Model", tally: "Tally", shown: object, warnings: list[str], path: Path, figures: Path | None
+    model: "Model", tally: "Tally", summarise: object, warnings: list[str], path: Path, figures: Path | None
 ) -> None:
     from gpda_cli.io.files.output import write_text
     from gpda_cli.report import image_page, plate_page, style
 
-    if isinstance(shown, plate_page.Outline):
-        page = plate_page.for_plate(model, tally, shown, warnings)
+    if isinstance(summarise, plate_page.Outline):
+        page = plate_page.for_plate(model, tally, summarise, warnings)
     else:
         page = image_page.for_calls(model, tally, warnings)
     write_text(path, page.html)

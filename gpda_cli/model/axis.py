@@ -1,12 +1,15 @@
 """What the columns of processed spectra are: points of a curve, or peaks of their own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from gpda_cli.data import Array, runs
+from gpda_cli.data import Array, Kind, Spectrum, runs
+from gpda_cli.model.identify import profile_peaks
+from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.settings import Transform
 
 
@@ -21,10 +24,24 @@ class Axis(ABC):
     noun: ClassVar[str]
     #: Whether neighbouring columns sample one curve, so that a figure may join them.
     is_curve: ClassVar[bool]
+    #: Whether a spectrum with nothing in it is a result, as an empty peak list is, or the sign of a bad file.
+    may_be_empty: ClassVar[bool]
 
     @abstractmethod
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         """The start and stop of each region that the `selected` (T,) columns form."""
+
+    @abstractmethod
+    def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
+        """What says whether a processed spectrum has no signal, beside these `class_means` (K, T)."""
+
+    @abstractmethod
+    def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
+        """What gives a processed row's (T,) intensities (P,) at the peaks of the `class_means` (K, T)."""
+
+    @abstractmethod
+    def detection_limit(self, heights: Array) -> float:
+        """The intensity below which a spectrum with these `heights` (P,) would not have shown a peak."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +56,25 @@ class ProfileAxis(Axis):
 
     noun = "points"
     is_curve = True
+    may_be_empty = False
 
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         return runs(selected)
+
+    def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
+        assert self.mz is not None
+        return profile_peaks.blank_test(self.mz, class_means)
+
+    def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
+        assert self.mz is not None
+        background = 0.0 if self.background is None else self.background
+        return profile_peaks.height_reader(
+            self.mz, class_means, lambda row: to_intensity(row, self.transform, background)
+        )
+
+    def detection_limit(self, heights: Array) -> float:
+        """A curve has a height everywhere."""
+        return 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +89,19 @@ class PeakAxis(Axis):
 
     noun = "peaks"
     is_curve = False
+    may_be_empty = True
 
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         """Neighbouring peaks are different molecules, so each stays apart."""
         return [(column, column + 1) for column in np.flatnonzero(selected).tolist()]
+
+    def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
+        """A table's row of zeros is blank. A list with such a row has peaks, but none of the model's."""
+        return lambda spectrum: spectrum.kind is Kind.TABLE_ROW and not spectrum.intensity.any()
+
+    def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
+        return lambda row: np.maximum(to_intensity(row, self.transform), 0)
+
+    def detection_limit(self, heights: Array) -> float:
+        """The smallest peak that is listed."""
+        return float(heights[heights > 0].min(initial=heights.max()))

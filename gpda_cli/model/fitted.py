@@ -8,7 +8,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import log_softmax
 from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.identify.matcher import Matcher
+from gpda_cli.model.identify.matcher import ClassCheck
 from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.markers.result import Markers
 from gpda_cli.signal.sampling import coarse
@@ -149,7 +149,7 @@ class Fitted:
     diagnostics: Diagnostics
     markers: Markers | None
     held_out: HeldOut | None
-    matcher: Matcher | None
+    matcher: ClassCheck
     step: int
 
     def scores(self, rows: Array) -> Array:

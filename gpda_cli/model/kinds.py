@@ -13,7 +13,8 @@ from gpda_cli.model.classify.profiles import fit_profile_classifier
 from gpda_cli.model.classify.tables import fit_table_classifier
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fitted import MethodResult
-from gpda_cli.model.identify.matcher import Matcher, fit_profile_matcher, fit_table_matcher
+from gpda_cli.model.identify.matcher import Matcher
+from gpda_cli.model.identify.matcher_fit import fit_profile_matcher, fit_table_matcher
 from gpda_cli.model.identify.outliers import OutlierRule, fit_outlier_rule
 from gpda_cli.model.markers.fit import find_profile_markers, find_table_markers
 from gpda_cli.model.markers.reconcile_regions import with_profile_markers, with_table_markers

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpda_cli import __version__
-from gpda_cli.jobs.predict.days import Day
+from gpda_cli.io.legacy.predictions import NO_VERDICT
+from gpda_cli.jobs.predict.days import BAD, Day
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS
 from gpda_cli.report import style, verdicts
@@ -74,7 +75,7 @@ def _figure(days: list[Day], kinds: list[str]) -> Figure:
 
 
 def for_days(days: list[Day]) -> Report:
-    kinds = [kind for kind in (*VERDICTS, "no verdict", "bad") if any(day.verdicts[kind] for day in days)]
+    kinds = [kind for kind in (*VERDICTS, NO_VERDICT, BAD) if any(day.verdicts[kind] for day in days)]
     return build(
         "drift.html",
         {"drift": _figure(days, kinds)},

@@ -8,7 +8,7 @@ import numpy as np
 from gpda_cli.data import Array, is_pixel, mass_text, pixel_places
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
-from gpda_cli.jobs.predict.table import Tally
+from gpda_cli.jobs.predict.job import Tally
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN
 from gpda_cli.report import style, verdicts
 from gpda_cli.report.page import Report, build

@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum, mass_text
-from gpda_cli.jobs.predict.table import Result, Tally, verdict_cells
+from gpda_cli.jobs.predict.calls import Result
+from gpda_cli.jobs.predict.job import Tally
+from gpda_cli.jobs.predict.table import verdict_cells
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.identify.verdict import IDENTIFIED, MIXTURE, UNCERTAIN
 from gpda_cli.report import style, verdicts
 from gpda_cli.report.page import Report, build
@@ -31,6 +34,7 @@ class Outline:
     """Reduces spectra on a model's grid to one value for each step across the page."""
 
     model: Model
+    axis: Axis
     steps: Array
     half_window: int
 
@@ -38,24 +42,25 @@ class Outline:
     def of(cls, model: Model) -> "Outline":
         mz = model.recipe.mz
         width = peak_width(Spectrum(mz, model.fitted.locations.means[0].astype(float)))[0]
-        return cls(model, ((mz - mz[0]) / (np.ptp(mz) or 1) * (_WIDTH - 1)).astype(int), int(5 * width + 2))
+        steps = ((mz - mz[0]) / (np.ptp(mz) or 1) * (_WIDTH - 1)).astype(int)
+        return cls(model, model.axis, steps, half_window=int(5 * width + 2))
 
     def __call__(self, intensity: Array) -> Array:
         """Shape (2, steps): the height of the tallest peak in each step, from 0 to 1, and its m/z."""
-        if self.model.recipe.for_peaks:
+        if not self.axis.is_curve:
             heights = np.maximum(intensity, 0) ** (1 if self.model.transform else 0.5)
         else:
             heights = intensity - opening(intensity, self.half_window)
         found, order = np.zeros((2, _WIDTH)), np.argsort(heights)
         found[:, self.steps[order]] = heights[order] / (heights.max() or 1), self.model.recipe.mz[order]
         filled = np.unique(self.steps)
-        if not self.model.recipe.for_peaks:
+        if self.axis.is_curve:
             found[0] = np.interp(np.arange(_WIDTH), filled, found[0, filled])
         return found
 
     def path(self, heights: Array) -> str:
         levels = np.round(_HEIGHT * heights).astype(int)
-        if self.model.recipe.for_peaks:
+        if not self.axis.is_curve:
             return "".join(f"M{x} 0v{levels[x]}" for x in np.flatnonzero(levels))
         return f"M0 {levels[0]}l" + " ".join(f"1 {step}" for step in np.diff(levels).tolist())
 
@@ -137,7 +142,7 @@ def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str])
                 "path": outline.path(call.intensity[0]),
                 "against": against,
                 "candidates": [
-                    (model.classes[k], result.probabilities[k], None if matches is None else matches[k])
+                    (model.classes[k], result.probabilities[k], None if np.isnan(matches[k]) else matches[k])
                     for k in verdict.ranked
                 ],
                 "shared": _peaks(model, theirs, call.intensity, True),
@@ -159,7 +164,7 @@ def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str])
         classes={k: (model.classes[k], style.colour(k), outline.path(of_class(k)[0])) for k in sorted(shown)},
         ticks=[(round((tick - mz[0]) / np.ptp(mz) * _WIDTH), f"{tick:g}") for tick in ticks],
         scale="square root of the height"
-        if model.recipe.for_peaks and not model.transform
+        if not (model.axis.is_curve or model.transform)
         else style.scale_name(model.recipe, model.transform).lower(),
         details={topic: model.describe()[topic] for topic in ("classes", "recipe", "versions")},
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError
+from gpda_cli.io.legacy.matchers import with_matcher
 from gpda_cli.io.legacy.models import migrate_model
 from gpda_cli.io.stored.container import read_container, write_container
 from gpda_cli.io.stored.keys import Codec, Converted, Record, settings_codec
@@ -64,6 +65,6 @@ def load_model(path: Path) -> Model:
         model = _model(fitted["method"]).load(stored)
         if fitted["method"] == "library":
             model = replace(model, fitted=replace(model.fitted, classifier=model.fitted.matcher))
-        return replace(model, format_version=version)
+        return replace(model, fitted=with_matcher(model.fitted), format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

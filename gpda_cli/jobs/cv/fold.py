@@ -1,11 +1,11 @@
 """The work of one cross-validation job: fit on the rest, and call the held-out spectra."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpda_cli.data import Array, encode
+from gpda_cli.data import Array, Kind, Spectrum, encode
 from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.covariates import classify
 from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, SPATIAL, Further, Part
@@ -15,6 +15,7 @@ from gpda_cli.jobs.intake import averaging
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe
 from gpda_cli.jobs.intake.study import count_subjects
+from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS, shifts_by_batch
@@ -22,7 +23,7 @@ from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.fitted import Fitted
-from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, decide, judgements
+from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS
 from gpda_cli.parallel.blocks import blocks
 from gpda_cli.signal.peaks import nearest
 
@@ -131,10 +132,13 @@ def _fit_and_test(plan: Plan, split: Split, warnings: list[str]) -> _Outcome:
                 f"{FEWEST_SUBJECTS} subjects."
             )
     calls, verdicts = np.zeros(shifts.shape), np.full(len(held), VERDICTS.index(UNKNOWN))
+    assert axis.mz is not None
+    predictor = Predictor(fitted, axis)
+    spectra = [Spectrum(axis.mz, row, Kind.PROCESSED) for row in new]
     for block in blocks(*new.shape):
-        for row, own in enumerate(judgements(fitted, new[block].astype(float), shifts[block]), block.start):
-            calls[row] = softmax(own.log_likelihoods + fitted.log_priors)
-            verdicts[tested[row]] = VERDICTS.index(decide(own, calls[row]).kind)
+        for row, own in enumerate(predictor.judge(spectra[block], shifts[block]), block.start):
+            calls[row], verdict = predictor.conclude(replace(own, no_signal=False))
+            verdicts[tested[row]] = VERDICTS.index(verdict.kind)
     found, selected = [calls], {}
     if peers := run.methods[1:] * (split.test != ABSENT):
         from gpda_cli.evaluate.peers.tuning import fit_and_predict  # Loads scikit-learn.

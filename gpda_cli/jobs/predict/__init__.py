@@ -1,1 +1,1 @@
-"""Prediction: judge a spectrum, pool a group, explain a call and score known labels."""
+"""Prediction. Start at `predictor.py`, which leads from a spectrum to a verdict, and then `job.py`."""

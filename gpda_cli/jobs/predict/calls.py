@@ -1,23 +1,29 @@
-"""A sample with what the model makes of it, and how those of a group become one."""
+"""A sample with what the model makes of it, and the two steps that need every sample at once."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpda_cli.data import Array
-from gpda_cli.errors import InputError
-from gpda_cli.model.classify.calibration import softmax
-from gpda_cli.model.identify.mixtures import Mixture
-from gpda_cli.model.identify.verdict import SURE, Judgement
+from gpda_cli.data import Array, is_pixel, pixel_places
+from gpda_cli.errors import ConfigError, InputError
+from gpda_cli.jobs.predict.predictor import Predictor
+from gpda_cli.model.identify.verdict import Judgement, Verdict
+
+_SEVERAL_LABELS = "Its group holds several labels, which were called apart."
+_OPPOSITE_CALLS = "Its spectra get opposite calls, each with confidence. Are they of one sample?"
 
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """A sample or a group. A bad spectrum has no judgement, and is `empty` if nothing was measured.
+    """A sample or a group, on its way to a row of the table.
 
-    `intensity` is the processed spectrum, or the part of it that a page will show.
+    columns     its row of the sheet
+    judgement   None for a bad spectrum, which is `empty` if nothing was measured
+    reason      why it is bad or doubtful, if it is
+    shift_ppm   how far its masses were off, if the recipe measures that
+    spectra     how many spectra the judgement rests on
+    intensity   the processed spectrum, or the part of it that a page will show
     """
 
     name: str
@@ -32,66 +38,70 @@ class Call:
     intensity: Array | None = None
 
 
-def pooled_by_group(calls: Iterable[Call], priors: Array) -> Iterator[Call]:
-    """One call for each group, and for each label in it."""
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished call. A bad spectrum has no `probabilities` (K,), and no `verdict` unless it is empty."""
+
+    call: Call
+    probabilities: Array | None
+    verdict: Verdict | None
+
+
+def with_neighbours(predictor: Predictor, calls: Iterable[Call]) -> Iterator[Call]:
+    """`--spatial`: the same calls, under the spatial prior."""
+    pixels = list(calls)
+    if not all(is_pixel(call.columns) for call in pixels):
+        raise ConfigError("--spatial is for the pixels of images. Give imzML files alone, or leave it out.")
+    judgements = [call.judgement for call in pixels if call.judgement]
+    places = pixel_places(call.columns for call in pixels if call.judgement)
+    smoothed = iter(predictor.with_neighbours(judgements, places))
+    for call in pixels:
+        yield replace(call, judgement=next(smoothed)) if call.judgement else call
+
+
+def pooled_by_group(predictor: Predictor, calls: Iterable[Call]) -> Iterator[Call]:
+    """`--by-group`: one call for each group, or for each label in a group that has several."""
     groups: dict[str, dict[str, list[Call]]] = {}
-    named = False
+    has_groups = False
     for call in calls:
         group = call.columns.get("group")
-        groups.setdefault(group or call.name, {}).setdefault(call.columns.get("label", ""), []).append(call)
-        named = named or bool(group)
-    if not named:
+        has_groups = has_groups or bool(group)
+        by_label = groups.setdefault(group or call.name, {})
+        by_label.setdefault(call.columns.get("label", ""), []).append(call)
+    if not has_groups:
         raise InputError(
             "--by-group needs a 'group' column. Give a sheet that has one, as INPUT or with --labels."
         )
-    for name, by_label in groups.items():
-        if len(set(by_label) - {""}) < 2:
-            yield _one_call(name, [call for members in by_label.values() for call in members], priors, [])
-            continue
-        for label, members in by_label.items():
-            reason = "Its group holds several labels, which were called apart."
-            yield _one_call(f"{name} ({label})", members, priors, [reason])
+
+    for group, by_label in groups.items():
+        if len(set(by_label) - {""}) > 1:
+            for label, members in by_label.items():
+                yield _pooled(predictor, f"{group} ({label})", members, remarks=[_SEVERAL_LABELS])
+        else:
+            members = [call for of_label in by_label.values() for call in of_label]
+            yield _pooled(predictor, group, members, remarks=[])
 
 
-def _one_call(name: str, members: list[Call], priors: Array, reasons: list[str]) -> Call:
-    """Log likelihoods are averaged and not summed: replicates are not fresh evidence."""
-    good = {call: call.judgement for call in members if call.judgement}
-    measured = {call: found for call, found in good.items() if not found.no_signal} or good
-    used = {call: found for call, found in measured.items() if not found.fits_no_class} or measured
-    reasons += [f"{call.name}: {call.reason}" for call in members if call.reason]
+def _pooled(predictor: Predictor, name: str, members: list[Call], remarks: list[str]) -> Call:
+    reasons = remarks + [f"{call.name}: {call.reason}" for call in members if call.reason]
+    judgement, used = None, []
+    if replicates := {call.judgement: call for call in members if call.judgement}:
+        pooled = predictor.pooled(list(replicates))
+        judgement, used = pooled.judgement, [replicates[one] for one in pooled.used]
+        if pooled.disagree:
+            reasons.append(_OPPOSITE_CALLS)
+
     shifts = [call.shift_ppm for call in used if call.shift_ppm is not None]
-    pooled = replace(
-        next(iter(used), members[0]),
+    representative = (used or members)[0]
+    return Call(
         name=name,
-        columns=members[0].columns,
         path="|".join(dict.fromkeys(call.path for call in members)),
+        columns=members[0].columns,
+        judgement=judgement,
+        reason=" ".join(reasons),
         empty=all(call.empty for call in members),
         shift_ppm=float(np.median(shifts)) if shifts else None,
+        acquired=representative.acquired,
         spectra=len(used),
+        intensity=representative.intensity,
     )
-    if not used:
-        return replace(pooled, reason=" ".join(reasons))
-    scores = np.array([found.log_likelihoods for found in used.values()])
-    disagree = np.count_nonzero((softmax(scores + priors) > SURE).any(axis=0)) > 1
-    if disagree:
-        reasons.append("Its spectra get opposite calls, each with confidence. Are they of one sample?")
-    matches = [found.matches for found in used.values() if found.matches is not None]
-    judgement = Judgement(
-        scores.mean(axis=0),
-        (np.max if disagree else np.mean)(matches, axis=0) if matches else None,
-        is_typical=(np.mean([found.is_typical for found in used.values()], axis=0) >= 0.5) & (not disagree),
-        outlier=2 * sum(found.outlier for found in measured.values()) >= len(measured),
-        no_signal=all(found.no_signal for found in good.values()),
-        trained_on=any(found.trained_on for found in good.values()),
-        mixture=_shared_mixture([found.mixture for found in measured.values()]),
-    )
-    return replace(pooled, judgement=judgement, reason=" ".join(reasons))
-
-
-def _shared_mixture(mixtures: list[Mixture | None]) -> Mixture | None:
-    """The commonest one, if at least half the spectra are mixed."""
-    found = [mixture for mixture in mixtures if mixture]
-    if 2 * len(found) < len(mixtures):
-        return None
-    counts = Counter(frozenset(mixture.classes) for mixture in found)
-    return max(found, key=lambda mixture: counts[frozenset(mixture.classes)])

@@ -7,17 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from gpda_cli.data import Array, encode
-from gpda_cli.errors import InputError, some
+from gpda_cli.errors import some
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.io.tables.table import open_sheet
+from gpda_cli.jobs.predict.table import FIRST_COLUMNS, open_predictions
 from gpda_cli.model.identify.verdict import IDENTIFIED
 
 
 @dataclass
 class Validation:
-    """One entry for each spectrum whose label is a class of the model.
+    """The lists from `samples` to `verdicts` have an entry for each spectrum whose label is in `classes`.
 
-    `unknown` are the other labels, and `strangers` the verdicts on their spectra.
+    seen                how many of those the model was trained on
+    foreign_labels      the labels that are no class of the model
+    foreign_verdicts    the verdicts on the spectra that have such a label
     """
 
     classes: list[str]
@@ -26,25 +28,27 @@ class Validation:
     groups: list[str] = field(default_factory=list)
     batches: list[str] = field(default_factory=list)
     probabilities: list[Array] = field(default_factory=list)
-    unknown: set[str] = field(default_factory=set)
-    seen: int = 0
     verdicts: list[str] = field(default_factory=list)
-    strangers: list[str] = field(default_factory=list)
+    seen: int = 0
+    foreign_labels: set[str] = field(default_factory=set)
+    foreign_verdicts: list[str] = field(default_factory=list)
 
     def add(
         self, name: str, columns: dict[str, str], probabilities: Array, trained_on: bool, verdict: str
     ) -> None:
-        if (label := columns.get("label", "")) not in self.classes:
-            self.unknown |= {label} - {""}
-            self.strangers += [verdict] * bool(label)
-            return
-        self.samples.append(name)
-        self.labels.append(self.classes.index(label))
-        self.groups.append(columns.get("group") or name)
-        self.batches.append(columns.get("batch", ""))
-        self.probabilities.append(probabilities)
-        self.verdicts.append(verdict)
-        self.seen += trained_on
+        """Count one call. `columns` are the sample's row of the sheet."""
+        label = columns.get("label", "")
+        if label in self.classes:
+            self.samples.append(name)
+            self.labels.append(self.classes.index(label))
+            self.groups.append(columns.get("group") or name)
+            self.batches.append(columns.get("batch", ""))
+            self.probabilities.append(probabilities)
+            self.verdicts.append(verdict)
+            self.seen += trained_on
+        elif label:
+            self.foreign_labels.add(label)
+            self.foreign_verdicts.append(verdict)
 
     @cached_property
     def scores(self) -> Scores:
@@ -52,33 +56,32 @@ class Validation:
 
     @property
     def warnings(self) -> list[str]:
-        unknown = (
-            f"The model has no class {some(sorted(self.unknown))}, so those spectra are not scored. "
-            f"{self.strangers.count(IDENTIFIED)} of the {len(self.strangers)} were wrongly identified "
-            "as a class."
-        )
-        return [unknown] * bool(self.unknown)
+        if not self.foreign_labels:
+            return []
+        return [
+            f"The model has no class {some(sorted(self.foreign_labels))}, so those spectra are not scored. "
+            f"{self.foreign_verdicts.count(IDENTIFIED)} of the {len(self.foreign_verdicts)} were wrongly "
+            "identified as a class."
+        ]
 
     @classmethod
     def load(cls, path: Path) -> "Validation":
         """From the table that `gpda predict` wrote."""
-        table = open_sheet(path)
+        table = open_predictions(path)
         header = table.header
-        if header[:2] != ["sample", "predicted"] or "outlier" not in header:
-            raise InputError(
-                f"{path}: is not from `gpda predict`. Give a model, a cv folder, an .npz or predictions."
-            )
-        numeric = slice(2, header.index("outlier"))
-        found = cls([name[2:] for name in header[numeric]])
-        numbers = table.numbers(lambda cells: cells[numeric])
+        probability_columns = slice(len(FIRST_COLUMNS), header.index("outlier"))
+        validation = cls(classes=[heading[len("p_") :] for heading in header[probability_columns]])
+        numbers = table.numbers(lambda cells: cells[probability_columns])
         for line, cells in table.rows():
-            if (row := dict(zip(header, cells, strict=False))).get("predicted"):
-                cells += [""] * (len(header) - len(cells))
-                found.add(
-                    row["sample"],
-                    row,
-                    numbers.read(cells[numeric], line, 3),
-                    row.get("trained_on", "").lower() == "true",
-                    row.get("verdict", ""),
-                )
-        return found
+            row = dict(zip(header, cells, strict=False))
+            if not row.get("predicted"):
+                continue
+            cells += [""] * (len(header) - len(cells))
+            validation.add(
+                name=row["sample"],
+                columns=row,
+                probabilities=numbers.read(cells[probability_columns], line, probability_columns.start + 1),
+                trained_on=row.get("trained_on", "").lower() == "true",
+                verdict=row.get("verdict", ""),
+            )
+        return validation

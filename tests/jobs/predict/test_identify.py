@@ -10,7 +10,8 @@ from helpers import MZ, PEAKS, ROOT, SAMPLES, profile, read_rows, write_rows, wr
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
-from gpda_cli.model.identify.matcher import Matcher, Pattern
+from gpda_cli.model.identify.matcher import Matcher
+from gpda_cli.model.identify.pattern import PeakPattern
 
 PLATE = SAMPLES / "plate"
 
@@ -132,7 +133,7 @@ def test_twins_are_uncertain_and_both_are_named(rng):
 
 
 def test_the_match_is_the_cosine_on_a_scale_of_held_out_spectra():
-    pattern, templates = Pattern(1, 0, np.zeros(1), 0.0), np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]])
+    pattern, templates = PeakPattern(np.zeros(1), 0.0), np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]])
     typical, limit = np.log(1 - np.sqrt(2 / 3)), np.log(0.5 / (1 - np.sqrt(2 / 3)))
     likeness = Matcher(pattern, templates, None, 0.0, np.full((2, 2), typical), np.array([limit, 1]))
     matches, _ = likeness.compare(np.array([[5.0, 5, 5, 0], [5, 0, 5, 0]]))

@@ -1,0 +1,11 @@
+"""The table of predictions that releases 1.0 and 1.1 wrote, which has an outlier flag but no verdict."""
+
+from gpda_cli.model.identify.verdict import UNKNOWN
+
+NO_VERDICT = "no verdict"
+
+
+def with_verdict(row: dict[str, str]) -> dict[str, str]:
+    """A row of any release, with the column `verdict`."""
+    is_outlier = row.get("outlier", "").lower() == "true"
+    return {"verdict": UNKNOWN if is_outlier else NO_VERDICT} | row

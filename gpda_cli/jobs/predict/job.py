@@ -1,0 +1,127 @@
+"""The `predict` job: write a row for each call, and keep count."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from gpda_cli.data import Array, Progress
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.io.tables.writing import table_writer
+from gpda_cli.jobs.predict.calls import Call, Result, pooled_by_group, with_neighbours
+from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
+from gpda_cli.jobs.predict.options import Options
+from gpda_cli.jobs.predict.predictor import Predictor
+from gpda_cli.jobs.predict.stream import calls_of
+from gpda_cli.jobs.predict.table import PredictionTable
+from gpda_cli.jobs.predict.validation import Validation
+from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED
+from gpda_cli.trained import Model
+
+#: From a processed spectrum, the little that a page shows of it.
+Summary = Callable[[Array], Array]
+
+
+@dataclass
+class Tally:
+    """What a run of `predict` found.
+
+    validation   the calls on spectra whose labels are known
+    verdicts     how many samples got each verdict
+    identified   how many were identified as each class
+    shifts       each sample's mass shift in ppm, where it was measured
+    skipped      how many spectra were bad
+    results      every result, if they are kept for a page
+    """
+
+    validation: Validation
+    verdicts: Counter[str] = field(default_factory=Counter)
+    identified: Counter[str] = field(default_factory=Counter)
+    shifts: list[float] = field(default_factory=list)
+    skipped: int = 0
+    results: list[Result] = field(default_factory=list)
+
+    def add(self, result: Result) -> None:
+        call, verdict = result.call, result.verdict
+        if verdict is None:
+            self.skipped += 1
+            return
+        self.verdicts[verdict.kind] += 1
+        if verdict.kind == IDENTIFIED:
+            self.identified[self.validation.classes[verdict.named[0]]] += 1
+        if call.shift_ppm is not None:
+            self.shifts.append(call.shift_ppm)
+        if call.judgement and result.probabilities is not None:
+            self.validation.add(
+                call.name, call.columns, result.probabilities, call.judgement.trained_on, verdict.kind
+            )
+
+
+def predict(
+    model: Model,
+    inputs: Inputs,
+    output: Path | None,
+    options: Options,
+    progress: Progress,
+    summarise: Summary | None = None,
+) -> Tally:
+    """Write the table of predictions to `output`, or to stdout, a row at a time.
+
+    With `summarise`, the tally keeps the results, each with that summary of its spectrum.
+    """
+    predictor = Predictor.of(
+        model, log_priors=options.log_priors, mixtures=options.mixtures, explain=bool(options.explain)
+    )
+    calls = calls_of(model, predictor, inputs, options, progress)
+    # The first sample's columns of the sheet decide those of the table.
+    first = list(itertools.islice(calls, 1))
+    table = PredictionTable(model, predictor, options, sheet_columns=first[0].columns if first else {})
+    calls = itertools.chain(first, calls)
+
+    tally = Tally(Validation(model.classes))
+    with ExitStack() as files:
+        write_row = files.enter_context(table_writer(output, table.header))
+        if options.explain:
+            write_explanation = files.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS))
+            calls = _explained(calls, Explainer(model, predictor.log_priors), write_explanation)
+        # The next two steps hold every call until the last has come, so no call keeps a whole spectrum.
+        calls = _summarised(calls, summarise)
+        if options.spatial:
+            calls = with_neighbours(predictor, calls)
+        if options.by_group:
+            calls = pooled_by_group(predictor, calls)
+
+        for call in calls:
+            result = _concluded(predictor, call)
+            write_row(table.row(result))
+            tally.add(result)
+            if summarise:
+                tally.results.append(result)
+    return tally
+
+
+def _explained(
+    calls: Iterable[Call], explainer: Explainer, write_row: Callable[[Iterable[object]], None]
+) -> Iterator[Call]:
+    """Write each call's explanation, and pass the call on without its contributions."""
+    for call in calls:
+        if call.judgement is None:
+            yield call
+            continue
+        for row in explainer.rows(call.name, call.judgement):
+            write_row(row)
+        yield replace(call, judgement=replace(call.judgement, contributions=None))
+
+
+def _summarised(calls: Iterable[Call], summarise: Summary | None) -> Iterator[Call]:
+    for call in calls:
+        summary = summarise(call.intensity) if summarise and call.intensity is not None else None
+        yield replace(call, intensity=summary)
+
+
+def _concluded(predictor: Predictor, call: Call) -> Result:
+    if call.judgement is None:
+        return Result(call, probabilities=None, verdict=NOTHING_MEASURED if call.empty else None)
+    return Result(call, *predictor.conclude(call.judgement))

@@ -1,0 +1,169 @@
+"""The one way from a spectrum to a verdict. `predict`, `cv` and the Python interface all take it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.classify import spatial
+from gpda_cli.model.classify.adapt import shifts_by_batch
+from gpda_cli.model.classify.calibration import softmax
+from gpda_cli.model.fingerprints import short_fingerprint
+from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.identify.matcher import LEAST_MATCH
+from gpda_cli.model.identify.mixtures import Mixture, unmix
+from gpda_cli.model.identify.replicates import Pooled, pool
+from gpda_cli.model.identify.verdict import Judgement, Verdict, decide
+from gpda_cli.signal.sampling import coarse
+from gpda_cli.trained import Model
+
+#: Tables give probabilities to this many decimals. A verdict rests on the same figures.
+DECIMALS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A fitted model, and how it is to be used. It takes spectra that have been through the model's recipe.
+
+    `judge` gathers the evidence on each spectrum alone. `batch_shifts` comes before it, and `with_neighbours`
+    or `pooled` after it, where other spectra are to count too. `conclude` then gives the verdict.
+
+    given_log_priors (K,)   the class shares where the model is used, if they are not those of training
+    smoothing               the strength of the spatial prior, if it was learnt from images
+    fingerprints            those of the training spectra
+    finds_mixtures          whether to look for several classes in a spectrum
+    explains                whether to split the scores by location
+    """
+
+    fitted: Fitted
+    axis: Axis
+    given_log_priors: Array | None = None
+    smoothing: float | None = None
+    fingerprints: frozenset[int] = frozenset()
+    finds_mixtures: bool = False
+    explains: bool = False
+
+    @classmethod
+    def of(
+        cls, model: Model, *, log_priors: Array | None = None, mixtures: bool = False, explain: bool = False
+    ) -> "Predictor":
+        return cls(
+            fitted=model.fitted,
+            axis=model.axis,
+            given_log_priors=log_priors,
+            smoothing=model.smoothing,
+            fingerprints=frozenset(model.fingerprints.tolist()),
+            finds_mixtures=mixtures,
+            explains=explain,
+        )
+
+    @property
+    def log_priors(self) -> Array:
+        return self.fitted.log_priors if self.given_log_priors is None else self.given_log_priors
+
+    def judge(self, spectra: Sequence[Spectrum], shifts: Array | None = None) -> list[Judgement]:
+        """The evidence on each spectrum, which no other affects. `shifts` (n, K) are added to the scores."""
+        if not spectra:
+            return []
+        fitted = self.fitted
+        rows = np.array([spectrum.intensity for spectrum in spectra], float)
+        scores = fitted.scores(rows)
+        log_likelihoods = fitted.log_likelihoods(scores if shifts is None else scores + shifts)
+
+        coarse_rows = coarse(rows, fitted.step)
+        matches, is_typical = fitted.matcher.compare(coarse_rows)
+        if fitted.outliers:
+            # A spectrum whose masses were grossly off is known to come from other conditions.
+            is_recalibrated = np.array([[spectrum.recalibrated] for spectrum in spectra])
+            is_outlier = fitted.outliers.flags(coarse_rows, strict=is_recalibrated)
+        else:
+            is_outlier = matches.max(axis=1) < LEAST_MATCH
+
+        judgements = map(Judgement, log_likelihoods, matches, is_typical, is_outlier.tolist())
+        return list(map(self._completed, judgements, spectra, rows))
+
+    def _completed(self, judgement: Judgement, spectrum: Spectrum, row: Array) -> Judgement:
+        """Add what is worked out one spectrum at a time."""
+        is_blank = judgement.fits_no_class and self._is_blank(spectrum)
+        trained_on = bool(self.fingerprints) and short_fingerprint(row) in self.fingerprints
+        if not (is_blank or trained_on or self.finds_mixtures or self.explains):
+            return judgement  # As for most of an image's pixels, where a copy of each would be slow.
+        return replace(
+            judgement,
+            no_signal=is_blank,
+            trained_on=trained_on,
+            mixture=self._mixture(row) if self.finds_mixtures and not is_blank else None,
+            contributions=self.fitted.contributions(row) if self.explains else None,
+        )
+
+    @cached_property
+    def _is_blank(self) -> Callable[[Spectrum], bool]:
+        return self.axis.blank_test(self.fitted.locations.means)
+
+    @cached_property
+    def _peak_heights(self) -> Callable[[Array], Array]:
+        return self.axis.height_reader(self.fitted.locations.means.astype(float))
+
+    @cached_property
+    def _pure_classes(self) -> Array:
+        """Each class's mean heights (K, P), as shares of their sum."""
+        heights = np.array([self._peak_heights(mean.astype(float)) for mean in self.fitted.locations.means])
+        return heights / (heights.sum(axis=1, keepdims=True) + 1e-300)
+
+    def _mixture(self, row: Array) -> Mixture | None:
+        heights, matcher = self._peak_heights(row), self.fitted.matcher
+        floor = self.axis.detection_limit(heights)
+        mixture = unmix(self._pure_classes, heights, floor, is_unchecked=not matcher.checks_mixtures)
+        if mixture is None or not matcher.checks_mixtures:
+            return mixture
+        is_confirmed = matcher.explains_extra_peaks(coarse(row, self.fitted.step), mixture.classes)
+        return mixture if is_confirmed else None
+
+    def batch_shifts(self, rows: Array, batches: Array, subjects: Array) -> tuple[Array, Array]:
+        """`--adapt`: the shifts (n, K) for `judge`, and a mask (n,) of the `rows` in too small a batch.
+
+        The class shares are inferred too, unless the user has given them.
+        """
+        return shifts_by_batch(self.fitted, rows, batches, subjects, self.given_log_priors is None)
+
+    def with_neighbours(self, judgements: Sequence[Judgement], places: Array) -> list[Judgement]:
+        """`--spatial`: the pixels' judgements under the spatial prior. `places` (n, 3) are image, x and y.
+
+        A pixel that is not of one class says nothing of its neighbours, and stays as it is.
+        """
+        smoothed = list(judgements)
+        pixels = [pixel for pixel, judgement in enumerate(judgements) if judgement.is_of_one_class]
+        if not pixels:
+            return smoothed
+        strength = spatial.USUAL_STRENGTH if self.smoothing is None else self.smoothing
+        alone = np.array([judgements[pixel].log_likelihoods for pixel in pixels])
+        edges = spatial.neighbours(places[pixels])
+        support = spatial.support(alone + self.fitted.log_priors, edges, strength)
+        for pixel, log_likelihoods in zip(pixels, self.fitted.log_likelihoods(alone + support), strict=True):
+            smoothed[pixel] = replace(judgements[pixel], log_likelihoods=log_likelihoods)
+        return smoothed
+
+    def pooled(self, replicates: list[Judgement]) -> Pooled:
+        """`--by-group`: one judgement for the replicates of a sample."""
+        return pool(replicates, self.log_priors)
+
+    def probabilities(self, judgement: Judgement) -> Array:
+        """The posterior probability (K,) of each class, by Bayes' rule."""
+        joint = np.exp(judgement.log_likelihoods + self.log_priors)  # Bounded, so it cannot overflow.
+        return joint / joint.sum()
+
+    def conclude(self, judgement: Judgement) -> tuple[Array, Verdict]:
+        """The probabilities (K,) as a table gives them, and the verdict."""
+        probabilities = self.probabilities(judgement).round(DECIMALS)
+        return probabilities, decide(judgement, probabilities)
+
+    def plausible(self, judgement: Judgement, coverage: float) -> list[int]:
+        """`--coverage`: the classes that cannot be ruled out, likeliest first. For an outlier that is all."""
+        as_trained = softmax(judgement.log_likelihoods + self.fitted.log_priors)
+        is_plausible = self.fitted.plausible(as_trained, coverage) | judgement.outlier
+        probabilities = self.probabilities(judgement).round(DECIMALS)
+        likeliest, *others = np.argsort(-probabilities, kind="stable").tolist()
+        return [likeliest, *(k for k in others if is_plausible[k])]
