@@ -1,4 +1,4 @@
-"""One-way analysis of variance at every location, and its Bayes factors."""
+"""One-way analysis of variance at every point, and its Bayes factors."""
 
 import functools
 
@@ -7,60 +7,96 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.parallel.blocks import weighted_sums
 
-#: Prior variances of a class difference, in units of its sampling variance. Each tuple is an even mixture.
-FAINT = (0.25, 1.0, 4.0)
-CLEAR = (4.0, 16.0, 100.0, 1000.0)
-JUMP = (0.0, 10.0, 100.0, 1000.0)
+#: A prior on the differences between class means: an even mixture of Zellner's g-priors with these values
+#: of g. Each g is the prior variance of a difference, in units of its sampling variance.
+Slab = tuple[float, ...]
+#: Differences of 0.5 to 2 standard errors, which show only when many points add up.
+FAINT: Slab = (0.25, 1.0, 4.0)
+#: Differences of 2 to 30 standard errors, which one point can show.
+CLEAR: Slab = (4.0, 16.0, 100.0, 1000.0)
+#: A clear difference or none, as at the edge of a region, which may be abrupt or gradual.
+JUMP: Slab = (0.0, 10.0, 100.0, 1000.0)
 
+#: Sums of squares in single precision are rounded by about this share of their size. Adding it to the total
+#: keeps a constant point from showing a ratio of rounding errors, and `_TINY` a point of zeros from 0 / 0.
+_ROUNDING = 1e-5
+_TINY = 1e-12
+#: Intervals in the table of Bayes factors.
 _TABLE_SIZE = 4096
+#: However short the axis, a difference needs odds of 20 to 1.
+_LEAST_ODDS = 20
+#: In nats: the evidence, beyond the prior odds, at which a difference is certain. That is 20 to 1 again.
+_CERTAIN = 3
 
 
 def explained_share(values: Array, labels: Array) -> Array:
-    """R² of the one-way analysis of variance at each location."""
-    member = (labels == np.unique(labels)[:, None]) * 1.0
-    return share_from_sums(
-        weighted_sums(member, values), member.sum(axis=1), weighted_sums(member, values, 2).sum(axis=0)
-    )
+    """R² (T,): the share of the variance of `values` (N, T) that lies between the classes `labels` (N,)."""
+    is_member = labels == np.unique(labels)[:, None]
+    sums = weighted_sums(is_member, values)
+    squares = weighted_sums(is_member, values, power=2).sum(axis=0)
+    return share_from_sums(sums, is_member.sum(axis=1), squares)
 
 
 def share_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
-    centring = sums.sum(axis=0) ** 2 / sizes.sum()
-    between, total = (1 / sizes) @ sums**2 - centring, squares - centring
-    return np.clip(between / (total + 1e-5 * squares + 1e-12), 0, 1)
+    """R² (T,) from each class's `sums` (K, T) and `sizes` (K,), and the sum of all the `squares` (T,).
+
+    It is always below 1, so that an F statistic is finite.
+    """
+    correction_for_mean = sums.sum(axis=0) ** 2 / sizes.sum()
+    between = (1 / sizes) @ sums**2 - correction_for_mean
+    total = squares - correction_for_mean
+    return np.clip(between / (total + _ROUNDING * squares + _TINY), 0, 1)
 
 
-def log_bayes_factors(
-    share: Array, subjects: int, classes: int, slabs: tuple[tuple[float, ...], ...]
-) -> Array:
-    """For class means that differ, under Zellner's g-prior with unknown variance. One row a slab."""
+def log_bayes_factors(share: Array, subjects: int, classes: int, slabs: tuple[Slab, ...]) -> Array:
+    """From R² (T,), the log Bayes factors (slabs, T) for class means that differ, against equal ones.
+
+    Under Zellner's g-prior, with a flat prior on the overall mean and Jeffreys' on the variance, each is
+
+        (1 + g)^(-(K - 1)/2) (1 - R² g / (1 + g))^(-(N - 1)/2).
+
+    That is a smooth function of R alone, so it is interpolated in a table, which saves most logarithms.
+    """
     position = np.sqrt(share) * _TABLE_SIZE
-    index = np.minimum(position.astype(int), _TABLE_SIZE - 1)
-    position -= index.astype(position.dtype)
-    found = np.empty((len(slabs), *share.shape), position.dtype)
-    for row, slab in zip(found, slabs, strict=True):
-        logs, steps = _table(subjects, classes, slab, position.dtype)
-        np.add(logs.take(index), position * steps.take(index), out=row)
-    return found
+    interval = np.minimum(position.astype(int), _TABLE_SIZE - 1)
+    fraction = position - interval.astype(position.dtype)
+    log_factors = np.empty((len(slabs), *share.shape), position.dtype)
+    for row, slab in zip(log_factors, slabs, strict=True):
+        table, slopes = _table(subjects, classes, slab, position.dtype)
+        np.add(table.take(interval), fraction * slopes.take(interval), out=row)
+    return log_factors
 
 
 @functools.lru_cache(maxsize=64)
-def _table(subjects: int, classes: int, slab: tuple[float, ...], dtype: np.dtype) -> tuple[Array, Array]:
-    """The factor is a smooth function of R alone, so a table of it and its steps saves most logarithms."""
-    g, share = np.array(slab)[:, None], np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
-    logs = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
-    table = np.logaddexp.reduce(logs) - np.log(len(slab))
+def _table(subjects: int, classes: int, slab: Slab, dtype: np.dtype) -> tuple[Array, Array]:
+    """The log Bayes factor at evenly spaced values of R, and its change over each interval."""
+    g = np.array(slab)[:, None]
+    share = np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
+    for_each_g = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
+    table = np.logaddexp.reduce(for_each_g) - np.log(len(slab))
     return table.astype(dtype), np.diff(table).astype(dtype)
 
 
-def certain_means(values: Array, labels: Array) -> Array:
-    """Class means where the classes differ beyond doubt, and the overall mean elsewhere.
+def log_prior_odds_against(points: int) -> float:
+    """The evidence, in nats, that a difference must outweigh if about one is expected among `points`."""
+    return np.log(max(points, _LEAST_ODDS))
 
+
+def certain_means(values: Array, labels: Array) -> Array:
+    """Means (K, T) of `values` (N, T): each class's where they differ beyond doubt, and elsewhere of all.
+
+    This is the paper's γ μ̃_k + (1 - γ) μ̃_∅ of section 2, with sample means and a cautious guess at γ.
     Residuals from plain class means would do harm: whatever is fitted to them makes the true labels look
     special, and a study of twenty spectra with no difference at all would then show regions.
     """
-    member = labels == np.arange(labels.max() + 1)[:, None]
-    sums, sizes = weighted_sums(member, values), member.sum(axis=1)
-    share = share_from_sums(sums, sizes, weighted_sums(np.ones((1, len(labels))), values, 2)[0])
-    excess = log_bayes_factors(share, len(labels), len(sizes), (CLEAR,))[0] - np.log(max(values.shape[1], 20))
-    overall = sums.sum(axis=0) / len(labels)
-    return (overall + np.clip(excess / 3, 0, 1) * (sums / sizes[:, None] - overall)).astype(values.dtype)
+    subjects, points = values.shape
+    is_member = labels == np.arange(labels.max() + 1)[:, None]
+    sums, sizes = weighted_sums(is_member, values), is_member.sum(axis=1)
+    squares = weighted_sums(np.ones((1, subjects)), values, power=2)[0]
+
+    share = share_from_sums(sums, sizes, squares)
+    log_odds = log_bayes_factors(share, subjects, len(sizes), (CLEAR,))[0] - log_prior_odds_against(points)
+    certainty = np.clip(log_odds / _CERTAIN, 0, 1)
+
+    class_means, overall_mean = sums / sizes[:, None], sums.sum(axis=0) / subjects
+    return (overall_mean + certainty * (class_means - overall_mean)).astype(values.dtype)

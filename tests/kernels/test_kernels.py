@@ -15,7 +15,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
-from gpda_cli.model.variational.evidence import best_stretch
+from gpda_cli.model.variational.discount import best_stretch
 from gpda_cli.preprocess.profile.baseline import snip
 from gpda_cli.preprocess.profile.warp import biweight_round
 
@@ -152,7 +152,9 @@ def test_the_chain_has_the_same_marginals_without_the_kernels(sites, strongest, 
     assert kernels.compiled.forward_backward(start, potentials, states, moves)
     monkeypatch.setattr(kernels, "compiled", None)
     expected = forward_backward(start, potentials)
-    assert np.allclose(states, expected.states, 1e-10, 0) and np.allclose(moves, expected.moves, 1e-10, 0)
+    assert np.allclose(states, expected.states, 1e-10, 0) and np.allclose(
+        moves, expected.transition_counts, 1e-10, 0
+    )
 
 
 @built

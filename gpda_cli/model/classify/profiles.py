@@ -12,7 +12,8 @@ from gpda_cli.model.classify.views import MANY_CLASSES, View, intensity_view, pl
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import WithinClass, fit_within_class
-from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD, gather_evidence, inclusion_probabilities
+from gpda_cli.model.variational.evidence import MEAN_STATES, SPREAD, gather_evidence
+from gpda_cli.model.variational.inclusion import inclusion_probabilities
 from gpda_cli.parallel.cores import in_threads
 from gpda_cli.settings import ModelSettings
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.fitted import Locations
-from gpda_cli.model.variational.evidence import best_stretch
+from gpda_cli.model.variational.discount import best_stretch
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Exact marginals of a Markov chain."""
+"""The exact posterior of a hidden Markov chain of S states at T points: the forward-backward algorithm."""
 
 from dataclasses import dataclass
 
@@ -10,48 +10,60 @@ from gpda_cli.data import Array
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """`states[j, s]` is P(state s at site j), and `moves[r, s]` the expected number of steps from r to s."""
+    """The posterior of a chain.
+
+    states (T, S)              the probability of each state at each point
+    transition_counts (S, S)   the expected number of steps from the state of the row to that of the column
+    """
 
     states: Array
-    moves: Array
+    transition_counts: Array
 
 
 def forward_backward(start: Array, potentials: Array) -> Marginals:
-    """`potentials[r, s, j] > 0` weighs the step from r to s at site j; `start` weighs r before site 0."""
-    size, _, sites = potentials.shape
-    found = Marginals(np.empty((sites, size)), np.zeros((size, size)))
-    start, potentials = (np.ascontiguousarray(values, float) for values in (start, potentials))
-    if kernels.compiled and kernels.compiled.forward_backward(start, potentials, found.states, found.moves):
-        return found
-    return _along_a_tree(start, potentials)
+    """The marginals of a chain in which a path's probability is proportional to the product of its weights.
 
-
-def _along_a_tree(start: Array, potentials: Array) -> Marginals:
-    """Products of neighbouring pairs, level by level, need no loop over the sites.
-
-    Sites are the last axis throughout, because numpy is slow along a short one.
+    start (S,)             the weight of each state before the first point
+    potentials (S, S, T)   `[r, s, j]` is the weight of the step from r to s at the point j: a transition
+                           probability times a likelihood. All must be above 0.
     """
-    size, _, sites = potentials.shape
+    state_count, _, points = potentials.shape
+    start, potentials = np.ascontiguousarray(start, float), np.ascontiguousarray(potentials, float)
+    states, counts = np.empty((points, state_count)), np.zeros((state_count, state_count))
+    if kernels.compiled and kernels.compiled.forward_backward(start, potentials, states, counts):
+        return Marginals(states, counts)
+
+    forward, backward = _messages(start, potentials)
+    states = np.einsum("rj,rsj->sj", forward, potentials) * backward
+    totals = states.sum(axis=0)
+    counts = np.einsum("rj,rsj,sj->rs", forward / totals, potentials, backward)
+    return Marginals((states / totals).T, counts)
+
+
+def _messages(start: Array, potentials: Array) -> tuple[Array, Array]:
+    """For each step, the weight (S, T) of all that lies before it, and that of all that lies after it.
+
+    A loop over the points would be slow in Python, so this is a parallel scan. Neighbouring steps are
+    multiplied in pairs, and those in pairs again, up to one product; the messages then pass down that tree.
+    The points are the last axis throughout, because numpy is slow along a short one.
+    """
+    state_count, _, points = potentials.shape
     levels = [potentials]
-    while (count := levels[-1].shape[2]) > 1:
-        if count % 2:
-            levels[-1] = np.dstack([levels[-1], np.eye(size)])
+    while (steps := levels[-1].shape[2]) > 1:
+        if steps % 2:
+            levels[-1] = np.dstack([levels[-1], np.eye(state_count)])
         products = np.einsum("rkj,ksj->rsj", levels[-1][..., 0::2], levels[-1][..., 1::2])
         levels.append(products / products.sum(axis=(0, 1)))
 
-    # Each node receives the weight of all that lies before it, and of all that lies after it.
-    before, after = start[:, None], np.ones((size, 1))
+    forward, backward = start[:, None], np.ones((state_count, 1))
     for level in reversed(levels[:-1]):
         pairs = level.shape[2] // 2
-        onward = np.einsum("rj,rsj->sj", before[:, :pairs], level[..., 0::2])
-        backward = np.einsum("rsj,sj->rj", level[..., 1::2], after[:, :pairs])
-        before = _interleaved(before[:, :pairs], onward / onward.sum(axis=0))
-        after = _interleaved(backward / backward.sum(axis=0), after[:, :pairs])
-    before, after = before[:, :sites], after[:, :sites]
-    states = np.einsum("rj,rsj->sj", before, potentials) * after
-    totals = states.sum(axis=0)
-    moves = np.einsum("rj,rsj,sj->rs", before / totals, potentials, after)
-    return Marginals((states / totals).T, moves)
+        before_pair, after_pair = forward[:, :pairs], backward[:, :pairs]
+        before_second = np.einsum("rj,rsj->sj", before_pair, level[..., 0::2])
+        after_first = np.einsum("rsj,sj->rj", level[..., 1::2], after_pair)
+        forward = _interleaved(before_pair, before_second / before_second.sum(axis=0))
+        backward = _interleaved(after_first / after_first.sum(axis=0), after_pair)
+    return forward[:, :points], backward[:, :points]
 
 
 def _interleaved(even: Array, odd: Array) -> Array:

@@ -1,90 +1,148 @@
-"""Evidence, at each location, that the classes differ there.
+"""The default method's evidence, at each point, that the classes differ there.
 
-Three channels look at the same spectra. `level` is the intensity. `shape` is what is left after common
-factors and the latent process are taken out. `spread` is the size of that remainder about its class mean.
+It takes the place of the expected log likelihood ratio in the paper's update of w (section 3.1, "Feature
+selection parameter"). That ratio is worked out at the fitted z, which has absorbed much of any difference.
+Here z is integrated out instead, and the evidence is a Bayes factor from an analysis of variance of
+
+- the level: the intensities themselves;
+- the shape: their innovations, which are left once the factors and z are taken out (whitening.py);
+- the spread: the innovations' distance from their class mean.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli import kernels
 from gpda_cli.data import Array
-from gpda_cli.model.anova import certain_means, log_bayes_factors, share_from_sums
+from gpda_cli.model.anova import CLEAR, FAINT, JUMP, Slab, certain_means, log_bayes_factors, share_from_sums
 from gpda_cli.model.design import Design
-from gpda_cli.parallel.blocks import evenly, weighted_sums
-from gpda_cli.signal.windows import moving_average
+from gpda_cli.model.training import Training
+from gpda_cli.model.variational.discount import discounts
+from gpda_cli.model.variational.whitening import Whitening
+from gpda_cli.parallel.blocks import blocks, weighted_sums
+from gpda_cli.parallel.cores import in_threads
 
-_NULL_QUANTILE = 0.9
-_REDUNDANCY_SUBJECTS = 128
+#: The columns of the evidence. OUTSIDE is no difference, whose log Bayes factor against itself is 0. The next
+#: four are the kinds of region, and EDGE is the one large innovation where a region starts or stops abruptly.
+OUTSIDE, LEVEL, FAINT_SHAPE, CLEAR_SHAPE, SPREAD, EDGE = range(6)
+MEAN_STATES = [LEVEL, FAINT_SHAPE, CLEAR_SHAPE]
+_SHAPE_COLUMNS, _SHAPE_SLABS = [FAINT_SHAPE, CLEAR_SHAPE, EDGE], (FAINT, CLEAR, JUMP)
 
-
-def redundancy(residuals: Array) -> Array:
-    """How many neighbouring locations repeat each location's evidence: the sum of their ρ²."""
-    count, size = residuals.shape
-    unit = (residuals / (np.linalg.norm(residuals, axis=0) + 1e-12)).astype(np.float32)
-    total, envelope, previous, lag = np.ones(size), np.ones((2, size)), 0, 1
-    while lag < size and envelope.any():
-        squared = np.einsum("ij,ij->j", unit[:, lag:], unit[:, :-lag]) ** 2
-        squared = np.maximum((count * moving_average(squared, 2) - 1) / max(count - 1, 1), 0)
-        # Only the unbroken stretch counts, since far correlations are the permutations' business.
-        envelope = np.minimum(envelope, [np.pad(squared, (0, lag)), np.pad(squared, (lag, 0))])
-        total += (lag - previous) * envelope.sum(axis=0)
-        previous, lag = lag, max(lag + 1, int(lag * 1.5))
-    return total
+#: In nats: for each independent stretch of level, and for each point of faint shape that repeats another.
+#: These two kinds say least against a region where there is no difference; see `Evidence`.
+_LEVEL_PENALTY = 1.2
+_FAINT_PENALTY = 0.1
+#: A smaller class shows no variance worth comparing.
+_FEWEST_SUBJECTS_FOR_SPREAD = 5
 
 
-def best_stretch(evidence: Array) -> float:
-    """The largest sum over consecutive locations."""
-    if kernels.compiled:
-        return kernels.compiled.best_stretch(np.ascontiguousarray(evidence, float))
-    running = np.append(0, np.cumsum(evidence, dtype=float))
-    return float((running - np.minimum.accumulate(running)).max())
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Discounted log Bayes factors, with one column for each kind of difference.
 
-
-def weigh_evidence(
-    values: Array,
-    design: Design,
-    splits: list[Array],
-    slabs: tuple[tuple[float, ...], ...],
-    shuffles: Array,
-) -> tuple[Array, Array]:
-    """Discounted log Bayes factors (splits, T, slabs), and the discounts (slabs, T).
-
-    `values` has one row a subject, and each row of `shuffles` reorders a sample of them.
+    up (splits, T, 6)            with the innovations read up the axis
+    down (splits, T, 6)          with them read down it, and the points in that order
+    correlation_penalty (T, 6)   stops a reported region from bridging peaks that do not differ. Where
+                                 neighbours repeat each other, their discounted evidence says too little
+                                 against a region. The penalty is 0 where they are independent.
     """
-    labels, lost = design.labels, (design.offsets - 1) / len(design.labels)
-    values = design.residuals(values) if lost else values
-    discounts = _discounts(values, labels, slabs, shuffles)
-    squares = weighted_sums(np.array(splits, float), values, 2)
-    member = np.array([(labels == np.arange(labels.max() + 1)[:, None]) & kept for kept in splits])
-    sums = weighted_sums(member.reshape(-1, len(labels)) * 1.0, values).reshape(*member.shape[:2], -1)
-    evidence = []
-    for class_sums, sizes, square in zip(sums, member.sum(axis=2), squares, strict=True):
-        share = share_from_sums(class_sums[sizes > 0], sizes[sizes > 0], square)
-        subjects = round(sizes.sum() * (1 - lost))
-        evidence.append(discounts * log_bayes_factors(share, subjects, int((sizes > 0).sum()), slabs))
-    return np.swapaxes(evidence, 1, 2), discounts
+
+    up: Array
+    down: Array
+    correlation_penalty: Array
 
 
-def _discounts(values: Array, labels: Array, slabs: tuple[tuple[float, ...], ...], shuffles: Array) -> Array:
-    """Discount for redundancy, and then until shuffled labels rarely show a region.
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    """Discounted `log_factors` (splits, T, slabs) of one set of values, and their `discounts` (slabs, T)."""
 
-    A stretch needs evidence of about log T to outweigh the prior. The shuffles leave out certain
-    differences, so that these do not count against themselves.
+    log_factors: Array
+    discounts: Array
+
+
+def gather_evidence(
+    training: Training, forward: Whitening, backward: Whitening, splits: list[Array]
+) -> Evidence:
+    """The evidence from the rows in each of `splits`, which are masks (n,). Each subject counts once.
+
+    `forward` and `backward` give the innovations up the axis and down it.
     """
-    means = certain_means(values, labels)
-    rows = evenly(len(values), shuffles.shape[1])
-    residuals, codes = values[rows] - means[labels[rows]], np.unique(labels[rows], return_inverse=True)[1]
-    weight = 1 / redundancy(residuals[evenly(len(rows), _REDUNDANCY_SUBJECTS)])
+    design = training.design
+    if design.is_nested:  # The batches would take the classes' differences with them.
+        design = design.without_batches()
+    subject_splits = [split[training.cohort.first_rows] for split in splits]
+    for_level, for_shape_down, for_shape_up, for_spread = training.permutations
 
-    sizes, squares = np.bincount(codes).astype(values.dtype), np.einsum("ij,ij->j", residuals, residuals)
-    classes, scores = len(sizes), []
-    for batch in np.array_split(shuffles, min(len(shuffles), 2 * classes)):
-        shuffled = codes[batch][:, None] == np.arange(classes)[:, None]
-        sums = shuffled.reshape(-1, len(rows)).astype(values.dtype) @ residuals
-        for class_sums in sums.reshape(len(batch), classes, -1):
-            share = share_from_sums(class_sums, sizes, squares)
-            scores.append(
-                [best_stretch(weight * logs) for logs in log_bayes_factors(share, len(rows), classes, slabs)]
-            )
-    excess = np.quantile(scores, _NULL_QUANTILE, axis=0) / np.log(max(values.shape[1], 20))
-    return weight / np.maximum(excess, 1)[:, None]
+    def test(values: Array, slabs: tuple[Slab, ...], permutations: Array) -> _Tested:
+        return _test(values, design, subject_splits, slabs, permutations)
+
+    def test_level_and_shape_down() -> tuple[_Tested, _Tested]:
+        innovations = training.by_subject(backward.apply(training.standardised[:, ::-1]))
+        level = test(training.subject_means, (CLEAR,), for_level)
+        return level, test(innovations, _SHAPE_SLABS, for_shape_down)
+
+    def test_shape_up_and_spread() -> tuple[_Tested, _Tested]:
+        innovations = forward.apply(training.standardised)
+        shape = test(training.by_subject(innovations), _SHAPE_SLABS, for_shape_up)
+        return shape, test(_spread(training, innovations), (CLEAR,), for_spread)
+
+    (level, shape_down), (shape_up, spread) = in_threads(test_level_and_shape_down, test_shape_up_and_spread)
+
+    up, down = np.zeros((2, len(splits), training.centre.size, EDGE + 1), np.float32)
+    up[..., [LEVEL]] = level.log_factors
+    up[..., _SHAPE_COLUMNS] = shape_up.log_factors
+    up[..., [SPREAD]] = spread.log_factors
+    down[:] = up[:, ::-1]
+    down[..., _SHAPE_COLUMNS] = shape_down.log_factors
+
+    level_discount, faint_discount = level.discounts[0], shape_up.discounts[0]
+    penalty = np.zeros(up.shape[1:], np.float32)
+    penalty[:, LEVEL] = _LEVEL_PENALTY * level_discount * (1 - level_discount)
+    penalty[:, FAINT_SHAPE] = _FAINT_PENALTY * (1 - faint_discount)
+    return Evidence(up, down, penalty)
+
+
+def _test(
+    values: Array, design: Design, splits: list[Array], slabs: tuple[Slab, ...], permutations: Array
+) -> _Tested:
+    """Compare the classes' means of `values` (N, T), among the subjects in each of `splits` (N,)."""
+    labels = design.labels
+    # Each nuisance term beyond the overall mean costs a degree of freedom, and a split bears its share.
+    lost_share = (design.offsets - 1) / len(labels)
+    if lost_share:
+        values = design.residuals(values)
+    discount = discounts(values, labels, slabs, permutations)
+
+    in_class = labels == np.arange(labels.max() + 1)[:, None]
+    is_member = np.array([in_class & split for split in splits])
+    sums = weighted_sums(is_member.reshape(-1, len(labels)), values).reshape(len(splits), len(in_class), -1)
+    squares = weighted_sums(np.array(splits), values, power=2)
+
+    log_factors = []
+    for class_sums, sizes, total_squares in zip(sums, is_member.sum(axis=2), squares, strict=True):
+        is_present = sizes > 0
+        share = share_from_sums(class_sums[is_present], sizes[is_present], total_squares)
+        subjects = round(sizes.sum() * (1 - lost_share))
+        log_factors.append(discount * log_bayes_factors(share, subjects, int(is_present.sum()), slabs))
+    return _Tested(np.swapaxes(log_factors, 1, 2), discount)
+
+
+def _spread(training: Training, innovations: Array) -> Array:
+    """Each subject's mean distance (N, T) from its class mean, as in Levene's test.
+
+    `innovations` (n, T) are overwritten, which saves a copy of the study.
+    """
+    subject_labels = training.cohort.subject_labels
+    # A small class lies closer to its own plain mean, which must not pass for less variance.
+    means = certain_means(training.by_subject(innovations), subject_labels)
+    for block in blocks(*innovations.shape):
+        innovations[block] = np.abs(innovations[block] - means[training.labels[block]])
+    spread = training.by_subject(innovations)
+
+    # The subjects of a class that is too small get the mean of the others, and so show no difference.
+    class_sizes = np.bincount(training.labels, training.cohort.weights)
+    is_too_small = class_sizes[subject_labels] < _FEWEST_SUBJECTS_FOR_SPREAD - 0.5  # The weights are rounded.
+    if is_too_small.any():
+        others = ~is_too_small
+        spread[is_too_small] = weighted_sums(others[None] / max(others.sum(), 1), spread)
+    return spread

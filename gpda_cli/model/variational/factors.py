@@ -1,33 +1,56 @@
-"""Low-rank terms: what varies together across the whole spectrum."""
+"""Common factors: what varies together across the whole spectrum, such as its brightness.
+
+They are not in the paper. No Markov process can express them, so the default method takes them out first.
+"""
 
 import numpy as np
 
 from gpda_cli.data import Array
 
+#: Only dominant factors are taken out: at most this many, each with this share of the variance beyond what
+#: chance would give it. Lesser ones are left to the latent process.
 _MOST_FACTORS = 3
 _LEAST_SHARE = 0.15
+#: In single precision, an eigenvalue below this share of the largest is rounding error.
+_RANK_TOLERANCE = 1e-5
+#: Rounds of iteratively reweighted least squares, for the scores.
+_ROUNDS = 10
+#: A point keeps a quarter of its weight where the classes differ this many times as much as at the median.
+_OUTLYING_MISFIT = 6
+#: Keeps the weights finite where the classes agree exactly at most points.
+_TINY = 1e-12
 
 
 def principal_axes(rows: Array, most: int) -> tuple[Array, Array]:
-    """The leading right singular vectors as rows, and their shares of the sum of squares."""
-    values, vectors = np.linalg.eigh((rows @ rows.T).astype(float))
-    kept = np.flatnonzero(values > 1e-5 * max(values[-1], 1e-30))[::-1][:most]
-    axes = (vectors[:, kept] / np.sqrt(values[kept])).T.astype(rows.dtype) @ rows
-    return axes.astype(float), values[kept] / values.sum()
+    """Up to `most` principal axes (F, T) of centred `rows` (n, T), and their shares (F,) of the variance."""
+    eigenvalues, eigenvectors = np.linalg.eigh((rows @ rows.T).astype(float))
+    leading = np.flatnonzero(eigenvalues > _RANK_TOLERANCE * eigenvalues[-1])[::-1][:most]
+    combinations = eigenvectors[:, leading] / np.sqrt(eigenvalues[leading])
+    axes = combinations.T.astype(rows.dtype) @ rows
+    return axes.astype(float), eigenvalues[leading] / eigenvalues.sum()
 
 
 def common_factors(residuals: Array, class_means: Array) -> tuple[Array, Array]:
-    """The dominant factors' loadings, and the rows that give a spectrum's scores on them.
+    """The loadings (F, T) of the dominant factors of `residuals` (n, T), and their score weights (F, T).
 
-    Scores are estimated where the classes agree. Otherwise a real difference would pass for a factor,
-    and removing it would stamp its negative on every other location.
+    A spectrum's scores are its regression on the loadings, weighted towards the points where the
+    `class_means` (K, T) agree. Otherwise a real difference would pass for a factor, and removing it would
+    stamp its negative on every other point.
     """
-    loadings, shares = principal_axes(residuals, _MOST_FACTORS)
-    chance = (residuals.shape[0] ** -0.5 + residuals.shape[1] ** -0.5) ** 2
-    loadings = loadings[shares > _LEAST_SHARE + chance]
-    weight, reader = np.ones(residuals.shape[1]), loadings
-    for _ in range(10 if len(loadings) else 0):
-        reader = np.linalg.pinv((loadings * weight) @ loadings.T) @ (loadings * weight)
-        misfit = ((class_means - class_means @ reader.T @ loadings) ** 2).sum(axis=0)
-        weight = 1 / (1 + misfit / (6 * np.median(misfit) + 1e-12)) ** 2
-    return loadings, reader
+    rows, points = residuals.shape
+    axes, shares = principal_axes(residuals, _MOST_FACTORS)
+    # The largest share that white noise gives, by the Marchenko-Pastur law.
+    chance_share = (rows**-0.5 + points**-0.5) ** 2
+    loadings = axes[shares > _LEAST_SHARE + chance_share]
+    if not len(loadings):
+        return loadings, loadings
+
+    weight = np.ones(points)
+    for _ in range(_ROUNDS):
+        weighted_loadings = loadings * weight
+        score_weights = np.linalg.pinv(weighted_loadings @ loadings.T) @ weighted_loadings
+        unexplained = class_means - class_means @ score_weights.T @ loadings
+        misfit = (unexplained**2).sum(axis=0)
+        # The weights of Geman and McClure's robust loss.
+        weight = 1 / (1 + misfit / (_OUTLYING_MISFIT * np.median(misfit) + _TINY)) ** 2
+    return loadings, score_weights

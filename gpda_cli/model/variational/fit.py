@@ -11,7 +11,7 @@ from gpda_cli.model.classify.views import intensity_view
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import fit_within_class
-from gpda_cli.model.variational.inclusion import MEAN_STATES, SPREAD, gather_evidence
+from gpda_cli.model.variational.evidence import MEAN_STATES, SPREAD, gather_evidence
 from gpda_cli.model.variational.mean_field import MeanField
 from gpda_cli.model.variational.rule import PaperRule
 from gpda_cli.parallel.blocks import evenly

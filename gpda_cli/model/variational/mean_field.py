@@ -111,7 +111,7 @@ class MeanField:
             classes - 1, count - classes, share / (1 - share) * (count - classes) / (classes - 1)
         )
         self.inclusion = 0.05 / (0.05 + p_values)
-        self.ising = ising.Ising(float(np.log(size)), 3.0)
+        self.ising = ising.Ising.initial(size)
 
         # At the start, noise and the latent process share the change from one point to the next.
         change = np.zeros(size - 1)
@@ -192,7 +192,7 @@ class MeanField:
 
     def update_inclusion(self) -> None:
         fit = self._fit()
-        self.inclusion = self.ising.sweep(self.inclusion, fit[:-1].sum(axis=0) - fit[-1])
+        self.inclusion = self.ising.updated_inclusion(self.inclusion, fit[:-1].sum(axis=0) - fit[-1])
 
     def update_ising(self) -> None:
         self.ising = self.ising.updated(self.inclusion)
@@ -221,7 +221,7 @@ class MeanField:
 
     def elbo(self) -> float:
         total = float((self.usage * self._fit()).sum()) - self.noise.divergence_from(self.noise_prior)
-        total += self.ising.log_density(self.inclusion) + ising.entropy(self.inclusion)
+        total += self.ising.objective(self.inclusion) + ising.inclusion_entropy(self.inclusion)
         total += self.latent.bound(self.summary.rough) + self.summary.entropy
         total += (
             self.latent_prior.log_density([self.latent.log_length]) - float(self.offsets @ self.offsets) / 2

@@ -9,11 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import logsumexp
 
-from gpda_cli.model.variational import evidence, ising, length_scale, ou
+from gpda_cli.model.variational import discount, inclusion, ising, length_scale, ou
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
 from gpda_cli.model.variational.covariance import Covariance, fit_covariance
-from gpda_cli.model.variational.inclusion import RegionPrior
 from gpda_cli.model.variational.whitening import Whitening
 
 
@@ -128,7 +127,7 @@ def test_hyperparameters_are_the_dense_optimum(rng):
 def test_the_partition_function_against_enumeration(alpha, beta, size):
     states = np.array(list(itertools.product((0, 1), repeat=size)))
     energies = -alpha * states.sum(axis=1) + beta * (states[:, 1:] * states[:, :-1]).sum(axis=1)
-    assert_allclose(ising.log_partition(alpha, beta, size), logsumexp(energies), atol=1e-8)
+    assert_allclose(ising.Ising(alpha, beta).log_partition(size), logsumexp(energies), atol=1e-8)
 
 
 @pytest.mark.parametrize(("size", "kinds"), [(1, 3), (2, 3), (5, 3), (7, 3), (1, 5), (4, 5)])
@@ -142,15 +141,15 @@ def test_forward_backward_against_enumeration(size, kinds, rng):
         total += weight
     found = forward_backward(start, np.moveaxis(potentials, 0, 2))
     assert_allclose(found.states, states / total)
-    assert_allclose(found.moves, moves / total)
+    assert_allclose(found.transition_counts, moves / total)
 
 
 def test_the_region_chain_is_an_ising_chain_and_survives_any_evidence(rng):
-    prior = RegionPrior(0.01, 0.1, 0.05, np.array([0.1, 0.2, 0.3, 0.4]))
+    prior = ising.RegionChain(0.01, 0.1, 0.05, np.array([0.1, 0.2, 0.3, 0.4]))
     assert_allclose(prior.transitions().sum(axis=1), 1)
     assert_allclose(prior.transitions()[:, 0], [0.99, 0.1, 0.1, 0.1, 0.1])
-    assert_allclose(prior.posterior(np.zeros((50, 6))).states[:, 0], 0.1 / 0.11)
-    assert_allclose(prior.posterior(1e4 * rng.normal(size=(3000, 6))).states.sum(axis=1), 1)
+    assert_allclose(inclusion.posterior(prior, np.zeros((50, 6))).states[:, 0], 0.1 / 0.11)
+    assert_allclose(inclusion.posterior(prior, 1e4 * rng.normal(size=(3000, 6))).states.sum(axis=1), 1)
 
 
 def test_whitening_is_the_inverse_cholesky_factor(rng):
@@ -176,5 +175,5 @@ def test_the_covariance_fit_climbs_and_recovers_the_truth(rng):
 
 def test_redundancy_counts_repeated_locations(rng):
     white = rng.normal(size=(300, 100))
-    assert_allclose(np.median(evidence.redundancy(white)), 1, atol=0.05)
-    assert_allclose(np.median(evidence.redundancy(np.repeat(white, 8, axis=1))), 8, rtol=0.25)
+    assert_allclose(np.median(discount.redundancy(white)), 1, atol=0.05)
+    assert_allclose(np.median(discount.redundancy(np.repeat(white, 8, axis=1))), 8, rtol=0.25)

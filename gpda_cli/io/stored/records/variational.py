@@ -3,7 +3,11 @@
 from gpda_cli.io.stored.keys import Codec, Record
 from gpda_cli.model.variational.whitening import Whitening
 
-WHITENING = Record(Whitening, "loadings reader scale memory carry deviation")
+WHITENING = Record(
+    Whitening,
+    "loadings reader:score_weights scale "
+    "memory:ar_coefficients carry:ma_coefficients deviation:innovation_sd",
+)
 
 
 def paper_rule(start: Codec) -> Codec:
