@@ -1,9 +1,10 @@
 """Tell peaks from a profile: a detector samples at even steps, and peaks lie wherever the molecules do.
 
-`guess_kind` judges the rows of a matrix together, once, before a recipe is learnt. The other functions judge
-one spectrum. Stored recipes call those as they replay, so their answers must not change.
+`guess_kind` and `kind_of_most` judge a study's spectra together, before a recipe is learnt. The other
+functions judge one spectrum. Stored recipes call those as they replay, so their answers must not change.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,23 +46,41 @@ class Guess:
     kind: Kind
     reason: str
 
+    def sentence(self, subject: str, remedy: str) -> str:
+        """The announcement. `remedy` is a clause that says how to overrule the guess, or nothing."""
+        outcome = "profiles" if self.kind is Kind.PROFILE else "a peak table"
+        ending = f"; {remedy}" if remedy else ""
+        return f"{subject} is taken for {outcome}, since {self.reason}{ending}."
 
-def guess_kind(mz: Array, rows: Array) -> Guess:
+
+def guess_kind(mz: Array, rows: Iterable[Array]) -> Guess:
     """Whether `rows` (n, T) are profiles or a peak table. The order of the rows plays no part.
 
     `mz` (T,) ascends. Columns that have no masses are numbered from 0. NaN stands for an empty cell.
     """
     tally = Tally(mz)
-    for row in rows:
-        tally.add(row)
+    if tally.needs_rows:
+        for row in rows:
+            tally.add(row)
     return tally.guess()
 
 
+def kind_of_most(spectra: Sequence[Spectrum]) -> Kind:
+    """Whether a study's spectra are profiles, peak lists or a table's rows. A few strays do not decide."""
+    if sum(map(is_list, spectra)) <= len(spectra) / 2:
+        return Kind.PROFILE
+    return Kind.TABLE_ROW if all(spectrum.kind is Kind.TABLE_ROW for spectrum in spectra) else Kind.PEAK_LIST
+
+
 class Tally:
-    """What the guess needs to know of the rows on one axis, for rows that come one at a time."""
+    """What the guess needs to know of the rows on one axis, for rows that come one at a time.
+
+    `needs_rows` is false if the axis alone shows a table.
+    """
 
     def __init__(self, mz: Array) -> None:
         self.mz = mz
+        self.needs_rows = not has_uneven_steps(mz)
         self._column_sums = np.zeros(mz.size)
         self._rows = 0
         self._rows_with_blanks = 0
@@ -79,7 +98,7 @@ class Tally:
         self._present.add(~is_blank & (row != 0))
 
     def guess(self) -> Guess:
-        if has_uneven_steps(self.mz):
+        if not self.needs_rows:
             return Guess(Kind.TABLE_ROW, "its masses are unevenly spaced")
         if reason := self.sign_of_absent_peaks():
             return Guess(Kind.TABLE_ROW, reason)
@@ -138,7 +157,8 @@ def _has_irregular_steps(mz: Array) -> bool:
     if steps.size < 2 or not np.all(steps > 0):
         return False
     # Second differences pass an axis whose steps grow steadily, as those of a time of flight do.
-    order = min(2, steps.size - 1)
+    # A few masses may do that by chance, so they must be even outright.
+    order = 2 if mz.size >= _FEWEST_COLUMNS else 1
     roughness = np.abs(np.diff(np.log(steps), order))
 
     # Rounding moves a step by up to one unit of the last digit, and each differencing may double that.
@@ -177,8 +197,10 @@ def is_list(spectrum: Spectrum) -> bool:
 def is_sparse_row(spectrum: Spectrum) -> bool:
     """Whether a spectrum, taken alone, looks like a row of a peak table."""
     tally = Tally(spectrum.mz)
+    if not tally.needs_rows:
+        return True
     tally.add(spectrum.intensity)
-    return has_uneven_steps(spectrum.mz) or bool(tally.sign_of_absent_peaks())
+    return bool(tally.sign_of_absent_peaks())
 
 
 def against_finest(steps: Array) -> Array:

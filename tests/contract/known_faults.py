@@ -6,10 +6,6 @@ KNOWN_FAULTS = {
     "test_cv_on_a_gross_offset": ("profiles", "cv omits the stricter outlier limit for recalibrated spectra"),
     "test_cv_on_blank_spectra": ("profiles tables", "cv says `unknown` where predict says `no signal`"),
     "test_cv_smooths_as_predict_does": ("images", "cv smooths unknown pixels, and smooths probabilities"),
-    "test_the_order_of_rows_where_one_class_is_clipped_at_zero": (
-        "profiles",
-        "the first rows alone decide between profiles and a table",
-    ),
     "test_the_order_of_peak_columns_in_python": (
         "lists images",
         "reordered columns are taken for a raw table, and go through the recipe again",
@@ -19,7 +15,6 @@ KNOWN_FAULTS = {
         "the order of the training columns is not saved",
     ),
     "test_named_columns_in_another_order_are_refused": ("tables", "a model of peaks ignores feature names"),
-    "test_a_matrix_that_is_taken_for_profiles_is_announced": ("profiles", "only peaks are announced"),
     "test_a_sheet_of_an_annotated_image_gives_no_class_to_the_whole": (
         "images",
         "`sheet` gives an image the row of its first pixel",

@@ -1,6 +1,6 @@
 """The table of formats: how each is recognised, and what reads it. docs/formats.md describes them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -44,14 +44,14 @@ class Format:
 class Found:
     """An input whose format is known. `reference_scans` counts the lock-mass scans that were left out.
 
-    `is_peaks` tells a peak table from a matrix of profiles.
+    `kind_of_pixels` is asked, with the axis and the pixels, about an image that does not say what it holds.
     """
 
     path: Path
     format: Format
     tables: list[Table] = field(default_factory=list)
     reference_scans: int = 0
-    is_peaks: Callable[[Array, Array], bool] = lambda mz, rows: guess_kind(mz, rows).kind is Kind.TABLE_ROW
+    kind_of_pixels: Callable[[Array, Iterable[Array]], Kind] = lambda mz, pixels: guess_kind(mz, pixels).kind
 
     def samples(self, roles: Roles) -> Iterator[Sample]:
         if self.format.read is None:
@@ -100,7 +100,9 @@ MZML = Format(
     acquired=lambda path: xml.start_time(path) if not path.is_fifo() else "",
 )
 IMZML = Format(
-    "an imzML image", lambda probe: probe.xml_root == "imzML", lambda found, _: read_image(found.path)
+    "an imzML image",
+    lambda probe: probe.xml_root == "imzML",
+    lambda found, _: read_image(found.path, found.kind_of_pixels),
 )
 FORMATS = (
     BRUKER,
@@ -118,7 +120,7 @@ FORMATS = (
     Format(
         "a matrix",
         _laid_out("matrix", "transposed"),
-        lambda found, roles: read_matrix(found.tables[0], roles, found.is_peaks),
+        lambda found, roles: read_matrix(found.tables[0], roles),
         holds="matrix",
     ),
     Format("a sample sheet", _laid_out("sheet"), holds="sheet"),

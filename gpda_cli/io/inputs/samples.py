@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -19,6 +20,7 @@ from gpda_cli.io.inputs.labels import LabelSheet
 from gpda_cli.io.inputs.pixels import PixelTable, has_pixels
 from gpda_cli.io.inputs.plates import are_plates
 from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.row_kinds import RowKinds
 from gpda_cli.io.inputs.sessions import sessions
 from gpda_cli.io.inputs.sources import File, Sources
 from gpda_cli.io.spectra.imzml import data_file
@@ -26,9 +28,7 @@ from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import open_sheet
-from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.recipe import Recipe
-from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")
 
@@ -40,8 +40,9 @@ class Inputs:
     """The samples of a run. Each pass over them reads the files anew, so memory stays bounded.
 
     After the first pass, `assumed` says what was taken from the files for want of a column.
-    `recognised` is for a sentence on what kind of spectra they turn out to be. `adds_raw` says that raw
-    spectra come beside an `.npz`. With `labelled_pixels_only`, a pixel with no label is passed over.
+    `row_kinds` tells profiles from peak tables, and `recognised` is for a sentence on what the recipe makes
+    of them. `adds_raw` says that raw spectra come beside an `.npz`.
+    With `labelled_pixels_only`, a pixel with no label is passed over.
     """
 
     def __init__(self, paths: Sequence[Path], reading: Reading | None = None) -> None:
@@ -70,7 +71,9 @@ class Inputs:
         if not present:
             raise InputError(f"{some(map(str, paths))}: no spectra were found. See docs/formats.md.")
         self.kind, self.assumed, self._passes = present[0], dict[str, str](), 0
-        self.recognised, self._has_settings = "", False
+        self.recognised, self.row_kinds = "", RowKinds(found.matrices, self._roles)
+        for image in (file.found for file in self._images if isinstance(file.found, Found)):
+            image.kind_of_pixels = partial(self.row_kinds.of_image, image.path)
         self._files = [file.timed() for file in found.files if not self._is_dropped(self._columns_of(file))]
         self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
@@ -215,7 +218,8 @@ class Inputs:
         """Which columns were used, and what was assumed."""
         options = "".join(f" or --{role}-column none" for role in self.assumed if role != "label")
         assumed = f"Assumed: {'; '.join(self.assumed.values())}. To overrule that, give a sheet{options}."
-        return [*filter(None, [self.recognised]), *self._roles.described(), *[assumed] * bool(self.assumed)]
+        kind = [*self.row_kinds.notes, *filter(None, [self.recognised])]
+        return [*kind, *self._roles.described(), *[assumed] * bool(self.assumed)]
 
     def _tell(self, dropped: int) -> None:
         if self.reading.drop_labels:
@@ -236,22 +240,9 @@ class Inputs:
             log.warning("%s: no spectrum was given for %s.", self._labels.path, some(unused))
 
     def _table_samples(self) -> Iterator[Sample]:
-        for found in (*self._sources.stored, *self._sources.matrices):
+        for found in self._sources.stored:
             yield from found.samples(self._roles)
-
-    def expect(self, settings: PreprocessSettings) -> None:
-        """Let the user's settings, which are the first to be given, overrule what a matrix looks like."""
-        is_first, self._has_settings = not self._has_settings, True
-        if is_first and (settings.for_peaks or settings.assume_profile):
-            for found in self._sources.matrices:
-                found.is_peaks = lambda mz, rows: settings.for_peaks
-
-    def expect_columns(self, recipe: Recipe) -> None:
-        """A matrix with a model's own peaks is a table of them, however few its rows."""
-        for found in self._sources.matrices:
-            found.is_peaks = lambda mz, rows: (
-                recipe.has_columns(mz) or guess_kind(mz, rows).kind is Kind.TABLE_ROW
-            )
+        yield from self.row_kinds.matrix_samples()
 
     def heading(self, column: str) -> str:
         """The user's own heading for a column of the samples."""

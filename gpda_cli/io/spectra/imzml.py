@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.spectra import openms, xml
-from gpda_cli.preprocess.guess import has_uneven_steps
 
 _WIDTHS = {"FLOAT32": 4, "INT32": 4, "FLOAT64": 8, "INT64": 8}
 
@@ -27,8 +26,11 @@ def data_file(path: Path) -> Path:
     return next(filter(archives.exists, names), names[0])
 
 
-def read_image(path: Path) -> Iterator[Sample]:
-    """One sample a pixel, with the columns `x` and `y` as the image numbers them."""
+def read_image(path: Path, kind_of_pixels: Callable[[Array, Iterable[Array]], Kind]) -> Iterator[Sample]:
+    """One sample a pixel, with the columns `x` and `y` as the image numbers them.
+
+    `kind_of_pixels` is asked if the pixels share one axis, and the file does not say what they hold.
+    """
     if not archives.exists(data := data_file(path)):
         raise InputError(
             f"{path}: its data file {data.name} is missing. Put it beside the .imzML, under that name."
@@ -43,7 +45,7 @@ def read_image(path: Path) -> Iterator[Sample]:
             cause = str(error).rpartition("': ")[2].partition(" in: ")[0][:200]
             raise InputError(f"{path}: is cut off or damaged ({cause}). Copy or export it again.") from None
         _check_data(image, path, plain_data)
-        yield from _pixels(image, path, b'"MS:1000127"' in start, b'"MS:1000128"' in start)
+        yield from _pixels(image, path, _kind(image, path, start, kind_of_pixels))
 
 
 def _on_disk(path: Path, stack: ExitStack) -> Path:
@@ -85,34 +87,60 @@ def _check_data(image: Any, path: Path, data: Path) -> None:
         raise InputError(f"{path}: {name} is cut off, at {size:,} of {needed:,} bytes. Copy it again.")
 
 
-def _kind(centroided: bool, is_continuous: bool, points: int) -> Kind:
-    if centroided and is_continuous:
-        return Kind.TABLE_ROW
-    return Kind.PEAK_LIST if centroided or not points else Kind.PROFILE
+def _declares(start: bytes, accession: str) -> bool:
+    """Whether the file's first bytes have this term, under a name that does not gainsay it."""
+    text = start.decode("latin-1")
+    for term in re.finditer(f'"{accession}"', text):
+        tag = text[text.rfind("<", 0, term.start()) + 1 : text.find(">", term.end())]
+        name = re.search(r'\bname\s*=\s*"([^"]*)', tag)
+        if not (name and xml.is_misnamed(accession, name[1])):
+            return True
+    return False
 
 
-def _pixels(image: Any, path: Path, says_centroid: bool, says_profile: bool) -> Iterator[Sample]:
-    meta = image.getImzMLMeta()
-    is_continuous = meta.imaging_mode == "continuous"
-    shared: Array | None = None
-    centroided = says_centroid and not says_profile
+def _is_continuous(image: Any) -> bool:
+    return bool(image.getImzMLMeta().imaging_mode == "continuous")
+
+
+def _kind(
+    image: Any, path: Path, start: bytes, kind_of_pixels: Callable[[Array, Iterable[Array]], Kind]
+) -> Kind:
+    if _declares(start, xml.PROFILE):
+        return Kind.PROFILE
+    if _declares(start, xml.CENTROID):
+        return Kind.TABLE_ROW if _is_continuous(image) else Kind.PEAK_LIST
+    if not _is_continuous(image):
+        return Kind.PROFILE  # Like any spectrum of which nothing is known, each is judged by its own masses.
+    mz = _arrays(image, path, 0)[0]
+    order = np.argsort(mz, kind="stable")
+    pixels = (_arrays(image, path, index)[1] for index in range(image.getNrSpectra()))
+    return kind_of_pixels(mz[order], (pixel[order] for pixel in pixels if pixel.size == mz.size))
+
+
+def _arrays(image: Any, path: Path, index: int) -> tuple[Array, Array]:
+    """One pixel's m/z and intensity."""
+    try:
+        mz, intensity = image.getSpectrum(index).get_peaks()
+    except Exception:  # C++ exceptions arrive as several kinds
+        pixel = image.getIndex(index)
+        raise InputError(
+            f"{path}: {data_file(path).name} is cut off or damaged at the pixel x {pixel.x}, "
+            f"y {pixel.y}. Copy it again."
+        ) from None
+    return mz, intensity
+
+
+def _pixels(image: Any, path: Path, kind: Kind) -> Iterator[Sample]:
+    polarity = image.getImzMLMeta().polarity
+    shared = _arrays(image, path, 0)[0] if _is_continuous(image) else None
     for index in range(image.getNrSpectra()):
         pixel = image.getIndex(index)
-        name, columns = f"#x{pixel.x}y{pixel.y}", {"x": str(pixel.x), "y": str(pixel.y)}
-        try:
-            mz, intensity = image.getSpectrum(index).get_peaks()
-        except Exception:  # C++ exceptions arrive as several kinds
-            raise InputError(
-                f"{path}: {data_file(path).name} is cut off or damaged at the pixel x {pixel.x}, "
-                f"y {pixel.y}. Copy it again."
-            ) from None
-        if is_continuous and shared is None:
-            shared, centroided = mz, centroided or (not says_profile and has_uneven_steps(np.sort(mz)))
+        mz, intensity = _arrays(image, path, index)
         spectrum = Spectrum(
             shared if shared is not None and shared.size == mz.size else mz,
             intensity.astype(float),
-            _kind(centroided, is_continuous, mz.size),
-            polarity=meta.polarity,
+            Kind.PEAK_LIST if kind is Kind.PROFILE and not mz.size else kind,  # With no points, it is empty.
+            polarity=polarity,
             is_pixel=True,
         )
-        yield Sample(name, columns, spectrum)
+        yield Sample(f"#x{pixel.x}y{pixel.y}", {"x": str(pixel.x), "y": str(pixel.y)}, spectrum)

@@ -15,11 +15,11 @@ from gpda_cli.data import Array
 from gpda_cli.io.spectra import openms
 from gpda_cli.io.spectra.openms import INTENSITY_ARRAY, MZ_ARRAY
 from gpda_cli.io.spectra.scan import Scan, array_bytes, check_length, declared_length
-from gpda_cli.io.spectra.xml import elements
+from gpda_cli.io.spectra.xml import CENTROID, PROFILE, elements, is_misnamed
 
 # Terms of the PSI-MS vocabulary.
 _LEVEL, _MSN, _CALIBRATION = "MS:1000511", "MS:1000580", "MS:1000928"
-_DESCRIBING = {"MS:1000127", "MS:1000128", "MS:1000129", "MS:1000130"}
+_DESCRIBING = {CENTROID, PROFILE, "MS:1000129", "MS:1000130"}
 _OPTICAL = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617"}
 _DOUBLE, _SINGLE, _ZLIB = "MS:1000523", "MS:1000521", "MS:1000574"
 _NUMPRESS = {"MS:1002312", "MS:1002313", "MS:1002314"}
@@ -105,8 +105,12 @@ def mzml_scans(path: Path) -> Iterator[Scan | str]:
 
 
 def _terms(element: Element, groups: dict[str, Terms]) -> Terms:
-    """An element's own terms, with those of the groups that it refers to."""
-    terms = {term.get("accession", ""): term.get("value", "") for term in element.findall("cvParam")}
+    """An element's own terms, and those of the groups that it refers to. A misnamed term is void."""
+    terms = {
+        term.get("accession", ""): term.get("value", "")
+        for term in element.findall("cvParam")
+        if not is_misnamed(term.get("accession", ""), term.get("name", ""))
+    }
     for reference in element.findall("referenceableParamGroupRef"):
         terms |= groups.get(reference.get("ref", ""), {})
     return terms

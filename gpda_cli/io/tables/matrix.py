@@ -1,9 +1,8 @@
 """Matrices: many spectra on one m/z axis, as rows or as columns."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +21,11 @@ from gpda_cli.io.tables.writing import write_table
 
 log = logging.getLogger("gpda")
 
-_ROWS_LOOKED_AT = 12
 
-
-def read_matrix(table: Table, roles: Roles, is_peaks: Callable[[Array, Array], bool]) -> Iterator[Sample]:
-    """`is_peaks` is given the masses and the first rows, and says whether they are a peak table's."""
+def read_matrix(table: Table, roles: Roles) -> Iterator[Sample]:
+    """The rows as they stand, with NaN for an empty cell. `as_kind` finishes each, given their kind."""
     texts, samples = list(table.header), (_by_column if table.kind == "transposed" else _by_row)(table, roles)
-    first = list(islice(samples, _ROWS_LOOKED_AT))
-    spectra = [sample.spectrum for sample in first if sample.spectrum]
-    of_peaks = bool(spectra) and is_peaks(spectra[0].mz, np.array([one.intensity for one in spectra]))
-    for sample in (_settled(sample, of_peaks) for sample in chain(first, samples)):
+    for sample in samples:
         if is_summary(sample.name) and set(sample.columns.values()) <= {""}:
             log.warning("%s: %r was left out, as a summary of the other samples.", sample.origin, sample.name)
             continue
@@ -41,12 +35,12 @@ def read_matrix(table: Table, roles: Roles, is_peaks: Callable[[Array, Array], b
     table.tell(texts)
 
 
-def _settled(sample: Sample, of_peaks: bool) -> Sample:
+def as_kind(sample: Sample, kind: Kind) -> Sample:
     """An empty cell is an absent peak in a peak table, and a fault in a profile. Its `fault` says where."""
     if (spectrum := sample.spectrum) is None:
         return sample
     is_stray_line = np.isnan(spectrum.intensity).all() and not any(sample.columns.values())
-    if not of_peaks or is_stray_line:
+    if kind is Kind.PROFILE or is_stray_line:
         return replace(sample, spectrum=None) if sample.fault else sample
     row = Spectrum(spectrum.mz, np.nan_to_num(spectrum.intensity), Kind.TABLE_ROW)
     return replace(sample, spectrum=row, fault="")

@@ -3,14 +3,17 @@
 import itertools
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gpda_cli.data import Array, Kind, Progress, Spectrum, no_progress, same_axis
 from gpda_cli.errors import InputError
+from gpda_cli.io.inputs.row_kinds import ASSUME_PROFILE
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core, smallest_class
+from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
@@ -20,13 +23,12 @@ log = logging.getLogger("gpda")
 
 def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
     """Files and peak tables go through a recipe, other matrices only if the user names one, an .npz never."""
+    inputs.row_kinds.follow_settings(settings)
     if inputs.kind != "matrix":
         return inputs.kind == "files"
-    inputs.expect(settings)
     if settings.model_fields_set and not (settings.does_nothing and not settings.average_by):
         return True
-    first = next((sample.spectrum for sample in inputs if sample.spectrum), None)
-    return bool(first and first.kind is Kind.TABLE_ROW and settings.follows_input)
+    return settings.follows_input and inputs.row_kinds.has_peak_table()
 
 
 def process(
@@ -40,7 +42,8 @@ def process(
     if needs_learning(inputs, settings):
         recipe, items = learn_recipe(inputs, settings, inputs.kind == "matrix", progress, remember, keep_raw)
         if recipe and recipe.for_peaks:
-            inputs.recognised = _peaks_in_words(recipe, settings)
+            is_announced = recipe.is_for_table and inputs.row_kinds.has_guessed
+            inputs.recognised = "" if is_announced else _peaks_in_words(recipe, settings)
         elif recipe and recipe.settings.steps:
             _check_start(recipe.mz)
         return recipe, items
@@ -58,15 +61,34 @@ def process(
         first.append(sample)
         if sample.spectrum:
             recipe = Recipe.as_is(sample.spectrum.mz)
+            if settings.assume_profile:  # An .npz keeps the user's word, and is not guessed at again.
+                recipe = replace(recipe, settings=PreprocessSettings(steps=(), assume_profile=True))
             return recipe, apply_recipe(recipe, itertools.chain(first, samples))
     return None, (Processed(sample, None) for sample in first)
+
+
+def for_stored_rows(inputs: Inputs, recipe: Recipe, rows: Array, settings: PreprocessSettings) -> Recipe:
+    """The recipe to train with on an `.npz`, whose `rows` (n, T) came from `recipe`.
+
+    Earlier releases stored peak tables as if they were profiles that needed no step.
+    """
+    if recipe.settings.steps or recipe.settings.assume_profile or settings.assume_profile:
+        return recipe
+    guess = guess_kind(recipe.mz, rows)
+    if guess.kind is Kind.PROFILE:
+        remedy = "if each column is a peak of its own, run `gpda preprocess` on the table with -c peaks"
+    else:
+        remedy = f"if it holds profiles, add {ASSUME_PROFILE}"
+        recipe = Recipe.for_table(recipe.mz, rows)
+    inputs.recognised = guess.sentence("The input", remedy)
+    return recipe
 
 
 def _grown(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]:
     """Raw spectra get the stored recipe. One for peak lists first gains the peaks that only they have."""
     recipe = stored
+    inputs.row_kinds.follow_recipe(stored)
     if stored.for_peaks:
-        inputs.expect_columns(stored)
         new = [one for one in inputs if one.spectrum and one.spectrum.kind is not Kind.PROCESSED]
         recipe = stored.with_peaks_of([one.spectrum for one in new if one.spectrum], smallest_class(new))
         if added := recipe.mz.size - stored.mz.size:
@@ -112,6 +134,7 @@ def _check_start(mz: Array) -> None:
 
 def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> Callable[[Spectrum], Outcome]:
     """What brings a spectrum of these new inputs into the form that a model was trained on."""
+    inputs.row_kinds.follow_recipe(recipe)
     finished = Recipe.as_is(recipe.mz)
     if inputs.kind == "files":
         return recipe.apply
@@ -126,7 +149,6 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
         return lambda spectrum: (finished if spectrum.kind is Kind.PROCESSED else recipe).apply(spectrum)
 
     if recipe.for_peaks and matrix_is != "processed":
-        inputs.expect_columns(recipe)
         return recipe.apply
 
     def is_raw(spectrum: Spectrum) -> bool:

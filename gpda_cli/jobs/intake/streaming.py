@@ -14,7 +14,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.parallel.forks import with_results
-from gpda_cli.preprocess.guess import is_list
+from gpda_cli.preprocess.guess import kind_of_most
 from gpda_cli.preprocess.learning import fit_recipe
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.passage import prepared
@@ -74,10 +74,11 @@ def learn_recipe(
     """Fit a recipe, and stream all the samples through it. A large `samples` is passed over twice."""
     count, chosen = _to_learn_from(samples, progress)
     spectra = [sample.spectrum for sample in chosen.values() if sample.spectrum]
-    if settings.follows_input and 2 * sum(map(is_list, spectra[:50])) > len(spectra[:50]):
+    kind = kind_of_most(spectra)
+    if settings.follows_input and kind is not Kind.PROFILE:
         settings = settings.with_peak_steps()
     fewest = None
-    if settings.for_peaks and not (spectra and spectra[0].kind is Kind.TABLE_ROW):
+    if settings.for_peaks and kind is not Kind.TABLE_ROW:
         if count > len(chosen):
             return _learn_from_all_lists(samples, settings, progress, remember, keep_raw)
         fewest = smallest_class(chosen.values())

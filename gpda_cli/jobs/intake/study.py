@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from gpda_cli import limits
-from gpda_cli.data import Array, Kind, Progress, Sample, Sheet, encode, is_pixel, no_progress
+from gpda_cli.data import Array, Progress, Sample, Sheet, encode, is_pixel, no_progress
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.evaluate.replicates import apparent_replicates
 from gpda_cli.io.inputs.samples import Inputs
@@ -17,7 +17,6 @@ from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fingerprints import fingerprint, join_duplicates
-from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -132,11 +131,8 @@ def load_study(
             "choose its column with --label-column, or keep each class in a folder and add --folder-labels."
         )
     refuse(label_faults(sheet))
-    # Release 1.1 stored a peak table as if it were profiles.
-    as_given = inputs.kind == "npz" and not (recipe.settings.steps or settings.assume_profile)
-    if as_given and guess_kind(recipe.mz, data).kind is Kind.TABLE_ROW:
-        recipe = Recipe.for_table(recipe.mz, data)
-        inputs.recognised = "The input is a peak table, so each column is taken as a peak of its own."
+    if inputs.kind == "npz":
+        recipe = recipes.for_stored_rows(inputs, recipe, data, settings)
     record.notes += inputs.notes
     rows = [raw[name] for name in sheet.samples] if keep_raw else []
     return Study.of(sheet, data, recipe, recipe.axis, record, rows, covariates)
