@@ -1,4 +1,9 @@
-"""The covariance within classes: common factors, a non-stationary latent process, and noise."""
+"""The default method's covariance within classes: common factors, the paper's process z, and noise.
+
+This is the scheme of section 3.1 with fewer unknowns. The means are estimated beforehand and subtracted. All
+the spectra share one noise variance at each point and have no offsets ζ, so they share one precision matrix
+in equation (8). The noise variances and τ are estimated by maximum likelihood, and have no priors.
+"""
 
 from dataclasses import dataclass
 
@@ -7,40 +12,73 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.anova import certain_means
 from gpda_cli.model.training import Training
-from gpda_cli.model.variational.banded import Factor, Tridiagonal
+from gpda_cli.model.variational.banded import Cholesky, Tridiagonal
+from gpda_cli.model.variational.distributions import LOG_2PI, Gaussian, PointMass, SecondMoments
 from gpda_cli.model.variational.factors import common_factors
-from gpda_cli.model.variational.length_scale import Hyperparameters, start_log_length, update_log_length
-from gpda_cli.model.variational.ou import LOG_2PI, Gaussian, Roughness, length_and_rate, unit_precision
+from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
+from gpda_cli.model.variational.process import Process, Roughness, expected_lengths, unit_precision
 from gpda_cli.model.variational.whitening import Whitening, without_factors
 from gpda_cli.parallel.blocks import blocks, evenly
 from gpda_cli.signal.windows import moving_average
 
-_LEAST_NOISE = 1e-6
-#: The covariance has a few parameters a location, and more rows than this hardly improve them.
+#: The covariance has a few parameters a point, and more rows than this hardly improve them.
 _MOST_ROWS = 200
+#: The compiled solver takes this many rows abreast, and so few stay in the processor's cache.
+_ROWS_AT_A_TIME = 4
+#: Added to each variance within the classes, where 1 is the variance of all the spectra. A point that
+#: separates the classes perfectly is then magnified 100 times at most.
+_VARIANCE_FLOOR = 1e-4
+#: A smaller variance than this counts as none. No noise variance falls below it, so the filter stays finite.
+_LEAST_VARIANCE = 1e-6
+
+#: The start compares changes over one step with changes over this many, which is still within a peak.
+_FAR_LAG = 3
+#: It averages each with this many on either side.
+_SMOOTHING = 6
+#: It gives the noise and the process each this share of a step at least, since EM is slow to leave 0.
+_LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """`length` has one length scale for each of the T - 1 steps, and `noise` one variance a location."""
+    """Q_NS⁻¹ + D of section 2.1, from τ, the `length` scales (T - 1,) and the `noise` variances (T,)."""
 
     magnitude: float
     length: Array
     noise: Array
 
-    def kalman_filter(self) -> tuple[Array, Array, Array]:
-        """The memory, carry and deviation of `Whitening`."""
-        # The steps x[j+1] - memory[j] x[j] have a tridiagonal covariance, whose factor is the filter.
-        memory = 1 - 1 / self.length
-        diagonal = self.noise + self.magnitude * np.append(1, 2 / self.length)
-        diagonal[1:] += memory**2 * self.noise[:-1]
-        factor = Tridiagonal(diagonal, -memory * self.noise[:-1]).factor()
-        return memory, -factor.multipliers, np.sqrt(factor.pivots)
+    def reversed(self) -> "Covariance":
+        """The process with the same parameters, run down the axis."""
+        return Covariance(self.magnitude, self.length[::-1], self.noise[::-1])
+
+    def whitening(self, loadings: Array, score_weights: Array, scale: Array) -> Whitening:
+        """The Kalman filter of this covariance, for spectra with those factors and that `scale`.
+
+        By equation (4), the differences x[j+1] - (1 - 1/ℓ[j]) x[j] have a tridiagonal covariance matrix. Its
+        Cholesky factor holds the filter's coefficients and the variances of its innovations.
+        """
+        ar_coefficients = 1 - 1 / self.length
+        variance = self.noise + self.magnitude * np.append(1, 2 / self.length)
+        variance[1:] += ar_coefficients**2 * self.noise[:-1]
+        cholesky = Tridiagonal(variance, off=-ar_coefficients * self.noise[:-1]).factor()
+        return Whitening(
+            loadings=loadings,
+            score_weights=score_weights,
+            scale=scale,
+            ar_coefficients=ar_coefficients,
+            ma_coefficients=-cholesky.multipliers,
+            innovation_sd=np.sqrt(cholesky.pivots),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class WithinClass:
-    """The covariance as filters that read up and down the axis, with the ELBO of each cycle of its fit."""
+    """The fitted covariance.
+
+    forward, backward   its filters, for spectra that are read up the axis and for ones that are reversed
+    length (T - 1,)     the length scale exp(E R), in points
+    elbo                after each cycle of the fit, which `converged` or ran out of cycles
+    """
 
     forward: Whitening
     backward: Whitening
@@ -50,67 +88,81 @@ class WithinClass:
 
 
 def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> WithinClass:
-    rows, labels = evenly(len(training.labels), _MOST_ROWS), training.cohort.subject_labels
-    subjects, sample = training.subject_means, training.standardised[rows]
-    residuals = sample - certain_means(subjects, labels)[training.labels[rows]]
-    loadings, reader = common_factors(residuals, training.class_means_of(training.standardised))
+    """Take the means and the common factors out of the training spectra, and fit the process to the rest."""
+    rows = evenly(len(training.labels), _MOST_ROWS)
+    sample, labels = training.standardised[rows], training.labels[rows]
+    subjects, subject_labels = training.subject_means, training.cohort.subject_labels
+
+    residuals = sample - certain_means(subjects, subject_labels)[labels]
+    loadings, score_weights = common_factors(residuals, training.class_means_of(training.standardised))
     if len(loadings):
         # A factor can hide a difference, which is certain once the factor is gone.
-        means = certain_means(without_factors(subjects, loadings, reader), labels)
-        residuals = without_factors(sample, loadings, reader) - means[training.labels[rows]]
+        means = certain_means(without_factors(subjects, loadings, score_weights), subject_labels)
+        residuals = without_factors(sample, loadings, score_weights) - means[labels]
+
     variance = _column_squares(residuals) / len(rows)
-    scale = np.sqrt(variance + 1e-4)
+    scale = np.sqrt(variance + _VARIANCE_FLOOR)
     residuals /= scale.astype(residuals.dtype)
-    # At a constant location the likelihood has no maximum, so white noise stands in for the fit.
-    constant = variance < 1e-6
-    residuals[:, constant] = np.random.default_rng(0).standard_normal((len(rows), constant.sum()))
-    up, elbo, converged = fit_covariance(residuals, max_cycles, tolerance)
-    down = Covariance(up.magnitude, up.length[::-1], up.noise[::-1])
-    forward = Whitening(loadings, reader, scale, *up.kalman_filter())
-    backward = Whitening(loadings[:, ::-1].copy(), reader[:, ::-1].copy(), scale[::-1], *down.kalman_filter())
-    return WithinClass(forward, backward, up.length, elbo, converged)
+    # At a constant point the likelihood has no maximum, so white noise stands in for the fit.
+    is_constant = variance < _LEAST_VARIANCE
+    residuals[:, is_constant] = np.random.default_rng(0).standard_normal((len(rows), is_constant.sum()))
+
+    covariance, elbo, converged = fit_covariance(residuals, max_cycles, tolerance)
+    forward = covariance.whitening(loadings, score_weights, scale)
+    backward = covariance.reversed().whitening(
+        loadings[:, ::-1].copy(), score_weights[:, ::-1].copy(), scale[::-1]
+    )
+    return WithinClass(forward, backward, covariance.length, elbo, converged)
 
 
 def fit_covariance(
     residuals: Array, max_cycles: int, tolerance: float
 ) -> tuple[Covariance, list[float], bool]:
-    """Variational EM on standardised residuals. Also gives the ELBO of each cycle, and whether it settled."""
+    """Variational EM on `residuals` (n, T) of mean 0 and variance 1: section 3.1 with no μ̃, γ or ζ.
+
+    Also gives the ELBO, equation (6), after each cycle, and whether it converged.
+    """
     count = len(residuals)
     length, noise = _from_variogram(residuals)
-    magnitude, prior, log_length = 1.0, Hyperparameters(), start_log_length(np.log(length), count)
-    history: list[float] = []
+    process = Process(PointMass(1.0), initial_log_length(np.log(length), paths=count))
+    length_prior = LengthScalePrior()
+
+    elbo: list[float] = []
     converged = False
-    while len(history) < max_cycles and not converged:
-        unit = unit_precision(*length_and_rate(log_length))
-        precision = Tridiagonal(unit.diagonal / magnitude + 1 / noise, unit.off / magnitude).factor()
+    while len(elbo) < max_cycles and not converged:
+        unit, tau = unit_precision(*expected_lengths(process.log_length)), process.magnitude.value
+        precision = Tridiagonal(unit.diagonal / tau + 1 / noise, unit.off / tau).factor()
         shared = Gaussian.of(np.zeros(noise.size), precision)
         square, step, error = _latent_moments(residuals, noise, precision)
-        own_square, own_step = shared.moments()
-        square, step, error = square + own_square, step + own_step, error + shared.variance
-        one = Roughness.of(square, step)
-        rough = Roughness(count, count * one.steps, count * one.squares, count * one.rest, 0.0)
+        shared_square, shared_step = shared.second_moments()
+        one = Roughness.of(SecondMoments(square + shared_square, step + shared_step))
+        roughness = Roughness(
+            count, count * one.squared_steps, count * one.squares, count * one.remainder, 0.0
+        )
 
-        noise = np.maximum(error, _LEAST_NOISE)
-        magnitude = 2 * rough.energy(*length_and_rate(log_length)) / rough.points
-        log_length = update_log_length(log_length, rough, 1 / magnitude, prior)
-        prior = prior.updated([log_length])
+        mean_squared_error = error + shared.variance
+        noise = np.maximum(mean_squared_error, _LEAST_VARIANCE)
+        magnitude = PointMass(roughness.quadratic_form(process.log_length) / roughness.values)
+        process = update_log_length(Process(magnitude, process.log_length), roughness, length_prior)
+        length_prior = length_prior.updated([process.log_length])
 
-        bound = count * (shared.entropy - (LOG_2PI + np.log(noise) + error / noise).sum() / 2)
-        bound += rough.log_density(log_length, 1 / magnitude, np.log(magnitude))
-        history.append(float(bound + prior.log_density([log_length]) + log_length.entropy))
-        converged = len(history) > 1 and history[-1] - history[-2] < tolerance * residuals.size
-    return Covariance(magnitude, np.exp(log_length.mean), noise), history, converged
-
-
-def _column_squares(rows: Array) -> Array:
-    return np.einsum("ij,ij->j", rows, rows).astype(float, copy=False)
+        bound = count * (shared.entropy - (LOG_2PI + np.log(noise) + mean_squared_error / noise).sum() / 2)
+        bound += process.log_density(roughness)
+        elbo.append(float(bound + length_prior.objective([process.log_length]) + process.log_length.entropy))
+        converged = has_converged(elbo, tolerance, residuals.size)
+    return Covariance(process.magnitude.value, np.exp(process.log_length.mean), noise), elbo, converged
 
 
-def _latent_moments(residuals: Array, noise: Array, precision: Factor) -> tuple[Array, Array, Array]:
+def has_converged(elbo: list[float], tolerance: float, values: int) -> bool:
+    """Whether the last cycle raised the ELBO by less than `tolerance` nats for each of so many `values`."""
+    return len(elbo) > 1 and elbo[-1] - elbo[-2] < tolerance * values
+
+
+def _latent_moments(residuals: Array, noise: Array, precision: Cholesky) -> tuple[Array, Array, Array]:
     """Means over the rows of z², Δz² and (x - z)², at the posterior mean of z."""
     square, step, error = np.zeros(noise.size), np.zeros(noise.size - 1), np.zeros(noise.size)
     weight = 1 / noise
-    for block in blocks(len(residuals), 1, cells=4):
+    for block in blocks(len(residuals), 1, cells=_ROWS_AT_A_TIME):
         rows = residuals[block].astype(float)
         latent = precision.solve(rows * weight)
         rows -= latent
@@ -120,17 +172,23 @@ def _latent_moments(residuals: Array, noise: Array, precision: Factor) -> tuple[
 
 
 def _from_variogram(residuals: Array) -> tuple[Array, Array]:
-    """A start near the optimum, which EM alone approaches slowly.
+    """Length scales (T - 1,) and noise variances (T,) near the optimum, which EM alone approaches slowly.
 
-    Half the mean square change over h steps is about noise + h / length.
+    The semivariogram, half the mean squared change over h steps, is about noise + h / length.
     """
-    size = residuals.shape[1]
+    count, points = residuals.shape
 
-    def variogram(lag: int) -> Array:
-        half = _column_squares(residuals[:, lag:] - residuals[:, :-lag]) / (2 * len(residuals))
-        return moving_average(np.pad(half, (lag // 2, lag - lag // 2), "edge"), 6)
+    def semivariogram(lag: int) -> Array:
+        half_squares = _column_squares(residuals[:, lag:] - residuals[:, :-lag]) / (2 * count)
+        at_each_point = np.pad(half_squares, (lag // 2, lag - lag // 2), "edge")
+        return moving_average(at_each_point, _SMOOTHING)
 
-    near, far = variogram(1), variogram(min(3, size - 1))
-    slope = np.clip((far - near) / 2, 0.02 * near, near) + 1e-6
-    noise = np.maximum(near - slope, 0.02 * near) + _LEAST_NOISE
-    return np.maximum(1 / slope[:-1], 1), noise
+    near, far = semivariogram(1), semivariogram(min(_FAR_LAG, points - 1))
+    slope = np.clip((far - near) / (_FAR_LAG - 1), _LEAST_SHARE * near, near) + _LEAST_VARIANCE
+    noise = np.maximum(near - slope, _LEAST_SHARE * near) + _LEAST_VARIANCE
+    return 1 / slope[:-1], noise
+
+
+def _column_squares(rows: Array) -> Array:
+    """The sum of squares of each column, with no temporary as large as the rows."""
+    return np.einsum("ij,ij->j", rows, rows).astype(float, copy=False)

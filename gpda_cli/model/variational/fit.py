@@ -1,74 +1,92 @@
-"""Run the published scheme to convergence."""
+"""Run the published scheme, `model.method=paper`: section 3.1 to convergence, and then the rule of 3.2."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify.averaging import average
-from gpda_cli.model.classify.candidates import candidates_of
-from gpda_cli.model.classify.views import intensity_view
+from gpda_cli.model.classify.profiles import fit_intensity_discriminant
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
-from gpda_cli.model.variational.covariance import fit_within_class
+from gpda_cli.model.variational.covariance import fit_within_class, has_converged
 from gpda_cli.model.variational.evidence import MEAN_STATES, SPREAD, gather_evidence
 from gpda_cli.model.variational.mean_field import MeanField
 from gpda_cli.model.variational.rule import PaperRule
 from gpda_cli.parallel.blocks import evenly
 from gpda_cli.settings import ModelSettings
 
+#: Classifying is slow, and this many training spectra are enough to show a rule that has gone badly wrong.
+_CHECKED_SPECTRA = 24
+#: At a contamination of 1, every spectrum would get the class priors, whatever its scores.
+_MOST_CONTAMINATION = 0.99
+
 
 def fit_paper(
-    data: Array,
-    training: Training,
-    settings: ModelSettings,
-    advance: Callable[[], None],
+    spectra: Array, training: Training, settings: ModelSettings, advance: Callable[[], None]
 ) -> MethodResult:
-    # The posterior does not say whether a region differs in mean or in variance, so this evidence does.
+    """Fit the paper's whole model to `spectra` (n, T), which are those of `training` in the caller's order.
+
+    `advance` is called after each cycle, for a progress bar.
+    """
+    # The posterior does not say whether a region differs in mean or in variance, so the default's evidence
+    # is reported beside it. It has no part in the fit.
     within = fit_within_class(training, settings.max_cycles, settings.tolerance)
     evidence = gather_evidence(training, within.forward, within.backward, training.splits[-1:]).up[-1]
     advance()
 
+    # One centre and one scale for all the points, so that the priors do not depend on the unit of intensity.
     centre = float(training.centre.mean())
     scale = float(np.sqrt(training.centre.var() + np.mean(training.scale**2)))
-    scaled = data[training.order]
+    scaled = spectra[training.order]
     scaled -= centre
     scaled /= scale
-    posterior, elbo, converged = MeanField(scaled, training.labels), list[float](), False
+
+    posterior = MeanField(scaled, training.labels)
+    elbo: list[float] = []
+    converged = False
     while len(elbo) < settings.max_cycles and not converged:
         for update in posterior.updates():
             update()
         elbo.append(posterior.elbo())
-        converged = len(elbo) > 1 and elbo[-1] - elbo[-2] < settings.tolerance * data.size
+        converged = has_converged(elbo, settings.tolerance, spectra.size)
         advance()
 
-    first_rule, start = average(training, [candidates_of(training, intensity_view(training))])
-    rule = PaperRule.of(posterior, centre, scale, training.cohort.log_priors, first_rule)
+    start, inner_folds = fit_intensity_discriminant(training)
+    rule = PaperRule.of(posterior, centre, scale, training.cohort.log_priors, start)
     return MethodResult(
         method="paper",
         classifier=rule,
         log_priors=training.cohort.log_priors,
-        contamination=max(
-            _doubt(data, training, rule, start.accuracy), float(1 / (training.cohort.weights.sum() + 2))
-        ),
+        contamination=_contamination(spectra, training, rule, inner_folds.accuracy),
         held_out=None,
-        diagnostics=Diagnostics(elbo, converged, start.shares, start.accuracy, start.has_signal),
+        diagnostics=Diagnostics(
+            elbo=elbo,
+            converged=converged,
+            shares=inner_folds.shares,
+            inner_accuracy=inner_folds.accuracy,
+            has_signal=inner_folds.has_signal,
+        ),
         inclusion=posterior.inclusion,
-        length_scale=np.exp(posterior.latent.log_length.mean),
+        length_scale=np.exp(posterior.latent_process.log_length.mean),
         mean_evidence=evidence[:, MEAN_STATES].T,
         variance_evidence=evidence[:, SPREAD],
     )
 
 
-def _doubt(data: Array, training: Training, rule: PaperRule, start_accuracy: float) -> float:
-    """The paper's probabilities are 0 or 1, so they are softened until they match its error rate.
+def _contamination(spectra: Array, training: Training, rule: PaperRule, start_accuracy: float) -> float:
+    """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 until they match its error rate.
 
     Its calls are nearly always those of its start, whose held-out error is known. Its error on a few
     training spectra shows when they are worse.
     """
-    rows, missed = evenly(len(data), 24), []
-    for row, label in zip(training.order[rows], training.labels[rows], strict=True):
-        parts, constant = rule.contributions(data[row])
-        missed.append((parts.sum(axis=1) + constant + training.cohort.log_priors).argmax() != label)
-    error = max(1 - start_accuracy, float(np.mean(missed)))
-    return min(0.99, error / (1 - np.exp(2 * training.cohort.log_priors).sum()))
+    log_priors = training.cohort.log_priors
+    checked = evenly(len(spectra), _CHECKED_SPECTRA)
+    calls = (rule.scores(spectra[training.order[checked]]) + log_priors).argmax(axis=1)
+    training_error = float(np.mean(calls != training.labels[checked]))
+    error = max(1 - start_accuracy, training_error)
+
+    # A spectrum that tells nothing is called wrongly as often as a guess from the class priors is.
+    error_of_guessing = 1 - np.exp(2 * log_priors).sum()
+    # Laplace's rule of succession: a clean record on N subjects does not show that the error is 0.
+    least = float(1 / (training.cohort.weights.sum() + 2))
+    return max(min(_MOST_CONTAMINATION, error / error_of_guessing), least)

@@ -9,11 +9,19 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import logsumexp
 
-from gpda_cli.model.variational import discount, inclusion, ising, length_scale, ou
+from gpda_cli.model.variational import discount, inclusion, ising
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
 from gpda_cli.model.variational.covariance import Covariance, fit_covariance
-from gpda_cli.model.variational.whitening import Whitening
+from gpda_cli.model.variational.distributions import Gaussian, InverseGamma, PointMass, SecondMoments
+from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate, best_offsets
+from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
+from gpda_cli.model.variational.process import Process, Roughness, unit_precision
+
+
+def moments_of(paths):
+    """The second moments of paths that are known exactly."""
+    return SecondMoments(paths**2, np.diff(paths) ** 2)
 
 
 @pytest.mark.parametrize("size", [1, 2, 9])
@@ -39,30 +47,30 @@ def test_an_indefinite_matrix_is_refused():
 
 def test_ou_precision_and_density(rng):
     length, path, offset = rng.uniform(1, 30, 7), rng.normal(size=8), np.array([0.4])
-    unit = ou.unit_precision(length, 1 / length)
+    unit = unit_precision(length, 1 / length)
     assert_allclose(dense.matrix(unit.diagonal, unit.off), dense.ou_precision(1, length), atol=1e-12)
-    known = ou.Gaussian(np.log(length), np.zeros(7), np.zeros(6), 0)
-    found = ou.Roughness.of(path**2, np.diff(path) ** 2, offset).log_density(known, 1 / 2.5, np.log(2.5))
+    known = Gaussian(np.log(length), np.zeros(7), np.zeros(6), 0)
+    computed = Process(PointMass(2.5), known).log_density(Roughness.of(moments_of(path), offset))
     covariance = np.linalg.inv(dense.ou_precision(2.5, length * np.exp(offset)))
-    assert_allclose(found, stats.multivariate_normal(cov=covariance).logpdf(path))
+    assert_allclose(computed, stats.multivariate_normal(cov=covariance).logpdf(path))
 
 
 def test_the_closed_form_for_length_scales_matches_monte_carlo(rng):
-    path, q = rng.normal(size=6).cumsum() / 3, length_scale.start_log_length(rng.uniform(1, 3, 5), paths=4)
+    path, q = rng.normal(size=6).cumsum() / 3, initial_log_length(rng.uniform(1, 3, 5), paths=4)
     lengths = np.exp(rng.multivariate_normal(q.mean, dense.markov_covariance(q), 200_000))
     steps = stats.norm.logpdf(path[1:], (1 - 1 / lengths) * path[:-1], np.sqrt(2 * 1.5 / lengths)).sum(axis=1)
-    found = ou.Roughness.of(path**2, np.diff(path) ** 2).log_density(q, 1 / 1.5, np.log(1.5))
+    computed = Process(PointMass(1.5), q).log_density(Roughness.of(moments_of(path)))
     expected = steps.mean() + stats.norm.logpdf(path[0], 0, np.sqrt(1.5))
-    assert abs(found - expected) < 4 * steps.std() / np.sqrt(len(steps))
+    assert abs(computed - expected) < 4 * steps.std() / np.sqrt(len(steps))
 
 
 def test_the_length_scale_update_reaches_the_dense_optimum(rng):
     paths = 0.4 * rng.normal(size=(6, 6)).cumsum(axis=1)
-    prior, rough = length_scale.Hyperparameters(2, 1.5, 4), ou.Roughness.of(paths**2, np.diff(paths) ** 2)
-    q = length_scale.start_log_length(np.ones(5), 6)
+    prior, roughness = LengthScalePrior(2, 1.5, 4), Roughness.of(moments_of(paths))
+    process = Process(PointMass(1 / 0.8), initial_log_length(np.ones(5), 6))
     for _ in range(50):
-        q = length_scale.update_log_length(q, rough, 0.8, prior)
-    precision = dense.ou_precision(1.5, np.full(4, 4.0))
+        process = update_log_length(process, roughness, prior)
+    q, precision = process.log_length, dense.ou_precision(1.5, np.full(4, 4.0))
 
     def loss(x):  # over every Gaussian, with a full covariance
         mean, root = x[:5], np.tril(x[5:].reshape(5, 5))
@@ -82,16 +90,45 @@ def test_the_length_scale_update_reaches_the_dense_optimum(rng):
 
 def test_length_scales_stay_at_one_step_or_above(rng):
     paths = (-1.0) ** np.arange(30) * rng.uniform(1, 2, (20, 30))
-    q = length_scale.start_log_length(np.ones(29), 20)
+    process = Process(PointMass(1), initial_log_length(np.ones(29), 20))
     for _ in range(20):
-        q = length_scale.update_log_length(
-            q, ou.Roughness.of(paths**2, np.diff(paths) ** 2), 1, length_scale.Hyperparameters()
-        )
-    assert q.mean.min() == 0
+        process = update_log_length(process, Roughness.of(moments_of(paths)), LengthScalePrior())
+    assert process.log_length.mean.min() == 0
+
+
+@pytest.mark.parametrize("is_shared", [True, False], ids=["one precision", "a precision each"])
+def test_the_latent_update_is_gaussian_conditioning(is_shared, rng):
+    """The default's spectra share their noise and have no mean or offset. The published scheme's do not."""
+    process = Process(InverseGamma(3.0, 2.0), initial_log_length(rng.uniform(1, 3, 7), paths=4))
+    spectra, membership = rng.normal(size=(6, 8)), rng.integers(2, size=(3, 6))
+    if is_shared:
+        noise, means, offsets = np.tile(rng.uniform(0.1, 2, 8), (6, 1)), np.zeros((6, 8)), np.zeros(6)
+        latent = LatentUpdate(process, 1 / noise[0]).posterior(spectra)
+    else:
+        noise, means, offsets = rng.uniform(0.1, 2, (6, 8)), rng.normal(size=(6, 8)), rng.uniform(-1, 1, 6)
+        latent = LatentUpdate(process, 1 / noise, offsets).posterior(spectra, means / noise)
+    roughness = Roughness.of(latent.second_moments(), offsets)
+    summary = LatentSummary.of(spectra, latent, roughness, membership)
+
+    # In the covariance form, which the update never uses.
+    precisions = np.array([dense.prior_precision(process, offset) for offset in offsets])
+    priors = np.linalg.inv(precisions)
+    gains = priors @ np.linalg.inv(priors + noise[:, None] * np.eye(8))
+    mean, covariance = np.einsum("ijk,ik->ij", gains, spectra - means), priors - gains @ priors
+    variance = np.diagonal(covariance, 0, 1, 2)
+    assert_allclose(latent.mean, mean)
+    assert_allclose(np.broadcast_to(latent.variance, (6, 8)), variance)
+    assert_allclose(np.broadcast_to(latent.covariance, (6, 7)), np.diagonal(covariance, 1, 1, 2))
+
+    assert_allclose(summary.sums, membership @ (spectra - mean))
+    assert_allclose(summary.squares, membership @ ((spectra - mean) ** 2 + variance))
+    assert_allclose(summary.entropy, sum(stats.multivariate_normal(cov=c).entropy() for c in covariance))
+    traces = (precisions * (covariance + mean[:, None] * mean[..., None])).sum()
+    assert_allclose(roughness.quadratic_form(process.log_length), traces / process.magnitude.expected_inverse)
 
 
 def test_offsets_are_the_dense_optimum(rng):
-    path, q = 0.3 * rng.normal(size=12).cumsum(), length_scale.start_log_length(rng.uniform(3, 4, 11), 5)
+    path, q = 0.3 * rng.normal(size=12).cumsum(), initial_log_length(rng.uniform(3, 4, 11), 5)
 
     def loss(offset):
         return (
@@ -100,26 +137,26 @@ def test_offsets_are_the_dense_optimum(rng):
             + offset**2 / 2
         )
 
-    found = length_scale.best_offsets(path[None] ** 2, np.diff(path)[None] ** 2, q, 0.7)
-    assert_allclose(found, optimize.minimize_scalar(loss).x, atol=1e-5)
+    computed = best_offsets(moments_of(path[None]), Process(PointMass(1 / 0.7), q))
+    assert_allclose(computed, optimize.minimize_scalar(loss).x, atol=1e-5)
 
 
 def test_hyperparameters_are_the_dense_optimum(rng):
-    q = length_scale.start_log_length(4 + 0.3 * rng.normal(size=15).cumsum(), 50)
+    q = initial_log_length(4 + 0.3 * rng.normal(size=15).cumsum(), 50)
     covariance = dense.markov_covariance(q)
 
     def loss(x):
         mean, (magnitude, length) = x[0], np.exp(x[1:])
         precision = dense.ou_precision(magnitude, np.full(14, length))
         fit = stats.multivariate_normal(np.full(15, mean), np.linalg.inv(precision)).logpdf(q.mean)
-        fit += stats.invgamma(2).logpdf(magnitude) + stats.lognorm(0.5, scale=50).logpdf(length)
-        return np.trace(precision @ covariance) / 2 - fit - stats.norm(3, 3).logpdf(mean)
+        fit += stats.invgamma.logpdf(magnitude, 2) + stats.lognorm.logpdf(length, 0.5, scale=50)
+        return np.trace(precision @ covariance) / 2 - fit - stats.norm.logpdf(mean, 3, 3)
 
-    found = length_scale.Hyperparameters()
+    computed = LengthScalePrior()
     for _ in range(20):
-        found = found.updated([q])
+        computed = computed.updated([q])
     best = optimize.minimize(loss, [3, 0, 3]).x
-    assert_allclose([found.mean, np.log(found.magnitude), np.log(found.length)], best, atol=0.02)
+    assert_allclose([computed.mean, np.log(computed.magnitude), np.log(computed.length)], best, atol=0.02)
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0, 0), (2, 1), (6, 6.2), (-3, 0.5), (30, 50), (50, 0.1)])
@@ -139,9 +176,25 @@ def test_forward_backward_against_enumeration(size, kinds, rng):
         states[range(size), path[1:]] += weight
         np.add.at(moves, (path[:-1], path[1:]), weight)
         total += weight
-    found = forward_backward(start, np.moveaxis(potentials, 0, 2))
-    assert_allclose(found.states, states / total)
-    assert_allclose(found.transition_counts, moves / total)
+    computed = forward_backward(start, np.moveaxis(potentials, 0, 2))
+    assert_allclose(computed.states, states / total)
+    assert_allclose(computed.transition_counts, moves / total)
+
+
+def test_the_two_forms_of_the_ising_prior_agree():
+    opening, closing = 0.05, 0.2
+    chain = ising.RegionChain(opening, closing, switching=0.1, kind_shares=np.array([0.3, 0.7]))
+    alpha, beta = np.log(np.array([1 - opening, 1 - closing]) * (1 - opening) / (opening * closing))
+
+    # Every path of five points between two that are outside, which takes away the terms at the ends.
+    paths = np.pad(list(itertools.product(range(3), repeat=5)), [(0, 0), (1, 1)])
+    probabilities = chain.transitions()[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    gammas, codes = np.unique(paths[:, 1:-1] > 0, axis=0, return_inverse=True)
+    by_chain = np.bincount(codes.ravel(), probabilities) / probabilities.sum()
+
+    energies = -alpha * gammas.sum(axis=1) + beta * (gammas[:, 1:] & gammas[:, :-1]).sum(axis=1)
+    assert_allclose(np.log(by_chain), energies - ising.Ising(alpha, beta).log_partition(5))
+    assert_allclose(chain.stationary() @ chain.transitions(), chain.stationary())
 
 
 def test_the_region_chain_is_an_ising_chain_and_survives_any_evidence(rng):
@@ -156,10 +209,10 @@ def test_whitening_is_the_inverse_cholesky_factor(rng):
     size = 40
     covariance = Covariance(1.7, rng.uniform(1, 500, size - 1), rng.uniform(0.1, 2, size))
     full = np.linalg.inv(dense.ou_precision(1.7, covariance.length)) + np.diag(covariance.noise)
-    loadings, reader, scale = rng.normal(size=(2, size)), rng.normal(size=(2, size)), rng.uniform(1, 2, size)
+    loadings, weights, scale = rng.normal(size=(2, size)), rng.normal(size=(2, size)), rng.uniform(1, 2, size)
     rows = rng.normal(size=(3, size))
-    expected = np.linalg.solve(np.linalg.cholesky(full), ((rows - rows @ reader.T @ loadings) / scale).T).T
-    whitening = Whitening(loadings, reader, scale, *covariance.kalman_filter())
+    expected = np.linalg.solve(np.linalg.cholesky(full), ((rows - rows @ weights.T @ loadings) / scale).T).T
+    whitening = covariance.whitening(loadings, weights, scale)
     assert_allclose(whitening.apply(rows), expected, atol=1e-9)
     assert_allclose(whitening.apply(rows.astype(np.float32)), expected, atol=1e-3)
 

@@ -1,6 +1,7 @@
 """The paper's updates against dense versions of its equations."""
 
 import copy
+from types import SimpleNamespace
 
 import dense
 import numpy as np
@@ -10,10 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit, softmax
 
-from gpda_cli.model.classify.rule import Rule
 from gpda_cli.model.variational import rule as paper_rule
+from gpda_cli.model.variational.distributions import InverseGamma
 from gpda_cli.model.variational.ising import Ising
-from gpda_cli.model.variational.mean_field import InverseGamma, MeanField
+from gpda_cli.model.variational.mean_field import MeanField
 
 
 @pytest.fixture
@@ -30,30 +31,32 @@ def fit():
 
 def after_latent_update(fit):
     """Runs the update, and gives the dense means and covariances of z."""
-    found = [
+    posteriors = [
         dense.latent_posterior(fit, x, np.eye(3)[y], zeta)
-        for x, y, zeta in zip(fit.data, fit.labels, fit.offsets, strict=True)
+        for x, y, zeta in zip(fit.spectra, fit.labels, fit.offsets, strict=True)
     ]
     fit.update_latent()
-    return map(np.array, zip(*found, strict=True))
+    return map(np.array, zip(*posteriors, strict=True))
 
 
 def squared_errors(fit, means, covariances, branch):
     rows = (fit.labels == branch) | (branch == 3)
     mean = fit.means[branch]
-    return ((fit.data - means - mean.mean) ** 2 + mean.variance + np.einsum("ijj->ij", covariances))[rows]
+    return ((fit.spectra - means - mean.mean) ** 2 + mean.variance + np.einsum("ijj->ij", covariances))[rows]
 
 
 def test_latent_and_mean_updates(fit):
     means, covariances = after_latent_update(fit)
-    assert_allclose(fit.summary.entropy, sum(stats.multivariate_normal(cov=c).entropy() for c in covariances))
+    assert_allclose(fit.latent.entropy, sum(stats.multivariate_normal(cov=c).entropy() for c in covariances))
     fit.update_means()
     for branch, usage in enumerate([fit.inclusion] * 3 + [1 - fit.inclusion]):
-        rows, weight = (fit.labels == branch) | (branch == 3), usage * fit.noise.inverse[branch]
+        rows, weight = (fit.labels == branch) | (branch == 3), usage * fit.noise.expected_inverse[branch]
         covariance = np.linalg.inv(
             np.diag(rows.sum() * weight) + dense.prior_precision(fit.mean_processes[branch])
         )
-        assert_allclose(fit.means[branch].mean, covariance @ (weight * (fit.data - means)[rows].sum(axis=0)))
+        assert_allclose(
+            fit.means[branch].mean, covariance @ (weight * (fit.spectra - means)[rows].sum(axis=0))
+        )
         assert_allclose(dense.markov_covariance(fit.means[branch]), covariance, atol=1e-10)
 
 
@@ -85,12 +88,16 @@ def test_magnitude_updates(fit):
     def energy(process, mean, covariance, offset=0.0):
         return (
             np.trace((np.outer(mean, mean) + covariance) @ dense.prior_precision(process, offset))
-            / process.magnitude.inverse
+            / process.magnitude.expected_inverse
             / 2
         )
 
-    total = sum(energy(before.latent, *parts) for parts in zip(means, covariances, fit.offsets, strict=True))
-    assert_allclose([fit.latent.magnitude.shape, fit.latent.magnitude.scale], [1 + 72 / 2, 1 + total])
+    total = sum(
+        energy(before.latent_process, *parts) for parts in zip(means, covariances, fit.offsets, strict=True)
+    )
+    assert_allclose(
+        [fit.latent_process.magnitude.shape, fit.latent_process.magnitude.scale], [1 + 72 / 2, 1 + total]
+    )
     for old, new, mean in zip(before.mean_processes, fit.mean_processes, fit.means, strict=True):
         assert_allclose(new.magnitude.scale, 1 + energy(old, mean.mean, dense.markov_covariance(mean)))
 
@@ -99,7 +106,10 @@ def test_inclusion_update(fit):
     means, covariances = after_latent_update(fit)
     fit.update_noise()
     terms = [
-        -(fit.noise.log[b] + fit.noise.inverse[b] * squared_errors(fit, means, covariances, b)).sum(axis=0)
+        -(
+            fit.noise.expected_log[b]
+            + fit.noise.expected_inverse[b] * squared_errors(fit, means, covariances, b)
+        ).sum(axis=0)
         / 2
         for b in range(4)
     ]
@@ -118,14 +128,16 @@ def test_inclusion_update(fit):
 def test_the_ising_update_recovers_a_chain():
     # Runs that open at the rate p and close at q have β = log((1-p)(1-q)/(pq)), α = log((1-p)²/(pq)).
     lengths = np.random.default_rng(0).geometric([0.02, 0.1], (3000, 2)).ravel()
-    found = Ising(5, 3).updated(np.repeat(np.arange(lengths.size) % 2, lengths).astype(float))
-    assert_allclose([found.alpha, found.beta], np.log([0.98**2 / 0.002, 0.98 * 0.9 / 0.002]), atol=0.06)
+    fitted = Ising(5, 3).updated(np.repeat(np.arange(lengths.size) % 2, lengths).astype(float))
+    assert_allclose([fitted.alpha, fitted.beta], np.log([0.98**2 / 0.002, 0.98 * 0.9 / 0.002]), atol=0.06)
 
 
 def test_inverse_gamma_against_quadrature():
     q, prior, reference = InverseGamma(4.0, 3.0), InverseGamma(1.5, 0.5), stats.invgamma(4, scale=3)
     assert_allclose(
-        [q.inverse, q.log], [reference.expect(lambda x: 1 / x), reference.expect(np.log)], atol=1e-8
+        [q.expected_inverse, q.expected_log],
+        [reference.expect(lambda x: 1 / x), reference.expect(np.log)],
+        atol=1e-8,
     )
     assert_allclose(
         q.divergence_from(prior),
@@ -135,14 +147,15 @@ def test_inverse_gamma_against_quadrature():
 
 def test_a_classification_cycle(fit, monkeypatch):
     monkeypatch.setattr(paper_rule, "_MOST_CYCLES", 1)
-    row, start = fit.data[0] + 0.1, np.array([0.3, -0.2, 0.1])
-    rule = paper_rule.PaperRule.of(fit, 0.0, 1.0, np.zeros(3), Rule(np.zeros(9), np.ones(9), [], start))
+    row, start = fit.spectra[0] + 0.1, np.array([0.3, -0.2, 0.1])
+    first_guess = SimpleNamespace(contributions=lambda spectrum: (np.zeros((3, 9)), start))
+    rule = paper_rule.PaperRule.of(fit, 0.0, 1.0, np.zeros(3), first_guess)
     mean, covariance = dense.latent_posterior(fit, row, softmax(start), 0.0)
     errors = [(row - mean - m.mean) ** 2 + m.variance + np.diag(covariance) for m in fit.means[:3]]
     parts, constant = rule.contributions(row)
     assert_allclose(
         parts.sum(axis=1) + constant,
-        -(fit.noise.log[:3] + fit.noise.inverse[:3] * errors) @ fit.inclusion / 2,
+        -(fit.noise.expected_log[:3] + fit.noise.expected_inverse[:3] * errors) @ fit.inclusion / 2,
     )
 
 

@@ -24,7 +24,7 @@ def whole_fit(monkeypatch, data, labels, cycles, without):
     fits, start = [], mean_field.MeanField.__init__
     monkeypatch.setattr(mean_field.MeanField, "__init__", lambda fit, *a: fits.append(fit) or start(fit, *a))
     if without == "offsets":
-        monkeypatch.setattr(mean_field, "best_offsets", lambda square, *rest: np.zeros(len(square)))
+        monkeypatch.setattr(mean_field, "best_offsets", lambda moments, _: np.zeros(len(moments.squares)))
     elif without:
         monkeypatch.setattr(mean_field.MeanField, f"update_{without}", lambda fit: None)
     settings = ModelSettings(method="paper", max_cycles=cycles, tolerance=1e-12)
@@ -41,17 +41,17 @@ def test_known_parameters_are_recovered(monkeypatch, without):
     data += 0.15 * rng.normal(size=data.shape) + 3.0 * np.outer(labels, differs)
     fit = whole_fit(monkeypatch, data, labels, 40, without)
 
-    rows = np.abs((data[:, 0] - data.mean()) / data.std() - fit.data[:, :1]).argmin(axis=1)
-    found = fit.latent.log_length.mean + fit.offsets.mean()
+    rows = np.abs((data[:, 0] - data.mean()) / data.std() - fit.spectra[:, :1]).argmin(axis=1)
+    fitted_log_length = fit.latent_process.log_length.mean + fit.offsets.mean()
     right = {
         "offsets": abs(np.polyfit(offsets[rows], fit.offsets, 1)[0] - 1) < 0.25,
-        "latent_process": np.abs(found - log_length[:-1]).mean() < 0.27,
+        "latent_process": np.abs(fitted_log_length - log_length[:-1]).mean() < 0.27,
         # Runs of 20 points, 40 apart, have β = log(19 * 39), and α is about the same.
         "ising": abs(fit.ising.beta - np.log(19 * 39)) < 1.6 and abs(fit.ising.alpha - fit.ising.beta) < 0.3,
     }
     assert [name for name, close in right.items() if not close] == ([without] if without else [])
     assert np.mean((fit.inclusion > 0.5) == differs) > 0.85
-    assert abs(data.var() / fit.latent.magnitude.inverse - 1) < 0.15
+    assert abs(data.var() / fit.latent_process.magnitude.expected_inverse - 1) < 0.15
 
 
 def shifted(gaussian, step):
@@ -65,11 +65,11 @@ def stretched(process, step):
 #: For each update, a small move of what it sets.
 MOVES = {
     "offsets": lambda fit, step: {"offsets": fit.offsets + step * np.linspace(-1, 1, len(fit.offsets))},
-    "latent_process": lambda fit, step: {"latent": stretched(fit.latent, step)},
+    "latent_process": lambda fit, step: {"latent_process": stretched(fit.latent_process, step)},
     "means": lambda fit, step: {"means": [shifted(mean, step * mean.mean) for mean in fit.means]},
     "mean_processes": lambda fit, step: {"mean_processes": [stretched(p, step) for p in fit.mean_processes]},
-    "hyperparameters": lambda fit, step: {
-        "latent_prior": replace(fit.latent_prior, mean=fit.latent_prior.mean + step)
+    "length_priors": lambda fit, step: {
+        "latent_length_prior": replace(fit.latent_length_prior, mean=fit.latent_length_prior.mean + step)
     },
     "noise": lambda fit, step: {
         "noise": replace(fit.noise, scale=fit.noise.scale * (1 + step * np.eye(7)[0]))
@@ -84,7 +84,7 @@ def test_no_small_move_raises_the_dense_elbo(monkeypatch, without):
     rng, labels = np.random.default_rng(0), np.arange(8) % 2
     data = np.array([draw_process(1, np.full(7, scale), rng) for scale in np.linspace(1.5, 4, 8)])
     fit = whole_fit(monkeypatch, data + 0.1 * rng.normal(size=data.shape), labels, 150, without)
-    spectra = zip(fit.data, np.eye(2)[fit.labels], fit.offsets, strict=True)
+    spectra = zip(fit.spectra, np.eye(2)[fit.labels], fit.offsets, strict=True)
     latent = list(zip(*(dense.latent_posterior(fit, *spectrum) for spectrum in spectra), strict=True))
     top = dense.elbo(fit, *latent)
 

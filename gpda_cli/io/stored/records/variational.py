@@ -14,5 +14,8 @@ def paper_rule(start: Codec) -> Codec:
     """`start` is the codec of the discriminant that its predictions start from."""
     from gpda_cli.model.variational.rule import PaperRule  # Loads scipy, which `auto` can do without.
 
-    keys = "centre scale precision means penalty magnitude log_length log_length_variance log_priors start"
+    keys = (
+        "centre scale precision:precisions means penalty:penalties magnitude "
+        "log_length log_length_variance log_priors start"
+    )
     return Record(PaperRule, keys, start=start)
