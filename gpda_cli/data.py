@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
 
+#: The columns that say where a pixel is.
+PIXEL_COLUMNS = ("image", "x", "y")
+
 #: Called with a title and the number of steps; gives a function to call after each step.
 Progress: TypeAlias = Callable[[str, int | None], AbstractContextManager[Callable[[], None]]]
 
@@ -121,6 +124,11 @@ def encode(values: list[str]) -> tuple[list[str], Array]:
     distinct = sorted(set(values))
     places = {value: place for place, value in enumerate(distinct)}
     return distinct, np.array([places[value] for value in values], int)
+
+
+def shared_cells(first: dict[str, str], second: dict[str, str]) -> dict[str, str]:
+    """The cells of the `first` row, left blank where the `second` differs."""
+    return {heading: text if second.get(heading) == text else "" for heading, text in first.items()}
 
 
 def is_pixel(columns: dict[str, str]) -> bool:

@@ -15,18 +15,6 @@ KNOWN_FAULTS = {
         "the order of the training columns is not saved",
     ),
     "test_named_columns_in_another_order_are_refused": ("tables", "a model of peaks ignores feature names"),
-    "test_a_sheet_of_an_annotated_image_gives_no_class_to_the_whole": (
-        "images",
-        "`sheet` gives an image the row of its first pixel",
-    ),
-    "test_the_sheet_that_is_written_gives_the_same_samples": (
-        "images",
-        "`sheet` writes the first pixel's x and y, so the sheet labels that pixel alone",
-    ),
-    "test_a_pattern_that_fits_no_path_is_not_ignored": (
-        "profiles lists tables images",
-        "--pattern is silently ignored for a sheet, a matrix or a table of pixels",
-    ),
 }
 
 

@@ -40,7 +40,8 @@ def test_verbose_adds_a_traceback(line):
 
 @for_each_kind
 def test_a_pattern_that_fits_no_path_is_not_ignored(study):
-    assert_refused(study, "preprocess @clear --pattern 'nowhere/{batch}/*'", "--pattern")
+    """A sheet or a matrix has columns of its own, so the run goes on."""
+    assert "--pattern is not used" in run("preprocess", study.clear, "--pattern", "nowhere/{batch}/*").err
 
 
 @for_each_kind

@@ -39,7 +39,8 @@ InputKind = Literal["files", "matrix", "npz"]
 class Inputs:
     """The samples of a run. Each pass over them reads the files anew, so memory stays bounded.
 
-    After the first pass, `assumed` says what was taken from the files for want of a column.
+    After the first pass, `assumed` says what was taken from the files for want of a column, and
+    `partly_dropped` holds the origins of the spectra that `--drop-label` left out as they were read.
     `row_kinds` tells profiles from peak tables, and `recognised` is for a sentence on what the recipe makes
     of them. `adds_raw` says that raw spectra come beside an `.npz`.
     With `labelled_pixels_only`, a pixel with no label is passed over.
@@ -78,6 +79,7 @@ class Inputs:
         self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
         self.count = None if self.has_images or self.adds_raw else self.count
+        self.partly_dropped: set[str] = set()
         self._subjects = self._bruker_subjects()
         if self.kind == "files":
             self._roles.check_chosen()
@@ -145,8 +147,9 @@ class Inputs:
         return dict(zip(rows, names, strict=True))
 
     @property
-    def file_names(self) -> list[str]:
-        return [file.name for file in self._files]
+    def file_names(self) -> dict[str, str]:
+        """The name of each spectrum file, by its path."""
+        return {file.path: file.name for file in self._files}
 
     def __iter__(self) -> Iterator[Sample]:
         return (sample for sample, _ in self.read())
@@ -173,6 +176,7 @@ class Inputs:
                     continue
             if self._is_dropped(columns):
                 dropped += 1
+                self.partly_dropped.add(sample.origin)
                 continue
             if row is None:
                 unlisted.append(sample.name)

@@ -77,8 +77,10 @@ class Sources:
             elif isinstance(found := recognised(probe), InputError) or found.format.holds == "spectra":
                 self.files.append(self._file(path, None, path.parent, found))
             elif found.format.holds == "sheet":
+                self._warn_of_path_options(path, found)
                 self._add_sheet(found.tables[0])
             else:
+                self._warn_of_path_options(path, found)
                 (self.stored if found.format.holds == "npz" else self.matrices).append(found)
         for file in self.files:
             if isinstance(file.found, Found) and file.found.tables and file.found.tables[0].kind == "long":
@@ -89,6 +91,14 @@ class Sources:
             for i, file in enumerate(self.files):
                 if uses[file.name] > 1 and file.fallback:
                     self.files[i] = replace(file, name=getattr(file, attribute))
+
+    def _warn_of_path_options(self, path: Path, found: Found) -> None:
+        given = {"--pattern": self.reading.pattern, "--folder-labels": self.reading.folder_labels}
+        for option in (option for option, value in given.items() if value):
+            log.warning(
+                "%s: is %s, for which %s is not used. It reads the paths of spectra given as INPUT.",
+                *(path, found.format.name, option),
+            )
 
     def _add_folder(self, folder: Path, alone: bool) -> None:
         held = contents_of(folder, self.roles.chosen.values())

@@ -127,7 +127,7 @@ def _to_learn_from(samples: Iterable[Sample], progress: Progress) -> tuple[int, 
     if not isinstance(samples, Inputs):
         return _least_ranked(samples, None, progress)
     # The files' names foretell the choice, unless a file turns out to hold several spectra.
-    likely = set(heapq.nsmallest(LEARNING_SPECTRA, samples.file_names, key=lot_of))
+    likely = set(heapq.nsmallest(LEARNING_SPECTRA, samples.file_names.values(), key=lot_of))
     stream = (sample for sample, _ in samples.read(keeps=likely.__contains__))
     count, chosen = _least_ranked(stream, samples.count, progress)
     unforeseen = (sample.spectrum for sample in chosen.values() if sample.name not in likely)
