@@ -11,6 +11,7 @@ from gpda_cli.data import Array, Kind, Spectrum, runs
 from gpda_cli.model.identify import profile_peaks
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.settings import Transform
+from gpda_cli.signal.peaks import nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +28,23 @@ class Axis(ABC):
     #: Whether a spectrum with nothing in it is a result, as an empty peak list is, or the sign of a bad file.
     may_be_empty: ClassVar[bool]
 
+    @property
+    def known_mz(self) -> Array:
+        """`mz`, where it must be known, as it is for any axis that a recipe gives."""
+        assert self.mz is not None
+        return self.mz
+
     @abstractmethod
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         """The start and stop of each region that the `selected` (T,) columns form."""
+
+    @abstractmethod
+    def masses_on(self, other_mz: Array) -> Array:
+        """The mass (T,) that each column stands for on another axis of the same study."""
+
+    @abstractmethod
+    def selected_on(self, other_mz: Array, inclusion: Array) -> Array:
+        """The columns of that other axis at which `inclusion` (T,) is above a half, in ascending order."""
 
     @abstractmethod
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
@@ -61,15 +76,19 @@ class ProfileAxis(Axis):
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         return runs(selected)
 
+    def masses_on(self, other_mz: Array) -> Array:
+        return self.known_mz
+
+    def selected_on(self, other_mz: Array, inclusion: Array) -> Array:
+        return np.flatnonzero(np.interp(other_mz, self.known_mz, inclusion) > 0.5)
+
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
-        assert self.mz is not None
-        return profile_peaks.blank_test(self.mz, class_means)
+        return profile_peaks.blank_test(self.known_mz, class_means)
 
     def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
-        assert self.mz is not None
         background = 0.0 if self.background is None else self.background
         return profile_peaks.height_reader(
-            self.mz, class_means, lambda row: to_intensity(row, self.transform, background)
+            self.known_mz, class_means, lambda row: to_intensity(row, self.transform, background)
         )
 
     def detection_limit(self, heights: Array) -> float:
@@ -94,6 +113,13 @@ class PeakAxis(Axis):
     def stretches(self, selected: Array) -> list[tuple[int, int]]:
         """Neighbouring peaks are different molecules, so each stays apart."""
         return [(column, column + 1) for column in np.flatnonzero(selected).tolist()]
+
+    def masses_on(self, other_mz: Array) -> Array:
+        """Peaks that were matched among other lists differ a little, so each stands for the nearest."""
+        return other_mz[nearest(self.known_mz, other_mz)[0]]
+
+    def selected_on(self, other_mz: Array, inclusion: Array) -> Array:
+        return np.unique(nearest(self.known_mz, other_mz)[0][inclusion > 0.5])
 
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
         """A table's row of zeros is blank. A list with such a row has peaks, but none of the model's."""
