@@ -129,7 +129,7 @@ def _judge(
     plan: Plan, predictor: Predictor, data: FoldData, batches: Array, groups: Array, warnings: list[str]
 ) -> list[Judgement]:
     """Judge the test side a block at a time, after `--adapt` if that was asked for and is possible."""
-    spectra, tested = [replace(one, recalibrated=False) for one in data.test_spectra], data.is_tested
+    spectra, tested = data.test_spectra, data.is_tested
     shifts = np.zeros((len(spectra), len(predictor.log_priors)))
     if plan.run.settings["adapt"] and predictor.fitted.held_out:
         shifts, is_declined = predictor.batch_shifts(data.test_rows, batches[tested], groups[tested])
