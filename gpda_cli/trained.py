@@ -5,7 +5,7 @@ from typing import Any
 
 from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
-from gpda_cli.model.axis import Axis
+from gpda_cli.model.axis import Axis, PeakAxis
 from gpda_cli.model.fitted import Diagnostics, Fitted
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
@@ -54,7 +54,11 @@ class Model:
 
     @property
     def axis(self) -> Axis:
-        return replace(self.recipe.axis, transform=self.transform)
+        """That of the training spectra. Python may have processed them in ways that the recipe lacks."""
+        axis = replace(self.recipe.axis, transform=self.transform)
+        return (
+            replace(axis, list_total=self.fitted.matcher.list_total) if isinstance(axis, PeakAxis) else axis
+        )
 
     def is_unusual_shift(self, shift_ppm: float) -> bool:
         """Whether a mass shift lies outside `usual_shift`, if that is known."""

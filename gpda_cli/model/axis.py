@@ -123,7 +123,8 @@ class PeakAxis(Axis):
 
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
         """A table's row of zeros is blank. A list with such a row has peaks, but none of the model's."""
-        return lambda spectrum: spectrum.kind is Kind.TABLE_ROW and not spectrum.intensity.any()
+        table_kinds = {Kind.TABLE_ROW} if self.list_total else {Kind.TABLE_ROW, Kind.PROCESSED}
+        return lambda spectrum: spectrum.kind in table_kinds and not spectrum.intensity.any()
 
     def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
         return lambda row: np.maximum(to_intensity(row, self.transform), 0)

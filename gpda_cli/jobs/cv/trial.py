@@ -1,6 +1,6 @@
 """Fit a model on one side of a split, and call the spectra on the other as `predict` would."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.identify.verdict import UNKNOWN, VERDICTS, Judgement
+from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN, VERDICTS, Judgement
 from gpda_cli.parallel.blocks import blocks
 
 
@@ -64,8 +64,8 @@ def run_trial(plan: Plan, split: Split) -> Trial:
         return table.round(DECIMALS)
 
     judgements = _judge(plan, predictor, data, batches, split.groups, warnings)
-    conclusions = [predictor.conclude(replace(judgement, no_signal=False)) for judgement in judgements]
-    verdicts = np.full(len(held), VERDICTS.index(UNKNOWN))
+    conclusions = [predictor.conclude(judgement) for judgement in judgements]
+    verdicts = np.where(data.is_empty, VERDICTS.index(NO_SIGNAL), VERDICTS.index(UNKNOWN))
     verdicts[data.is_tested] = [VERDICTS.index(verdict.kind) for _, verdict in conclusions]
     by_gpda = [probabilities for probabilities, _ in conclusions]
     by_peers, selected_by_peers = _run_peers(plan, split, data, cohort, training_shares, warnings)

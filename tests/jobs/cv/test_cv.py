@@ -105,3 +105,41 @@ def test_folds_put_no_ceiling_on_the_auc_of_a_tiny_class(cases, inflation, is_op
     labels, chances = (np.arange(60) < cases).astype(int), np.random.default_rng(0).random(60)
     scores = Scores(np.column_stack([1 - chances, chances])[None], labels, np.arange(60), inflation)
     assert (scores.auc.high == pytest.approx(1)) == is_open
+
+
+def verdict_on(name, rows):
+    return next(row["verdict"] for row in rows if row["sample"] == name)
+
+
+def test_a_stored_tables_row_of_zeros_has_no_signal(gpda, rng):
+    heights = rng.lognormal(5, 0.2, (21, 30)) * rng.lognormal(0, 1, (2, 30))[np.arange(21) % 2]
+    heights[20] = 0
+    rows = [[f"s{i}", "ab"[i % 2], *row] for i, row in enumerate(heights)]
+    write_rows("t.csv", [["sample", "label", *np.sort(rng.uniform(100, 900, 30)).round(3)], *rows])
+    gpda("preprocess", "t.csv", "-o", "t.npz")
+    gpda("cv", "t.npz", "--folds", 2, "-o", "cv")
+    gpda("fit", "t.npz", "-o", "m.pkl")
+    assert verdict_on("s20", read_rows(Path("cv/predictions.csv"))) == "no signal"
+    for spectra in ("t.csv", "t.npz"):
+        assert verdict_on("s20", gpda("predict", "m.pkl", spectra).rows) == "no signal"
+
+
+def test_a_list_with_nothing_in_the_range_of_its_folds_peaks_has_no_signal(gpda, rng):
+    peaks = rng.uniform(4000, 9000, (2, 25))
+    lists = [np.sort(peaks[i % 2] + rng.normal(0, 0.3, 25)) for i in range(12)]
+    lists += [np.sort(rng.uniform(500, 900, 12))] * 4
+    sheet = []
+    for i, masses in enumerate(lists):
+        path = write_rows(f"s{i}.txt", zip(masses, rng.lognormal(5, 0.2, len(masses)), strict=True))
+        sheet.append([path, "ab"[i % 2], i // 2 % 2 if i < 12 else 0])
+    gpda(
+        "cv", write_rows("all.csv", [["path", "label", "half"], *sheet]), "--fold-column", "half", "-o", "cv"
+    )
+    gpda(
+        "fit",
+        write_rows("half.csv", [["path", "label", "half"], *(row for row in sheet if row[2])]),
+        "-o",
+        "m.pkl",
+    )
+    assert verdict_on("s12", gpda("predict", "m.pkl", "s12.txt").rows) == "no signal"
+    assert verdict_on("s12", read_rows(Path("cv/predictions.csv"))) == "no signal"
