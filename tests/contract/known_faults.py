@@ -3,7 +3,6 @@
 import pytest
 
 KNOWN_FAULTS = {
-    "test_cv_smooths_as_predict_does": ("images", "cv smooths unknown pixels, and smooths probabilities"),
     "test_the_order_of_peak_columns_in_python": (
         "lists images",
         "reordered columns are taken for a raw table, and go through the recipe again",

@@ -1,6 +1,6 @@
 """Fit a model on one side of a split, and call the spectra on the other as `predict` would."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from gpda_cli.jobs.intake.study import count_subjects
 from gpda_cli.jobs.predict.predictor import DECIMALS, Predictor
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
-from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN, VERDICTS, Judgement
@@ -72,12 +71,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
 
     smoothed = None
     if plan.pixels is not None and not split.test and split.repeat == 0:
-        edges = spatial.neighbours(plan.pixels[~held])
-        strength = spatial.learn_strength(np.array(run.labels)[~held], edges)
-        logs = np.log(for_all_held_rows(by_gpda) + 1e-12)
-        smoothed = softmax(logs + spatial.support(logs, spatial.neighbours(plan.pixels[held]), strength))
-        smoothed = (1 - fitted.contamination) * smoothed + fitted.contamination * shares.round(DECIMALS)
-        smoothed = smoothed.round(DECIMALS)
+        smoothed = for_all_held_rows(_smoothed(predictor, judgements, plan.pixels, data, cohort))
     return Trial(
         predictor=predictor,
         shares=shares.round(DECIMALS),
@@ -142,6 +136,15 @@ def _judge(
     for block in blocks(len(spectra), data.training_rows.shape[1]):
         judgements += predictor.judge(spectra[block], shifts[block])
     return judgements
+
+
+def _smoothed(
+    predictor: Predictor, judgements: list[Judgement], pixels: Array, data: FoldData, cohort: Cohort
+) -> list[Array]:
+    """The tested pixels' probabilities, under a spatial prior whose strength is learnt as `fit` learns it."""
+    strength = spatial.learn_strength(cohort.labels, spatial.neighbours(pixels[data.is_trained_on]))
+    smoothed = replace(predictor, smoothing=strength).with_neighbours(judgements, pixels[data.is_tested])
+    return [predictor.probabilities(judgement) for judgement in smoothed]
 
 
 def _run_peers(
