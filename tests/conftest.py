@@ -2,16 +2,19 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads: the tests already run side by side
 
+import compileall
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
-from helpers import GPDA, PATIENCE, SAMPLES, SHARED, read_rows
+import typer.main
+import warm
+from helpers import GPDA, PATIENCE, ROOT, SAMPLES, SHARED, read_rows, write_rows
 
 from gpda_cli.cli.app import main
 
@@ -38,6 +41,19 @@ def call(*words):
         sys.argv = saved
 
 
+def pytest_sessionstart():
+    """Where PYTHONDONTWRITEBYTECODE is set, every process of the suite would compile gpda again."""
+    compileall.compile_dir(ROOT / "gpda_cli", quiet=2)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_parser():
+    """Typer would build the same parser anew for each of some thousand commands."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -62,12 +78,10 @@ def gpda(capfd):
     return run
 
 
-def set_signals(ignored):
-    """A child inherits what the suite ignores: SIGHUP under nohup, and SIGINT as a background job."""
-    numbers = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
-    for number in numbers:
-        signal.signal(number, signal.SIG_IGN if number in ignored else signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
+@pytest.fixture
+def undrawn_figures(monkeypatch):
+    """For a test that reads no figure. Each is still built from its data, but comes out as an empty image."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, image, **options: None)
 
 
 @pytest.fixture
@@ -81,7 +95,7 @@ def start():
     def start_process(*words, program=GPDA, ignored=(), **options):
         defaults = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         if os.name == "posix":
-            defaults |= {"start_new_session": True, "preexec_fn": partial(set_signals, ignored)}
+            defaults |= {"start_new_session": True, "preexec_fn": partial(warm.set_signals, ignored)}
         processes.append(subprocess.Popen([*program, *map(str, words)], **defaults | options))
         return processes[-1]
 
@@ -93,6 +107,38 @@ def start():
                     os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait(PATIENCE)
+
+
+@pytest.fixture(scope="session")
+def warm_parent():
+    if sys.platform != "linux":
+        yield None
+        return
+    with closing(warm.Parent()) as parent:
+        yield parent
+
+
+@pytest.fixture
+def start_warm(start, warm_parent):
+    """As `start`, for one command at a time, with its imports done. The code `first` runs before it."""
+    with ExitStack() as forks:
+
+        def start_process(*words, first=""):
+            script = f"{first}\nfrom gpda_cli.cli.app import main\nmain()"
+            if warm_parent is None:
+                return start(*words, program=[sys.executable, "-c", script])
+            return forks.enter_context(closing(warm.Fork(warm_parent, script, words)))
+
+        yield start_process
+
+
+@pytest.fixture(scope="session")
+def small_sheet(tmp_path_factory):
+    """24 of the sample spectra, in mzML and text: both spots of six patients from each of the two plates."""
+    rows = read_rows(SAMPLES / "samples.csv")
+    rows = [row | {"path": SAMPLES / row["path"]} for row in rows[:12] + rows[-12:]]
+    path = tmp_path_factory.mktemp("small") / "samples.csv"
+    return write_rows(path, [rows[0], *(row.values() for row in rows)])
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,6 @@ import glob
 import os
 import shutil
 import signal
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from helpers import (
     ROOT,
     SAMPLES,
     calls,
+    contents,
     curves,
     finish,
     read_rows,
@@ -22,19 +22,21 @@ from helpers import (
     write_matrix,
 )
 
+from gpda_cli import __version__
+
 SHEET, NEW = SAMPLES / "samples.csv", SAMPLES / "new"
 
-resource = pytest.importorskip("resource", reason="signals, limits and terminals as on Unix")
+pytest.importorskip("resource", reason="signals, limits and terminals as on Unix")
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
-def test_a_kill_while_writing_leaves_the_old_file(how, start, model, tmp_path):
+def test_a_kill_while_writing_leaves_the_old_file(how, start_warm, model, tmp_path):
     # A spectrum that is a pipe with no writer holds the run still, with its output open.
     os.mkfifo(tmp_path / "stalls.mzML")
     output = tmp_path / "out" / "p.csv"
     output.parent.mkdir()
     output.write_text("old")
-    process = start("predict", model, NEW / "case_2.csv", tmp_path / "stalls.mzML", "-o", output)
+    process = start_warm("predict", model, NEW / "case_2.csv", tmp_path / "stalls.mzML", "-o", output)
     wait_for(lambda: len(list(output.parent.iterdir())) == 2)
     process.send_signal(how)
     assert finish(process)[2] == ""
@@ -44,21 +46,19 @@ def test_a_kill_while_writing_leaves_the_old_file(how, start, model, tmp_path):
 
 
 @pytest.fixture(params=["forked", "spawned"])
-def long_cv(request, start, tmp_path):
+def long_cv(request, start_warm, tmp_path, tmp_path_factory):
     """A `cv` whose two workers are at their folds, and their process numbers."""
     if not Path("/proc/self/task").exists():
         pytest.skip("needs Linux's /proc")
-    script = f"""
-from gpda_cli.cli.app import main
-from gpda_cli.parallel import forks
-forks.can_fork = lambda: {request.param == "forked"}
-main()
+    first = f"""
+import os
+from gpda_cli.parallel import forks, workers
+os.environ["TMPDIR"] = {str(tmp_path)!r}
+forks.can_fork = workers.can_fork = lambda: {request.param == "forked"}
 """
-    process = start(
-        *("cv", SHEET, "--repeats", 200, "--threads", 2),
-        program=[sys.executable, "-c", script],
-        env=os.environ | {"TMPDIR": str(tmp_path)},
-    )
+    # More than a pipe holds, as a real study is, for the workers that must be sent a copy.
+    source = write_matrix(tmp_path_factory.mktemp("input") / "m.csv", *curves(points=500))
+    process = start_warm("cv", source, "--repeats", 200, "--threads", 2, first=first)
 
     def workers():
         """Unlike the processes that read the files, each has a thread that watches the command."""
@@ -111,7 +111,7 @@ def test_signals_that_nohup_and_a_background_job_ignore_stay_ignored(start):
 
 
 @pytest.mark.parametrize("command", ["fit", "preprocess", "cv"])
-def test_a_full_disk_leaves_the_old_output(command, start, tmp_path):
+def test_a_full_disk_leaves_the_old_output(command, start_warm, tmp_path):
     source = write_matrix(tmp_path / "m.csv", *curves(points=1000))
     old = [
         tmp_path / "out" / name
@@ -120,23 +120,25 @@ def test_a_full_disk_leaves_the_old_output(command, start, tmp_path):
     old[0].parent.mkdir()
     for path in old:
         path.write_text("old")
-    process = start(
+    process = start_warm(
         *(command, source, "-o", old[0].parent if command == "cv" else old[0]),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
+        first="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))",
     )
     message = finish(process)[2]
     assert process.returncode == 1 and "free space" in message and "Traceback" not in message
     assert {path: path.read_text() for path in old[0].parent.iterdir()} == dict.fromkeys(old, "old")
 
 
-def test_two_runs_side_by_side(start, model, tmp_path):
-    processes = [start("fit", SHEET, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
+def test_two_runs_side_by_side(gpda, start, small_sheet, tmp_path):
+    processes = [start("fit", small_sheet, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
     assert [finish(process) for process in processes] == [(0, "", "")] * 2
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [model.read_bytes()]
+    written = contents(tmp_path)
+    gpda("fit", small_sheet, "-o", "alone.pkl")
+    assert written == {"m.pkl": Path("alone.pkl").read_bytes()}
 
 
-def test_a_quiet_run_with_workers_prints_nothing(start, tmp_path):
-    process = start("cv", SHEET, "--folds", 2, "--threads", 3, "-o", tmp_path, "-q")
+def test_a_quiet_run_with_workers_prints_nothing(start, small_sheet, tmp_path):
+    process = start("cv", small_sheet, "--folds", 2, "--threads", 3, "-o", tmp_path, "-q")
     assert finish(process) == (0, "", "")
 
 
@@ -162,7 +164,7 @@ def test_inputs_staged_as_symlinks(gpda, model):
 
 
 def test_a_closed_pipe_ends_the_run_quietly(start):
-    process = start("preprocess", SHEET)
+    process = start("preprocess", write_matrix("m.csv", *curves(points=1000)))  # More than a pipe holds.
     assert read_some(process.stdout.fileno(), 6) == b"sample"
     process.stdout.close()
     code, _, message = finish(process)
@@ -198,17 +200,51 @@ def test_a_terminal_gets_a_progress_bar(start, model):
     assert b"Predicting" in shown and len(read_rows(finish(process)[1])) == 6
 
 
+def test_the_command_is_installed(start):
+    assert finish(start("--version", program=["gpda"], env=ENVIRONMENT)) == (0, f"{__version__}\n", "")
+
+
+@pytest.fixture
+def run_with_jobs_here(gpda, start, tmp_path_factory):
+    """Runs a program to its end. Each `gpda` that it calls is run in this process, to save the imports."""
+    folder = tmp_path_factory.mktemp("jobs")
+    relay = folder / "gpda"
+    relay.write_text(r"""#!/bin/sh
+printf '%s\0' "$@" > "$0.$$"
+mv "$0.$$" "$0.$$.job"
+while [ -e "$0.$$.job" ]; do sleep 0.1; done
+cat "$0.$$.output"
+""")
+    relay.chmod(0o755)
+    environment = ENVIRONMENT | {"PATH": f"{folder}{os.pathsep}{ENVIRONMENT['PATH']}"}
+
+    def run(program, *words):
+        process = start(*words, program=[program], env=environment)
+
+        def do_jobs_unless_ended():
+            for job in folder.glob("*.job"):
+                result = gpda(*job.read_text().split("\0")[:-1])
+                job.with_suffix(".output").write_text(result.out)
+                job.unlink()
+            return process.poll() is not None
+
+        wait_for(do_jobs_unless_ended)
+        return finish(process)
+
+    return run
+
+
 @pytest.mark.skipif(
     not shutil.which("snakemake", path=ENVIRONMENT["PATH"]), reason="snakemake is not installed"
 )
-def test_the_snakemake_workflow(gpda, start):
+def test_the_snakemake_workflow(gpda, run_with_jobs_here, small_sheet, undrawn_figures):
     Path("my recipe.yaml").write_text("cv: {folds: 2}")
     shutil.copytree(NEW, "20240115")
-    settings = [f"samples={SHEET}", "new=20240115", "recipe=my recipe.yaml", "results=007"]
+    settings = [f"samples={small_sheet}", "new=20240115", "recipe=my recipe.yaml", "results=007"]
 
     def snakemake():
         words = ["-s", ROOT / "workflow/Snakefile", "--cores", "2", "--config", *settings]
-        code, _, message = finish(start(*words, program=["snakemake"], env=ENVIRONMENT))
+        code, _, message = run_with_jobs_here("snakemake", *words)
         assert code == 0, message
         return {path.name: path.stat().st_mtime_ns for path in Path("007").rglob("*.*")}
 
@@ -234,7 +270,7 @@ def test_the_snakemake_workflow(gpda, start):
     assert all(
         second[name] == first[name] for name in ("fold-1.json", "model.pkl", "spectra.npz", "report.html")
     )
-    gpda("cv", SHEET, "-c", "my recipe.yaml", "-o", "single")
+    gpda("cv", small_sheet, "-c", "my recipe.yaml", "-o", "single")
     assert all(
         path.read_bytes() == Path("007/cv", path.name).read_bytes() for path in Path("single").iterdir()
     )

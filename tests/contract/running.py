@@ -4,26 +4,14 @@ import io
 import sys
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from functools import cache
 from unittest import mock
 
-import typer.main
 from conftest import Result, call
 
-_parser_of = cache(typer.main.get_command)
 
-
-@contextmanager
-def _without_needless_work():
-    """Typer builds its parser anew for each call, and matplotlib draws a figure twice to fit its margins.
-
-    Neither bears on an answer. Each figure is still drawn from its data.
-    """
-    with (
-        mock.patch.object(typer.main, "get_command", _parser_of),
-        mock.patch("matplotlib.figure.Figure.get_layout_engine", return_value=None),
-    ):
-        yield
+def _without_fitting_margins():
+    """Matplotlib draws a figure twice to fit its margins, which bear on no answer. It is still drawn once."""
+    return mock.patch("matplotlib.figure.Figure.get_layout_engine", lambda figure: None)
 
 
 @contextmanager
@@ -43,7 +31,7 @@ def run(*words, codes=(0,)):
     """
     streams = [io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2)]
     with no_numpy_warning(), redirect_stdout(streams[0]), redirect_stderr(streams[1]):
-        with _without_needless_work():
+        with _without_fitting_margins():
             code = call(*words)
         sys.stdout.flush()
     result = Result(code, *(stream.buffer.getvalue().decode() for stream in streams))

@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import GPDA, MZ, PATIENCE, SAMPLES, contents, profile, read_rows, write_mzml
+from helpers import MZ, PATIENCE, SAMPLES, contents, finish, profile, read_rows, write_mzml
 
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.jobs.intake import streaming
@@ -126,23 +126,34 @@ def test_the_last_folds_get_the_cores_that_would_be_idle(threads, expected):
         assert list(found) == expected
 
 
-def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, monkeypatch):
+def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, small_sheet, monkeypatch):
+    """Neither fresh processes, as on a Mac, nor threads, as on Windows."""
+    words = ["cv", small_sheet, "--folds", 3]
+    gpda(*words, "--threads", 1, "-o", "alone")
     monkeypatch.setattr(workers, "can_fork", lambda: False)
-    for count in "12":
-        gpda("cv", SAMPLES / "samples.csv", "--folds", 3, "--threads", count, "-o", count)
-    one, two = contents("1"), contents("2")
-    assert one == two and "predictions.csv" in one
+    gpda(*words, "--threads", 2, "-o", "spawned")
+    monkeypatch.setattr(workers, "_THREADS_ONLY", True)
+    gpda(*words, "--threads", 2, "-o", "threads")
+    assert "predictions.csv" in contents("alone")
+    assert contents("spawned") == contents("alone")
+    assert contents("threads") == contents("alone")
 
 
-def test_cores_change_no_byte_of_spectra_models_or_calls():
+def test_cores_change_no_byte_of_spectra_models_or_calls(gpda, start_warm):
+    """Nor does the interpreter, each of which orders its sets in its own way."""
     sheet = SAMPLES / "samples.csv"
-    for count in "12":
-        for words in (
+
+    def commands(count):
+        return [
             ["preprocess", sheet, "-o", f"{count}.npz"],
             ["fit", sheet, "-o", f"{count}.pkl"],
             ["predict", "1.pkl", sheet, "-o", f"{count}.csv", "--explain", f"{count}.tsv"],
-        ):
-            subprocess.run([*GPDA, *words, "--threads", count, "-q"], check=True, timeout=PATIENCE)
+        ]
+
+    for words in commands(1):
+        gpda(*words, "--threads", 1)
+    for words in commands(2):
+        assert finish(start_warm(*words, "--threads", 2, "-q")) == (0, "", "")
     for ending in ("npz", "pkl", "csv", "tsv"):
         assert Path(f"1.{ending}").read_bytes() == Path(f"2.{ending}").read_bytes()
 
@@ -183,10 +194,3 @@ def test_a_containers_quota_limits_the_cores(monkeypatch, files, most):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
     assert cores.available(Path()) == most
-
-
-def test_folds_in_threads_give_the_same_bytes(gpda, monkeypatch):
-    gpda("cv", SAMPLES / "samples.csv", "--folds", 2, "-o", "one", "--threads", 1)
-    monkeypatch.setattr(workers, "_THREADS_ONLY", True)
-    gpda("cv", SAMPLES / "samples.csv", "--folds", 2, "-o", "two", "--threads", 2)
-    assert contents("one") == contents("two")

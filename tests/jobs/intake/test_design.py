@@ -12,6 +12,8 @@ from helpers import SAMPLES, curves, read_rows, write_bruker, write_matrix, writ
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.evaluate.replicates import join_replicates
 
+pytestmark = pytest.mark.usefixtures("undrawn_figures")
+
 
 def bruker_study(root="data", same_day_as_label=False):
     """Twelve subjects with meaningless labels, each on two spots of two runs."""
