@@ -9,12 +9,12 @@ from gpda_cli.data import Array
 from gpda_cli.model.classify import subtypes
 from gpda_cli.model.classify.calibration import fit_intercepts, fit_slopes, log_softmax, soft_targets, softmax
 from gpda_cli.model.classify.candidates import Candidates, final_weights, tested_rows
+from gpda_cli.model.classify.features import FeatureMap
 from gpda_cli.model.classify.held_out import HeldOut
 from gpda_cli.model.classify.large_study import LargeStudy
-from gpda_cli.model.classify.rule import Features, Rule, Term
+from gpda_cli.model.classify.profile_rule import LinearTerm, ProfileRule
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads
-from gpda_cli.signal.windows import window_means
 
 #: Held-out likelihoods are noisy, so they are tempered before they become weights.
 _TEMPER = 0.5
@@ -84,41 +84,41 @@ def weigh(training: Training, views: dict[str, Array], with_intercepts: bool = F
 
 def average(
     training: Training, found: list[Candidates], mixtures: bool = False, archive: LargeStudy | None = None
-) -> tuple[Rule, ModelAverage]:
+) -> tuple[ProfileRule, ModelAverage]:
     """With `mixtures`, classes made of subtypes are a candidate too."""
     basis, views = tested_rows(training)[0], {one.view.name: one.scores for one in found}
     if whole := archive.discriminants(training, basis) if archive else None:
         views["all the spectra of a large study"] = (
             training.standardised[basis] @ whole[0].mT + whole[1][:, None]
         )
-    if mixture := _subtypes(training, basis) if mixtures else None:
+    if mixture := subtypes.cross_validate_subtypes(training, basis) if mixtures else None:
         views["subtypes"] = mixture[1][None]
     # Only an archive has so many held-out spectra as can show that a class is called too often or too seldom.
     weighing = weigh(training, views, with_intercepts=archive is not None)
     coefficients = weighing.coefficients
     terms, bias = _terms(training, found, coefficients)
     if whole and (coefficient := coefficients[len(found)]).any():
-        terms.append(Term(Features(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
+        terms.append(LinearTerm(FeatureMap(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
         bias += coefficient @ whole[1]
     mixed = (
         replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
     )
-    return Rule(training.centre, training.scale, terms, bias + weighing.intercepts, mixed), weighing
+    return ProfileRule(training.centre, training.scale, terms, bias + weighing.intercepts, mixed), weighing
 
 
 def _terms(
     training: Training, found: list[Candidates], coefficients: list[Array]
-) -> tuple[list[Term], Array]:
+) -> tuple[list[LinearTerm], Array]:
     """A term for each view that has a share, and the sum of their biases."""
 
-    def term(candidates: Candidates, own: Array) -> tuple[Term, Array]:
+    def term(candidates: Candidates, own: Array) -> tuple[LinearTerm, Array]:
         weights, bias = final_weights(training, candidates, own)
         features = candidates.view.features.in_single_precision()
         # Three digits are plenty, and a large library's model is mostly these weights.
         unit = np.abs(weights).max() + 1e-30
         if weights.size > _MANY_WEIGHTS:
-            return Term(features, (weights / unit).astype(np.float16), float(unit)), bias
-        return Term(features, weights.astype(np.float32)), bias
+            return LinearTerm(features, (weights / unit).astype(np.float16), float(unit)), bias
+        return LinearTerm(features, weights.astype(np.float32)), bias
 
     made = in_threads(
         *(partial(term, *pair) for pair in zip(found, coefficients, strict=False) if pair[1].any())
@@ -154,26 +154,3 @@ def _doubt(scores: Array, labels: Array, weights: Array) -> float:
         return float(1 / (subjects + 2))
     tail = stdtr(subjects - 1, -margins.mean() / (margins.std() + 1e-12) / np.sqrt(1 + 1 / subjects))
     return float(np.clip(tail, 1 / (subjects + 2) ** 2, 1 / (subjects + 2)))
-
-
-def _subtypes(training: Training, basis: Array) -> tuple[subtypes.Subtypes, Array] | None:
-    """The mixture on all the rows, and the basis rows' held-out scores. Each split picks its peaks."""
-    windows = subtypes.varying_windows(training.scale)
-    heights, classes = window_means(training.standardised, *windows), len(training.classes)
-    subjects, labels = training.by_subject(heights), training.cohort.subject_labels
-    scores, fits = np.zeros((len(basis), classes)), []
-    for kept in training.splits[::-1]:
-        own = kept[training.cohort.first_rows]
-        if (places := subtypes.choose_places(subjects[own], labels[own])).size:
-            fits.append(
-                subtypes.fit_subtypes(
-                    heights[kept][:, places],
-                    training.labels[kept],
-                    training.cohort.weights[kept],
-                    windows[:, places],
-                )
-            )
-            scores[~kept[basis]] = fits[-1].scores(heights[basis[~kept[basis]]][:, places], classes)
-        elif not fits:
-            return None
-    return fits[0], scores

@@ -1,4 +1,4 @@
-"""What the inner folds showed of the finished rule, which `--coverage` and `--adapt` rest on."""
+"""What the inner folds showed of the finished classifier, which `--coverage` and `--adapt` rest on."""
 
 import functools
 from dataclasses import dataclass
@@ -9,60 +9,80 @@ from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import log_softmax
 from gpda_cli.model.design import means_by
 
+#: Weights such as 1/3 add up to whole subjects only to within this.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """For each held-out spectrum: its class, its weight as a share of its subject, and the log probability
-    that its own class got.
+    """A summary of the calibrated scores of n held-out spectra, centred over the K classes.
 
-    Scores are centred over the classes. `means` (K, K) are each class's mean scores, and `variance` that
-    of a score about them.
+    labels (n,)             each spectrum's class
+    weights (n,)            its share of its subject
+    log_probabilities (n,)  the log probability that its true class got
+    means (K, K)            row k is the mean scores of the spectra of class k
+    variance                that of a score about those means
     """
 
     labels: Array
     weights: Array
-    own: Array
+    log_probabilities: Array
     means: Array
     variance: float
 
     @classmethod
     def of(cls, scores: Array, labels: Array, weights: Array, log_priors: Array) -> "HeldOut":
-        """Rows of weight 0 could not be tested."""
-        scores, classes = scores - scores.mean(axis=1, keepdims=True), len(log_priors)
+        """Summarise `scores` (n, K). Rows of weight 0 could not be tested, and are not listed."""
+        classes = len(log_priors)
+        scores = scores - scores.mean(axis=1, keepdims=True)
         means = np.zeros((classes, classes), np.float32)
         means[: labels.max() + 1] = means_by(labels, scores)
-        variance = float(
-            ((scores - means[labels]) ** 2).sum() / max(len(scores) - classes, 1) / (classes - 1)
+        residual_squares = ((scores - means[labels]) ** 2).sum()
+        variance = float(residual_squares / max(len(scores) - classes, 1) / (classes - 1))
+
+        log_probabilities = log_softmax(scores + log_priors)[np.arange(len(labels)), labels]
+        is_tested = weights > 0
+        return cls(
+            labels=labels[is_tested],
+            weights=weights[is_tested],
+            log_probabilities=log_probabilities[is_tested],
+            means=means,
+            variance=variance,
         )
-        own, tested = log_softmax(scores + log_priors)[np.arange(len(labels)), labels], weights > 0
-        return cls(labels[tested], weights[tested], own[tested], means, variance)
 
     def right_when_sure(self, sure: float) -> tuple[float, float]:
-        """Of the subjects that some class got at least this probability: how many, and the share rightly."""
-        right, wrong = (
-            self.weights @ rows for rows in (self.own >= np.log(sure), self.own <= np.log(1 - sure))
-        )
-        return float(right + wrong), float(right / max(right + wrong, 1e-9))
+        """How many subjects were called with a probability of at least `sure`, and the share rightly.
+
+        A call counts as sure and wrong whenever the true class got at most 1 - `sure`.
+        """
+        right = self.weights @ (self.log_probabilities >= np.log(sure))
+        wrong = self.weights @ (self.log_probabilities <= np.log(1 - sure))
+        return float(right + wrong), float(right / max(right + wrong, _ROUNDING))
 
     @functools.lru_cache(maxsize=1)  # noqa: B019
     def floors(self, coverage: float) -> Array:
-        """For each class, the log probability that this share of its spectra reach (split conformal).
+        """For each class, the log probability that a share `coverage` of its spectra reach: shape (K,).
 
-        A class with too few subjects for that takes the floor of all classes together.
+        This is split conformal prediction within each class (Vovk 2012, "Conditional validity of inductive
+        conformal predictors"). A class with too few subjects for that takes the floor of all classes
+        together. Nothing is known of one that could not be held out, so it is never ruled out.
         """
+        pooled_floor = _conformal_quantile(self.log_probabilities, self.weights, coverage)
+        floors = np.full(len(self.means), -np.inf)
+        for label, subjects in enumerate(np.bincount(self.labels, self.weights, len(self.means))):
+            if (1 - coverage) * (subjects + 1) >= 1 - _ROUNDING:
+                rows = self.labels == label
+                floors[label] = _conformal_quantile(
+                    self.log_probabilities[rows], self.weights[rows], coverage
+                )
+            elif subjects > 0:
+                floors[label] = pooled_floor
+        return floors
 
-        def floor(rows: Array | slice) -> float:
-            order = np.argsort(self.own[rows], kind="stable")
-            below = np.cumsum(self.weights[rows][order])
-            allowed = np.flatnonzero(below <= (1 - coverage) * (self.weights[rows].sum() + 1) + 1e-9)
-            return float(self.own[rows][order[allowed[-1]]]) if allowed.size else -np.inf
 
-        subjects, pooled = np.bincount(self.labels, self.weights, len(self.means)), floor(slice(None))
-        enough = (1 - coverage) * (subjects + 1) >= 1 - 1e-9
-        # Nothing is known of a class that could not be held out, so it is never ruled out.
-        return np.array(
-            [
-                floor(self.labels == k) if enough[k] else pooled if subjects[k] else -np.inf
-                for k in range(len(subjects))
-            ]
-        )
+def _conformal_quantile(values: Array, weights: Array, coverage: float) -> float:
+    """The highest of `values` that a new one reaches with probability `coverage`, or -inf if none is."""
+    order = np.argsort(values, kind="stable")
+    allowed_misses = (1 - coverage) * (weights.sum() + 1)
+    low_enough = order[np.cumsum(weights[order]) <= allowed_misses + _ROUNDING]
+    return float(values[low_enough[-1]]) if low_enough.size else -np.inf

@@ -7,7 +7,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.classify.averaging import ModelAverage, average
 from gpda_cli.model.classify.candidates import Candidates, candidates_of
 from gpda_cli.model.classify.large_study import LargeStudy
-from gpda_cli.model.classify.rule import Rule
+from gpda_cli.model.classify.profile_rule import ProfileRule
 from gpda_cli.model.classify.views import MANY_CLASSES, View, intensity_view, plain_views, region_views
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
@@ -59,7 +59,7 @@ def fit_profile_classifier(
     )
 
 
-def fit_intensity_discriminant(training: Training) -> tuple[Rule, ModelAverage]:
+def fit_intensity_discriminant(training: Training) -> tuple[ProfileRule, ModelAverage]:
     """A ridge discriminant on the spectra as they are, and what the inner folds showed of it.
 
     The published scheme's predictions start from this.

@@ -16,7 +16,7 @@ from scipy.linalg import cho_factor, cho_solve
 from gpda_cli.data import Array
 from gpda_cli.model.classify.averaging import ModelAverage, weigh
 from gpda_cli.model.classify.candidates import tested_rows
-from gpda_cli.model.classify.table_rule import SHARPNESS, Form, TableRule, TableTerm, closeness
+from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm, radial_kernel
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import evenly
 from gpda_cli.parallel.cores import in_threads
@@ -84,7 +84,7 @@ class Regression:
         lengths = self.products.diagonal()
         kernel = self.products.astype(float)
         if is_curved:
-            kernel = np.exp(SHARPNESS * (2 * kernel - lengths - lengths[:, None]), out=kernel)
+            kernel = np.exp(0.5 * (2 * kernel - lengths - lengths[:, None]), out=kernel)
         kernel[np.diag_indices_from(kernel)] += ridge / self.weights
         return cho_solve(
             cho_factor(kernel.T, overwrite_a=True, check_finite=False), self.targets, check_finite=False
@@ -112,7 +112,7 @@ def _held_out(training: Training, values: Array, is_evened: bool) -> tuple[Array
             values[rows], training.labels[rows], training.cohort.weights[rows], classes, is_evened
         )
         new = (values[basis[held]] - fit.centre) * fit.emphasis
-        kernels = new @ fit.features.T, closeness(new, fit.features)
+        kernels = new @ fit.features.T, radial_kernel(new, fit.features)
         for own, (is_curved, ridge) in zip(scores, CANDIDATES, strict=True):
             own[held] = kernels[is_curved] @ fit.duals(is_curved, ridge)
         shares[held] = fit.shares
@@ -132,7 +132,7 @@ def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, ModelAve
     """`rows` are the heights, in the order of `training`."""
     forms, classes = _forms(rows), len(training.classes)
     found = in_threads(
-        *(partial(_held_out, training, form.of(rows), name == _EVENED) for name, form in forms.items())
+        *(partial(_held_out, training, form.apply(rows), name == _EVENED) for name, form in forms.items())
     )
     if rows.size > _MANY_VALUES and not _curves_help(training, [scores for scores, _ in found]):
         found = [(scores[:_STRAIGHT], recovery[:_STRAIGHT]) for scores, recovery in found]
@@ -143,7 +143,9 @@ def fit_table_rule(training: Training, rows: Array) -> tuple[TableRule, ModelAve
     ):
         if not coefficients.any():
             continue
-        fit = Regression.of(form.of(rows), training.labels, training.cohort.weights, classes, name == _EVENED)
+        fit = Regression.of(
+            form.apply(rows), training.labels, training.cohort.weights, classes, name == _EVENED
+        )
         straight, curved = duals = np.zeros((2, len(rows), classes))
         for coefficient, (is_curved, ridge) in zip(coefficients, CANDIDATES, strict=False):
             if coefficient > 1e-3 * coefficients.max():

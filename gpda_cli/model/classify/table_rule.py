@@ -1,11 +1,11 @@
-"""The classification rule of a peak table: Gaussian processes over whole rows.
+"""The fitted classifier of a peak table, as a model stores it and `predict` applies it.
 
-A term's score for class k is a linear function of the row's features x, plus
+Each term turns a row of P peak heights into features x, and adds to the score of class k
 
-    sum over the anchors a of  duals[a, k] exp(-SHARPNESS |x - a|²)
+    weights[k] · x  +  sum over the training rows a of  duals[a, k] exp(-|x - a|² / 2)
 
-The second part lets a class be several kinds of spectrum, such as the lineages of a resistant species.
-This runs at prediction, so it keeps to numpy.
+The first part is the straight kernel's. The second is the curved one's, which lets a class be several kinds
+of spectrum, such as the lineages of a resistant species. This runs at prediction, so it keeps to numpy.
 """
 
 from dataclasses import dataclass
@@ -15,93 +15,106 @@ import numpy as np
 
 from gpda_cli.data import Array
 
-#: Features are scaled so that two rows lie at a squared distance of 2 on average.
-SHARPNESS = 0.5
+#: The midpoint rule's nodes for an integral from 0 to 1.
+_PATH_NODES = np.array([0.125, 0.375, 0.625, 0.875])
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """How heights become features. An absent peak always gives 0, before the centring.
+    """A transform of peak heights, under which an absent peak gives 0.
 
-    With a `power` of 0.5 or 0.25, it is that of each height, and the row then has unit length, so that the
-    amount of sample does not matter. Without, it is asinh((height - `origin`) / `unit`), in which the amount
-    counts.
+    With a `power` of 0.5 or 0.25, it is that power of each height. The row is then scaled to unit length, so
+    that the amount of sample does not matter. With None, it is asinh((height - origin) / unit), which is a
+    logarithm for tall peaks, and in which the amount counts.
     """
 
     power: float | None
     origin: Array
     unit: Array
 
-    def of(self, rows: Array) -> Array:
+    def apply(self, heights: Array) -> Array:
+        """From heights (n, P), values (n, P) in the same precision."""
         if self.power is None:
-            return np.arcsinh((rows - self.origin.astype(rows.dtype)) / self.unit.astype(rows.dtype))
-        values = np.sqrt(np.maximum(rows, 0))
-        values = values if self.power == 0.5 else np.sqrt(values)
-        return values / (np.sqrt(np.vecdot(values, values)) + 1e-30)[:, None]
+            return np.arcsinh((heights - self.origin.astype(heights.dtype)) / self.unit.astype(heights.dtype))
+        roots = np.sqrt(np.maximum(heights, 0))
+        if self.power == 0.25:
+            roots = np.sqrt(roots)
+        return roots / (np.sqrt(np.vecdot(roots, roots)) + 1e-30)[:, None]
+
+
+def radial_kernel(first: Array, second: Array, second_squares: Array | None = None) -> Array:
+    """exp(-|x - y|² / 2) between the rows of `first` (n, P) and of `second` (m, P): shape (n, m).
+
+    `second_squares` (m,) are the squared lengths of the second's rows, if they are known already.
+    """
+    if second_squares is None:
+        second_squares = np.vecdot(second, second)
+    squared_distances = np.vecdot(first, first)[:, None] + second_squares - 2 * first @ second.T
+    return np.exp(-squared_distances / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class TableTerm:
-    """Features are (form - `centre`) * `emphasis`. `weights` are (K, peaks), and any `duals` (anchors, K)."""
+    """One form's part of the scores.
+
+    centre, scale (P,)   the features are (form - centre) * scale, and have a mean squared length of 1
+    weights (K, P)       of the straight kernel
+    duals (n, K)         of the curved kernel, or None if it has no share
+    """
 
     form: Form
     centre: Array
-    emphasis: Array
+    scale: Array
     weights: Array
     duals: Array | None
 
-    def features(self, rows: Array) -> Array:
-        return (self.form.of(rows) - self.centre) * self.emphasis
-
-
-def closeness(first: Array, second: Array, lengths: Array | None = None) -> Array:
-    """The kernel between two sets of features. `lengths` are the second's squared ones, if they are known."""
-    lengths = np.vecdot(second, second) if lengths is None else lengths
-    return np.exp(-SHARPNESS * (np.vecdot(first, first)[:, None] + lengths - 2 * first @ second.T))
+    def features(self, heights: Array) -> Array:
+        return (self.form.apply(heights) - self.centre) * self.scale
 
 
 @dataclass(frozen=True, eq=False)
 class TableRule:
-    """`anchors` are training rows, kept only if a term has duals. Scores are calibrated log likelihoods."""
+    """A `Classifier` of peak tables. `training_rows` (n, P) are heights, and empty if no term has duals."""
 
     terms: list[TableTerm]
-    anchors: Array
+    training_rows: Array
     bias: Array
 
     @cached_property
-    def _anchors(self) -> list[tuple[Array, Array]]:
-        every = [
-            term.features(self.anchors.astype(float)[: 0 if term.duals is None else None])
-            for term in self.terms
-        ]
-        return [(features, np.vecdot(features, features)) for features in every]
+    def _training_features(self) -> list[tuple[Array, Array]]:
+        """For each term, the features of the rows that its duals weigh, and their squared lengths."""
+        features_and_squares = []
+        for term in self.terms:
+            rows = self.training_rows[:0] if term.duals is None else self.training_rows
+            features = term.features(rows.astype(float))
+            features_and_squares.append((features, np.vecdot(features, features)))
+        return features_and_squares
 
     def scores(self, rows: Array) -> Array:
-        found = np.tile(self.bias, (len(rows), 1))
-        forms = {term.form.power: term.form for term in self.terms}  # Terms of one power share that work.
-        values = {power: form.of(rows) for power, form in forms.items()}
-        for term, anchors in zip(self.terms, self._anchors, strict=True):
-            features = (values[term.form.power] - term.centre) * term.emphasis
-            found += features @ term.weights.T
+        """From peak heights (n, P), the classes' calibrated log likelihoods (n, K), up to a constant."""
+        scores = np.tile(self.bias, (len(rows), 1))
+        for term, (training_features, squares) in zip(self.terms, self._training_features, strict=True):
+            features = term.features(rows)
+            scores += features @ term.weights.T
             if term.duals is not None:
-                found += closeness(features, *anchors) @ term.duals
-        return found
+                scores += radial_kernel(features, training_features, squares) @ term.duals
+        return scores
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
-        """Each class's score by peak, and the constants that complete the scores.
+        """One row's scores split by peak (K, P), and the constants (K,) that complete them.
 
-        A peak's part of a curved term is its feature times the mean slope on the way from the average row.
+        A peak's part is its feature times the score's mean gradient on the way from the average row: the
+        integrated gradients of Sundararajan, Taly and Yan (2017), "Axiomatic attribution for deep networks".
         """
-        parts = np.zeros((len(self.bias), spectrum.size))
-        for term, (anchors, lengths) in zip(self.terms, self._anchors, strict=True):
-            features, slopes = term.features(spectrum[None]), term.weights
+        by_peak = np.zeros((len(self.bias), spectrum.size))
+        for term, (training_features, squares) in zip(self.terms, self._training_features, strict=True):
+            features = term.features(spectrum[None])
+            gradients = term.weights
             if term.duals is not None:
-                way = np.array([[0.125], [0.375], [0.625], [0.875]]) * features
-                near = closeness(way, anchors, lengths) * (2 * SHARPNESS / len(way))
-                slopes = (
-                    slopes
-                    + (near.sum(axis=0)[:, None] * term.duals).T @ anchors
-                    - (near @ term.duals).T @ way
-                )
-            parts += slopes * features
-        return parts, self.scores(spectrum[None])[0] - parts.sum(axis=1)
+                # The kernel's gradient at x is the kernel times (a - x).
+                path = _PATH_NODES[:, None] * features
+                kernel = radial_kernel(path, training_features, squares) / len(path)
+                towards_rows = (kernel.sum(axis=0)[:, None] * term.duals).T @ training_features
+                gradients = gradients + towards_rows - (kernel @ term.duals).T @ path
+            by_peak += gradients * features
+        return by_peak, self.scores(spectrum[None])[0] - by_peak.sum(axis=1)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify.rule import Features
+from gpda_cli.model.classify.features import FeatureMap
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.whitening import Whitening
 from gpda_cli.parallel.blocks import blocks, evenly, fill
@@ -30,7 +30,7 @@ class View:
     """
 
     name: str
-    features: Features
+    features: FeatureMap
     known: Array | None = None
     emphasis: Array | None = None
     by_evidence: bool = False
@@ -40,14 +40,14 @@ class View:
             return self.known
         features = self.features.in_single_precision()
         source = training.in_bands(features.bands) if features.bands else training.standardised
-        work = features.finish if features.bands else features.apply
+        work = features.rescale if features.bands else features.apply
         cells = 1 << (20 if features.whitening else 17)
         return fill(np.empty(source.shape, np.float32), lambda block: work(source[block]), cells)
 
 
 def intensity_view(training: Training) -> View:
     """The spectrum as it is, from which `paper` starts."""
-    return View("intensity", Features(weight=training.scale / np.sqrt(np.mean(training.scale**2))))
+    return View("intensity", FeatureMap(weight=training.scale / np.sqrt(np.mean(training.scale**2))))
 
 
 def plain_views(training: Training) -> list[Callable[[], View]]:
@@ -78,7 +78,7 @@ def region_views(
     """Inclusions have one row a split."""
     if len(training.classes) > MANY_CLASSES:
         return []
-    features, tamed = _tamed(whitening.apply(_sample(training.standardised)), Features(whitening))
+    features, tamed = _tamed(whitening.apply(_sample(training.standardised)), FeatureMap(whitening))
     found = []
     if np.any(variance_inclusion[-1] > 0.5):
         sizes = _finished(
@@ -90,7 +90,7 @@ def region_views(
 
 
 def _single_points(training: Training) -> View:
-    features, tamed = _tamed(_sample(training.standardised), Features(unit_length=True))
+    features, tamed = _tamed(_sample(training.standardised), FeatureMap(unit_length=True))
     return _finished(training, "single points", _standardised(features, tamed), tamed)
 
 
@@ -100,10 +100,10 @@ def _bands(training: Training, name: str, bands: range, taming: float = 1.0) -> 
     values = _sample(training.in_bands(bands))
     (median, deviation), spread = _median_and_deviation(values), _spread(values)
     deviation = np.maximum(deviation, 0.1 * spread + 1e-3 * spread.mean() + 1e-9)
-    features = Features(
+    features = FeatureMap(
         scale=training.relative_scale, bands=bands, median=median, deviation=taming * deviation
     )
-    tamed = features.finish(values)
+    tamed = features.rescale(values)
     own = np.split(np.sqrt(deviation), np.cumsum(band_sizes(training.scale.size, bands))[:-1])
     weight = np.concatenate([band / np.linalg.norm(band) for band in own])
     weight /= np.maximum(_spread(tamed), 0.3 / taming)
@@ -115,22 +115,22 @@ def _sample(values: Array) -> Array:
     return values if len(values) <= _MOST_ROWS else values[evenly(len(values), _MOST_ROWS)]
 
 
-def _tamed(values: Array, features: Features) -> tuple[Features, Array]:
+def _tamed(values: Array, features: FeatureMap) -> tuple[FeatureMap, Array]:
     """The features with their asinh stage, and the values after it."""
     median, deviation = _median_and_deviation(values)
     # The floor is for locations where most spectra have one value, such as zero.
     deviation = np.maximum(deviation, 0.1 * _spread(values) + 0.01)
-    tamed = Features(median=median, deviation=deviation).finish(values)
+    tamed = FeatureMap(median=median, deviation=deviation).rescale(values)
     return replace(features, median=median, deviation=deviation), tamed
 
 
-def _standardised(features: Features, tamed: Array) -> Features:
+def _standardised(features: FeatureMap, tamed: Array) -> FeatureMap:
     return replace(features, centre=tamed.mean(axis=0), weight=1 / np.maximum(_spread(tamed), 0.5))
 
 
-def _finished(training: Training, name: str, features: Features, tamed: Array) -> View:
+def _finished(training: Training, name: str, features: FeatureMap, tamed: Array) -> View:
     is_whole = len(tamed) == len(training.labels)
-    return View(name, features, replace(features, median=None).finish(tamed) if is_whole else None)
+    return View(name, features, replace(features, median=None).rescale(tamed) if is_whole else None)
 
 
 def _spread(rows: Array) -> Array:
