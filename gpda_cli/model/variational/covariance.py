@@ -5,18 +5,21 @@ the spectra share one noise variance at each point and have no offsets ζ, so th
 in equation (8). The noise variances and τ are estimated by maximum likelihood, and have no priors.
 """
 
+import operator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.anova import certain_means
 from gpda_cli.model.training import Training
-from gpda_cli.model.variational.banded import Cholesky, Tridiagonal
-from gpda_cli.model.variational.distributions import LOG_2PI, Gaussian, PointMass, SecondMoments
+from gpda_cli.model.variational.banded import Tridiagonal
+from gpda_cli.model.variational.distributions import LOG_2PI, PointMass
 from gpda_cli.model.variational.factors import common_factors
+from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate
 from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
-from gpda_cli.model.variational.process import Process, Roughness, expected_lengths, unit_precision
+from gpda_cli.model.variational.process import Process, Roughness
 from gpda_cli.model.variational.whitening import Whitening, without_factors
 from gpda_cli.parallel.blocks import blocks, evenly
 from gpda_cli.signal.windows import moving_average
@@ -130,25 +133,19 @@ def fit_covariance(
     elbo: list[float] = []
     converged = False
     while len(elbo) < max_cycles and not converged:
-        unit, tau = unit_precision(*expected_lengths(process.log_length)), process.magnitude.value
-        precision = Tridiagonal(unit.diagonal / tau + 1 / noise, unit.off / tau).factor()
-        shared = Gaussian.of(np.zeros(noise.size), precision)
-        square, step, error = _latent_moments(residuals, noise, precision)
-        shared_square, shared_step = shared.second_moments()
-        one = Roughness.of(SecondMoments(square + shared_square, step + shared_step))
-        roughness = Roughness(
-            count, count * one.squared_steps, count * one.squares, count * one.remainder, 0.0
-        )
+        latent = _expectation_step(residuals, process, noise)
+        roughness = latent.roughness
 
-        mean_squared_error = error + shared.variance
+        mean_squared_error = latent.squares[0] / count
         noise = np.maximum(mean_squared_error, _LEAST_VARIANCE)
         magnitude = PointMass(roughness.quadratic_form(process.log_length) / roughness.values)
         process = update_log_length(Process(magnitude, process.log_length), roughness, length_prior)
         length_prior = length_prior.updated([process.log_length])
 
-        bound = count * (shared.entropy - (LOG_2PI + np.log(noise) + mean_squared_error / noise).sum() / 2)
-        bound += process.log_density(roughness)
-        elbo.append(float(bound + length_prior.objective([process.log_length]) + process.log_length.entropy))
+        log_likelihood = -count * (LOG_2PI + np.log(noise) + mean_squared_error / noise).sum() / 2
+        first_level = process.log_density(roughness) + latent.entropy
+        second_level = length_prior.objective([process.log_length]) + process.log_length.entropy
+        elbo.append(float(log_likelihood + first_level + second_level))
         converged = has_converged(elbo, tolerance, residuals.size)
     return Covariance(process.magnitude.value, np.exp(process.log_length.mean), noise), elbo, converged
 
@@ -158,17 +155,17 @@ def has_converged(elbo: list[float], tolerance: float, values: int) -> bool:
     return len(elbo) > 1 and elbo[-1] - elbo[-2] < tolerance * values
 
 
-def _latent_moments(residuals: Array, noise: Array, precision: Cholesky) -> tuple[Array, Array, Array]:
-    """Means over the rows of z², Δz² and (x - z)², at the posterior mean of z."""
-    square, step, error = np.zeros(noise.size), np.zeros(noise.size - 1), np.zeros(noise.size)
-    weight = 1 / noise
-    for block in blocks(len(residuals), 1, cells=_ROWS_AT_A_TIME):
+def _expectation_step(residuals: Array, process: Process[PointMass], noise: Array) -> LatentSummary:
+    """Every row's q(z), by equations (8) and (9), summed as a single branch."""
+    given_noise = LatentUpdate(process, noise_precision=1 / noise)
+
+    def summarise(block: slice) -> LatentSummary:
         rows = residuals[block].astype(float)
-        latent = precision.solve(rows * weight)
-        rows -= latent
-        for total, values in ((square, latent), (step, np.diff(latent)), (error, rows)):
-            total += _column_squares(values)
-    return square / len(residuals), step / len(residuals), error / len(residuals)
+        latent = given_noise.posterior(rows)
+        roughness = Roughness.of(latent.second_moments())
+        return LatentSummary.of(rows, latent, roughness, membership=np.ones((1, len(rows))))
+
+    return reduce(operator.add, map(summarise, blocks(len(residuals), 1, cells=_ROWS_AT_A_TIME)))
 
 
 def _from_variogram(residuals: Array) -> tuple[Array, Array]:

@@ -47,8 +47,9 @@ class Gaussian:
         squared_steps = np.diff(self.mean)
         squared_steps *= squared_steps
         squared_steps += self.variance[..., 1:] + self.variance[..., :-1] - 2 * self.covariance
-        centred = self.mean - centre if centre else self.mean
-        return SecondMoments(centred**2 + self.variance, squared_steps)
+        squares = np.square(self.mean - centre if centre else self.mean)
+        squares += self.variance
+        return SecondMoments(squares, squared_steps)
 
 
 @dataclass(frozen=True, eq=False)

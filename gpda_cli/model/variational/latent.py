@@ -91,9 +91,12 @@ class LatentSummary:
     def of(cls, spectra: Array, latent: Gaussian, roughness: Roughness, membership: Array) -> "LatentSummary":
         """For `spectra` (n, T) with q(z) `latent`. `membership` (B, n) is 1 where a branch holds one."""
         residuals = spectra - latent.mean
+        sums = membership @ residuals
+        squares = np.square(residuals, out=residuals)
+        squares += latent.variance
         return cls(
-            sums=membership @ residuals,
-            squares=membership @ (residuals * residuals + latent.variance),
+            sums=sums,
+            squares=membership @ squares,
             roughness=roughness,
             entropy=np.broadcast_to(latent.entropy, len(spectra)).sum(),
         )

@@ -226,6 +226,20 @@ def test_the_covariance_fit_climbs_and_recovers_the_truth(rng):
     assert_allclose(np.median(fitted.noise), 0.1, rtol=0.2)
 
 
+def test_the_covariance_fits_first_cycle_against_dense_em(rng, monkeypatch):
+    rows, noise, length = rng.normal(size=(7, 6)), rng.uniform(0.2, 1, 6), rng.uniform(2, 9, 5)
+    monkeypatch.setattr("gpda_cli.model.variational.covariance._from_variogram", lambda _: (length, noise))
+    start = initial_log_length(np.log(length), paths=7)
+    unit = dense.expected_ou_precision(1, start.mean, start.variance)
+    covariance = np.linalg.inv(unit + np.diag(1 / noise))
+    means = rows / noise @ covariance
+
+    fitted, _, converged = fit_covariance(rows, max_cycles=1, tolerance=1e-3)
+    assert not converged
+    assert_allclose(fitted.noise, ((rows - means) ** 2).mean(axis=0) + np.diag(covariance))
+    assert_allclose(fitted.magnitude, np.trace(unit @ (means.T @ means / 7 + covariance)) / 6)
+
+
 def test_redundancy_counts_repeated_locations(rng):
     white = rng.normal(size=(300, 100))
     assert_allclose(np.median(discount.redundancy(white)), 1, atol=0.05)
