@@ -1,20 +1,26 @@
-"""The figures that say whether a spectrum is any good."""
+"""The figures that say whether a spectrum is any good, for the quality table."""
 
 import numpy as np
 
 from gpda_cli.data import Spectrum
+from gpda_cli.preprocess.faults import BadSpectrum, check_values
 from gpda_cli.preprocess.guess import is_list
-from gpda_cli.preprocess.profile.mend import BadSpectrum, as_profile, check_values
-from gpda_cli.preprocess.profile.smooth import smooth
+from gpda_cli.preprocess.profile.mend import as_profile
+from gpda_cli.preprocess.profile.smooth import savitzky_golay
 from gpda_cli.settings import PreprocessSettings
 from gpda_cli.signal.peaks import count_above_noise, detect_peaks, half_window_for, peak_width
 
+#: Light smoothing keeps a spike from counting as a peak, and leaves noise enough to measure.
+_SMOOTHING_HALF_WINDOW = 5
+
 
 def extent(spectrum: Spectrum | None) -> list[object]:
-    """Points, first and last m/z, and intensity sum of the spectrum as read."""
-    if spectrum is None or not spectrum.mz.size:
-        return [None if spectrum is None else 0, None, None, None]
-    with np.errstate(invalid="ignore"):
+    """The number of points, the first and last m/z, and the sum of intensities of a spectrum as read."""
+    if spectrum is None:
+        return [None, None, None, None]
+    if not spectrum.mz.size:
+        return [0, None, None, None]
+    with np.errstate(invalid="ignore"):  # A bad spectrum may hold infinities of both signs.
         total = float(spectrum.intensity.sum())
     return [spectrum.mz.size, spectrum.mz[0], spectrum.mz[-1], total]
 
@@ -30,7 +36,11 @@ def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[obje
         profile = as_profile(spectrum, settings.assume_profile)
     except BadSpectrum:
         return [None, None]
-    half_window = half_window_for(settings.peaks, *peak_width(profile)[:2])
-    smoothed = Spectrum(profile.mz, smooth(profile.intensity, min(5, half_window), 3))
+
+    width = peak_width(profile)
+    half_window = half_window_for(settings.peaks, width.points, width.mz)
+    intensity = savitzky_golay(profile.intensity, min(_SMOOTHING_HALF_WINDOW, half_window))
+    smoothed = Spectrum(profile.mz, intensity)
     peaks = detect_peaks(smoothed, half_window, settings.peaks.min_snr)
-    return [round(float(peaks.snr.max(initial=0)), 1), count_above_noise(smoothed, peaks, half_window)]
+    best_snr = round(float(peaks.snr.max(initial=0)), 1)
+    return [best_snr, count_above_noise(smoothed, peaks, half_window)]

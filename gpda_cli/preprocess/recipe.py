@@ -1,96 +1,85 @@
-"""The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time."""
+"""The recipe: preprocessing that is fitted once, stored, and replayed on one spectrum at a time.
 
+It is for profiles, for peak lists or for a peak table. `Recipe.of` decides which, and the class supplies the
+rest.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum, same_axis
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
-from gpda_cli.preprocess.notes import Learnt
+from gpda_cli.preprocess.description import describe_steps, have_learnt_alike
 from gpda_cli.preprocess.outcome import Outcome
-from gpda_cli.preprocess.peaks.match import has_columns, learn_table, with_new_peaks
+from gpda_cli.preprocess.passage import start_passage
+from gpda_cli.preprocess.peaks.lists import ListMatchStep
+from gpda_cli.preprocess.peaks.match import MatchStep
+from gpda_cli.preprocess.peaks.table import TableMatchStep, learn_table
+from gpda_cli.preprocess.profile.align import AlignStep
+from gpda_cli.preprocess.step import Step
+from gpda_cli.preprocess.trim import TrimStep
 from gpda_cli.settings import PreprocessSettings, Transform
-from gpda_cli.signal.windows import moving_average
-
-_METHODS_THAT_USE = {
-    ("transform", "log_offset"): {"log"},
-    ("baseline", "half_window_points"): {"snip", "tophat"},
-    ("baseline", "second_half_window_points"): {"snip", "tophat"},
-    ("baseline", "span_fraction"): {"local", "loess"},
-    ("baseline", "stiffness"): {"penalised"},
-}
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """Settings and what each step learnt. `matrix_mz` is the raw axis, if the training data were a matrix.
+class Recipe(ABC):
+    """The `settings`, and a fitted step for each that they name. Every result lies on the axis `mz` (T,).
 
-    `background` is the typical baseline, if one is removed after the transform. Fold changes need it.
+    `matrix_mz` is the raw axis if the training data were a matrix, and otherwise empty. `background` (T,) is
+    the typical baseline, if one is removed after the transform: fold changes need it.
     """
 
     settings: PreprocessSettings
-    learnt: dict[str, Learnt]
+    steps: tuple[Step, ...]
     mz: Array
     matrix_mz: Array
     background: Array | None = None
 
-    @classmethod
-    def as_is(cls, mz: Array) -> "Recipe":
-        return cls(PreprocessSettings(steps=()), {}, mz, mz)
+    #: Whether its columns are peaks, as against the points of a curve.
+    for_peaks: ClassVar[bool] = False
+    #: Whether its peaks are a table's own columns, as against peaks that were matched among lists.
+    is_for_table: ClassVar[bool] = False
 
-    def _background(self, spectra: list[Spectrum]) -> Array | None:
-        steps = self.settings.steps
-        if "transform" not in steps or "baseline" not in steps[steps.index("transform") :] or not spectra:
-            return None
-        found, place = [], steps.index("baseline")
-        for spectrum in sorted(spectra, key=lambda one: one.intensity.sum())[:: -(-len(spectra) // 7)]:
-            stages = [stage for _, stage in self.trace(spectrum)]
-            before, after, last = stages[place], stages[place + 1], stages[-1].intensity
-            removed = np.interp(after.mz, before.mz, before.intensity) - after.intensity
-            # Later steps scale a spectrum, and bins do so more where its points are closer.
-            sizes = [np.abs(values) for values in (last, np.interp(self.mz, after.mz, after.intensity))]
-            new, old = (moving_average(values, self.mz.size // 20) for values in sizes)
-            found.append(np.interp(self.mz, after.mz, removed) * new / np.maximum(old, 1e-30))
-        return np.median(found, axis=0)
+    @staticmethod
+    def of(
+        settings: PreprocessSettings,
+        steps: tuple[Step, ...],
+        mz: Array,
+        matrix_mz: Array,
+        background: Array | None = None,
+    ) -> "Recipe":
+        """The recipe of these fitted steps. This is the one place that decides its kind."""
+        if any(isinstance(step, TableMatchStep) for step in steps):
+            return TableRecipe(settings, steps, mz, matrix_mz)
+        if any(isinstance(step, ListMatchStep) for step in steps):
+            return ListRecipe(settings, steps, mz, matrix_mz)
+        return ProfileRecipe(settings, steps, mz, matrix_mz, background)
+
+    @staticmethod
+    def as_is(mz: Array) -> "Recipe":
+        """The recipe of no steps, which only checks that a spectrum is finite and lies on `mz` (T,)."""
+        return Recipe.of(PreprocessSettings(steps=()), (), mz, mz)
+
+    @staticmethod
+    def for_table(mz: Array, rows: Array) -> "Recipe":
+        """The recipe for `rows` (n, P) that are known to be a peak table's, and that stay as they are."""
+        settings = PreprocessSettings().with_peak_steps()
+        steps = (TrimStep(settings.trim), learn_table(mz, rows, settings.match))
+        return Recipe.of(settings, steps, mz, mz)
 
     def apply(self, spectrum: Spectrum, remember: bool = False) -> Outcome:
-        if (
-            spectrum.kind is Kind.DRIAMS_BINS and self.mz[0] <= 1
-        ):  # Release 1.0 took the bins' numbers for their m/z.
-            spectrum = Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
-        if spectrum.kind is Kind.TABLE_ROW and not self.for_peaks and self._was_learnt_on(spectrum.mz):
-            spectrum = Spectrum(spectrum.mz, spectrum.intensity)  # As before, though it looks like peaks.
-        outcome = Outcome(spectrum, remember=remember)
-        outcome.start(self.settings)
-        for name in self.settings.steps:
-            outcome.run(name, self.settings, self.learnt[name])
-        return self._finish(outcome)
+        """Replay the steps on a spectrum as read. With `remember`, a like recipe can reuse the early work."""
+        passage = start_passage(self._read_as_in_training(spectrum), self.settings, remember)
+        for step in self.steps:
+            passage.take(step)
+        return self.finish(passage.outcome)
 
-    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> "Recipe":
-        """This recipe for peaks, with the peaks of new spectra added. Those must count in a new class."""
-        outcomes = [Outcome(spectrum) for spectrum in spectra]
-        for outcome in outcomes:
-            outcome.start(self.settings)
-            if "trim" in self.settings.steps:
-                outcome.run("trim", self.settings, {})
-        peaks = [outcome.spectrum for outcome in outcomes if not outcome.fault]
-        learnt = with_new_peaks(self.learnt["match"], peaks, self.settings, smallest_class)
-        return replace(self, learnt=self.learnt | {"match": learnt}, mz=learnt["mz"])
-
-    def _was_learnt_on(self, mz: Array) -> bool:
-        return same_axis(self.matrix_mz, mz) or same_axis(self.mz, mz)
-
-    def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
-        """The spectrum as read, and after each step."""
-        yield "as read", spectrum
-        outcome = Outcome(spectrum)
-        outcome.start(self.settings)
-        for name in self.settings.steps:
-            outcome.run(name, self.settings, self.learnt[name])
-            yield f"after {name}", outcome.spectrum
-
-    def _finish(self, outcome: Outcome) -> Outcome:
+    def finish(self, outcome: Outcome) -> Outcome:
+        """After the last step: refuse a spectrum that is off the axis, and mark one that was recalibrated."""
         mz = outcome.spectrum.mz
         if not outcome.fault and not same_axis(self.mz, mz):
             outcome.fault = (
@@ -101,101 +90,156 @@ class Recipe:
             outcome.spectrum = replace(outcome.spectrum, recalibrated=True)
         return outcome
 
-    @property
-    def for_peaks(self) -> bool:
-        return self.settings.for_peaks
+    def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
+        """The spectrum as read, and after each step, each with a title."""
+        yield "as read", spectrum
+        passage = start_passage(spectrum, self.settings)
+        for step in self.steps:
+            passage.take(step)
+            yield f"after {step.name}", passage.outcome.spectrum
 
-    @property
-    def axis(self) -> Axis:
-        if not self.for_peaks:
-            return ProfileAxis(self.mz, self.transform, self.background)
-        of_lists = self.settings.steps[-1:] == ("match",) and "share" in self.learnt["match"]
-        total = float(self.learnt["match"]["total"][0]) if of_lists else 0.0
-        return PeakAxis(self.mz, self.transform, total)
-
-    @property
-    def is_for_table(self) -> bool:
-        """Whether its peaks are a table's own columns, as against peaks that were matched among lists."""
-        return "usual" in self.learnt.get("match", {})
-
-    @property
-    def is_presence_only(self) -> bool:
-        """Whether it is for a table that only says which peaks are present."""
-        return self.for_peaks and not self.learnt["match"]["total"][0]
-
-    @property
-    def learns_from_other_spectra(self) -> bool:
-        """Whether a spectrum's result depends on which others the recipe was learnt from, beyond the grid."""
-        return bool({"align", "normalise"} & set(self.settings.steps)) or (
-            self.for_peaks and not self.is_for_table
-        )
-
-    @property
-    def mass_tolerance_ppm(self) -> float | None:
-        """The distance within which peaks are aligned or matched, if they are."""
-        learnt = self.learnt.get("align") or self.learnt.get("match")
-        return learnt["tolerance_ppm"][0] if learnt else None
-
-    @classmethod
-    def for_table(cls, mz: Array, rows: Array) -> "Recipe":
-        """For rows that are known to be those of a peak table, and that stay as they are."""
-        settings = PreprocessSettings().with_peak_steps()
-        return cls(settings, {"trim": {}, "match": learn_table(mz, rows)}, mz, mz)
-
-    def has_columns(self, mz: Array) -> bool:
-        """Whether a matrix with these headings is a table of this recipe's own peaks."""
-        return self.for_peaks and has_columns(self.learnt["match"], mz)
-
-    def describe_axis(self) -> str:
-        return describe_axis(self.mz, self.axis.noun)
+    def _read_as_in_training(self, spectrum: Spectrum) -> Spectrum:
+        """DRIAMS' bins get their numbers in place of their masses, if the training columns were numbered."""
+        if spectrum.kind is Kind.DRIAMS_BINS and self.mz[0] <= 1:
+            return Spectrum(np.arange(float(spectrum.mz.size)), spectrum.intensity)
+        return spectrum
 
     @property
     def transform(self) -> Transform | None:
+        """The transform that the intensities go through, if any."""
         return self.settings.transform if "transform" in self.settings.steps else None
+
+    def describe(self) -> list[str]:
+        """One line a step, with its settings and what it learnt."""
+        return describe_steps(self.settings, self.steps)
+
+    def describe_axis(self) -> str:
+        """The number and range of its points or peaks, in words."""
+        return describe_axis(self.mz, self.axis.noun)
 
     def equals(self, other: "Recipe") -> bool:
         """Whether the two give the same numbers for the same spectrum."""
         if self.describe() != other.describe() or not same_axis(self.mz, other.mz):
             return False
-        pairs = (
-            (values, other.learnt[step][name])
-            for step in self.learnt
-            for name, values in self.learnt[step].items()
-        )
-        return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in pairs)
+        return all(map(have_learnt_alike, self.steps, other.steps))
 
-    def describe(self) -> list[str]:
-        """One line a step, with its settings and what it learnt."""
-        lines = []
-        for name in self.settings.steps:
-            values = getattr(self.settings, name).model_dump(mode="json")
-            values = {
-                key: value for key, value in values.items() if _is_used(name, key, values.get("method"))
-            }
-            if name == "align":
-                values |= {f"peaks.{key}": value for key, value in self.settings.peaks.model_dump().items()}
-            parts = [
-                f"{key}={value}"
-                for key, value in values.items()
-                if value not in (None, []) and value is not False
-            ]
-            learnt = ", ".join(
-                f"{key}={array[0]:.6g}" if array.size == 1 else f"{key} ({array.size} values)"
-                for key, array in self.learnt[name].items()
-                if array.size and key not in ("template", "profile", "range_mz", "share", "usual", "total")
-            )
-            lines.append(
-                f"{name}: {', '.join(parts) or 'no limits'}" + (f"; learnt {learnt}" if learnt else "")
-            )
-        if self.settings.average_by:
-            lines.append(f"average: the spectra of each {self.settings.average_by}")
-        return lines or ["none: spectra are taken as they are"]
+    @property
+    @abstractmethod
+    def axis(self) -> Axis:
+        """What a model is told of the columns."""
+
+    @property
+    @abstractmethod
+    def learns_from_other_spectra(self) -> bool:
+        """Whether a spectrum's result depends on which others the recipe was learnt from, beyond the grid."""
+
+    @property
+    @abstractmethod
+    def mass_tolerance_ppm(self) -> float | None:
+        """The distance within which peaks are aligned or matched, if they are."""
+
+    @property
+    def is_presence_only(self) -> bool:
+        """Whether it is for a table that only says which peaks are present."""
+        return False
+
+    def has_columns(self, mz: Array) -> bool:
+        """Whether a matrix with these headings is a table of this recipe's own peaks."""
+        return False
+
+    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> "Recipe":
+        """This recipe, with a column for each peak that new spectra share and it lacks. A grid gains none."""
+        return self
 
 
-def _is_used(step: str, key: str, method: str | None) -> bool:
-    methods = _METHODS_THAT_USE.get((step, key))
-    return methods is None or method in methods
+class ProfileRecipe(Recipe):
+    """For curves, which end on one grid."""
+
+    @property
+    def axis(self) -> Axis:
+        return ProfileAxis(self.mz, self.transform, self.background)
+
+    @property
+    def learns_from_other_spectra(self) -> bool:
+        return "align" in self.settings.steps or "normalise" in self.settings.steps
+
+    @property
+    def mass_tolerance_ppm(self) -> float | None:
+        return next((step.tolerance_ppm for step in self.steps if isinstance(step, AlignStep)), None)
+
+    def _read_as_in_training(self, spectrum: Spectrum) -> Spectrum:
+        """A row on the training matrix's own axis is a profile, even if its matrix looks like a peak table.
+
+        New rows may be sparser than the training rows were. Releases 1.0 and 1.1 read every matrix this way.
+        """
+        if spectrum.kind is Kind.TABLE_ROW and (
+            same_axis(self.matrix_mz, spectrum.mz) or same_axis(self.mz, spectrum.mz)
+        ):
+            return Spectrum(spectrum.mz, spectrum.intensity)
+        return super()._read_as_in_training(spectrum)
+
+
+class PeakRecipe(Recipe):
+    """For peaks, each of which has a column. The step `match` holds them."""
+
+    for_peaks = True
+
+    @property
+    def match(self) -> MatchStep:
+        return next(step for step in self.steps if isinstance(step, MatchStep))
+
+    @property
+    def mass_tolerance_ppm(self) -> float:
+        return self.match.tolerance_ppm
+
+    def has_columns(self, mz: Array) -> bool:
+        return self.match.has_columns(mz)
+
+    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> Recipe:
+        match = self.match
+        usable = []
+        for spectrum in spectra:
+            passage = start_passage(spectrum, self.settings)
+            for step in self.steps[: self.steps.index(match)]:
+                passage.take(step)
+            if not passage.outcome.fault:
+                usable.append(passage.outcome.spectrum)
+        grown = match.with_peaks_of(usable, smallest_class)
+        steps = tuple(grown if step is match else step for step in self.steps)
+        return replace(self, steps=steps, mz=grown.mz)
+
+
+class ListRecipe(PeakRecipe):
+    """For peak lists, whose columns are the peaks that the training lists share."""
+
+    @property
+    def axis(self) -> Axis:
+        ends_with_match = self.steps[-1] is self.match
+        return PeakAxis(self.mz, self.transform, list_total=self.match.total if ends_with_match else 0.0)
+
+    @property
+    def learns_from_other_spectra(self) -> bool:
+        return True
+
+
+class TableRecipe(PeakRecipe):
+    """For a peak table, whose columns stay as they are."""
+
+    is_for_table = True
+
+    @property
+    def axis(self) -> Axis:
+        return PeakAxis(self.mz, self.transform)
+
+    @property
+    def learns_from_other_spectra(self) -> bool:
+        return "normalise" in self.settings.steps
+
+    @property
+    def is_presence_only(self) -> bool:
+        return self.match.is_presence_only
 
 
 def describe_axis(mz: Array, noun: str = "points") -> str:
+    """The size and range of an axis, in words."""
     return f"{mz.size:,} {noun} from m/z {mz[0]:.6g} to {mz[-1]:.6g}"

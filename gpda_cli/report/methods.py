@@ -4,10 +4,22 @@ from gpda_cli import __version__
 from gpda_cli.evaluate.run import NEW_BATCH
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.preprocess.normalise import NormaliseStep
+from gpda_cli.preprocess.peaks.lists import ListMatchStep
+from gpda_cli.preprocess.peaks.table import TableMatchStep
+from gpda_cli.preprocess.profile.align import AlignStep
+from gpda_cli.preprocess.profile.baseline import BaselineStep
+from gpda_cli.preprocess.profile.grid import GridStep
+from gpda_cli.preprocess.profile.smooth import SmoothStep
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.preprocess.step import Step
+from gpda_cli.preprocess.transform import TransformStep
+from gpda_cli.preprocess.trim import TrimStep
+from gpda_cli.settings import Trim
 from gpda_cli.trained import Model
 
-_NAMES = {"snip": "SNIP", "tophat": "top-hat", "savitzky-golay": "Savitzky-Golay"}
+_SMOOTHERS = {"savitzky-golay": "Savitzky-Golay", "moving-average": "moving average"}
+_BASELINES = {"snip": "SNIP", "tophat": "top-hat"}
 _SIZES = {"tic": "total ion current", "median": "median intensity", "pqn": "probabilistic quotient"}
 _CLASSIFIERS = {
     "auto": (
@@ -20,66 +32,101 @@ _CLASSIFIERS = {
 }
 
 
-def _step(recipe: Recipe, name: str) -> str:
-    settings, learnt = recipe.settings, recipe.learnt[name]
-    if name == "trim":
-        ends = (("from", settings.trim.min_mz), ("up to", settings.trim.max_mz))
-        kept = " ".join(f"{word} {mz:g}" for word, mz in ends if mz)
-        return kept and f"restricted to m/z {kept}"
-    if name == "transform":
-        return "square-root transformed" if settings.transform.method == "sqrt" else "log transformed"
-    if name == "smooth":
-        width = 2 * int(learnt["half_window_points"][0]) + 1
-        return f"smoothed ({_NAMES.get(settings.smooth.method, 'moving average')}, {width} points)"
-    if name == "baseline":
-        return f"baseline-corrected ({_NAMES.get(settings.baseline.method, settings.baseline.method)})"
-    if name == "align":
-        target = "calibrants" if settings.align.calibrants_mz else "shared peaks"
-        return f"aligned to {target} (within {learnt['tolerance_ppm'][0]:,.0f} ppm)"
-    if name == "grid":
-        return f"{'binned' if settings.grid.method == 'bin' else 'resampled'} to {recipe.describe_axis()}"
-    if name == "normalise":
-        return f"normalised by {_SIZES[settings.normalise.method]}"
-    if "usual" in learnt:
-        return f"taken as a table of {recipe.describe_axis()}"
-    return (
-        f"matched, as peak lists, to {recipe.describe_axis()} (within {learnt['tolerance_ppm'][0]:,.0f} ppm)"
-    )
+def methods_paragraph(study: Study, model: Model, results: Results | None) -> str:
+    """A sentence each on the data, the preprocessing, the classifier, the validation and any markers."""
+    sentences = [
+        _data(study, model),
+        _preprocessing(model.recipe),
+        f"They were classified by {_CLASSIFIERS[model.fitted.method]}.",
+        _validation(study, results),
+        _markers(study, model),
+    ]
+    return " ".join(filter(None, sentences))
 
 
-def _validation(study: Study, results: Results) -> str:
-    repeats, unit = len(results.run.folds), "group of pixels" if study.pixels is not None else "subject"
+def _units(study: Study) -> str:
+    return "subjects" if study.pixels is None else "groups"
+
+
+def _data(study: Study, model: Model) -> str:
+    rows = "spectra" if study.pixels is None else "pixels"
+    subjects = study.cohort.groups.max() + 1
+    text = f"We analysed {sum(model.counts):,} {rows} of {subjects:,} {_units(study)}"
+    text += f" in {len(model.classes)} classes"
+    if skipped := sum(status == "bad" for _, status, _ in model.flagged):
+        text += f", after excluding {skipped} unusable spectra,"
+    return f"{text} with gpda {__version__} (seed {model.settings['seed']})."
+
+
+def _preprocessing(recipe: Recipe) -> str:
+    phrases = [phrase for step in recipe.steps if (phrase := _step(step, recipe.describe_axis()))]
+    if recipe.settings.average_by:
+        phrases.append(f"averaged by {recipe.settings.average_by}")
+    *earlier, last = phrases or ["used as given"]
+    if earlier:
+        return f"Spectra were {', '.join(earlier)} and {last}."
+    return f"Spectra were {last}."
+
+
+def _step(step: Step, axis: str) -> str:
+    """What continues "Spectra were", or nothing for a step that left them as they were."""
+    match step:
+        case TrimStep():
+            return _trimming(step.settings)
+        case TransformStep():
+            return "square-root transformed" if step.settings.method == "sqrt" else "log transformed"
+        case SmoothStep():
+            return f"smoothed ({_SMOOTHERS[step.settings.method]}, {2 * step.half_window + 1} points)"
+        case BaselineStep():
+            return f"baseline-corrected ({_BASELINES.get(step.settings.method, step.settings.method)})"
+        case AlignStep():
+            target = "calibrants" if step.settings.calibrants_mz else "shared peaks"
+            return f"aligned to {target} (within {step.tolerance_ppm:,.0f} ppm)"
+        case GridStep():
+            return f"binned to {axis}" if step.settings.method == "bin" else f"resampled to {axis}"
+        case NormaliseStep():
+            return f"normalised by {_SIZES[step.settings.method]}"
+        case TableMatchStep():
+            return f"taken as a table of {axis}"
+        case ListMatchStep():
+            return f"matched, as peak lists, to {axis} (within {step.tolerance_ppm:,.0f} ppm)"
+    raise TypeError(f"{type(step).__name__} has no phrase")
+
+
+def _trimming(settings: Trim) -> str:
+    ends = {"from": settings.min_mz, "up to": settings.max_mz}
+    limits = [f"{word} {mz:g}" for word, mz in ends.items() if mz]
+    return f"restricted to m/z {' '.join(limits)}" if limits else ""
+
+
+def _validation(study: Study, results: Results | None) -> str:
+    if not results:
+        return "No sample could be held out, so accuracy was not estimated."
+    repeats = len(results.run.folds)
+    unit = "subject" if study.pixels is None else "group of pixels"
     text = f"Accuracy was estimated by {len(results.parts) // repeats}-fold cross-validation"
-    text += f", repeated {repeats} times," * (repeats > 1) + f" that kept each {unit} within one fold"
-    text += ", and by holding out whole batches" * bool(results.further(NEW_BATCH))
-    text += "; preprocessing was learnt within each fold" * bool(study.raw)
-    text += "; each held-out batch was adapted without its labels" * results.run.settings["adapt"]
+    if repeats > 1:
+        text += f", repeated {repeats} times,"
+    text += f" that kept each {unit} within one fold"
+    if results.further(NEW_BATCH):
+        text += ", and by holding out whole batches"
+    if study.raw:
+        text += "; preprocessing was learnt within each fold"
+    if results.run.settings["adapt"]:
+        text += "; each held-out batch was adapted without its labels"
     return f"{text}. Intervals count each {unit} once."
 
 
-def methods_paragraph(study: Study, model: Model, results: Results | None) -> str:
-    steps = list(filter(None, (_step(model.recipe, name) for name in model.recipe.settings.steps)))
-    steps += [f"averaged by {by}"] if (by := model.recipe.settings.average_by) else []
-    done = ", ".join(steps[:-1]) + " and " * (len(steps) > 1) + steps[-1] if steps else "used as given"
-    what, units = ("pixels", "groups") if study.pixels is not None else ("spectra", "subjects")
-    skipped = sum(status == "bad" for _, status, _ in model.flagged)
-    sentences = [
-        f"We analysed {sum(model.counts):,} {what} of {study.cohort.groups.max() + 1:,} {units} in "
-        f"{len(model.classes)} classes"
-        + f", after excluding {skipped} unusable spectra," * bool(skipped)
-        + f" with gpda {__version__} (seed {model.settings['seed']}).",
-        f"Spectra were {done}.",
-        f"They were classified by {_CLASSIFIERS[model.fitted.method]}.",
-        _validation(study, results)
-        if results
-        else "No sample could be held out, so accuracy was not estimated.",
-    ]
-    if (markers := model.fitted.markers) and markers.centre.size:
-        how = f" {markers.comparison}" * markers.comparison.endswith(("batches", "pairs"))
-        how += f", adjusted for {', '.join(model.covariates)}" * bool(model.covariates)
-        sentences.append(
-            f"Peaks were compared between the classes{how}, on the means of the {units}, "
-            "by linear models with "
-            "moderated variances, at a false discovery rate of 5% (Benjamini-Hochberg)."
-        )
-    return " ".join(sentences)
+def _markers(study: Study, model: Model) -> str:
+    markers = model.fitted.markers
+    if not markers or not markers.centre.size:
+        return ""
+    text = "Peaks were compared between the classes"
+    if markers.comparison.endswith(("batches", "pairs")):
+        text += f" {markers.comparison}"
+    if model.covariates:
+        text += f", adjusted for {', '.join(model.covariates)}"
+    return (
+        f"{text}, on the means of the {_units(study)}, by linear models with moderated variances, "
+        "at a false discovery rate of 5% (Benjamini-Hochberg)."
+    )

@@ -10,6 +10,9 @@ from gpda_cli.settings import Peaks
 from gpda_cli.signal.noise import ONE_DEVIATION_BELOW, in_stretches, robust_deviation, universal_threshold
 from gpda_cli.signal.windows import is_local_maximum, median, opening
 
+#: One part per million: as a share of a mass, and so also as a difference in log m/z.
+PPM = 1e-6
+
 #: A peak's top is the part above this share of its height, which its tails and neighbours hardly shift.
 _TOP_SHARE = 0.6
 #: A top of no more points is too coarse for a centroid.

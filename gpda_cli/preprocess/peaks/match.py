@@ -1,207 +1,156 @@
-"""The step `match`: learn the common peaks, and give one list or table row a height at each of them.
+"""The step `match`: give a peak list or a table's row one height for each of the recipe's peaks.
 
-What it learns: the peaks' `mz`, the `tolerance_ppm`, and the `total` height of a typical sample. From lists,
-also each peak's `share` of them and their `drift_ppm`. From a table, its `usual` height in each column.
+This is what `lists.py` and `table.py` share, since a recipe of either kind takes samples of either kind.
+A position is a log m/z, in which 1e-6 is one ppm.
 """
 
-from dataclasses import replace
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gpda_cli.data import Array, Kind, Spectrum
-from gpda_cli.errors import InputError, some
-from gpda_cli.preprocess.guess import is_list, is_sparse_row
-from gpda_cli.preprocess.notes import Learnt, Notes, Spectra
-from gpda_cli.preprocess.peaks import common as common_peaks
-from gpda_cli.preprocess.peaks.common import MassError, Reference
-from gpda_cli.preprocess.peaks.picking import pick
-from gpda_cli.preprocess.profile.mend import BadSpectrum, NoSignal
-from gpda_cli.settings import PreprocessSettings
-from gpda_cli.signal.peaks import nearest
+from gpda_cli.preprocess.faults import BadSpectrum, NoSignal
+from gpda_cli.preprocess.outcome import Notes
+from gpda_cli.preprocess.peaks.common import CommonPeaks, MassError, corrected
+from gpda_cli.preprocess.peaks.picking import NO_PEAKS, is_present
+from gpda_cli.preprocess.step import Step
+from gpda_cli.settings import Match
+from gpda_cli.signal.peaks import PPM, nearest
 
 #: The tallest peaks are the best placed, so only they set the tolerance and correct the masses.
-_TALLEST = 100
-#: A regular axis of fewer points is too short for a profile.
-_SHORTEST_PROFILE = 50
+TALLEST_PEAKS = 100
 #: Masses that agree this well are the same column, saved with fewer decimals.
-_SAME = 1e-6
-#: A list's heights are scaled to add up to this.
-_TOTAL = 100.0
+SAME_COLUMN = 1 * PPM
+#: Numbered columns start at 0, which has no logarithm.
+_LEAST_MZ = 1e-9
+#: A common peak is in 5% of the lists. From 20 lists on it must be in one more, so that one is never enough.
+_LEAST_SHARE = 0.05
+_MANY_LISTS = 20
 
 
-def as_peaks(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:
-    """A table's row as it is, a list without its empty rows, or a profile's peaks."""
-    if spectrum.kind is Kind.TABLE_ROW:
-        if spectrum.is_pixel and not spectrum.intensity.any():
-            raise NoSignal("has no peaks. Measure it again.")
-        return spectrum
-    is_sparse = is_sparse_row(spectrum)
-    if not (is_list(spectrum) or is_sparse or spectrum.mz.size < _SHORTEST_PROFILE):
-        spectrum = pick(spectrum, settings.peaks)
-    kept = (spectrum.mz > 0) & (spectrum.intensity > 0)
-    if not kept.any():
-        raise NoSignal("has no peaks. Measure it again.")
-    return Spectrum(spectrum.mz[kept], spectrum.intensity[kept], Kind.PEAK_LIST)
+@dataclass(frozen=True, eq=False)
+class MatchStep(Step):
+    """Matches peaks to the ascending `mz` (P,) within the tolerance, and scales a list's heights to `total`.
+
+    A total of 0 stands for a table of presence alone.
+    """
+
+    settings: Match
+    mz: Array
+    tolerance_ppm: float
+    total: float
+
+    name = "match"
+
+    @abstractmethod
+    def with_peaks_of(self, samples: list[Spectrum], smallest_class: int | None) -> "MatchStep":
+        """This step, with the peaks added that new lists or rows share and it lacks."""
+
+    @abstractmethod
+    def _error_of(self, positions: Array) -> MassError | None:
+        """The error of mass of a list's tallest peaks, if it can be told."""
+
+    @property
+    def is_presence_only(self) -> bool:
+        return not self.total
+
+    @property
+    def tolerance(self) -> float:
+        """The tolerance as a share of the mass, or as a difference of positions."""
+        return self.tolerance_ppm * PPM
+
+    @cached_property
+    def positions(self) -> Array:
+        return column_positions(self.mz)
+
+    def has_columns(self, mz: Array) -> bool:
+        """Whether at least half of these masses are its own, to the digits that a table is saved with."""
+        _, error = nearest(mz, self.mz)
+        return bool(np.mean(np.abs(error) <= SAME_COLUMN * np.abs(mz)) >= 0.5)
+
+    def summary(self) -> dict[str, float | Array]:
+        return {"mz": self.mz, "tolerance_ppm": self.tolerance_ppm}
+
+    def _locate(self, sample: Spectrum, notes: Notes) -> tuple[Array, Array]:
+        """The positions of a sample's peaks, with their error of mass taken out, and their heights."""
+        if sample.intensity.min() < 0:
+            raise BadSpectrum("has negative heights, where peaks' own heights are expected. Give those.")
+        is_peak = is_present(sample)
+        if not is_peak.any():
+            raise NoSignal(NO_PEAKS)
+        positions, heights = np.log(sample.mz[is_peak]), sample.intensity[is_peak]
+        if sample.kind is Kind.TABLE_ROW and self.has_columns(sample.mz):
+            return positions, heights
+        error = self._error_of(peak_positions(sample, TALLEST_PEAKS))
+        notes.shift_ppm = None if error is None else 1e6 * error.shift
+        return corrected(positions, error), heights
+
+    def _row_of(self, positions: Array, heights: Array, notes: Notes) -> Array:
+        """For each of its peaks (P,), the sum of the heights that lie nearest to it and within tolerance."""
+        index, error = nearest(positions, self.positions)
+        is_matched = np.abs(error) <= self.tolerance
+        notes.matched_peaks = int(is_matched.sum())
+        return np.bincount(index[is_matched], heights[is_matched], self.mz.size)
+
+    def _scaled(self, row: Array, sample_total: float) -> Spectrum:
+        return Spectrum(self.mz, row * (self.total / (float(sample_total) or 1)), Kind.PEAK_LIST)
+
+    def _new_common_peaks(self, samples: list[Spectrum], smallest_class: int | None) -> Array:
+        """The masses that new samples share among their peaks that match none of this step's."""
+        unmatched = []
+        for sample in in_fixed_order(samples):
+            positions = peak_positions(sample)
+            if positions.size:
+                positions = corrected(positions, self._error_of(peak_positions(sample, TALLEST_PEAKS)))
+            _, error = nearest(positions, self.positions)
+            unmatched.append(positions[np.abs(error) > self.tolerance])
+        if not any(positions.size for positions in unmatched):
+            return np.empty(0)
+        fewest = fewest_lists(len(samples), smallest_class, self.settings)
+        return np.exp(CommonPeaks.of(unmatched, self.tolerance, fewest).positions)
+
+    def _with_columns(self, new_mz: Array, values: Array, new_value: float) -> tuple[Array, Array]:
+        """Its masses with new ones sorted in, and `values` (P,) with `new_value` in those places."""
+        mz = np.append(self.mz, new_mz)
+        order = np.argsort(mz)
+        return mz[order], np.append(values, np.full(new_mz.size, new_value))[order]
 
 
-def _positions(spectrum: Spectrum, most: int | None = None) -> Array:
-    present = np.flatnonzero((spectrum.intensity > 0) & (spectrum.mz > 0))
-    tallest = present[np.argsort(-spectrum.intensity[present], kind="stable")[:most]]
-    return np.log(spectrum.mz[np.sort(tallest)])
+def column_positions(mz: Array) -> Array:
+    """The positions (P,) of a recipe's masses (P,)."""
+    return np.log(np.maximum(mz, _LEAST_MZ))
 
 
-def _corrected(positions: Array, error: MassError | None) -> Array:
-    return positions if error is None else positions - error.shift - error.slope * (positions - error.centre)
+def peak_positions(sample: Spectrum, most: int | None = None) -> Array:
+    """The ascending positions of a list's or a row's peaks, or of the `most` tallest of them."""
+    present = np.flatnonzero(is_present(sample))
+    tallest = present[np.argsort(-sample.intensity[present], kind="stable")[:most]]
+    return np.log(sample.mz[np.sort(tallest)])
 
 
-def learn(spectra: Spectra, settings: PreprocessSettings) -> Learnt:
-    # In an order of their own, so that the order of the rows plays no part.
-    every = sorted(spectra.each(replace), key=lambda one: (one.intensity.sum(), one.mz.sum()))
-    chosen = None if settings.match.tolerance_ppm == "auto" else settings.match.tolerance_ppm * 1e-6
-    if all(one.kind is Kind.TABLE_ROW and np.array_equal(one.mz, every[0].mz) for one in every):
-        return learn_table(every[0].mz, np.array([one.intensity for one in every]), chosen)
-    every = [one for one in every if np.any((one.intensity > 0) & (one.mz > 0))]
-    if not every:
-        raise InputError("none of the spectra has a peak. Check the inputs.")
-    lists, tallest = [_positions(one) for one in every], [_positions(one, _TALLEST) for one in every]
-    fewest = _fewest(len(every), spectra.smallest_class, settings)
-    # As they come, the lists differ by their errors of calibration too. Each round takes more of that out.
-    tolerance = common_peaks.learn_tolerance(tallest)
-    drift, errors = max(tolerance, chosen or 0), list[MassError | None](None for _ in every)
-    for _ in range(2):
-        reference = Reference.of(list(map(_corrected, tallest, errors)), chosen or tolerance, fewest)
-        errors = [reference.error_of(own, drift) for own in tallest]
-        tolerance = min(tolerance, common_peaks.learn_tolerance(list(map(_corrected, tallest, errors))))
-    if spectra.smallest_class == 1:
-        # Different species show less scatter than new lists will, since each reference has its own error.
-        tolerance = max(tolerance, min(2 * tolerance, common_peaks.usual_tolerance(tallest)[1]))
-    reference = Reference.of(list(map(_corrected, lists, errors)), chosen or tolerance, fewest)
-    return {
-        "mz": np.exp(reference.positions),
-        "tolerance_ppm": np.array([round(1e6 * reference.tolerance, 1)]),
-        "drift_ppm": np.array([round(1e6 * drift, 1)]),
-        "share": reference.shares,
-        "total": np.array([_TOTAL]),
-    }
+def in_fixed_order(samples: list[Spectrum]) -> list[Spectrum]:
+    """The samples in an order that their values give, so that the order of the rows plays no part."""
+    return sorted(samples, key=lambda sample: (sample.intensity.sum(), sample.mz.sum()))
 
 
-def _fewest(lists: int, smallest_class: int | None, settings: PreprocessSettings) -> int:
-    """In how many lists a peak must be. The smallest class must be able to keep peaks of its own."""
-    if settings.match.min_share != "auto":
-        return max(1, int(np.ceil(settings.match.min_share * lists)))
-    return max(1, min(int(np.ceil(0.05 * lists)) + (lists >= 20), (smallest_class or lists) // 2))
+def chosen_tolerance(settings: Match) -> float | None:
+    """The tolerance that the settings give, as a share of the mass, or None if it is to be learnt."""
+    return None if settings.tolerance_ppm == "auto" else settings.tolerance_ppm * PPM
 
 
-def learn_table(mz: Array, heights: Array, tolerance: float | None = None) -> Learnt:
-    tolerance = tolerance or common_peaks.usual_tolerance([np.log(np.maximum(mz, 1e-9))])[1]
-    is_binary = np.isin(heights, (0, 1)).all()
-    return {
-        "mz": mz,
-        "tolerance_ppm": np.array([round(1e6 * tolerance, 1)]),
-        "usual": np.median(heights, axis=0),
-        # Nothing is scaled to a total of 0, which stands for a table of presence alone.
-        "total": np.array([0.0 if is_binary else np.median(np.maximum(heights, 0).sum(axis=1))]),
-    }
+def rounded_ppm(share: float) -> float:
+    """A share of the mass in ppm, to the one decimal that is shown and stored."""
+    return round(1e6 * share, 1)
 
 
-def with_new_peaks(
-    learnt: Learnt, lists: list[Spectrum], settings: PreprocessSettings, smallest_class: int | None
-) -> Learnt:
-    """What was learnt, with the peaks added that these new lists or rows share and it lacks."""
-    own, tolerance = np.log(np.maximum(learnt["mz"], 1e-9)), learnt["tolerance_ppm"][0] * 1e-6
-    if "usual" in learnt and lists and all(one.kind is Kind.TABLE_ROW for one in lists):
-        added = np.unique(np.concatenate([one.mz[one.intensity != 0] for one in lists]))
-        reach = _SAME if has_columns(learnt, lists[0].mz) else tolerance
-        added = added[np.abs(nearest(added, learnt["mz"])[1]) > reach * added]
-    else:
-        lists = sorted(lists, key=lambda one: (one.intensity.sum(), one.mz.sum()))
-        strays = [_corrected(_positions(one), _error_of(one, learnt)) for one in lists]
-        strays = [positions[np.abs(nearest(positions, own)[1]) > tolerance] for positions in strays]
-        if not any(positions.size for positions in strays):
-            return learnt
-        added = np.exp(
-            Reference.of(strays, tolerance, _fewest(len(lists), smallest_class, settings)).positions
-        )
-    order = np.argsort(mz := np.append(learnt["mz"], added))
-    # They are peaks of few classes, so they count for little when a list's masses are corrected.
-    key, value = ("usual", 0) if "usual" in learnt else ("share", learnt["share"].min())
-    return learnt | {"mz": mz[order], key: np.append(learnt[key], np.full(added.size, value))[order]}
-
-
-def _error_of(spectrum: Spectrum, learnt: Learnt) -> MassError | None:
-    own, tolerance = np.log(np.maximum(learnt["mz"], 1e-9)), learnt["tolerance_ppm"]
-    reference = Reference(own, learnt.get("share", np.ones(own.size)), tolerance[0] * 1e-6)
-    positions = _positions(spectrum, _TALLEST)
-    return (
-        reference.error_of(positions, learnt.get("drift_ppm", tolerance)[0] * 1e-6)
-        if positions.size
-        else None
-    )
-
-
-def has_columns(learnt: Learnt, mz: Array) -> bool:
-    """Whether most of these masses are the recipe's own, to the digits that a table is saved with."""
-    return bool(np.mean(_is_same(mz, learnt["mz"])[1]) >= 0.5)
-
-
-def _is_same(mz: Array, own: Array) -> tuple[Array, Array]:
-    index, error = nearest(mz, own)
-    return index, np.abs(error) <= _SAME * np.abs(mz)
-
-
-def apply(spectrum: Spectrum, settings: PreprocessSettings, learnt: Learnt, notes: Notes) -> Spectrum:
-    mz = learnt["mz"]
-    if spectrum.kind is Kind.TABLE_ROW and "usual" in learnt:
-        return Spectrum(mz, _row_of_table(spectrum, learnt, notes), Kind.TABLE_ROW)
-    if spectrum.intensity.min() < 0:
-        raise BadSpectrum("has negative heights, where peaks' own heights are expected. Give those.")
-    if not (positions := _positions(spectrum)).size:
-        raise NoSignal("has no peaks. Measure it again.")
-    tolerance, heights = (
-        learnt["tolerance_ppm"][0] * 1e-6,
-        spectrum.intensity[(spectrum.intensity > 0) & (spectrum.mz > 0)],
-    )
-    own = np.log(np.maximum(mz, 1e-9))
-    if not (spectrum.kind is Kind.TABLE_ROW and has_columns(learnt, spectrum.mz)):
-        error = _error_of(spectrum, learnt)
-        positions, notes.shift_ppm = _corrected(positions, error), 1e6 * error.shift if error else None
-    index, distance = nearest(positions, own)
-    close = np.abs(distance) <= tolerance
-    row, notes.matched_peaks = np.bincount(index[close], heights[close], mz.size), int(close.sum())
-    in_range = np.abs(positions - np.clip(positions, own[0], own[-1])) < 0.1
-    if in_range.sum() < min(3, learnt.get("share", np.zeros(1)).sum() / 4):
-        raise NoSignal(
-            f"has only {in_range.sum()} peaks from m/z {mz[0]:.0f} to {mz[-1]:.0f}. Measure it again."
-        )
-    if not learnt["total"][0]:
-        return Spectrum(mz, (row > 0).astype(float), Kind.PEAK_LIST)
-    # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
-    total = row.sum() if "usual" in learnt else heights[in_range].sum()
-    return Spectrum(mz, row * (learnt["total"][0] / (total or 1)), Kind.PEAK_LIST)
-
-
-def _row_of_table(spectrum: Spectrum, learnt: Learnt, notes: Notes) -> Array:
-    """The heights as they are. A column that the table lacks was not measured, and gets its usual height."""
-    mz = learnt["mz"]
-    if np.array_equal(mz, spectrum.mz):
-        return spectrum.intensity
-    index, found = _is_same(mz, spectrum.mz)
-    if not has_columns(learnt, spectrum.mz):
-        is_mutual = nearest(spectrum.mz, mz)[0][index] == np.arange(mz.size)
-        found = is_mutual & (np.abs(spectrum.mz[index] - mz) <= 1e-6 * learnt["tolerance_ppm"][0] * mz)
-    notes.matched_peaks = int(found.sum())
-    missing = ~found & (learnt["usual"] != 0)
-    if (
-        found.sum() < min(mz.size, spectrum.mz.size) / 2
-        or missing.sum() > np.count_nonzero(learnt["usual"]) / 2
-    ):
-        raise BadSpectrum(
-            f"has only {found.sum()} of the model's {mz.size} peak columns. "
-            "Give a table with the same peaks, or the peak lists."
-        )
-    if not found.all():
-        notes.warnings.append(
-            f"lacks {np.sum(~found)} of the model's {mz.size} peak columns, which were taken to be as usual: "
-            f"m/z {some((f'{mass:.10g}' for mass in mz[~found]), 5)}."
-        )
-    return np.where(found, spectrum.intensity[index], learnt["usual"])
+def fewest_lists(lists: int, smallest_class: int | None, settings: Match) -> int:
+    """In how many of so many lists a common peak must be. The smallest class can keep peaks of its own."""
+    if settings.min_share != "auto":
+        return max(1, int(np.ceil(settings.min_share * lists)))
+    by_share = int(np.ceil(_LEAST_SHARE * lists))
+    if lists >= _MANY_LISTS:
+        by_share += 1
+    half_a_class = (smallest_class or lists) // 2
+    return max(1, min(by_share, half_a_class))

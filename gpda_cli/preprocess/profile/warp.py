@@ -1,4 +1,4 @@
-"""Alignment of the m/z axis by matched peaks. Distances are in log m/z, where 1e-6 is one ppm."""
+"""Fit a profile's error of mass to its matched peaks. A position is a log m/z, in which 1e-6 is one ppm."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,29 @@ import numpy as np
 from gpda_cli import kernels
 from gpda_cli.data import Array
 from gpda_cli.settings import Align
-from gpda_cli.signal.peaks import PeakList, resolves_isotopes
+from gpda_cli.signal.peaks import PPM
 from gpda_cli.signal.windows import median
 
-WIDEST_TOLERANCE_PPM = 2000
-_STRONGEST = 60
-_ABOUT_A_PEAK = np.linspace(-1e-6, 1e-6, 21)
 _DEGREES = {"shift": 0, "linear": 1, "quadratic": 2}
-_PEAKS_FOR_EACH_DEGREE = 5
+#: A learnt reference peak may be matched by chance, so a fit needs more of those than of calibrants:
+#: to be made at all, and for each degree of its polynomial.
+_FEWEST_PEAKS, _PEAKS_PER_DEGREE = 3, 5
+_FEWEST_CALIBRANTS, _CALIBRANTS_PER_DEGREE = 2, 2
+
+#: Tukey's biweight gives no weight beyond 6 median absolute residuals (Cleveland 1979), and soon settles.
+_BIWEIGHT_CUTOFF = 6
+_BIWEIGHT_ROUNDS = 5
+#: The cutoff is at least a fiftieth of the tolerance, lest a few peaks that fit exactly shut out the rest.
+_CUTOFFS_PER_TOLERANCE = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """A spectrum's error in log m/z: a polynomial between its matched peaks, and constant beyond them."""
+    """A spectrum's error in log m/z: a polynomial between its matched peaks, and constant beyond them.
+
+    The `coefficients`, highest power first, are those of the position less `centre`. They are None if too
+    few peaks were `matched`. `shift_ppm` is the median error at those peaks, which lie from `low` to `high`.
+    """
 
     matched: int
     coefficients: Array | None = None
@@ -29,97 +39,81 @@ class Warp:
     shift_ppm: float = np.nan
 
     def correct(self, mz: Array) -> Array:
+        """The masses (T,) with the error taken out."""
         if self.coefficients is None:
             return mz
         position = np.clip(np.log(mz), self.low, self.high)
         position -= self.centre
-        factor = np.full_like(position, -self.coefficients[0])
+        # Horner's rule, in place, since this runs over every point of every spectrum.
+        correction = np.full_like(position, -self.coefficients[0])
         for coefficient in self.coefficients[1:]:
-            factor *= position
-            factor -= coefficient
-        return mz * np.exp(factor, out=factor)
-
-
-def strongest(peaks: PeakList) -> Array:
-    return np.sort(peaks.mz[np.argsort(peaks.snr, kind="stable")[-_STRONGEST:]])
-
-
-def tolerance_for(settings: Align, width_mz: float, width_ppm: float) -> float:
-    """In ppm: five peak widths, but never from one resolved isotope to the next, nor above 2,000."""
-    if settings.tolerance_ppm != "auto":
-        return settings.tolerance_ppm
-    to_next_isotope = 0.4 * width_ppm / width_mz if resolves_isotopes(width_mz) else np.inf
-    return float(max(1, round(min(WIDEST_TOLERANCE_PPM, 5 * width_ppm, to_next_isotope))))
-
-
-def template_places(reference: Array, tolerance_ppm: float) -> Array:
-    """The m/z values about the reference peaks at which spectra are compared."""
-    return np.sort(np.outer(reference, 1 + _ABOUT_A_PEAK * tolerance_ppm), axis=None, kind="stable")
-
-
-def shape_at(places: Array, mz: Array, intensity: Array) -> Array:
-    """Centred and of unit length, so that the product of two is their correlation."""
-    values = np.interp(places, mz, intensity)
-    values -= values.mean()
-    return values / (np.linalg.norm(values) or 1)
-
-
-def shared_peaks(peak_lists: list[Array], tolerance: float) -> Array:
-    """The masses of the peaks that many spectra share."""
-    position = np.log(np.sort(np.concatenate(peak_lists)))
-    # A quarter is low enough for peaks that belong to one class of several.
-    needed = max(min(2, len(peak_lists)), len(peak_lists) / 4)
-    # For each peak, how many lie within the tolerance above it and are not yet taken.
-    counts = np.searchsorted(position, position + tolerance, "right") - np.arange(position.size)
-    centres = []
-    while counts.max(initial=0) >= needed:
-        start = int(counts.argmax())
-        centres.append(position[start : start + counts[start]].mean())
-        first, last = np.flatnonzero(np.abs(position - centres[-1]) <= tolerance)[[0, -1]]
-        counts[:first] = np.minimum(counts[:first], np.arange(first, 0, -1))
-        counts[first : last + 1] = 0
-    return np.exp(np.sort(centres))
+            correction *= position
+            correction -= coefficient
+        return mz * np.exp(correction, out=correction)
 
 
 def fit_warp(
-    peaks: Array, reference: Array, settings: Align, tolerance_ppm: float, width_ppm: float = np.inf
+    peaks: Array, reference: Array, settings: Align, tolerance_ppm: float, width_ppm: float | None = None
 ) -> Warp:
-    """Match peaks to the reference and fit their error robustly. Too few matches leave the axis as it is.
+    """Match the masses of `peaks` (P,) to those of the `reference` (R,), and fit their error robustly.
 
-    So do chance matches, as a blank has: a true drift brings most peaks within half of `width_ppm`.
+    Too few matches leave the axis as it is. So do chance matches, such as a blank has: a true drift brings
+    most peaks within half a width of their places. That is tested if the peaks' `width_ppm` is given.
     """
-    tolerance = tolerance_ppm * 1e-6
-    if not peaks.size or not reference.size:
-        return Warp(0)
-    errors = np.log(peaks)[None, :] - np.log(reference)[:, None]
-    error = errors[np.arange(reference.size), np.abs(errors).argmin(axis=1)]
-    close = np.abs(error) <= tolerance
-    error, position = error[close], np.log(reference[close]) + error[close]
-    if error.size < (2 if settings.calibrants_mz else 3):
-        return Warp(error.size)
+    tolerance = tolerance_ppm * PPM
+    position, error = _match(peaks, reference, tolerance)
+    if settings.calibrants_mz:
+        fewest, per_degree = _FEWEST_CALIBRANTS, _CALIBRANTS_PER_DEGREE
+    else:
+        fewest, per_degree = _FEWEST_PEAKS, _PEAKS_PER_DEGREE
+    if error.size < fewest:
+        return Warp(matched=error.size)
 
-    for_each_degree = 2 if settings.calibrants_mz else _PEAKS_FOR_EACH_DEGREE
-    degree = min(_DEGREES[settings.warp], (error.size - 1) // for_each_degree)
+    degree = min(_DEGREES[settings.warp], (error.size - 1) // per_degree)
     centre = float(position.mean())
     design = np.vander(position - centre, degree + 1)
     fitted = np.full(error.size, median(error))
-    for _ in range(5):
-        root_weight, coefficients = biweight_round(design, error, fitted, tolerance / 50)
+    for _ in range(_BIWEIGHT_ROUNDS):
+        root_weight, coefficients = biweight_round(design, error, fitted, tolerance / _CUTOFFS_PER_TOLERANCE)
         fitted = design @ coefficients
-    if 2 * (on_top := np.count_nonzero(np.abs(error - fitted) <= 0.5e-6 * width_ppm)) <= error.size:
-        return Warp(int(on_top))
-    kept = root_weight > 0
-    low, high = position[kept].min(), position[kept].max()
-    return Warp(int(kept.sum()), coefficients, centre, low, high, median(fitted[kept]) * 1e6)
+
+    if width_ppm is not None:
+        in_place = int(np.count_nonzero(np.abs(error - fitted) <= PPM / 2 * width_ppm))
+        if 2 * in_place <= error.size:
+            return Warp(matched=in_place)
+    is_inlier = root_weight > 0
+    return Warp(
+        matched=int(is_inlier.sum()),
+        coefficients=coefficients,
+        centre=centre,
+        low=position[is_inlier].min(),
+        high=position[is_inlier].max(),
+        shift_ppm=1e6 * median(fitted[is_inlier]),
+    )
 
 
-def biweight_round(design: Array, values: Array, fitted: Array, least_scale: float) -> tuple[Array, Array]:
-    """The roots of Tukey's weights about `fitted`, and the least squares coefficients under them."""
-    roots, found = np.empty(values.size), np.empty(design.shape[1])
+def _match(peaks: Array, reference: Array, tolerance: float) -> tuple[Array, Array]:
+    """The position and the error of the peak nearest to each reference peak, if that is within tolerance."""
+    if not peaks.size or not reference.size:
+        return np.empty(0), np.empty(0)
+    reference_position = np.log(reference)
+    errors = np.log(peaks)[None, :] - reference_position[:, None]
+    error = errors[np.arange(reference.size), np.abs(errors).argmin(axis=1)]
+    is_close = np.abs(error) <= tolerance
+    return reference_position[is_close] + error[is_close], error[is_close]
+
+
+def biweight_round(design: Array, values: Array, fitted: Array, least_cutoff: float) -> tuple[Array, Array]:
+    """One round of iteratively reweighted least squares of `values` (n,) on `design` (n, k).
+
+    Returns the square roots (n,) of Tukey's biweights about `fitted` (n,), and the coefficients (k,).
+    """
+    root_weight, coefficients = np.empty(values.size), np.empty(design.shape[1])
     if kernels.compiled and kernels.compiled.biweight_round(
-        design, values, fitted, least_scale, roots, found
+        design, values, fitted, least_cutoff, root_weight, coefficients
     ):
-        return roots, found
-    scale = max(6 * median(np.abs(values - fitted)), least_scale)
-    roots = np.maximum(1 - ((values - fitted) / scale) ** 2, 0)
-    return roots, np.linalg.lstsq(design * roots[:, None], values * roots)[0]
+        return root_weight, coefficients
+    residual = values - fitted
+    cutoff = max(_BIWEIGHT_CUTOFF * median(np.abs(residual)), least_cutoff)
+    root_weight = np.maximum(1 - (residual / cutoff) ** 2, 0)
+    return root_weight, np.linalg.lstsq(design * root_weight[:, None], values * root_weight)[0]

@@ -1,0 +1,41 @@
+"""Bringing a spectrum onto the grid."""
+
+import numpy as np
+import pytest
+from helpers import MZ, profile
+from numpy.testing import assert_allclose, assert_array_equal
+
+from gpda_cli import InputError, Preprocessor
+from gpda_cli.data import Spectrum
+from gpda_cli.preprocess.profile import resample as resampling
+from gpda_cli.preprocess.profile.grid import check_coverage
+from gpda_cli.preprocess.profile.resample import resample, sum_in_bins
+
+
+def test_the_shortcut_of_resampling_changes_no_value(monkeypatch):
+    rng, quick, answers = np.random.default_rng(0), resampling._is_nowhere_coarser, set()
+    for _ in range(100):
+        steps = np.ones((2, 300))
+        steps[rng.integers(2), rng.integers(300)] = rng.uniform(0.5, 1.5)
+        mz, onto = steps.cumsum(axis=1) + rng.random((2, 1))
+        answers.add(quick(onto, mz, np.diff(mz)))
+        spectrum, found = Spectrum(mz, rng.random(300)), []
+        for test in (quick, lambda *_: False):
+            monkeypatch.setattr(resampling, "_is_nowhere_coarser", test)
+            found.append(resample(spectrum, onto))
+        assert_array_equal(*found)
+    assert answers == {True, False}
+
+
+def test_a_coarser_grid_keeps_the_area_of_a_narrow_peak_wherever_it_lies():
+    coarse = MZ[5::10]
+    for place in range(1000, 1010):
+        spike = Spectrum(MZ, 1.0 * (np.arange(MZ.size) == place))
+        assert_allclose([10 * resample(spike, coarse).sum(), sum_in_bins(spike, coarse).sum()], 1)
+
+
+def test_a_short_spectrum_is_never_padded_in_silence():
+    fitted = Preprocessor("none").fit([(MZ, profile())])
+    with pytest.raises(InputError, match="short of the range"):
+        fitted.transform([(MZ[:-100], profile()[:-100])])
+    assert "repeat" in check_coverage(MZ[:-5], MZ)
