@@ -17,6 +17,20 @@ def flagged_lines(flagged: list[list[str]]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
+class Columns:
+    """How the matrix that Python fitted was laid out, and so how it must read one that has no masses.
+
+    order (T,)   the matrix's column for each of the model's, if they differ
+    names        its headings, if they were text: scikit-learn's feature names
+    has_masses   whether its headings were masses. Otherwise the model's axis only counts the columns.
+    """
+
+    order: Array | None = None
+    names: list[str] | None = None
+    has_masses: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """All that a model file holds.
 
@@ -31,6 +45,7 @@ class Model:
     smoothing                   the strength of the spatial prior, if it was trained on images
     covariates                  the names of those that the markers were adjusted for
     borne_out                   whether a cross-validation showed a difference, if one was run
+    columns                     for the Python interface
     format_version              that of the file that it was loaded from
     """
 
@@ -50,6 +65,7 @@ class Model:
     smoothing: float | None = None
     covariates: list[str] = field(default_factory=list)
     borne_out: bool | None = None
+    columns: Columns = field(default_factory=Columns)
     format_version: int = FORMAT_VERSION
 
     @property

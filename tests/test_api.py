@@ -9,7 +9,8 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from gpda_cli import ConfigError, GPDAClassifier, InputError, Preprocessor, api, read_spectra
+from gpda_cli import ConfigError, GPDAClassifier, InputError, Preprocessor, read_spectra
+from gpda_cli.api import classifier
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -77,9 +78,11 @@ def test_headings_from_r_keep_their_mz():
 
 
 def test_groups_reach_fit_without_being_requested(monkeypatch):
-    seen, (data, labels), train = [], curves(), api.train
+    seen, (data, labels), train = [], curves(), classifier.train
     monkeypatch.setattr(
-        api, "train", lambda study, *rest: seen.append(study.cohort.groups.max() + 1) or train(study, *rest)
+        classifier,
+        "train",
+        lambda study, *rest: seen.append(study.cohort.groups.max() + 1) or train(study, *rest),
     )
     with sklearn.config_context(enable_metadata_routing=True):
         cross_val_score(

@@ -1,0 +1,83 @@
+"""Bring whatever a fitted classifier is given to spectra on its model's axis."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_array
+
+from gpda_cli.api import frames
+from gpda_cli.api.reading import as_samples, holds_spectra
+from gpda_cli.data import Array, Kind, Spectrum, same_axis
+from gpda_cli.errors import InputError, refuse
+from gpda_cli.jobs.intake.screening import screened
+from gpda_cli.jobs.intake.streaming import apply_recipe
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.fingerprints import short_fingerprint
+from gpda_cli.preprocess.recipe import Recipe, describe_axis
+from gpda_cli.trained import Model
+
+
+def on_axis_of(
+    model: Model, X: Any, check_features: Callable[[Any], None], *, may_be_empty: bool
+) -> list[Spectrum | None]:
+    """Each item of X as a processed spectrum. X is one of three things:
+
+    - raw spectra, which go through the model's recipe;
+    - processed rows under their masses, by which the columns are matched;
+    - processed rows with no masses, whose columns must be as in training. `check_features` sees to that.
+
+    With `may_be_empty`, a raw spectrum in which nothing was measured gives None, and no error.
+    """
+    if holds_spectra(X):
+        return _through_recipe(model, X, may_be_empty)
+
+    axis = model.axis
+    masses = frames.column_masses(X) if model.columns.has_masses else None
+    rows = as_numbers(X, axis)
+    if masses is None:
+        if axis.is_curve:
+            check_features(X)
+        elif rows.shape[1] != axis.known_mz.size:
+            raise InputError(f"X has {rows.shape[1]} features, but the model has {axis.known_mz.size} peaks.")
+        order = model.columns.order
+        return _as_processed(X, rows if order is None else rows[:, order], axis)
+    if axis.is_curve:
+        if not same_axis(axis.known_mz, masses):
+            raise _other_columns(masses, axis)
+        return _as_processed(X, rows, axis)
+
+    if np.array_equal(masses, axis.known_mz):
+        return _as_processed(X, rows, axis)
+    order = np.argsort(masses)
+    masses, rows = masses[order], rows[:, order]
+    return _through_recipe(model, [Spectrum(masses, row, Kind.TABLE_ROW) for row in rows], may_be_empty)
+
+
+def as_numbers(X: Any, axis: Axis) -> Array:
+    """The rows (n, T) of X. NaN is an error in a curve, and an absent peak in a table."""
+    finite = True if axis.is_curve else "allow-nan"
+    rows = check_array(X, dtype=np.float64, order="C", ensure_all_finite=finite, input_name="X")
+    return rows if axis.is_curve else np.nan_to_num(rows)
+
+
+def _through_recipe(model: Model, spectra: list[Any], may_be_empty: bool) -> list[Spectrum | None]:
+    is_from_npz = getattr(spectra[0], "kind", None) is Kind.PROCESSED
+    recipe = Recipe.as_is(model.recipe.mz) if is_from_npz else model.recipe
+    processed = apply_recipe(recipe, as_samples(spectra))
+    items = list(screened(processed, False, hint="", empty_pass=may_be_empty))
+    if not may_be_empty:
+        refuse([item.fault for item in items if item.fault])
+    return [None if item.fault else item.spectrum for item in items]
+
+
+def _as_processed(X: Any, rows: Array, axis: Axis) -> list[Spectrum | None]:
+    recalibrated = frames.recalibrated_rows(X)
+    return [
+        Spectrum(axis.known_mz, row, Kind.PROCESSED, recalibrated=short_fingerprint(row) in recalibrated)
+        for row in rows
+    ]
+
+
+def _other_columns(masses: Array, axis: Axis) -> InputError:
+    return InputError(f"X has {describe_axis(masses)}, but the model has {describe_axis(axis.known_mz)}.")
