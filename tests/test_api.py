@@ -1,8 +1,10 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from helpers import SAMPLES, curves
+from helpers import SAMPLES, curves, write_rows
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold, cross_val_score
@@ -101,3 +103,29 @@ def test_set_output_a_failed_fit_and_doubtful_labels():
         model.fit(data, 0 * labels)
     with pytest.raises(NotFittedError):
         model.predict(data)
+
+
+@pytest.fixture
+def table(rng):
+    """Heights under masses that are in no order, and their labels."""
+    labels = np.arange(24) % 2
+    heights = rng.lognormal(5, 0.2, (24, 30)) * rng.lognormal(0, 1, (2, 30))[labels]
+    return pd.DataFrame(heights, columns=rng.uniform(100, 900, 30).round(3)), labels
+
+
+def test_a_table_is_never_transformed_twice_nor_taken_as_processed_without_a_word(table):
+    raw, labels = table
+    rows = [[f"s{i}", *row] for i, row in enumerate(raw.to_numpy())]
+    spectra = read_spectra(write_rows("t.csv", [["sample", *raw.columns], *rows]))[0]
+    steps = Preprocessor("peaks", ["preprocess.steps=[match,transform]"])
+    processed = steps.fit_transform(spectra)
+    GPDAClassifier().fit(processed, labels).save("m.pkl", steps)
+    loaded = GPDAClassifier.load("m.pkl")
+
+    with warnings.catch_warnings(action="error"):
+        assert_allclose(loaded.predict_proba(processed.iloc[:, ::-1]), loaded.predict_proba(spectra))
+    with pytest.raises(InputError, match="but the model has"):
+        loaded.predict(processed.iloc[:, 1:])
+    with pytest.warns(UserWarning, match="taken as processed"):
+        loaded.predict(raw)
+    assert loaded.predict(raw.iloc[:, 1:]).tolist() == labels.tolist()

@@ -1,5 +1,6 @@
 """Bring whatever a fitted classifier is given to spectra on its model's axis."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -47,10 +48,14 @@ def on_axis_of(
             raise _other_columns(masses, axis)
         return _as_processed(X, rows, axis)
 
-    if np.array_equal(masses, axis.known_mz):
-        return _as_processed(X, rows, axis)
     order = np.argsort(masses)
     masses, rows = masses[order], rows[:, order]
+    if np.array_equal(masses, axis.known_mz):
+        _warn_if_maybe_raw(X, model.recipe)
+        return _as_processed(X, rows, axis)
+    # A table of other peaks is raw input, for the recipe to match. It must not be transformed twice.
+    if frames.noted_transform(X) and model.recipe.transform:
+        raise _other_columns(masses, axis)
     return _through_recipe(model, [Spectrum(masses, row, Kind.TABLE_ROW) for row in rows], may_be_empty)
 
 
@@ -81,3 +86,14 @@ def _as_processed(X: Any, rows: Array, axis: Axis) -> list[Spectrum | None]:
 
 def _other_columns(masses: Array, axis: Axis) -> InputError:
     return InputError(f"X has {describe_axis(masses)}, but the model has {describe_axis(axis.known_mz)}.")
+
+
+def _warn_if_maybe_raw(X: Any, recipe: Recipe) -> None:
+    """A raw table has the same columns as a processed one, so only its user can tell which it is."""
+    changes_heights = recipe.settings.steps[-1:] != ("match",)
+    if recipe.is_for_table and changes_heights and not frames.is_from_preprocessor(X):
+        warnings.warn(
+            "X is taken as processed already, but this model's recipe transforms or scales a table. "
+            "If X is the raw table, give the spectra from read_spectra instead.",
+            stacklevel=2,
+        )

@@ -3,10 +3,6 @@
 import pytest
 
 KNOWN_FAULTS = {
-    "test_the_order_of_peak_columns_in_python": (
-        "lists images",
-        "reordered columns are taken for a raw table, and go through the recipe again",
-    ),
     "test_a_loaded_model_takes_an_array_in_the_order_of_its_training_columns": (
         "tables",
         "the order of the training columns is not saved",
