@@ -37,10 +37,7 @@ def on_axis_of(
     masses = frames.column_masses(X) if model.columns.has_masses else None
     rows = as_numbers(X, axis)
     if masses is None:
-        if axis.is_curve:
-            check_features(X)
-        elif rows.shape[1] != axis.known_mz.size:
-            raise InputError(f"X has {rows.shape[1]} features, but the model has {axis.known_mz.size} peaks.")
+        check_features(X)
         order = model.columns.order
         return _as_processed(X, rows if order is None else rows[:, order], axis)
     if axis.is_curve:

@@ -7,7 +7,6 @@ KNOWN_FAULTS = {
         "tables",
         "the order of the training columns is not saved",
     ),
-    "test_named_columns_in_another_order_are_refused": ("tables", "a model of peaks ignores feature names"),
 }
 
 
