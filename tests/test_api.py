@@ -129,3 +129,16 @@ def test_a_table_is_never_transformed_twice_nor_taken_as_processed_without_a_wor
     with pytest.warns(UserWarning, match="taken as processed"):
         loaded.predict(raw)
     assert loaded.predict(raw.iloc[:, 1:]).tolist() == labels.tolist()
+
+
+def test_a_loaded_model_reads_columns_as_it_did_before_it_was_saved(table):
+    by_mass, labels = table
+    GPDAClassifier().fit(by_mass, labels).save("m.pkl")
+    assert GPDAClassifier.load("m.pkl").predict(by_mass.to_numpy()).tolist() == labels.tolist()
+
+    by_name = by_mass.set_axis([f"peak{column}" for column in range(30)], axis=1)
+    GPDAClassifier().fit(by_name, labels).save("m.pkl")
+    loaded = GPDAClassifier.load("m.pkl")
+    assert loaded.predict(by_name).tolist() == labels.tolist()
+    with pytest.raises(ValueError, match="feature names"):
+        loaded.predict(by_name.iloc[:, ::-1])

@@ -218,6 +218,8 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         settings = dict(model.settings)
         loaded = cls(random_state=settings.pop("seed"), **settings)
         loaded.n_features_in_ = model.recipe.mz.size
+        if model.columns.names is not None:
+            loaded.feature_names_in_ = np.array(model.columns.names, object)
         return loaded._adopt(model, np.array(model.class_values or model.classes))
 
 

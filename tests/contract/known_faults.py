@@ -2,12 +2,7 @@
 
 import pytest
 
-KNOWN_FAULTS = {
-    "test_a_loaded_model_takes_an_array_in_the_order_of_its_training_columns": (
-        "tables",
-        "the order of the training columns is not saved",
-    ),
-}
+KNOWN_FAULTS = {}
 
 
 def marks_for(test, kind):

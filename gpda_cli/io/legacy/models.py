@@ -26,6 +26,8 @@ def migrate_model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None, "step": 1}
         stored = stored | {"fitted": stored["fitted"] | added, "covariates": []}
         stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
+    # Releases before 1.3 did not store how Python's columns were laid out.
+    stored = {"columns": {"order": None, "names": None, "has_masses": True}} | stored
     return stored | {"recipe": migrate_recipe(version, stored["recipe"])}
 
 

@@ -15,7 +15,7 @@ from gpda_cli.io.stored.records.recipe import RECIPE
 from gpda_cli.io.stored.records.variational import paper_rule
 from gpda_cli.model.fitted import Diagnostics, Fitted, Locations
 from gpda_cli.settings import Transform
-from gpda_cli.trained import Model
+from gpda_cli.trained import Columns, Model
 
 
 def _classifier(method: str) -> Codec:
@@ -43,9 +43,16 @@ def _model(method: str) -> Record:
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
-        "fingerprints class_values usual_shift smoothing covariates borne_out"
+        "fingerprints class_values usual_shift smoothing covariates borne_out columns"
     )
-    return Record(Model, keys, recipe=RECIPE, fitted=fitted, transform=settings_codec(Transform))
+    return Record(
+        Model,
+        keys,
+        recipe=RECIPE,
+        fitted=fitted,
+        transform=settings_codec(Transform),
+        columns=Record(Columns, "order names has_masses"),
+    )
 
 
 def save_model(model: Model, path: Path) -> None:
