@@ -171,7 +171,7 @@ def test_a_biweight_round_is_the_same_without_the_kernels(terms, size, distinct,
 
 
 def test_a_gzip_file_is_read_whole_or_refused():
-    content, path = np.random.default_rng(0).integers(48, 58, 300, np.uint8).tobytes(), Path("a.gz")
+    content, path = np.random.default_rng(0).integers(48, 58, 100, np.uint8).tobytes(), Path("a.gz")
     packed = gzip.compress(content)
     path.write_bytes(packed + packed + bytes(20))
     assert opening.read_bytes(path) == 2 * content

@@ -58,7 +58,7 @@ class Cholesky:
         return np.log(self.pivots).sum(axis=-1)
 
     def solve(self, rows: Array) -> Array:
-        """Thomas' algorithm on `rows` (..., T): with one matrix for them all, or with one matrix a row."""
+        """Thomas' algorithm (section 4) on `rows` (..., T), with one matrix for them all or one a row."""
         pivots = self.pivots.ravel()
         solved = np.array(rows, float, order="C").reshape(-1, pivots.size)
         done = kernels.compiled.solve_rows(pivots, self.multipliers, solved) if kernels.compiled else 0
@@ -68,9 +68,10 @@ class Cholesky:
         return solved.reshape(rows.shape)
 
     def inverse_bands(self) -> tuple[Array, Array]:
-        """The diagonal (..., T) and first off-diagonal (..., T - 1) of the inverse, after Takahashi (1973).
+        """The diagonal (..., T) and first off-diagonal (..., T - 1) of the inverse.
 
-        The diagonal obeys v[j] = 1 / pivot[j] + multiplier[j]² v[j+1], which is itself a bidiagonal system.
+        This is the sparse inverse subset of section 4, after Takahashi. The diagonal obeys
+        v[j] = 1 / pivot[j] + multiplier[j]² v[j+1], which is itself a bidiagonal system.
         The off-diagonal is -multiplier[j] v[j+1].
         """
         size, shape = self.pivots.size, self.pivots.shape

@@ -65,7 +65,7 @@ def gather_evidence(
 ) -> Evidence:
     """The evidence from the rows in each of `splits`, which are masks (n,). Each subject counts once.
 
-    `forward` and `backward` give the innovations up the axis and down it.
+    It replaces u and g of section 3.1. `forward` and `backward` give the innovations in each direction.
     """
     design = training.design
     if design.is_nested:  # The batches would take the classes' differences with them.

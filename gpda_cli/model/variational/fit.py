@@ -26,7 +26,7 @@ def fit_paper(
 ) -> MethodResult:
     """Fit the paper's whole model to `spectra` (n, T), which are those of `training` in the caller's order.
 
-    `advance` is called after each cycle, for a progress bar.
+    The updates of section 3.1 run in cycles. `advance` is called after each, for a progress bar.
     """
     # The posterior does not say whether a region differs in mean or in variance, so the default's evidence
     # is reported beside it. It has no part in the fit.

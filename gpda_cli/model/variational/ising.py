@@ -169,7 +169,7 @@ class RegionChain:
         )
 
     def transitions(self) -> Array:
-        """The transition matrix (1 + S, 1 + S), from the state of the row to that of the column."""
+        """The prior of section 2.2 as a transition matrix (1 + S, 1 + S), from each row to each column."""
         kinds = len(self.kind_shares)
         staying = 1 - self.closing - self.switching
         matrix = np.empty((1 + kinds, 1 + kinds))

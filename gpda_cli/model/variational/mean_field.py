@@ -56,7 +56,7 @@ class MeanField:
     latent_length_prior   μ_ν, τ₂ and λ
 
     Each `update_` method sets some of them, by equation (7) where that has a closed form, and none lowers
-    the ELBO. The quoted titles are those of the paragraphs of section 3.1.
+    the ELBO. The titles in quotes are those of the paper's paragraphs.
     """
 
     latent: LatentSummary
@@ -96,7 +96,7 @@ class MeanField:
 
     @property
     def branch_weights(self) -> Array:
-        """The probability (K + 1, T) that each branch is in force: W for a class, and I - W for the last."""
+        """Section 3.1's W for each class, and I - W: the probability (K + 1, T) that a branch is in force."""
         classes = len(self.counts) - 1
         return np.vstack([np.tile(self.inclusion, (classes, 1)), 1 - self.inclusion])
 
@@ -111,7 +111,7 @@ class MeanField:
         return np.array([mean.mean for mean in self.means])
 
     def updates(self) -> list[Callable[[], None]]:
-        """One cycle of coordinate ascent."""
+        """One cycle of coordinate ascent, equation (7)."""
         return [
             self.update_latent,
             self.update_latent_process,
@@ -124,7 +124,7 @@ class MeanField:
         ]
 
     def update_latent(self) -> None:
-        """Each spectrum's q(z) by equations (8) and (9), "Latent process", and then its ζ by OBJ(ζ)."""
+        """Each spectrum's q(z) by equations (8) and (9), and then its ζ by OBJ(ζ) of section 3.1."""
         noise_precisions, weighted_means = mix_branches(self.branch_precisions, self.expected_means)
 
         def update(block: slice) -> LatentSummary:
@@ -140,14 +140,14 @@ class MeanField:
         self.latent = reduce(operator.add, map(update, blocks(count, points, cells=_CACHED_CELLS)))
 
     def update_latent_process(self) -> None:
-        """q(τ) and then q(R): "Covariance parameters"."""
+        """q(τ) and then q(R): section 3.1, "Covariance parameters"."""
         roughness = self.latent.roughness
         process = update_magnitude(self.latent_process, roughness)
         floor = -self.offsets.min()  # No spectrum's own length scale may fall below one step.
         self.latent_process = update_log_length(process, roughness, self.latent_length_prior, floor)
 
     def update_means(self) -> None:
-        """q(μ̃) of each branch: "Mean function parameters"."""
+        """q(μ̃) of each branch: section 3.1, "Mean function parameters"."""
         self.means = self._mean_posteriors(self.latent.sums)
 
     def _mean_posteriors(self, sums: Array) -> list[Gaussian]:
@@ -161,30 +161,30 @@ class MeanField:
         return posteriors
 
     def update_mean_processes(self) -> None:
-        """q(τ̃) and then q(ν̃) of each branch: "Mean function parameters"."""
+        """q(τ̃) and then q(ν̃) of each branch: section 3.1, "Mean function parameters"."""
         for branch, mean in enumerate(self.means):
             roughness = Roughness.of(mean.second_moments())
             process = update_magnitude(self.mean_processes[branch], roughness)
             self.mean_processes[branch] = update_log_length(process, roughness, self.mean_length_prior)
 
     def update_length_priors(self) -> None:
-        """The maximisers of OBJ(τ₂, λ) and of OBJ(η̃, λ̃)."""
+        """The maximisers of OBJ(τ₂, λ) and of OBJ(η̃, λ̃) in section 3.1."""
         self.latent_length_prior = self.latent_length_prior.updated([self.latent_process.log_length])
         self.mean_length_prior = self.mean_length_prior.updated(self._mean_log_lengths())
 
     def update_noise(self) -> None:
-        """q(σ̃²) of each branch at each point, with the paper's r and s: "Noise variance parameters"."""
+        """q(σ̃²) = InvGa(r, s) of each branch at each point: section 3.1, "Noise variance parameters"."""
         weights = self.branch_weights
         self.noise = self.noise_prior.given(self.counts * weights, weights * self._squared_errors())
 
     def update_inclusion(self) -> None:
-        """w: "Feature selection parameter". The log likelihood ratio is -u - Σ g / 2, summed over spectra."""
+        """w: section 3.1, "Feature selection parameter". The log likelihood ratio is its -u - 1'g / 2."""
         log_likelihoods = self._log_likelihoods()
         log_likelihood_ratio = log_likelihoods[:-1].sum(axis=0) - log_likelihoods[-1]
         self.inclusion = self.ising.updated_inclusion(self.inclusion, log_likelihood_ratio)
 
     def update_ising(self) -> None:
-        """The maximiser of OBJ(α, β): "Feature selection parameter"."""
+        """The maximiser of OBJ(α, β): section 3.1, "Feature selection parameter"."""
         self.ising = self.ising.updated(self.inclusion)
 
     def elbo(self) -> float:

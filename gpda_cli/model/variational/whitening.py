@@ -41,7 +41,10 @@ class Whitening:
     innovation_sd: Array
 
     def apply(self, standardised: Array) -> Array:
-        """The innovations (n, T) of spectra (n, T), each over its standard deviation, in their precision."""
+        """The innovations (n, T) of spectra (n, T), each over its standard deviation, in their precision.
+
+        The filter integrates z out, and so replaces the update of a new spectrum's q(z) in section 3.2.
+        """
         innovations = np.empty_like(standardised)
         parts = (self.loadings, self.score_weights, self.scale, self.ar_coefficients, self.innovation_sd)
         loadings, score_weights, scale, ar_coefficients, innovation_sd = (

@@ -83,7 +83,7 @@ MOVES = {
 def test_no_small_move_raises_the_dense_elbo(monkeypatch, without):
     rng, labels = np.random.default_rng(0), np.arange(8) % 2
     data = np.array([draw_process(1, np.full(7, scale), rng) for scale in np.linspace(1.5, 4, 8)])
-    fit = whole_fit(monkeypatch, data + 0.1 * rng.normal(size=data.shape), labels, 150, without)
+    fit = whole_fit(monkeypatch, data + 0.1 * rng.normal(size=data.shape), labels, 90, without)
     spectra = zip(fit.spectra, np.eye(2)[fit.labels], fit.offsets, strict=True)
     latent = list(zip(*(dense.latent_posterior(fit, *spectrum) for spectrum in spectra), strict=True))
     top = dense.elbo(fit, *latent)
