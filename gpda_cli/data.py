@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
 
+#: Two axes agree if their points do within this fraction of a step, as after the rounding of a saved table.
+_SAME_POINT = 0.02
+#: A lone point has no step, so this fraction of its mass stands in.
+_STEP_OF_A_LONE_POINT = 1e-4
+#: A peak is about this many steps wide, at the least. The step is the finest within so many points of it.
+_STEPS_IN_A_PEAK, _NEARBY_POINTS = 4, 100
 #: The columns that say where a pixel is.
 PIXEL_COLUMNS = ("image", "x", "y")
 
@@ -25,7 +31,11 @@ def no_progress(title: str, total: int | None) -> Iterator[Callable[[], None]]:
 
 
 class Kind(Enum):
-    """What a spectrum's numbers are, as far as its file says or its reader can tell."""
+    """What a spectrum's numbers are, as far as its file says or its reader can tell.
+
+    The rows of a matrix, and the pixels of an image, get theirs together: see `io/inputs/row_kinds.py`.
+    A study's recipe is chosen for the kind of most of its spectra, and a model's `Axis` then stands for it.
+    """
 
     #: A curve, sampled at even steps. A spectrum of which nothing is known starts as one.
     PROFILE = auto()
@@ -41,10 +51,11 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Intensities along an ascending m/z axis, with what the file itself declares.
+    """`intensity` (T,) along an ascending axis `mz` (T,), with what the file itself declares.
 
-    `acquired` is the time of acquisition, and `warning` is about the reading. `recalibrated` marks a spectrum
-    from which a recipe has removed a gross error of mass. `memo` holds what has been worked out from it.
+    `acquired` is the time of acquisition in ISO 8601, and `warning` is about the reading. `recalibrated`
+    marks a spectrum from which a recipe has removed a gross error of mass. `memo` holds what has been worked
+    out from the arrays, so a copy with other arrays needs an empty one.
     """
 
     mz: Array
@@ -65,9 +76,11 @@ class Spectrum:
 
     @property
     def day(self) -> str:
-        return self.acquired[:10]
+        """The date of acquisition, or nothing."""
+        return self.acquired[: len("YYYY-MM-DD")]
 
     def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        """The result of `work_out`, which is called only the first time for each `key`."""
         if key not in self.memo:
             self.memo[key] = work_out()
         return self.memo[key]
@@ -75,7 +88,10 @@ class Spectrum:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Sample:
-    """A named spectrum with its row of the sheet, or the reason why it could not be read."""
+    """A named spectrum with its row of the sheet, or in `fault` the reason why it could not be read.
+
+    `origin` is its file, or its place in one. `empty` says that the fault is only a file with no numbers.
+    """
 
     name: str
     columns: dict[str, str] = field(default_factory=dict)
@@ -87,7 +103,7 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Sample names, and for each named column one text value a sample."""
+    """Sample names, and for each named column one text value a sample. `paths` are the samples' origins."""
 
     samples: list[str]
     columns: dict[str, list[str]]
@@ -95,8 +111,9 @@ class Sheet:
 
     @classmethod
     def of(cls, samples: list[Sample]) -> "Sheet":
-        names = dict.fromkeys(name for sample in samples for name in sample.columns)
-        columns = {name: [sample.columns.get(name, "") for sample in samples] for name in names}
+        """With every column that any of the samples has, in the order in which they appear."""
+        headings = dict.fromkeys(heading for sample in samples for heading in sample.columns)
+        columns = {heading: [sample.columns.get(heading, "") for sample in samples] for heading in headings}
         return cls([sample.name for sample in samples], columns, [sample.origin for sample in samples])
 
     @property
@@ -108,14 +125,15 @@ class Sheet:
     @property
     def pixels(self) -> Array | None:
         """`pixel_places`, if all the samples are pixels of images."""
-        if not {"image", "x", "y"} <= set(self.columns):
+        if not set(PIXEL_COLUMNS) <= set(self.columns):
             return None
-        cells = zip(self.columns["image"], self.columns["x"], self.columns["y"], strict=True)
-        rows = [{"image": image, "x": x, "y": y} for image, x, y in cells]
+        cells = zip(*(self.columns[heading] for heading in PIXEL_COLUMNS), strict=True)
+        rows = [dict(zip(PIXEL_COLUMNS, row, strict=True)) for row in cells]
         return pixel_places(rows) if all(map(is_pixel, rows)) else None
 
     @property
     def batches(self) -> list[str]:
+        """Each sample's batch, which is blank if it has none."""
         return self.columns.get("batch", [""] * len(self.samples))
 
 
@@ -132,17 +150,19 @@ def shared_cells(first: dict[str, str], second: dict[str, str]) -> dict[str, str
 
 
 def is_pixel(columns: dict[str, str]) -> bool:
-    return (
-        bool(columns.get("image")) and columns.get("x", "").isdecimal() and columns.get("y", "").isdecimal()
-    )
+    """Whether a sample's columns name an image, and a place in it."""
+    image, x, y = (columns.get(heading, "") for heading in PIXEL_COLUMNS)
+    return bool(image) and x.isdecimal() and y.isdecimal()
 
 
 def pixel_places(rows: Iterable[dict[str, str]]) -> Array:
     """From the columns of pixels: each one's image as a code, its x and its y. Shape (pixels, 3)."""
-    images: dict[str, int] = {}
-    return np.array(
-        [(images.setdefault(row["image"], len(images)), int(row["x"]), int(row["y"])) for row in rows]
-    )
+    codes: dict[str, int] = {}
+    places = []
+    for row in rows:
+        image = codes.setdefault(row["image"], len(codes))
+        places.append((image, int(row["x"]), int(row["y"])))
+    return np.array(places)
 
 
 def same_axis(first: Array, second: Array) -> bool:
@@ -151,10 +171,11 @@ def same_axis(first: Array, second: Array) -> bool:
         return False
     if first is second or np.array_equal(first, second):
         return True
-    if first.size > 1 and abs(first[0] - second[0]) > 0.02 * (first[1] - first[0]):
+    # The first point alone tells most axes apart, and is far quicker than all of them.
+    if first.size > 1 and abs(first[0] - second[0]) > _SAME_POINT * (first[1] - first[0]):
         return False
-    step = np.gradient(first) if first.size > 1 else np.abs(first) * 1e-4
-    return bool(np.all(np.abs(first - second) <= 0.02 * step))
+    steps = np.gradient(first) if first.size > 1 else np.abs(first) * _STEP_OF_A_LONE_POINT
+    return bool(np.all(np.abs(first - second) <= _SAME_POINT * steps))
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:
@@ -166,8 +187,10 @@ def runs(mask: Array) -> list[tuple[int, int]]:
 def mass_text(grid: Array, mz: float) -> str:
     """A mass on a page, with as many decimals as an axis of this spacing can tell apart."""
     place = int(np.searchsorted(grid, mz))
-    finest = float(np.diff(grid[max(place - 100, 0) : place + 100]).min(initial=10))
-    return f"{mz:.{np.clip(decimals(4 * finest), 1, 4)}f}"
+    nearby = grid[max(place - _NEARBY_POINTS, 0) : place + _NEARBY_POINTS]
+    finest_step = float(np.diff(nearby).min(initial=10))  # Any coarser axis gets one decimal too.
+    shown = np.clip(decimals(_STEPS_IN_A_PEAK * finest_step), 1, 4)
+    return f"{mz:.{shown}f}"
 
 
 def decimals(width: float) -> int:

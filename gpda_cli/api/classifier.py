@@ -20,8 +20,9 @@ from gpda_cli.data import Array, Sheet, same_axis
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.io.stored.model_file import load_model, save_model
 from gpda_cli.jobs.fit import train
+from gpda_cli.jobs.intake.labels import label_faults
 from gpda_cli.jobs.intake.screening import Record
-from gpda_cli.jobs.intake.study import Study, label_faults
+from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows

@@ -57,25 +57,35 @@ def run(
     from gpda_cli.jobs.preprocess import preprocess, settings_for_peak_table
 
     settings = load_config(config, overrides or []).preprocess
-    found = Inputs(inputs, reading)
+    source = Inputs(inputs, reading)
     # With a peak table to write, the spectra themselves are written only if they are asked for.
-    with_spectra = output is not None or peak_table is None
-    check_outputs(
-        [output or (Path("-") if with_spectra else None), qc, plot, peak_table], found.paths(config)
-    )
-    if with_spectra:
+    writes_spectra = output is not None or peak_table is None
+    spectra_output = (output or Path("-")) if writes_spectra else None
+    check_outputs([spectra_output, qc, plot, peak_table], source.paths(config))
+    if writes_spectra:
         options.check_kind(output, "matrix")
     options.check_kind(qc, "table")
     options.check_kind(peak_table, "table")
-    targets = [(settings, output)] * with_spectra
-    targets += [(settings_for_peak_table(found, settings), peak_table)] if peak_table else []
-    for chosen, target in targets:
-        done = preprocess(found, chosen, target, qc, plot, plot_sample, skip_bad, console.progress)
+
+    targets = [(settings, output)] if writes_spectra else []
+    if peak_table:
+        targets.append((settings_for_peak_table(source, settings), peak_table))
+    for target_settings, target in targets:
+        written = preprocess(
+            source,
+            target_settings,
+            target,
+            qc=qc,
+            plot=plot,
+            plot_sample=plot_sample,
+            skip_bad=skip_bad,
+            progress=console.progress,
+        )
         if plot:
             from gpda_cli.report import style
             from gpda_cli.report.model_figures import steps_figure
 
-            style.save(steps_figure(done.shown, done.steps), plot)
-        wrote = f"Wrote {done.count:,} spectra of {done.recipe.describe_axis()} to {target or 'stdout'}."
-        console.say(*found.notes, wrote)
-        qc = plot = None
+            style.save(steps_figure(written.shown, written.steps), plot)
+        axis = written.recipe.describe_axis()
+        console.say(*source.notes, f"Wrote {written.count:,} spectra of {axis} to {target or 'stdout'}.")
+        qc = plot = None  # They go with the first target alone.

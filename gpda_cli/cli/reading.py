@@ -51,7 +51,8 @@ def _reading(
 
 def reads_inputs(command: Callable[..., None]) -> Callable[..., None]:
     """Puts those options in the place of a command's parameter `reading`."""
-    shared, own = inspect.signature(_reading).parameters, inspect.signature(command)
+    shared = inspect.signature(_reading).parameters
+    signature = inspect.signature(command)
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
@@ -60,9 +61,9 @@ def reads_inputs(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, given in own.parameters.items()
+        for name, given in signature.parameters.items()
         for parameter in (shared.values() if name == "reading" else [given])
     ]
-    run.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -30,13 +30,13 @@ def run(
     from gpda_cli.jobs.cautions import folder_class_warnings
     from gpda_cli.jobs.sheet import write_sheet
 
-    found = Inputs(folders, reading)
-    if found.kind != "files":
+    source = Inputs(folders, reading)
+    if source.kind != "files":
         raise ConfigError("a sheet lists spectrum files, and a matrix or .npz needs none.")
     options.check_kind(output, "table")
-    check_outputs([output], found.paths())
-    sheet = write_sheet(found, output, console.progress)
+    check_outputs([output], source.paths())
+    sheet = write_sheet(source, output, console.progress)
     console.warn(folder_class_warnings(sheet) if reading.folder_labels else [])
     blank = [role for role in ("label", "group", "batch") if not all(sheet.columns.get(role, [""]))]
     advice = f" Fill in what you know of: {', '.join(blank)}." if blank else ""
-    console.say(*found.notes, f"Wrote {len(sheet.samples):,} rows to {output or 'stdout'}.{advice}")
+    console.say(*source.notes, f"Wrote {len(sheet.samples):,} rows to {output or 'stdout'}.{advice}")

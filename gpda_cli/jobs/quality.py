@@ -32,31 +32,45 @@ def standing_apart(overview: Overview, sheet: Sheet) -> dict[str, str]:
 
 @dataclass
 class QualityTable:
+    """Gathers its rows while the spectra pass, and keeps a coarse copy of each to compare them by."""
+
     settings: PreprocessSettings
-    _rows: list[list[object]] = field(default_factory=list)
-    _good: list[Sample] = field(default_factory=list)
-    _coarse: list[Array] = field(default_factory=list)
+    _rows: list[dict[str, object]] = field(default_factory=list)
+    _good_samples: list[Sample] = field(default_factory=list)
+    _coarse_spectra: list[Array] = field(default_factory=list)
 
     def watch(self, items: Iterable[Processed], of_peaks: bool) -> Iterator[Processed]:
+        """Pass the items on. Their samples must have kept their raw spectra."""
         for item in items:
-            notes, raw = item.outcome.notes if item.outcome else Notes(), item.sample.spectrum
-            shift = None if notes.shift_ppm is None else round(notes.shift_ppm, 1)
-            described = [item.sample.name, *quality.extent(raw), item.status, item.reason]
-            self._rows.append([*described, *quality.signal(raw, self.settings), notes.matched_peaks, shift])
-            if not item.fault and len(self._good) <= MOST_COMPARED:
-                self._good.append(Sample(item.sample.name, item.sample.columns))
-                self._coarse.append(coarsened(item.intensity[None], of_peaks))
+            self._rows.append(self._row_of(item))
+            if not item.fault and len(self._good_samples) <= MOST_COMPARED:
+                self._good_samples.append(Sample(item.sample.name, item.sample.columns))
+                self._coarse_spectra.append(coarsened(item.intensity[None], of_peaks))
             yield item
 
-    def rows(self) -> list[list[object]]:
-        """Once all the spectra have passed, those that stand apart from the others get a warning too."""
-        sheet = Sheet.of(self._good)
-        apart = (
-            standing_apart(Overview.of(np.vstack(self._coarse), sheet), sheet) if len(self._good) > 1 else {}
-        )
-        return [
-            [*row[:5], "warning", f"{row[6]} {apart[str(row[0])]}".strip(), *row[7:]]
-            if row[0] in apart
-            else row
-            for row in self._rows
+    def _row_of(self, item: Processed) -> dict[str, object]:
+        raw = item.sample.spectrum
+        notes = item.outcome.notes if item.outcome else Notes()
+        cells = [
+            item.sample.name,
+            *quality.extent(raw),
+            item.status,
+            item.reason,
+            *quality.signal(raw, self.settings),
+            notes.matched_peaks,
+            None if notes.shift_ppm is None else round(notes.shift_ppm, 1),
         ]
+        return dict(zip(QC_COLUMNS, cells, strict=True))
+
+    def rows(self) -> list[list[object]]:
+        """The cells under `QC_COLUMNS`. Spectra that stand apart from the others get a warning too."""
+        apart = {}
+        if len(self._good_samples) > 1:
+            sheet = Sheet.of(self._good_samples)
+            apart = standing_apart(Overview.of(np.vstack(self._coarse_spectra), sheet), sheet)
+        table = []
+        for row in self._rows:
+            if reason := apart.get(str(row["sample"])):
+                row = row | {"status": "warning", "reason": f"{row['reason']} {reason}".strip()}
+            table.append(list(row.values()))
+        return table

@@ -10,7 +10,7 @@ from gpda_cli.evaluate.run import ABSENT, NEW_BATCH
 from gpda_cli.jobs.cv.fold_data import FoldData, fold_data
 from gpda_cli.jobs.cv.plan import Plan
 from gpda_cli.jobs.cv.splits import Split
-from gpda_cli.jobs.intake.study import count_subjects
+from gpda_cli.jobs.intake.study import check_classes
 from gpda_cli.jobs.predict.predictor import DECIMALS, Predictor
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
@@ -99,7 +99,7 @@ def _training_cohort(plan: Plan, split: Split, rows: Array, batches: Array) -> t
         covariates=None if plan.covariates is None else plan.covariates[rows],
     )
     try:
-        count_subjects([plan.run.classes[k] for k in classes], cohort)
+        check_classes([plan.run.classes[k] for k in classes])
     except InputError as error:
         raise InputError(f"when {split.place} is held out, {error}") from None
     return classes, cohort

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpda_cli.data import Array, Sample, encode
+from gpda_cli.data import Array, Sample, encode, shared_cells
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.jobs.intake.streaming import lot_of
+from gpda_cli.jobs.intake.sampling import name_hash
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.settings import PreprocessSettings
@@ -19,71 +19,107 @@ from gpda_cli.settings import PreprocessSettings
 log = logging.getLogger("gpda")
 
 
-def comparable(items: Iterable[Processed], column: str | None, warnings: list[str]) -> Iterator[Processed]:
-    """For training: leave out the replicates that would make one class's means less noisy than another's."""
-    if column is None:
-        yield from items
-        return
-    every = list(items)
-    good = [item.sample for item in every if not item.fault]
-    labels, names = [s.columns.get("label", "") for s in good], [cell(s, column) or s.name for s in good]
-    if good:
-        # The order of the rows or names must not choose, since a first run can differ from later ones.
-        order = np.array(sorted(range(len(good)), key=lambda row: lot_of(good[row].name)))
-        kept = comparable_replicates(encode(labels)[1][order], encode(names)[1][order])
-        if surplus := {good[row].name for row in order[~kept]}:
-            warnings.append(
-                "One class has more replicates than another, and its smoother means would pass for a "
-                f"difference. So each mean is of at most {np.bincount(encode(names)[1][order][kept]).max()}, "
-                f"and {len(surplus)} spectra are not used. Without average_by, all are."
-            )
-            every = [item for item in every if item.sample.name not in surplus]
-    yield from every
-
-
-def cell(sample: Sample, column: str | None) -> str:
-    """The sample's text in a column that a user named, or else nothing."""
-    return sample.columns.get(find_column(column, list(sample.columns)) or "", "") if column else ""
-
-
 def averaging_column(inputs: Inputs, settings: PreprocessSettings) -> str | None:
-    """An .npz is never processed twice, and so is not averaged again."""
+    """The column that names the sets of replicates, or None if nothing is to be averaged.
+
+    An .npz is never processed twice, so only raw spectra that come beside it are, as its own recipe says.
+    """
     if inputs.kind == "npz":
         return inputs.stored_recipe().settings.average_by if inputs.adds_raw else None
     return settings.average_by
 
 
-def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
-    """One mean spectrum for each value of the column. Bad spectra, and those with no value, just pass."""
+def row_name(sample: Sample, column: str | None) -> str:
+    """What the sample is called once it has been averaged."""
+    return _set_name(sample, column) or sample.name
+
+
+def _set_name(sample: Sample, column: str | None) -> str:
+    """The sample's text in the column, under whichever spelling of its heading, or else nothing."""
+    heading = find_column(column, list(sample.columns)) if column else None
+    return sample.columns[heading] if heading else ""
+
+
+def comparable(items: Iterable[Processed], column: str | None, warnings: list[str]) -> Iterator[Processed]:
+    """For training: leave out the replicates that would make one class's means less noisy than another's."""
     if column is None:
         yield from items
         return
-    sets: dict[tuple[str, str], tuple[Processed, dict[str, str], Array | None, int]] = {}
-    origins: dict[tuple[str, str], str] = {}
-    for item in items:
-        name, cells = item.sample.name, item.sample.columns
-        value = "" if item.fault else cell(item.sample, column)
-        key = (value, "" if value else name)
-        first, shared, total, count = sets.get(key) or (replace(item, sample=Sample(name)), cells, None, 0)
-        if shared.get("label") != cells.get("label"):
-            raise InputError(
-                f"the spectra of {column} {value!r} have different labels, so they cannot be averaged."
-            )
-        shared = {heading: text if cells.get(heading) == text else "" for heading, text in shared.items()}
-        total = None if item.fault else item.intensity + (0 if total is None else total)
-        origins[key] = "|".join(
-            dict.fromkeys(filter(None, [*origins.get(key, "").split("|"), item.sample.origin]))
+    items = list(items)
+    surplus = _surplus_replicates([item.sample for item in items if not item.fault], column, warnings)
+    yield from (item for item in items if item.sample.name not in surplus)
+
+
+def _surplus_replicates(samples: list[Sample], column: str, warnings: list[str]) -> set[str]:
+    """The names of the samples to leave out. If there are any, `warnings` gains a sentence."""
+    if not samples:
+        return set()
+    # The order of the rows or names must not choose, since a first run can differ from later ones.
+    samples = sorted(samples, key=lambda sample: name_hash(sample.name))
+    _, labels = encode([sample.columns.get("label", "") for sample in samples])
+    _, sets = encode([row_name(sample, column) for sample in samples])
+    is_kept = comparable_replicates(labels, sets)
+    surplus = {samples[row].name for row in np.flatnonzero(~is_kept)}
+    if surplus:
+        warnings.append(
+            "One class has more replicates than another, and its smoother means would pass for a "
+            f"difference. So each mean is of at most {np.bincount(sets[is_kept]).max()}, "
+            f"and {len(surplus)} spectra are not used. Without average_by, all are."
         )
-        sets[key] = (item if item.fault else first, shared, total, count + 1)
-    if sets and not any(value for value, _ in sets):
+    return surplus
+
+
+def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Processed]:
+    """One mean spectrum for each value of the column, in the order in which the values first appear.
+
+    Bad spectra, and those with no value, pass as they are.
+    """
+    if column is None:
+        yield from items
+        return
+    rows: list[_Replicates | Processed] = []
+    sets: dict[str, _Replicates] = {}
+    for item in items:
+        if item.fault:
+            rows.append(item)
+        elif not (name := _set_name(item.sample, column)):
+            rows.append(_Replicates(item.sample.name, item))
+        elif name in sets:
+            sets[name].add(item, column)
+        else:
+            sets[name] = _Replicates(name, item)
+            rows.append(sets[name])
+    if rows and not sets:
         log.warning(
             "The recipe averages by %r, but no sample has a value there, so none is averaged.", column
         )
-    for (value, name), (first, shared, total, count) in sets.items():
-        if total is None or first.outcome is None:
-            yield first
-        else:
-            mean = replace(first.outcome.spectrum, intensity=total / count, memo={})
-            yield Processed(
-                Sample(value or name, shared, origin=origins[value, name]), Outcome(mean, first.outcome.notes)
+    for row in rows:
+        yield row.mean() if isinstance(row, _Replicates) else row
+
+
+class _Replicates:
+    """The running sum of one set of good spectra. Their mean takes its notes from the first."""
+
+    def __init__(self, name: str, first: Processed) -> None:
+        assert first.outcome is not None
+        self._name = name
+        self._first = first.outcome
+        self._cells = first.sample.columns
+        self._origins = [first.sample.origin]
+        self._total: Array = first.intensity + 0  # The sum starts from 0, so that -0.0 is never written.
+        self._count = 1
+
+    def add(self, item: Processed, column: str) -> None:
+        if item.sample.columns.get("label") != self._cells.get("label"):
+            raise InputError(
+                f"the spectra of {column} {self._name!r} have different labels, so they cannot be averaged."
             )
+        self._cells = shared_cells(self._cells, item.sample.columns)
+        self._origins.append(item.sample.origin)
+        self._total = self._total + item.intensity
+        self._count += 1
+
+    def mean(self) -> Processed:
+        origin = "|".join(dict.fromkeys(filter(None, self._origins)))
+        spectrum = replace(self._first.spectrum, intensity=self._total / self._count, memo={})
+        return Processed(Sample(self._name, self._cells, origin=origin), Outcome(spectrum, self._first.notes))

@@ -14,12 +14,16 @@ from gpda_cli.model.design import indicators
 
 #: Stands for the time of acquisition that the files give, unless the sheet has such a column.
 ACQUIRED = "acquired"
+#: A category needs about this many samples, or else its indicator would absorb their differences.
+_SAMPLES_PER_CATEGORY = 3
+#: More distinct numbers than this, among fewer words, are a column of numbers with slips in it.
+_MOST_NUMBERED_CATEGORIES = 5
 
 
 def with_times(sheet: Sheet, times: dict[str, str]) -> dict[str, list[str]]:
     """The sheet's columns, and the times of acquisition as one more."""
-    known = [times.get(name, "") for name in sheet.samples]
-    return ({ACQUIRED: known} if any(known) else {}) | sheet.columns
+    cells = [times.get(name, "") for name in sheet.samples]
+    return ({ACQUIRED: cells} if any(cells) else {}) | sheet.columns
 
 
 def as_numbers(cells: Sequence[str]) -> Array | None:
@@ -35,29 +39,44 @@ def as_numbers(cells: Sequence[str]) -> Array | None:
 
 
 def covariate_matrix(columns: dict[str, list[str]], samples: list[str], names: Sequence[str]) -> Array | None:
-    """One standardised column for a number, and one for each category but the first."""
+    """The design (n, C) for the columns of these `names`, or None if there are none.
+
+    A number gives one standardised column. Categories give an indicator for each but the first.
+    """
     parts = []
     for name in names:
-        if (heading := find_column(name, list(columns))) is None:
-            raise ConfigError(f"--covariate: the inputs have no column {name!r}. {suggest(name, columns)}")
-        if heading in ("label", "group"):
-            raise ConfigError(f"--covariate: {name!r} is the {heading}, and cannot be a covariate too.")
-        cells = columns[heading]
-        if blank := [
-            sample for sample, cell in zip(samples, cells, strict=True) if not cell or is_absent(cell)
-        ]:
-            raise InputError(
-                f"the covariate {name!r} has no value for {some(blank)}. Fill it in, or leave them out."
-            )
-        if (values := as_numbers(cells)) is not None:
+        cells = _cells_of(name, columns, samples)
+        values = as_numbers(cells)
+        if values is None:
+            parts.append(_category_indicators(name, cells))
+        else:
             parts.append((values[:, None] - values.mean()) / (values.std() or 1))
-            continue
-        levels, codes = encode(cells)
-        words = [level for level in levels if as_numbers([level]) is None]
-        if len(levels) > max(len(cells) // 3, 2) or len(levels) - len(words) > max(len(words), 5):
-            raise InputError(
-                f"the covariate {name!r} has {len(levels)} different values, too many for categories, and "
-                f"{some(words, 3)} is not a number. Correct it, or use fewer categories."
-            )
-        parts.append(indicators(codes)[:, 1:])
     return np.hstack(parts) if parts else None
+
+
+def _cells_of(name: str, columns: dict[str, list[str]], samples: list[str]) -> list[str]:
+    heading = find_column(name, list(columns))
+    if heading is None:
+        raise ConfigError(f"--covariate: the inputs have no column {name!r}. {suggest(name, columns)}")
+    if heading in ("label", "group"):
+        raise ConfigError(f"--covariate: {name!r} is the {heading}, and cannot be a covariate too.")
+    cells = columns[heading]
+    blank = [sample for sample, cell in zip(samples, cells, strict=True) if not cell or is_absent(cell)]
+    if blank:
+        raise InputError(
+            f"the covariate {name!r} has no value for {some(blank)}. Fill it in, or leave them out."
+        )
+    return cells
+
+
+def _category_indicators(name: str, cells: list[str]) -> Array:
+    categories, codes = encode(cells)
+    words = [category for category in categories if as_numbers([category]) is None]
+    are_too_many = len(categories) > max(len(cells) // _SAMPLES_PER_CATEGORY, 2)
+    are_mostly_numbers = len(categories) - len(words) > max(len(words), _MOST_NUMBERED_CATEGORIES)
+    if are_too_many or are_mostly_numbers:
+        raise InputError(
+            f"the covariate {name!r} has {len(categories)} different values, too many for categories, and "
+            f"{some(words, 3)} is not a number. Correct it, or use fewer categories."
+        )
+    return indicators(codes)[:, 1:]

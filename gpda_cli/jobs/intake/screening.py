@@ -14,14 +14,19 @@ from gpda_cli.preprocess.outcome import Notes
 log = logging.getLogger("gpda")
 
 SKIP_HINT = "--skip-bad goes on without bad spectra."
+#: More warnings about single spectra than this would bury the other messages.
+_MOST_WARNINGS_SHOWN = 5
 
 
 @dataclass
 class Record:
-    """What became of the inputs. `flagged` has the name, status and reason of each bad or doubtful spectrum.
+    """What became of the inputs.
 
-    `shifts` are those of the alignment in ppm. They and the `times` of acquisition are kept only if
-    `shifts` is not None.
+    - `flagged` has the name, status and reason of each bad or doubtful spectrum.
+    - `warnings` and `notes` are sentences about the inputs as a whole.
+    - `shifts` are those of the alignment in ppm, and `times` those of acquisition, by sample. Both are kept
+      only if `shifts` is not None, since a long stream of new spectra has no use for them.
+    - `from_folders` says that the labels are the names of folders.
     """
 
     flagged: list[list[str]] = field(default_factory=list)
@@ -43,24 +48,33 @@ class Record:
         return record
 
     def note(self, name: str, notes: Notes) -> None:
-        if notes.shift_ppm is not None and self.shifts is not None:
+        """Keep a sample's shift and its time, if this record keeps those."""
+        if self.shifts is None:
+            return
+        if notes.shift_ppm is not None:
             self.shifts[name] = round(notes.shift_ppm, 1)
         if notes.acquired:
             self.times[name] = notes.acquired
 
     def sentences(self) -> list[str]:
-        kinds: dict[str, list[str]] = {
-            "were skipped as bad": [],
-            "are not aligned": [],
-            "have other warnings": [],
-        }
-        skipped, unaligned, others = kinds.values()
+        """The warnings, after one sentence for each way in which spectra were flagged."""
+        skipped, unaligned, doubtful = [], [], []
         for name, status, reason in self.flagged:
-            (skipped if status == "bad" else unaligned if "not aligned" in reason else others).append(name)
-        told = [
-            f"Spectra that {kind} ({len(names)}): {some(names)}." for kind, names in kinds.items() if names
+            if status == "bad":
+                skipped.append(name)
+            elif "not aligned" in reason:
+                unaligned.append(name)
+            else:
+                doubtful.append(name)
+        fates = {
+            "were skipped as bad": skipped,
+            "are not aligned": unaligned,
+            "have other warnings": doubtful,
+        }
+        summaries = [
+            f"Spectra that {fate} ({len(names)}): {some(names)}." for fate, names in fates.items() if names
         ]
-        return told + self.warnings
+        return summaries + self.warnings
 
 
 def screened(
@@ -72,30 +86,35 @@ def screened(
 ) -> Iterator[Processed]:
     """Pass every item on. At the end, list the bad ones, and stop the run unless they may be skipped.
 
-    An image's empty pixels are only counted. With `empty_pass`, no spectrum stops the run for lack of signal.
+    `hint` ends that error if some spectra are good. An image's empty pixels are only counted. With
+    `empty_pass`, no spectrum stops the run for lack of signal.
     """
-    record, flagged, count, empty_pixels = record or Record(), [], 0, 0
+    record = record or Record()
+    flagged: list[list[str]] = []
+    count = empty_pixels = 0
     for item in items:
         count += 1
         if item.is_empty and is_pixel(item.sample.columns):
             empty_pixels += 1
         elif item.reason and not (item.is_empty and empty_pass):
             flagged.append([item.sample.name, item.status, item.reason])
-        if item.outcome and record.shifts is not None:
+        if item.outcome:
             record.note(item.sample.name, item.outcome.notes)
         yield item
+
     if empty_pixels:
         record.notes.append(f"{empty_pixels:,} of the {count:,} pixels are empty, and were left out.")
     faults = [reason for _, status, reason in flagged if status == "bad"]
-    doubtful = [f"{name!r}: {reason}" for name, status, reason in flagged if status != "bad"]
     if not skip_bad:
         refuse(faults, hint if len(faults) < count else "")
     record.flagged += flagged
     for fault in faults:
         log.warning("Skipped %s", fault)
-    for doubt in doubtful[:5]:
-        log.warning("%s", doubt)
-    if len(doubtful) > 5:
-        log.warning(
-            "%d more spectra have such warnings; `gpda preprocess --qc` lists them.", len(doubtful) - 5
-        )
+    _warn_of_doubtful([f"{name!r}: {reason}" for name, status, reason in flagged if status != "bad"])
+
+
+def _warn_of_doubtful(warnings: list[str]) -> None:
+    for warning in warnings[:_MOST_WARNINGS_SHOWN]:
+        log.warning("%s", warning)
+    if unshown := len(warnings[_MOST_WARNINGS_SHOWN:]):
+        log.warning("%d more spectra have such warnings; `gpda preprocess --qc` lists them.", unshown)

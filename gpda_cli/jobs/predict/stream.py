@@ -12,7 +12,7 @@ from gpda_cli.errors import some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.averaging import averaged, averaging_column
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.jobs.intake.recipes import replay_for
+from gpda_cli.jobs.intake.replay import replay_for
 from gpda_cli.jobs.intake.screening import screened
 from gpda_cli.jobs.intake.streaming import on_every_core
 from gpda_cli.jobs.predict.calls import Call
