@@ -76,7 +76,7 @@ def fit_paper(
 def _contamination(spectra: Array, training: Training, rule: PaperRule, start_accuracy: float) -> float:
     """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 until they match its error rate.
 
-    Its calls are nearly always those of its start, whose held-out error is known. Its error on a few
+    Its calls are mostly those of its start, whose held-out error is known. Its error on a few
     training spectra shows when they are worse.
     """
     log_priors = training.cohort.log_priors
