@@ -14,6 +14,14 @@ from gpda_cli.io.config import load_config
 from gpda_cli.preprocess.learning import fit_recipe
 from gpda_cli.signal.peaks import detect_peaks
 
+#: The same as in maldiquant.R.
+MIN_MZ = 1000
+PEAK_HALF_WINDOW = 20
+#: Peaks are the same within 1,000 ppm, which is about their width.
+SAME_PEAK = 1e-3
+TALLEST_PEAKS = 30
+SHIFT_AT_MZ = 6000
+
 #: Each comparison's steps after trim, and its settings.
 CASES = {
     "sqrt": ("transform", None),
@@ -28,9 +36,10 @@ CASES = {
 
 
 def run_steps(spectra: list[Spectrum], steps: str, setting: str | None = None) -> list[Spectrum]:
+    """The spectra after these steps, or after align, whose axes the grid would replace."""
     keys = [
         f"steps=[trim, {steps}]",
-        "trim.min_mz=1000",
+        f"trim.min_mz={MIN_MZ}",
         "smooth.half_window_points=10",
         "normalise.scale_to=one",
     ]
@@ -41,29 +50,43 @@ def run_steps(spectra: list[Spectrum], steps: str, setting: str | None = None) -
 
 
 def compare(spectra: list[Spectrum], folder: Path) -> Iterator[str]:
-    ends = np.cumsum([np.count_nonzero(spectrum.mz >= 1000) for spectrum in spectra])[:-1]
+    """The cells of one column. `folder` holds what maldiquant.R wrote, with the spectra end to end."""
+    ends = np.cumsum([np.count_nonzero(spectrum.mz >= MIN_MZ) for spectrum in spectra])[:-1]
     for name, case in CASES.items():
         pairs = zip(run_steps(spectra, *case), np.split(np.fromfile(folder / name), ends), strict=True)
         errors = [np.linalg.norm(ours.intensity - theirs) / np.linalg.norm(theirs) for ours, theirs in pairs]
         yield f"{np.median(errors):.0e} ({max(errors):.0e})"
 
-    cuts, found = np.cumsum(np.fromfile(folder / "peak-counts"), dtype=int)[:-1], []
-    masses, heights = (np.split(np.fromfile(folder / name), cuts) for name in ("peaks", "peak-heights"))
     scaled = run_steps(spectra, *CASES["tic"])
-    for spectrum, mass, height in zip(scaled, masses, heights, strict=True):
-        ours = detect_peaks(spectrum, 20, load_config().preprocess.peaks.min_snr).mz
-        tallest = mass[np.argsort(height)[-30:]]
-        found.append(np.mean(np.abs(ours / tallest[:, None] - 1).min(axis=1) < 1e-3))
-    yield f"{np.mean(found):.1%}"
+    yield f"{share_of_peaks_found(scaled, folder):.1%}"
 
     aligned = run_steps(spectra, "transform, smooth, baseline, align, grid")
-    axes = [s.mz for s in aligned], np.split(np.fromfile(folder / "aligned-mz"), ends)
-    shifts = np.array(
-        [[np.interp(6000, s.mz, mz / s.mz) for s, mz in zip(scaled, side, strict=True)] for side in axes]
-    )
-    shifts = 1e6 * (shifts - np.median(shifts, axis=1, keepdims=True))
-    difference, size = np.median(np.abs([shifts[0] - shifts[1], shifts[1]]), axis=1)
-    yield f"{difference:.0f} ppm, of shifts of {size:.0f} ppm"
+    our_shifts = shifts_ppm(scaled, [spectrum.mz for spectrum in aligned])
+    their_shifts = shifts_ppm(scaled, np.split(np.fromfile(folder / "aligned-mz"), ends))
+    difference = np.median(np.abs(our_shifts - their_shifts))
+    yield f"{difference:.0f} ppm, of shifts of {np.median(np.abs(their_shifts)):.0f} ppm"
+
+
+def share_of_peaks_found(spectra: list[Spectrum], folder: Path) -> float:
+    """The mean share of MALDIquant's tallest peaks that have one of gpda's beside them."""
+    ends = np.cumsum(np.fromfile(folder / "peak-counts"), dtype=int)[:-1]
+    their_masses = np.split(np.fromfile(folder / "peaks"), ends)
+    their_heights = np.split(np.fromfile(folder / "peak-heights"), ends)
+    min_snr = load_config().preprocess.peaks.min_snr
+    shares = []
+    for spectrum, masses, heights in zip(spectra, their_masses, their_heights, strict=True):
+        ours = detect_peaks(spectrum, PEAK_HALF_WINDOW, min_snr).mz
+        tallest = masses[np.argsort(heights)[-TALLEST_PEAKS:]]
+        distances = np.abs(ours / tallest[:, None] - 1).min(axis=1)
+        shares.append(np.mean(distances < SAME_PEAK))
+    return np.mean(shares)
+
+
+def shifts_ppm(spectra: list[Spectrum], aligned_axes: list[np.ndarray]) -> np.ndarray:
+    """How far each spectrum was moved, less the median, since the two tools have different references."""
+    pairs = zip(spectra, aligned_axes, strict=True)
+    factors = np.array([np.interp(SHIFT_AT_MZ, spectrum.mz, mz / spectrum.mz) for spectrum, mz in pairs])
+    return 1e6 * (factors - np.median(factors))
 
 
 def column(source: Path) -> list[str]:
@@ -83,6 +106,10 @@ def column(source: Path) -> list[str]:
 
 if __name__ == "__main__":
     data = arguments(__doc__).parse_args().data
-    names = [*CASES, "MALDIquant's 30 tallest peaks found", "median difference in the shift at m/z 6,000"]
+    names = [
+        *CASES,
+        f"MALDIquant's {TALLEST_PEAKS} tallest peaks found",
+        f"median difference in the shift at m/z {SHIFT_AT_MZ:,}",
+    ]
     columns = column(data / "breast/spectra"), column(data / "species/samples.csv")
     print_table(["Step", "167 SELDI spectra", "96 MALDI spectra"], zip(names, *columns, strict=True))
