@@ -21,13 +21,11 @@ _REACH = 2.5
 
 # The shares of the error rate that each kind of test may spend. They leave some over, because the
 # covariates are chosen from the data, which the bound of Benjamini and Hochberg does not allow for.
-_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.6, 0.04, 0.08
+_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.7, 0.04, 0.08
 #: Of the mean's share, what goes to the adjusted test where there is one.
 _ADJUSTED_PART = 0.6
 #: In a table, the share of the heights among the subjects that have the peak.
 _PRESENT_SHARE = 0.12
-#: Once the plain test finds so many peaks by itself, the study is no blank, and it gets the whole rate.
-_SEVERAL = 10
 
 _MOST_FACTORS = 10
 _MOST_CLASSES_ADJUSTED = 10
@@ -56,7 +54,7 @@ def discover(measured: Measured, design: Design) -> Discovery:
     values = significance.tamed_in_units(measured.windows, design)
     spreads = values.std(axis=0)
     values /= spreads + 1e-30
-    heights, units = values[:, :, 0], spreads[:, 0] * measured.units
+    heights, units = values[:, :, 0], spreads[:, 0]
     plain = f_test(heights, design, units=units)
     residuals = design.residuals(measured.windows[:, :, 0]) * heights.any(axis=0)
     spread = significance.spread_test(residuals, design)
@@ -71,27 +69,15 @@ def discover(measured: Measured, design: Design) -> Discovery:
         in_mean = _with_covariates(values, measured, design, plain)
     if measured.present is not None and measured.intensities is not None:
         in_mean = np.minimum(in_mean, _among_present(measured, design) / _PRESENT_SHARE)
-    p_value, alone = np.minimum(np.minimum(in_mean, unusual), 1), _plain_q_values(plain.p_value)
+    p_value = np.minimum(np.minimum(in_mean, unusual), 1)
     rides_on = np.full(len(p_value), -1)
     if measured.windows.shape[2] > 1:
-        rides_on = _neighbours(measured.windows, design, np.minimum(q_values(p_value), alone) < _SUSPECT)
+        rides_on = _neighbours(measured.windows, design, q_values(p_value) < _SUSPECT)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
         mean = measured.windows.mean(axis=0)
         is_ripple = mean[:, 0] <= mean[:, 1:3].max(axis=1)
-        dropped = is_ripple & (rides_on >= 0)
-        # Where the top of a broad difference is itself a ripple, it was chosen among all those.
-        tries = 1 + is_ripple * np.bincount(rides_on[dropped], minlength=len(dropped))
-        p_value, alone = (np.where(dropped, 1, np.minimum(tries * own, 1)) for own in (p_value, alone))
-    return Discovery(np.minimum(q_values(p_value), alone), p_value, in_mean, plain, spread, subsets, rides_on)
-
-
-def _plain_q_values(p_value: Array) -> Array:
-    """The plain test's own q-values, which count only once it finds several peaks.
-
-    A difference that is a factor leaves the adjusted test nothing to find, so its share would be wasted.
-    """
-    found = q_values(p_value)
-    return np.maximum(found, np.sort(found)[_SEVERAL - 1]) if len(found) >= _SEVERAL else np.ones(len(found))
+        p_value = np.where(is_ripple & (rides_on >= 0), 1, p_value)
+    return Discovery(q_values(p_value), p_value, in_mean, plain, spread, subsets, rides_on)
 
 
 def _among_present(measured: Measured, design: Design) -> Array:
@@ -132,7 +118,7 @@ def _with_covariates(values: Array, measured: Measured, design: Design, plain: T
     # touches[p, w, q]: flank w of peak p lies on peak q.
     touches: Array = (high[:, 1:, None] > peaks.centre - reach) & (low[:, 1:, None] < peaks.centre + reach)
     touches[np.arange(len(reach)), :, np.arange(len(reach))] = False
-    neighbours, found = touches.any(axis=1), q_values(plain.p_value) < _SUSPECT / 3
+    neighbours, found = touches.any(axis=1), np.zeros(len(reach), bool)
     for _ in range(_ROUNDS):
         factors = _factors(heights[:, ~found], design)
         clean = flanks * ~np.any(touches[:, :, found], axis=2, keepdims=True)

@@ -22,14 +22,13 @@ _FEWEST_WITH_PEAK = 3
 class Measured:
     """`windows` (N, P, W) are on the scale on which they are tested: a peak's top, and any flanks.
 
-    `intensities` (N, P) are the tops on the instrument's scale, if that is known. `units` (P,) make the
-    peaks' spreads comparable. In a table, a peak has no width, and `present` (N, P) says who has it.
+    `intensities` (N, P) are the tops on the instrument's scale, if that is known.
+    In a table, a peak has no width, and `present` (N, P) says who has it.
     """
 
     peaks: Peaks
     windows: Array
     intensities: Array | None
-    units: Array
     present: Array | None = None
 
 
@@ -48,7 +47,7 @@ def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.rando
     background = 0.0 if axis.background is None else window_means(axis.background[None], *tops)[0]
     intensities = to_intensity(windows[:, :, 0], axis.transform, background)
     intensities = intensities - window_means(_ground(spectra, design, axis, peaks)[None], *tops)
-    return Measured(peaks, windows, intensities, _by_trend(windows[:, :, 0]))
+    return Measured(peaks, windows, intensities)
 
 
 def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> Array:
@@ -62,14 +61,6 @@ def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> 
     )
 
 
-def _by_trend(heights: Array) -> Array:
-    """One over the spread that is usual for a peak of each height, since tall peaks vary more."""
-    level, spread = np.argsort(np.argsort(heights.mean(axis=0))), np.log(heights.std(axis=0) + 1e-30)
-    if len(level) < 20:
-        return np.ones(len(level))
-    return np.exp(-np.polynomial.Polynomial.fit(level, np.maximum(spread, np.median(spread) - 5), 3)(level))
-
-
 def in_table(table: Array, design: Design, axis: Axis) -> Measured:
     """Heights are tested as logarithms, in which an absent peak lies below nearly every present one."""
     is_as_given = axis.transform is not None or table.min() < 0
@@ -78,15 +69,15 @@ def in_table(table: Array, design: Design, axis: Axis) -> Measured:
     peaks, heights = Peaks(columns.astype(float), np.zeros(columns.size)), table[:, columns].astype(float)
     if is_as_given or not columns.size:
         intensities = None if axis.transform is None else to_intensity(heights, axis.transform)
-        return Measured(peaks, heights[:, :, None], intensities, np.ones(columns.size))
+        return Measured(peaks, heights[:, :, None], intensities)
     present = heights > 0
     if (
         heights.max() == 1 and np.mean(heights[present] == 1) > 0.1
     ):  # Presence alone, or its share of replicates.
-        return Measured(peaks, heights[:, :, None], None, np.ones(columns.size), present)
+        return Measured(peaks, heights[:, :, None], None, present)
     logs = np.log(np.where(present, heights, np.nan))
     if columns.size >= size_factors.FEWEST_PEAKS:
         logs -= np.log(size_factors.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
     absent = np.nanmedian(logs, axis=0) - np.maximum(3 * np.nanstd(logs, axis=0), 1.5)
     windows, intensities = np.where(present, logs, absent), np.nan_to_num(np.exp(logs))
-    return Measured(peaks, windows[:, :, None], intensities, np.ones(columns.size), present)
+    return Measured(peaks, windows[:, :, None], intensities, present)

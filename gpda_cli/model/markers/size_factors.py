@@ -43,7 +43,5 @@ def rescale(windows: Array, design: Design, transform: Transform | None) -> Arra
     steady = np.quantile(heights, 0.1, axis=0) > 0.1 * np.abs(usual)
     if steady.sum() < FEWEST_PEAKS:
         return windows
-    # The taller half, since small peaks are mostly background.
-    steady &= usual >= np.sort(usual[steady])[-max(FEWEST_PEAKS, steady.sum() // 2)]
     linear = linear / sizes(np.log(np.maximum(heights[:, steady], 0.05 * usual[steady])), design)[:, :, None]
     return linear + floor if offset is None else np.log(np.maximum(linear + offset, offset / 10))
