@@ -25,8 +25,13 @@ def run_all(gpda, script):
             Path(target).write_text(printed, encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/pipelines.md"])
-def test_shell_examples(gpda, page):
+def test_the_readme(gpda):
+    shutil.copytree(SAMPLES, "sample_data")
+    run_all(gpda, blocks("README.md", "sh"))
+
+
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/pipelines.md"])
+def test_shell_examples(gpda, page, undrawn_figures):
     shutil.copytree(SAMPLES, "sample_data")
     run_all(gpda, blocks(page, "sh"))
 
@@ -37,7 +42,7 @@ def test_the_commands_of_the_nextflow_example(gpda):
     assert len(read_rows(Path("predictions.csv"))) == 6
 
 
-def test_every_example_in_the_help(gpda):
+def test_every_example_in_the_help(gpda, undrawn_figures):
     rows = [
         (f"spectra/{label}/p{label}{i}/{i}.csv", label) for label in ("cancer", "healthy") for i in range(5)
     ]

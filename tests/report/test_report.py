@@ -20,15 +20,22 @@ def with_markup():
     return write_matrix("m.csv", data, np.array(MARKUP)[labels], sample=names, batch=MARKUP * 20)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
-def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda):
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
+    with sync_playwright() as playwright:
+        # With no graphics card, Chromium would emulate one.
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+
+
+def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda, browser):
     gpda("fit", with_markup(), "-o", "m.pkl")
     gpda("report", "m.pkl", "-o", "r.html")
     address, errors, requests = Path("r.html").absolute().as_uri(), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    with browser.new_page() as page:
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))
@@ -81,7 +88,7 @@ def test_the_preprocessing_plot_shows_each_step(gpda):
     )
 
 
-def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda):
+def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda, undrawn_figures):
     data, labels = curves(effect=0)
     data += np.outer(labels, 8 + 20 * np.exp(-0.5 * ((np.arange(200) - 150) / 2) ** 2))
     gpda("fit", write_matrix("m.csv", data, labels), "-o", "m.pkl")
@@ -92,15 +99,11 @@ def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda):
         assert table.partition("</button>")[0].endswith(">1150.0")
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
-def test_a_studys_pages_agree_link_sort_and_print_whole(gpda):
-    from playwright.sync_api import sync_playwright
-
+def test_a_studys_pages_agree_link_sort_and_print_whole(gpda, browser):
     told, errors = gpda("run", SAMPLES / "library", "-o", "out", "--set", "cv.folds=2").err, []
     accuracy = float(read_rows(Path("out/cv/metrics.csv"))[0]["accuracy"])
     assert re.search(r"\d+%", told)[0] == f"{accuracy:.0%}"
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    with browser.new_page() as page:
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(Path("out/index.html").absolute().as_uri())
         assert re.search(r"\d+%", page.inner_text("body"))[0] == f"{accuracy:.0%}"
