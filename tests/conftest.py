@@ -3,6 +3,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads: the tests already run side by side
 
 import compileall
+import gc
 import signal
 import subprocess
 import sys
@@ -42,7 +43,8 @@ def call(*words):
 
 
 def pytest_sessionstart():
-    """Where PYTHONDONTWRITEBYTECODE is set, every process of the suite would compile gpda again."""
+    gc.set_threshold(200_000)  # As each command does, but before the tests' imports.
+    # Where PYTHONDONTWRITEBYTECODE is set, every process of the suite would compile gpda again.
     compileall.compile_dir(ROOT / "gpda_cli", quiet=2)
 
 

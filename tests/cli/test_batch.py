@@ -129,12 +129,12 @@ def test_a_full_disk_leaves_the_old_output(command, start_warm, tmp_path):
     assert {path: path.read_text() for path in old[0].parent.iterdir()} == dict.fromkeys(old, "old")
 
 
-def test_two_runs_side_by_side(gpda, start, small_sheet, tmp_path):
-    processes = [start("fit", small_sheet, "-o", tmp_path / "m.pkl", "-q") for _ in range(2)]
+def test_two_runs_side_by_side(gpda, start):
+    source = write_matrix("m.csv", *curves())
+    processes = [start("fit", source, "-o", "out/m.pkl", "-q") for _ in range(2)]
     assert [finish(process) for process in processes] == [(0, "", "")] * 2
-    written = contents(tmp_path)
-    gpda("fit", small_sheet, "-o", "alone.pkl")
-    assert written == {"m.pkl": Path("alone.pkl").read_bytes()}
+    gpda("fit", source, "-o", "alone.pkl")
+    assert contents("out") == {"m.pkl": Path("alone.pkl").read_bytes()}
 
 
 def test_a_quiet_run_with_workers_prints_nothing(start, small_sheet, tmp_path):

@@ -10,10 +10,11 @@ from helpers import GPDA, PATIENCE, SAMPLES, contents, curves, read_rows, write_
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no bash or /dev/stdout")
-def test_stdout_by_name_appends_and_a_process_can_be_an_output(model, tmp_path):
+def test_stdout_by_name_appends_and_a_process_can_be_an_output(tmp_path):
+    source = write_matrix("m.csv", *curves((3, 3)))
     script = 'echo before > log; "$@" -o /dev/stdout >> log; "$@" -o >(cat > piped); wait $!'
     subprocess.run(
-        ["bash", "-ec", script, "bash", *GPDA, "preprocess", SAMPLES / "new", "-q"],
+        ["bash", "-ec", script, "bash", *GPDA, "preprocess", source, "-q"],
         cwd=tmp_path,
         check=True,
         timeout=PATIENCE,

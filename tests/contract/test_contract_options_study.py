@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from cases import command
 from helpers import read_rows
 from running import run
@@ -119,6 +120,14 @@ def test_cv_lists_its_folds(study, result):
     assert result.out.split() == ["1", "2", "3", "4", "5", "6"]
 
 
+@pytest.fixture
+def figures_of_tables_alone(study, request):
+    """The tests of the README, of the pages and of images draw a whole run for the other kinds."""
+    if study.name != "tables":
+        request.getfixturevalue("undrawn_figures")
+
+
+@pytest.mark.usefixtures("figures_of_tables_alone")
 @command(
     f"run @untidy {OPTIONS} --skip-bad --compare pls-da --adapt --covariate age -c @config "
     f"--set cv.folds=2 {QUICK_CV} -o results {SHARED}"
@@ -144,17 +153,20 @@ def test_report_of_days(study, result):
     assert figures and all(b"<svg" in path.read_bytes() for path in figures)
 
 
-# `run` has drawn the next three pages for every kind, so each is opened from its file for one kind.
+# `run` has made the next three pages for every kind, so each is opened from its file for one kind.
+@pytest.mark.usefixtures("undrawn_figures")
 @command("report @model -o page.html", works="images")
 def test_report_of_a_model(study, result):
     assert_names_the_classes("page.html")
 
 
+@pytest.mark.usefixtures("undrawn_figures")
 @command("report @cv -o page.html", works="lists")
 def test_report_of_a_cross_validation(study, result):
     assert "classified correctly" in Path("page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("undrawn_figures")
 @command("report @npz -o page.html", works="tables")
 def test_report_of_stored_spectra(study, result):
     assert_names_the_classes("page.html")
