@@ -9,6 +9,7 @@ from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.variational.factors import principal_axes
 from gpda_cli.parallel.blocks import blocks, evenly
+from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
 
 _COLUMNS = 2000
 _MOST_ROWS = 1000
@@ -77,7 +78,7 @@ class Overview:
             if np.isfinite(values).sum() >= 6:
                 z = np.arctanh(np.clip(values, -0.999, 0.9999))
                 middle = np.nanmedian(z)
-                spread = max(1.4826 * np.nanmedian(np.abs(z - middle)), 0.1)
+                spread = max(DEVIATION_PER_MEDIAN * np.nanmedian(np.abs(z - middle)), 0.1)
                 # Far below the rest; or below 0.7 where they agree several times as closely.
                 limit = max(min(middle - 3 * spread, np.arctanh(0.9)), min(middle - 0.8, np.arctanh(0.7)))
                 for row in np.flatnonzero(z < limit):

@@ -29,7 +29,7 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
 
     warnings = cautions.design_warnings(study)
     if not cohort.is_library:  # Which has a warning of its own, that nothing could be compared or held out.
-        warnings += cautions.comparison_warnings(fitted) + cautions.fit_warnings(fitted)
+        warnings += cautions.comparison_warnings(fitted) + cautions.fit_warnings(fitted, study.axis)
         if not fitted.diagnostics.has_signal:
             warnings.append("Held-out spectra were not classified clearly better than by chance.")
 

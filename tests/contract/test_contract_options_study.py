@@ -58,6 +58,7 @@ def test_fit(study, result):
 
 @command("fit @npz --set model.method=paper --set model.max_cycles=2 -o model.pkl")
 def test_fit_by_the_published_scheme(study, result):
+    assert ("is made for profiles" in result.err) == (study.name != "profiles")
     calls = run("predict", "model.pkl", study.clear).rows
     assert all((row["predicted"] == "alpha") == (row["label"] == "alpha") for row in calls)
 

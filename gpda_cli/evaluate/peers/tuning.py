@@ -17,6 +17,7 @@ from gpda_cli.evaluate.peers import published, usual
 from gpda_cli.evaluate.peers.scorer import Scored, Scorer, Split, scaled
 from gpda_cli.model.classify.calibration import fit_slopes, soft_targets, softmax
 from gpda_cli.model.folds import assign_folds
+from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def _robust(train: Array, test: Array) -> tuple[Array, Array]:
     """asinh about the median, standardised, with each spectrum then at unit length."""
     median, spread = np.median(train, axis=0), train.std(axis=0)
     deviation = np.maximum(
-        1.4826 * np.median(np.abs(train - median), axis=0), 0.1 * spread + 1e-9 * spread.max()
+        DEVIATION_PER_MEDIAN * np.median(np.abs(train - median), axis=0), 0.1 * spread + 1e-9 * spread.max()
     )
     tamed = scaled(np.arcsinh((train - median) / deviation), np.arcsinh((test - median) / deviation), True)
     known, new = (rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-12) for rows in tamed)

@@ -52,12 +52,5 @@ def list_of(item: Codec) -> Codec:
     )
 
 
-def dict_of(item: Codec) -> Codec:
-    return Converted(
-        lambda values: {key: item.dump(v) for key, v in values.items()},
-        lambda stored: {key: item.load(v) for key, v in stored.items()},
-    )
-
-
 def settings_codec(section: type[Section]) -> Codec:
     return Converted(lambda settings: settings.model_dump(mode="json"), section.model_validate)

@@ -1,5 +1,6 @@
 """Warnings about a fitted model."""
 
+from gpda_cli.model.axis import Axis
 from gpda_cli.model.fitted import Fitted
 
 #: By the way in which the markers had to compare the classes.
@@ -22,7 +23,7 @@ def comparison_warnings(fitted: Fitted) -> list[str]:
     return [_CAVEATS[fitted.markers.comparison]]
 
 
-def fit_warnings(fitted: Fitted) -> list[str]:
+def fit_warnings(fitted: Fitted, axis: Axis) -> list[str]:
     """Warnings that the fit stopped early, or that it used the published scheme."""
     warnings = []
     if not fitted.diagnostics.converged:
@@ -33,4 +34,9 @@ def fit_warnings(fitted: Fitted) -> list[str]:
             "all the more with replicates, since it ignores 'group'. "
             "Its probabilities are nearly the same for every sample. Publish from model.method=auto."
         )
+        if not axis.is_curve:
+            warnings.append(
+                "model.method=paper is made for profiles. It takes neighbouring peaks for points of one "
+                "curve, which they are not."
+            )
     return warnings

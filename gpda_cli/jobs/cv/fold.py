@@ -46,7 +46,7 @@ def run_job(plan: Plan, job: int) -> Part:
         rows=main_split.rows,
         probabilities=main.probabilities.tolist(),
         selected=selected_points(fitted.locations.inclusion),
-        warnings=warnings + cautions.fit_warnings(fitted),
+        warnings=warnings + cautions.fit_warnings(fitted, axis),
         markers=markers.tolist(),
         selected_by_peers={name: selected_points(mask) for name, mask in main.selected_by_peers.items()},
         further=further,
