@@ -1,19 +1,13 @@
 """The scripts behind the published figures still fit the code."""
 
-import subprocess
-import sys
+import logging
+import runpy
 
-from helpers import PATIENCE, ROOT
+import pytest
+from helpers import ROOT
 
 
-def test_every_benchmark_imports():
-    folder = ROOT / "benchmarks"
-    names = sorted(path.stem for path in folder.glob("*.py"))
-    done = subprocess.run(
-        [sys.executable, "-B", "-c", f"import {', '.join(names)}"],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE,
-    )
-    assert done.returncode == 0, done.stderr
+@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda path: path.stem)
+def test_every_benchmark_imports(script, caplog):
+    caplog.set_level(logging.ERROR, "gpda")  # The scripts do the same, and caplog undoes it afterwards.
+    runpy.run_path(str(script))

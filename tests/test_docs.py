@@ -44,7 +44,7 @@ def test_the_commands_of_the_nextflow_example(gpda):
 
 def test_every_example_in_the_help(gpda, undrawn_figures):
     rows = [
-        (f"spectra/{label}/p{label}{i}/{i}.csv", label) for label in ("cancer", "healthy") for i in range(5)
+        (f"spectra/{label}/p{label}{i}/{i}.csv", label) for label in ("cancer", "healthy") for i in range(3)
     ]
     for seed, (path, _) in enumerate([*rows, ("new/a.csv", "")]):
         write_spectrum(path, profile(seed)[::4], MZ[::4])

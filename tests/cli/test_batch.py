@@ -45,12 +45,20 @@ def test_a_kill_while_writing_leaves_the_old_file(how, start_warm, model, tmp_pa
         assert process.returncode == 128 + how and list(output.parent.iterdir()) == [output]
 
 
+#: For `start_warm`. Each fold sleeps, so that a spawned worker has little to import.
+IDLE_FOLDS = """
+import time
+running = workers.running
+workers.running = lambda work, jobs, threads: running(time.sleep, jobs, threads)
+"""
+
+
 @pytest.fixture(params=["forked", "spawned"])
 def long_cv(request, start_warm, tmp_path, tmp_path_factory):
-    """A `cv` whose two workers are at their folds, and their process numbers."""
+    """Starts a `cv`, and gives it with its two workers' process numbers, once they are at their folds."""
     if not Path("/proc/self/task").exists():
         pytest.skip("needs Linux's /proc")
-    first = f"""
+    settings = f"""
 import os
 from gpda_cli.parallel import forks, workers
 os.environ["TMPDIR"] = {str(tmp_path)!r}
@@ -58,27 +66,31 @@ forks.can_fork = workers.can_fork = lambda: {request.param == "forked"}
 """
     # More than a pipe holds, as a real study is, for the workers that must be sent a copy.
     source = write_matrix(tmp_path_factory.mktemp("input") / "m.csv", *curves(points=500))
-    process = start_warm("cv", source, "--repeats", 200, "--threads", 2, first=first)
 
-    def workers():
+    def workers_of(process):
         """Unlike the processes that read the files, each has a thread that watches the command."""
         children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
         return [int(child) for child in children if len(glob.glob(f"/proc/{child}/task/*")) > 1]
 
-    wait_for(lambda: len(workers()) == 2)
-    return process, workers()
+    def start_cv(if_spawned=""):
+        first = settings + (if_spawned if request.param == "spawned" else "")
+        process = start_warm("cv", source, "--repeats", 200, "--threads", 2, first=first)
+        wait_for(lambda: len(workers_of(process)) == 2)
+        return process, workers_of(process)
+
+    return start_cv
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_workers_die_with_the_command(how, long_cv):
-    process, _ = long_cv
+    process, _ = long_cv(if_spawned=IDLE_FOLDS)
     process.send_signal(how)
     assert finish(process)[1] == ""  # The pipes close only when every child has gone.
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_worker_stops_the_command(how, long_cv):
-    process, workers = long_cv
+    process, workers = long_cv(if_spawned=IDLE_FOLDS)
     os.kill(workers[0], how)
     code, output, message = finish(process)
     assert (code, output) == (1, "")
@@ -87,7 +99,7 @@ def test_a_killed_worker_stops_the_command(how, long_cv):
 
 @pytest.mark.parametrize("how", [signal.SIGHUP, signal.SIGINT])
 def test_a_hangup_or_an_interrupt_of_the_terminal_leaves_nothing_behind(how, long_cv, tmp_path):
-    process, _ = long_cv
+    process, _ = long_cv()
     os.killpg(process.pid, how)
     message = finish(process)[2]
     assert "Traceback" not in message and "leaked" not in message

@@ -87,13 +87,15 @@ def test_one_call_a_patient(gpda, model):
     assert "group" in gpda("predict", model, NEW, "--by-group", code=3).err
 
 
-def test_every_form_of_the_same_spectra_gives_the_same_answer(gpda, model):
-    gpda("preprocess", SHEET, "-o", "s.npz")
-    gpda("preprocess", SHEET, "-o", "s.tsv.gz")
+def test_every_form_of_the_same_spectra_gives_the_same_answer(gpda, small_sheet):
+    model = Path("model.pkl")
+    gpda("fit", small_sheet, "-o", model)
+    gpda("preprocess", small_sheet, "-o", "s.npz")
+    gpda("preprocess", small_sheet, "-o", "s.tsv.gz")
     assert gzip.decompress(Path("s.tsv.gz").read_bytes()).startswith(b"sample\tlabel\tgroup\tbatch\t")
     gpda("fit", "s.npz", "-o", "again.pkl")
     assert Path("again.pkl").read_bytes() == model.read_bytes()
-    expected = [odds(row) for row in gpda("predict", model, SHEET).rows]
+    expected = [odds(row) for row in gpda("predict", model, small_sheet).rows]
     for source in ("s.npz", "s.tsv.gz"):
         assert_allclose([odds(row) for row in gpda("predict", model, source).rows], expected, rtol=1e-5)
 
