@@ -1,13 +1,15 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, contents, curves, read_rows, write_matrix, write_rows
+from helpers import MZ, PEAKS, contents, curves, profile, read_rows, write_matrix, write_rows, write_spectrum
 from numpy.testing import assert_allclose
 
 from gpda_cli.evaluate import PEER_NAMES
 from gpda_cli.evaluate.confounding import confounding_warning
+from gpda_cli.evaluate.peers.tuning import PEERS
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.model.folds import assign_folds
 
@@ -21,7 +23,7 @@ def test_folds_are_grouped_and_stratified():
 
 
 def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
-    write_matrix("m.csv", *curves(effect=1))
+    write_matrix("m.csv", *curves((8, 8), points=80, effect=1))
     options = ["m.csv", "--folds", 2, "--repeats", 2, "--compare", "lda"]
     gpda("cv", *options, "-o", "one", "--threads", 1)
     gpda("cv", *options, "-o", "two", "--threads", 2)
@@ -39,7 +41,7 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
     assert (
         list(rows[0])
         == ["sample", "repeat", "fold", "method", "label", "predicted", "p_0", "p_1", "path", "verdict"]
-        and len(rows) == 160
+        and len(rows) == 64
     )
     accuracies = {row["method"]: float(row["accuracy"]) for row in read_rows(Path("one/metrics.csv"))}
     for method, accuracy in accuracies.items():
@@ -57,14 +59,18 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
 @pytest.mark.parametrize("averaging", [[], ["--set", "preprocess.average_by=group"]])
 def test_a_fold_equals_fit_and_predict_on_its_own_files(gpda, averaging):
     """So nothing of the test fold, not even its alignment or scale, reaches training."""
-    rows = read_rows(SAMPLES / "samples.csv")
+    header, rows = ["path", "label", "group", "batch"], []
+    for i in range(24):
+        subject = i // 2
+        intensity = profile(i, shift_ppm=40 * i, peaks=PEAKS[subject % 4 // 3 :], mz=MZ[:2000])
+        path = write_spectrum(f"s{i}.csv", intensity * (1 + i / 10), MZ[:2000])
+        rows.append([path, ["case", "control"][subject % 2], f"p{subject}", f"plate{1 + subject // 6}"])
     for plate in ("plate1", "plate2"):
-        write_rows(f"{plate}.csv", [rows[0], *(row.values() for row in rows if row["batch"] == plate)])
-    gpda("cv", SAMPLES / "samples.csv", "--fold-column", "batch", "-o", "cv", *averaging)
-    gpda("fit", "plate1.csv", "--root", SAMPLES, "-o", "m.pkl", *averaging)
-    expected = {
-        row["sample"]: row["p_case"] for row in gpda("predict", "m.pkl", "plate2.csv", "--root", SAMPLES).rows
-    }
+        write_rows(f"{plate}.csv", [header, *(row for row in rows if row[-1] == plate)])
+    gpda("cv", write_rows("all.csv", [header, *rows]), "--fold-column", "batch", "-o", "cv", *averaging)
+    gpda("fit", "plate1.csv", "-o", "m.pkl", *averaging)
+    expected = {row["sample"]: row["p_case"] for row in gpda("predict", "m.pkl", "plate2.csv").rows}
+    assert len(set(expected.values())) > 2, "probabilities at their bounds would hide a leak"
     assert {
         r["sample"]: r["p_case"] for r in read_rows(Path("cv/predictions.csv")) if r["fold"] == "plate2"
     } == expected
@@ -94,9 +100,12 @@ def test_confounded_batches_are_reported(gpda):
     assert confounding_warning(list("xy" * 20), list("aabb" * 10), list(map(str, range(40)))) is None
 
 
-def test_compare_without_names_runs_every_peer(gpda):
+def test_compare_without_names_runs_every_peer(gpda, monkeypatch):
+    for name, peer in PEERS.items():  # Their tuning is slow, and has tests of its own.
+        untuned = replace(peer, settings=peer.settings[:1], forms=peer.forms[:1], inner_folds=2)
+        monkeypatch.setitem(PEERS, name, untuned)
     write_matrix("m.csv", *curves((8, 8), points=80))
-    rows = gpda("cv", "m.csv", "--compare", "--folds", 2).rows
+    rows = gpda("cv", "m.csv", "--compare", "--folds", 2, "--threads", 1).rows
     assert [row["method"] for row in rows] == ["gpda", *PEER_NAMES]
 
 

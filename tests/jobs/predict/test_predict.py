@@ -11,7 +11,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+from gpda_cli.data import Spectrum
+from gpda_cli.jobs.predict.predictor import Predictor
+from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify import adapt
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.fit import fit_model
+from gpda_cli.settings import ModelSettings
 
 
 def share_right(rows):
@@ -61,9 +67,9 @@ def test_plausible_classes_cover_each_class(gpda):
     covered = np.array([row["label"] in row["plausible"].split("|") for row in rows]).reshape(3, -1)
     assert covered.mean(axis=1).min() > 0.8 and 0.86 < covered.mean() < 0.96
     assert np.mean([row["plausible"].count("|") for row in rows]) < 1.3
-    assert {
-        row["plausible"].count("|") for row in gpda("predict", "m.pkl", "new.csv", "--coverage", 0.9999).rows
-    } == {2}
+    write_matrix("few.csv", *curves((10, 10, 10), points=100, effect=0.9, seed=1))
+    rows = gpda("predict", "m.pkl", "few.csv", "--coverage", 0.9999).rows
+    assert {row["plausible"].count("|") for row in rows} == {2}
     old = ROOT / "tests/format1"
     assert (
         "`gpda fit` again"
@@ -90,17 +96,21 @@ def test_the_batch_offset_against_quadrature():
 @pytest.mark.parametrize(
     ("shift", "share", "least_gain"), [(0.4, 0.5, 0.04), (0.25, 1, -0.02), (0, 0.5, -0.02)]
 )
-def test_adapt(gpda, shift, share, least_gain):
+def test_adapt(shift, share, least_gain):
     gains = []
     for seed in range(3):
         drawn = designs.shifted_days(np.random.default_rng(seed), 0.45, shift, share)
-        for name, rows in (("m.csv", slice(90)), ("new.csv", slice(90, None))):
-            write_matrix(name, drawn.data[rows, ::4].round(4), drawn.labels[rows], batch=drawn.batches[rows])
-        gpda("fit", "m.csv", "-o", "m.pkl")
+        data, known, new = drawn.data[:, ::4], slice(90), slice(90, None)
+        axis = ProfileAxis(np.arange(data.shape[1], dtype=float))
+        cohort = Cohort.of(drawn.labels[known], batches=drawn.batches[known])
+        predictor = Predictor(fit_model(data[known], cohort, axis, ModelSettings(), with_markers=False), axis)
+        spectra = [Spectrum(axis.mz, row) for row in data[new]]
+        shifts, _ = predictor.batch_shifts(data[new], drawn.batches[new], np.arange(len(spectra)))
         plain, adapted = (
-            share_right(gpda("predict", "m.pkl", "new.csv", *extra).rows) for extra in ([], ["--adapt"])
+            [predictor.probabilities(judgement).argmax() for judgement in predictor.judge(spectra, added)]
+            for added in (None, shifts)
         )
-        gains.append(adapted - plain)
+        gains.append(np.mean(adapted == drawn.labels[new]) - np.mean(plain == drawn.labels[new]))
     assert np.mean(gains) >= least_gain
 
 
@@ -132,15 +142,15 @@ def test_a_gross_mass_offset_is_found_told_and_corrected(gpda):
 
 
 def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(gpda, shared):
-    gpda("fit", shared / "data/ovarian/april.csv.gz", "-c", "maldi", "-o", "m.pkl")
-    rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz").rows
+    april, sheet = read_spectra(shared / "data/ovarian/april.csv.gz")
+    steps = Preprocessor("maldi")
+    with warnings.catch_warnings(action="ignore"):
+        classifier = GPDAClassifier().fit(steps.fit_transform(april), sheet["label"])
+    classifier.save("m.pkl", steps)
+    rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz", "--matrix", "raw").rows
     assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
     spectra = read_spectra(shared / "data/ovarian/august.csv.gz")[0]
     assert GPDAClassifier.load("m.pkl").is_outlier(spectra).all()
-    april, sheet = read_spectra(shared / "data/ovarian/april.csv.gz")
-    steps = Preprocessor()
-    with warnings.catch_warnings(action="ignore"):
-        classifier = GPDAClassifier().fit(steps.fit_transform(april), sheet["label"])
     assert classifier.is_outlier(steps.transform(spectra).iloc[::-1]).all()
 
 
