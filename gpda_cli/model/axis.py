@@ -123,7 +123,9 @@ class PeakAxis(Axis):
 
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
         """A table's row of zeros is blank. A list with such a row has peaks, but none of the model's."""
-        table_kinds = {Kind.TABLE_ROW} if self.list_total else {Kind.TABLE_ROW, Kind.PROCESSED}
+        table_kinds = {Kind.TABLE_ROW}
+        if not (self.list_total or self.transform):  # Otherwise a processed row may have been a list.
+            table_kinds.add(Kind.PROCESSED)
         return lambda spectrum: spectrum.kind in table_kinds and not spectrum.intensity.any()
 
     def height_reader(self, class_means: Array) -> Callable[[Array], Array]:

@@ -168,3 +168,17 @@ def test_drift_is_dated_and_can_set_the_exit_code(gpda, rng):
     assert "left the training range on day10, and has not come back" in gpda("report", *tables).out
     gpda("report", *tables, "-o", "drift.html", "--alert", code=4)
     assert "stayed within" in gpda("report", "day8.csv", "--alert").out
+
+
+@pytest.mark.parametrize("steps", ["[match]", "[match,transform]"])
+def test_a_list_with_none_of_the_models_peaks_is_unknown_and_not_blank(rng, steps):
+    masses = np.linspace(3000, 9000, 60) + rng.uniform(-30, 30, 60)
+    lists = [(masses[i % 2 :: 3] + rng.normal(0, 0.2, 20), rng.lognormal(5, 0.2, 20)) for i in range(12)]
+    foreign = [(masses[2::3][[1, 2, 6, 7, 8, 15]], np.full(6, 100.0))]
+    recipe = Preprocessor("peaks", [f"preprocess.steps={steps}"])
+    classifier = GPDAClassifier().fit(recipe.fit_transform(lists), np.arange(12) % 2)
+    classifier.save("m.pkl", recipe)
+    processed = recipe.transform(foreign)
+    assert not processed.to_numpy().any()
+    assert classifier.identify(processed)["verdict"].tolist() == ["unknown"]
+    assert GPDAClassifier.load("m.pkl").identify(foreign)["verdict"].tolist() == ["unknown"]
