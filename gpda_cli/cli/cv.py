@@ -83,10 +83,10 @@ def run(
 
     sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
     settings = load_config(config, [*(overrides or []), *sizes])
-    found = Inputs(inputs, reading)
-    _check_folder(None if only_fold or list_folds else folder, found.paths(config))
+    samples = Inputs(inputs, reading)
+    _check_folder(None if only_fold or list_folds else folder, samples.paths(config))
     study = load_study(
-        found, settings.preprocess, skip_bad, console.progress, keep_raw=True, covariates=covariates or ()
+        samples, settings.preprocess, skip_bad, console.progress, keep_raw=True, covariates=covariates or ()
     )
     plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown)
     del study
@@ -115,7 +115,7 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
     from gpda_cli.jobs.cv.results import Results
 
     paths = [
-        found for path in inputs for found in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
+        file for path in inputs for file in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
     ]
     _check_folder(folder, paths)
     _finish(Results(*load_folds(paths)), folder)

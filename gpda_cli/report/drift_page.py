@@ -28,17 +28,17 @@ def _left_on(days: list[Day], outside: list[bool], what: str) -> str:
 
 def findings(days: list[Day]) -> list[str]:
     if any(drifted := [day.has_drifted for day in days]):
-        found = [_left_on(days, drifted, "The mass shift") + " Calibrate the instrument." * drifted[-1]]
+        sentences = [_left_on(days, drifted, "The mass shift") + " Calibrate the instrument." * drifted[-1]]
     elif any(day.shifts and day.usual for day in days):
-        found = ["The mass shift stayed within the training range on every day."]
+        sentences = ["The mass shift stayed within the training range on every day."]
     else:
-        found = [
+        sentences = [
             "Mass drift cannot be judged: the tables hold no shifts, or their model kept no training range."
         ]
     if any(poor := [day.matches_poorly for day in days]):
-        found.append(_left_on(days, poor, "The typical match"))
+        sentences.append(_left_on(days, poor, "The typical match"))
     total, unknown = sum(day.verdicts.total() for day in days), sum(day.verdicts[UNKNOWN] for day in days)
-    return [*found, f"{total:,} spectra on {counted(len(days), 'day')}; unknown: {unknown:,}."]
+    return [*sentences, f"{total:,} spectra on {counted(len(days), 'day')}; unknown: {unknown:,}."]
 
 
 def needs_attention(days: list[Day]) -> bool:
@@ -58,13 +58,13 @@ def _figure(days: list[Day], kinds: list[str]) -> Figure:
     bars = [
         bottom.bar(
             range(len(days)),
-            own,
+            heights,
             bottom=below,
             color=verdicts.COLOURS.get(kind, "#FFFFFF"),
             edgecolor=style.GREY,
             linewidth=0.4,
         )
-        for kind, own, below in zip(kinds, counts, counts.cumsum(axis=0) - counts, strict=True)
+        for kind, heights, below in zip(kinds, counts, counts.cumsum(axis=0) - counts, strict=True)
     ]
     bottom.legend(bars, kinds, ncols=len(kinds), loc="lower left", bbox_to_anchor=(0, 1))
     top.set(ylabel="Mass shift (ppm)")

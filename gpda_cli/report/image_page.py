@@ -35,8 +35,8 @@ class Pixels:
 
 def ion_columns(model: Model) -> Array:
     """Those of the strongest markers, or of the peaks that come nearest to being markers."""
-    found = model.fitted.markers
-    return np.empty(0, int) if found is None else found.centre[:_IONS].round().astype(int)
+    markers = model.fitted.markers
+    return np.empty(0, int) if markers is None else markers.centre[:_IONS].round().astype(int)
 
 
 def _picture(axes: Any, places: Array, values: Array, title: str, **look: Any) -> Any:
@@ -74,7 +74,7 @@ def _map_figure(model: Model, pixels: Pixels, rows: Array, title: str) -> Figure
         axes.set(xlabel="x", ylabel="y")
         axes.locator_params(integer=True)
     names = [*model.classes[:30], UNKNOWN, NO_SIGNAL + " or not annotated" * (count > 1)]
-    style.legend(figure, [Patch(color=own) for own in (*palette[:-1][:30], _GREY, _EMPTY)], names)
+    style.legend(figure, [Patch(color=colour) for colour in (*palette[:-1][:30], _GREY, _EMPTY)], names)
     return figure
 
 
@@ -146,10 +146,12 @@ def for_calls(model: Model, tally: Tally, warnings: list[str]) -> Report:
 
 
 def for_study(model: Model, study: Study, results: Results, pages: dict[str, str]) -> Report:
-    found = results.verdicts()
-    assert study.pixels is not None and found is not None
+    by_repeat = results.verdicts()
+    assert study.pixels is not None and by_repeat is not None
     images, ions = list(dict.fromkeys(study.sheet.columns["image"])), study.data[:, ion_columns(model)]
-    pixels = Pixels(images, study.pixels, results.probabilities[0, 0], found[0], study.cohort.labels, ions)
+    pixels = Pixels(
+        images, study.pixels, results.probabilities[0, 0], by_repeat[0], study.cohort.labels, ions
+    )
     sentences = [
         "Each annotated pixel was called by a model that had not seen its group.",
         "For a map of every pixel, run gpda predict on the image, with --report.",

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -28,12 +29,17 @@ _MOST_PEAKS = 6
 #: Against the tallest peak: the least that counts as one, and the ratio at which a peak counts as missing.
 _LEAST_HEIGHT, _FAR_LOWER = 0.08, 0.3
 
+#: The rows of the samples on each letter and number of a plate.
+_Spots = dict[tuple[str, int], list[dict[str, Any]]]
+
 
 @dataclass(frozen=True)
 class Outline:
-    """Reduces spectra on a model's grid to one value for each step across the page."""
+    """Reduces spectra on a model's axis to one value for each step across the page.
 
-    model: Model
+    `steps` (T,) is each column's step, and `half_window` that in which a profile's baseline is found.
+    """
+
     axis: Axis
     steps: Array
     half_window: int
@@ -43,116 +49,53 @@ class Outline:
         mz = model.recipe.mz
         width = peak_width(Spectrum(mz, model.fitted.locations.means[0].astype(float)))[0]
         steps = ((mz - mz[0]) / (np.ptp(mz) or 1) * (_WIDTH - 1)).astype(int)
-        return cls(model, model.axis, steps, half_window=int(5 * width + 2))
+        return cls(model.axis, steps, half_window=int(5 * width + 2))
+
+    @property
+    def takes_roots(self) -> bool:
+        """Raw peaks are drawn by their square roots, or the tallest would hide the rest."""
+        return not (self.axis.is_curve or self.axis.transform)
 
     def __call__(self, intensity: Array) -> Array:
         """Shape (2, steps): the height of the tallest peak in each step, from 0 to 1, and its m/z."""
-        if not self.axis.is_curve:
-            heights = np.maximum(intensity, 0) ** (1 if self.model.transform else 0.5)
-        else:
-            heights = intensity - opening(intensity, self.half_window)
-        found, order = np.zeros((2, _WIDTH)), np.argsort(heights)
-        found[:, self.steps[order]] = heights[order] / (heights.max() or 1), self.model.recipe.mz[order]
-        filled = np.unique(self.steps)
         if self.axis.is_curve:
-            found[0] = np.interp(np.arange(_WIDTH), filled, found[0, filled])
-        return found
+            heights = intensity - opening(intensity, self.half_window)
+        else:
+            heights = np.maximum(intensity, 0) ** (0.5 if self.takes_roots else 1)
+        # In this order, the tallest of a step's columns is written last.
+        order = np.argsort(heights)
+        outline = np.zeros((2, _WIDTH))
+        outline[:, self.steps[order]] = heights[order] / (heights.max() or 1), self.axis.known_mz[order]
+        if self.axis.is_curve:
+            filled = np.unique(self.steps)
+            outline[0] = np.interp(np.arange(_WIDTH), filled, outline[0, filled])
+        return outline
 
-    def path(self, heights: Array) -> str:
-        levels = np.round(_HEIGHT * heights).astype(int)
-        if not self.axis.is_curve:
-            return "".join(f"M{x} 0v{levels[x]}" for x in np.flatnonzero(levels))
-        return f"M0 {levels[0]}l" + " ".join(f"1 {step}" for step in np.diff(levels).tolist())
-
-
-def _peaks(model: Model, own: Array, other: Array, is_shared: bool) -> str:
-    """The tallest peaks of one outline that the other has too, or lacks."""
-    nearby = running_max(other[0], 1)
-    is_peak = (own[0] == running_max(own[0], 2)) & (own[0] > _LEAST_HEIGHT) & (own[1] > 0)
-    steps = np.flatnonzero(is_peak & ((nearby > _FAR_LOWER * own[0]) == is_shared))
-    tallest = np.sort(steps[np.argsort(-own[0, steps], kind="stable")[:_MOST_PEAKS]])
-    return ", ".join(mass_text(model.recipe.mz, mz) for mz in own[1, tallest]) or "none"
-
-
-def _note(result: Result) -> str:
-    judgement, verdict = result.call.judgement, result.verdict
-    if verdict and judgement and verdict.kind == UNCERTAIN and not judgement.is_typical[verdict.named[0]]:
-        return (
-            f"A few peaks set it apart: it may be a close relative that the model lacks. {result.call.reason}"
-        )
-    return result.call.reason
-
-
-def _grids(rows: list[dict[str, Any]], results: list[Result]) -> dict[str, dict[str, Any]]:
-    """Where most samples are named by their spot, such as B7: each plate's rows, columns and samples."""
-    plates: dict[str, dict[tuple[str, int], list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
-    placed = 0
-    for row, result in zip(rows, results, strict=True):
-        if spots := _SPOT.findall(result.call.columns.get("spot", "").upper() or result.call.name):
-            plates[result.call.columns.get("batch", "")][spots[-1][0], int(spots[-1][1])].append(row)
-            placed += 1
-    # Names such as P01 and P02, which all share a letter, are more likely those of patients.
-    letters = {letter for spots in plates.values() for letter, _ in spots}
-    if 2 * placed <= len(rows) or (len(letters) == 1 and min(letters) > "H"):
-        return {}
-    return {
-        name: {
-            "letters": "ABCDEFGHIJKLMNOP"[: 16 if is_large else 8],
-            "numbers": range(1, 25 if is_large else 13),
-            "spots": dict(spots),
-        }
-        for name, spots in plates.items()
-        for is_large in [any(letter > "H" or number > 12 for letter, number in spots)]
-    }
+    def path(self, outline: Array) -> str:
+        """As an SVG path: a line for a curve, and sticks for peaks."""
+        levels = np.round(_HEIGHT * outline[0]).astype(int)
+        if self.axis.is_curve:
+            return f"M0 {levels[0]}l" + " ".join(f"1 {step}" for step in np.diff(levels).tolist())
+        return "".join(f"M{x} 0v{levels[x]}" for x in np.flatnonzero(levels))
 
 
 def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str]) -> Report:
-    of_class, rows = cache(lambda k: outline(model.fitted.locations.means[k].astype(float))), []
-    shown: set[int] = set()
+    """The page of the tally's results, whose spectra `outline` has reduced."""
+
+    @cache
+    def of_class(k: int) -> Array:
+        return outline(model.fitted.locations.means[k].astype(float))
+
+    rows: list[dict[str, Any]] = []
     for number, result in enumerate(tally.results):
-        call, verdict = result.call, result.verdict
-        row: dict[str, Any] = {"number": number, "name": call.name, "note": _note(result), "opened": None}
-        row |= (
-            verdict_cells(verdict, model.classes)
-            if verdict
-            else {"verdict": "bad", "call": "", "match": None, "shares": ""}
-        )
-        row["colour"] = verdicts.COLOURS.get(row["verdict"], "#FFFFFF")
-        row["probability"] = (
-            result.probabilities.max()
-            if result.probabilities is not None and verdict and verdict.kind in (IDENTIFIED, UNCERTAIN)
-            else None
-        )
-        if (
-            verdict
-            and call.judgement
-            and call.intensity is not None
-            and result.probabilities is not None
-            and number < _MOST_OPENED
-        ):
-            matches, best = (
-                call.judgement.matches,
-                (verdict.named or verdict.ranked or [int(result.probabilities.argmax())])[0],
-            )
-            against = verdict.named if verdict.kind == MIXTURE else [best]
-            theirs = np.array([of_class(k) for k in against])
-            theirs = np.take_along_axis(theirs, theirs[:, :1].argmax(axis=0, keepdims=True), 0)[0]
-            shown.update(against)
-            row["opened"] = {
-                "path": outline.path(call.intensity[0]),
-                "against": against,
-                "candidates": [
-                    (model.classes[k], result.probabilities[k], None if np.isnan(matches[k]) else matches[k])
-                    for k in verdict.ranked
-                ],
-                "shared": _peaks(model, theirs, call.intensity, True),
-                "missing": _peaks(model, theirs, call.intensity, False),
-                "extra": _peaks(model, call.intensity, theirs, False),
-            }
-        rows.append(row)
-    mz = model.recipe.mz
-    step = 10 ** np.floor(np.log10((np.ptp(mz) or 1) / 2))
-    ticks = np.arange(np.ceil(mz[0] / step) * step, mz[-1], step * (1 + (np.ptp(mz) > 10 * step)))
+        opened = _comparison(model, result, outline, of_class) if number < _MOST_OPENED else None
+        rows.append(_row(model, result) | {"number": number, "opened": opened})
+    drawn_classes = sorted({k for row in rows if row["opened"] for k in row["opened"]["against"]})
+    scale = (
+        "square root of the height"
+        if outline.takes_roots
+        else style.scale_name(model.recipe, model.transform).lower()
+    )
     return build(
         "plate.html",
         {},
@@ -161,10 +104,95 @@ def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str])
         rows=rows,
         grids=_grids(rows, tally.results),
         colours=verdicts.COLOURS,
-        classes={k: (model.classes[k], style.colour(k), outline.path(of_class(k)[0])) for k in sorted(shown)},
-        ticks=[(round((tick - mz[0]) / np.ptp(mz) * _WIDTH), f"{tick:g}") for tick in ticks],
-        scale="square root of the height"
-        if not (model.axis.is_curve or model.transform)
-        else style.scale_name(model.recipe, model.transform).lower(),
+        classes={k: (model.classes[k], style.colour(k), outline.path(of_class(k))) for k in drawn_classes},
+        ticks=_ticks(model.recipe.mz),
+        scale=scale,
         details={topic: model.describe()[topic] for topic in ("classes", "recipe", "versions")},
     )
+
+
+def _row(model: Model, result: Result) -> dict[str, Any]:
+    """What is seen of a sample before it is opened."""
+    call, verdict = result.call, result.verdict
+    row: dict[str, Any] = {"name": call.name, "note": call.reason, "probability": None}
+    if verdict is None:
+        return row | {"verdict": "bad", "call": "", "match": None, "shares": "", "colour": "#FFFFFF"}
+    if result.probabilities is not None and verdict.kind in (IDENTIFIED, UNCERTAIN):
+        row["probability"] = result.probabilities.max()
+    if call.judgement and verdict.kind == UNCERTAIN and not call.judgement.is_typical[verdict.named[0]]:
+        row["note"] = (
+            f"A few peaks set it apart: it may be a close relative that the model lacks. {call.reason}"
+        )
+    return row | verdict_cells(verdict, model.classes) | {"colour": verdicts.COLOURS[verdict.kind]}
+
+
+def _comparison(
+    model: Model, result: Result, outline: Outline, of_class: Callable[[int], Array]
+) -> dict[str, Any] | None:
+    """What an opened sample shows: its outline against its class's, or against those of its components."""
+    verdict, probabilities = result.verdict, result.probabilities
+    judgement, sample = result.call.judgement, result.call.intensity
+    if verdict is None or probabilities is None or judgement is None or sample is None:
+        return None
+    against = verdict.named
+    if verdict.kind != MIXTURE:
+        against = (verdict.named or verdict.ranked or [int(probabilities.argmax())])[:1]
+    outlines = np.array([of_class(k) for k in against])
+    tallest_in_step = outlines[:, :1].argmax(axis=0, keepdims=True)
+    expected = np.take_along_axis(outlines, tallest_in_step, axis=0)[0]
+    matches = [None if np.isnan(match) else match for match in judgement.matches[verdict.ranked]]
+    mz = model.recipe.mz
+    return {
+        "path": outline.path(sample),
+        "against": against,
+        "candidates": [
+            (model.classes[k], probabilities[k], match)
+            for k, match in zip(verdict.ranked, matches, strict=True)
+        ],
+        "shared": _tallest_peaks(mz, expected, sample, is_shared=True),
+        "missing": _tallest_peaks(mz, expected, sample, is_shared=False),
+        "extra": _tallest_peaks(mz, sample, expected, is_shared=False),
+    }
+
+
+def _tallest_peaks(mz: Array, outline: Array, other: Array, is_shared: bool) -> str:
+    """The masses of the tallest peaks of one outline that the other has too, or lacks."""
+    heights, masses = outline
+    is_peak = (heights == running_max(heights, 2)) & (heights > _LEAST_HEIGHT) & (masses > 0)
+    other_has_it = running_max(other[0], 1) > _FAR_LOWER * heights
+    steps = np.flatnonzero(is_peak & (other_has_it == is_shared))
+    tallest = np.sort(steps[np.argsort(-heights[steps], kind="stable")[:_MOST_PEAKS]])
+    return ", ".join(mass_text(mz, mass) for mass in masses[tallest]) or "none"
+
+
+def _ticks(mz: Array) -> list[tuple[int, str]]:
+    """Round masses along the axis, each with its step across the page."""
+    span = np.ptp(mz)
+    unit = 10 ** np.floor(np.log10((span or 1) / 2))
+    spacing = 2 * unit if span > 10 * unit else unit
+    masses = np.arange(np.ceil(mz[0] / unit) * unit, mz[-1], spacing)
+    return [(round((mass - mz[0]) / span * _WIDTH), f"{mass:g}") for mass in masses]
+
+
+def _grids(rows: list[dict[str, Any]], results: list[Result]) -> dict[str, dict[str, Any]]:
+    """Where most samples are named by their spot, such as B7: each plate's rows, columns and samples."""
+    plates: dict[str, _Spots] = defaultdict(dict)
+    placed = 0
+    for row, result in zip(rows, results, strict=True):
+        columns = result.call.columns
+        if spots := _SPOT.findall(columns.get("spot", "").upper() or result.call.name):
+            letter, number = spots[-1]
+            plates[columns.get("batch", "")].setdefault((letter, int(number)), []).append(row)
+            placed += 1
+    # Names such as P01 and P02, which all share a letter, are more likely those of patients.
+    letters = {letter for spots in plates.values() for letter, _ in spots}
+    if 2 * placed <= len(rows) or (len(letters) == 1 and min(letters) > "H"):
+        return {}
+    return {name: _grid(spots) for name, spots in plates.items()}
+
+
+def _grid(spots: _Spots) -> dict[str, Any]:
+    """A plate of 96 spots, or of 384 if they need it."""
+    if any(letter > "H" or number > 12 for letter, number in spots):
+        return {"letters": "ABCDEFGHIJKLMNOP", "numbers": range(1, 25), "spots": spots}
+    return {"letters": "ABCDEFGH", "numbers": range(1, 13), "spots": spots}

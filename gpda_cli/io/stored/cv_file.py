@@ -48,13 +48,13 @@ def load_folds(paths: list[Path]) -> tuple[Run, list[Part]]:
     """Join result files, which must be of one run and hold all its folds."""
     if not paths:
         raise InputError("no fold-N.json files were found. Write them with `gpda cv --only-fold N`.")
-    run, found = _read(paths[0])
+    run, parts = _read(paths[0])
     for path in paths[1:]:
         other, more = _read(path)
         if other != run:
             raise InputError(f"{path}: has other inputs or settings than {paths[0]}. Run both again, alike.")
-        found += more
-    parts, total = {part.job: part for part in found}, found[0].jobs
-    if missing := [str(job) for job in range(1, total + 1) if job not in parts]:
+        parts += more
+    by_job, total = {part.job: part for part in parts}, parts[0].jobs
+    if missing := [str(job) for job in range(1, total + 1) if job not in by_job]:
         raise InputError(f"the folds {some(missing)} of {total} are missing. Run each with --only-fold.")
-    return run, [parts[job] for job in sorted(parts)]
+    return run, [by_job[job] for job in sorted(by_job)]

@@ -58,11 +58,12 @@ def _model(method: str) -> Record:
 def save_model(model: Model, path: Path) -> None:
     stored, fitted = _model(model.fitted.method).dump(model), model.fitted
     if fitted.outliers and fitted.outliers.means is fitted.locations.means:
-        stored["fitted"]["outliers"]["means"] = None
+        stored["fitted"]["outliers"]["means"] = None  # They are much of the file, so they are stored once.
     write_container(path, stored)
 
 
 def load_model(path: Path) -> Model:
+    """A model of any release, with today's parts."""
     version, stored = read_container(path)
     try:
         stored = migrate_model(version, stored)
