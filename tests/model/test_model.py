@@ -194,7 +194,7 @@ def test_a_batch_that_leans_to_one_class_is_not_learnt():
 
 def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
     monkeypatch.setattr("gpda_cli.model.classify.large_study.LARGE_STUDY", 100)
-    monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE", 100)
+    monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE_SIZE", 100)
     data, labels = curves((2000, 2000), points=100, effect=0.7)
     model, (new, truth) = fit(data, labels), curves((500, 500), points=100, effect=0.7, seed=1)
     assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
@@ -207,7 +207,7 @@ def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
 def test_a_large_study_does_not_undercall_its_rare_class(monkeypatch):
     """The rarer class has the noisier mean, which would raise its threshold."""
     monkeypatch.setattr("gpda_cli.model.classify.large_study.LARGE_STUDY", 400)
-    monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE", 400)
+    monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE_SIZE", 400)
     rng = np.random.default_rng(0)
     labels, difference = (rng.random(4400) < 0.15) * 1, rng.normal(0, 0.07, 1500)
     data = rng.normal(size=(4400, 1500)) + np.outer(labels, difference)
