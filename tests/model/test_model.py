@@ -10,7 +10,7 @@ from sklearn.metrics import matthews_corrcoef
 
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.model.axis import ProfileAxis
-from gpda_cli.model.classify import candidates
+from gpda_cli.model.classify import profiles
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.regions import find_regions, select_locations
@@ -146,7 +146,7 @@ def test_no_class_is_masked(sizes):
 
 
 def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
-    monkeypatch.setattr(candidates, "basis_rows", lambda count, size: np.arange(0, count, 4))
+    monkeypatch.setattr(profiles, "basis_rows", lambda training, most: np.arange(0, 600, 4))
     new, truth = curves((400, 400), points=100, effect=1, seed=1)
     j, difference = np.arange(1, 101), 1.0 * (np.arange(100) // 20 == 3)
     best = (new - difference / 2) @ np.linalg.solve(

@@ -1,156 +1,160 @@
-"""Average the candidate classifiers by their held-out evidence, and calibrate the result."""
+"""Average the candidate classifiers by how well they did on the inner folds, and calibrate the result.
 
-from dataclasses import dataclass, replace
+The weights are those of pseudo-Bayesian model averaging, in which a model's held-out likelihood stands in for
+its evidence (Geisser and Eddy 1979, "A predictive approach to model selection").
+"""
+
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify import subtypes
-from gpda_cli.model.classify.calibration import fit_intercepts, fit_slopes, log_softmax, soft_targets, softmax
-from gpda_cli.model.classify.candidates import Candidates, final_weights, tested_rows
-from gpda_cli.model.classify.features import FeatureMap
+from gpda_cli.model.classify.calibration import (
+    fit_intercepts,
+    fit_slopes,
+    log_softmax,
+    rule_of_succession,
+    soft_targets,
+    softmax,
+)
 from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.classify.large_study import LargeStudy
-from gpda_cli.model.classify.profile_rule import LinearTerm, ProfileRule
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads
 
-#: Held-out likelihoods are noisy, so they are tempered before they become weights.
-_TEMPER = 0.5
+#: Held-out likelihoods are noisy, so they are raised to this power before they become weights.
+_TEMPERING = 0.5
+#: A view with less of the weight is dropped, which keeps a model small and quick.
 _LEAST_SHARE = 0.02
-_MANY_WEIGHTS = 500_000
-#: In nats. The best of many candidates often gains 2 by chance, and seldom 4.
+#: In nats of held-out log likelihood. The best of many candidates often gains 2 by chance, and seldom 4.
 _CLEAR_GAIN = 4.0
 #: Added to each class, since the shares in a small study are themselves uncertain.
 _PRIOR_SUBJECTS = 2
+#: Fewer margins than this say nothing of their spread.
+_FEWEST_MARGINS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class ModelAverage:
-    """What the inner folds make of some views' candidates.
+    """What the inner folds make of the candidates of some views. The dicts have the views' names for keys.
 
-    The calibrated scores are the sum of the candidates', times `coefficients`, plus `intercepts`.
-    `doubt` is the probability that a spectrum tells nothing, which bounds the odds that any can earn.
+    coefficients     (candidates,) for each view that has a share. The calibrated scores are the sum of the
+    intercepts (K,)  candidates' scores times these, plus the intercepts.
+    shares           each view's share of the weight
+    accuracy         of the average, on the held-out subjects
+    has_signal       whether the candidates did clearly better than the class shares alone
+    contamination    the probability that a spectrum tells nothing; see `Fitted.log_likelihoods`
+    log_priors (K,)  the classes' shares of the subjects, drawn a little towards even ones
     """
 
-    coefficients: list[Array]
+    coefficients: dict[str, Array]
     intercepts: Array
     shares: dict[str, float]
     accuracy: float
     has_signal: bool
-    doubt: float
+    contamination: float
     held_out: HeldOut
     log_priors: Array
 
 
-def weigh(training: Training, views: dict[str, Array], with_intercepts: bool = False) -> ModelAverage:
-    """`views` has each view's held-out scores, of shape (candidates, basis rows, classes)."""
-    (basis, weights), scores = tested_rows(training), list(views.values())
-    labels, log_priors = training.labels[basis], training.cohort.log_priors
-    targets = soft_targets(labels, weights, len(log_priors))
-    slopes, losses = zip(
-        *in_threads(*(partial(fit_slopes, own, targets, weights, log_priors) for own in scores)), strict=True
-    )
-    shares = _shares(losses)
-    pooled = sum(
-        np.tensordot(share * slope, own, 1) for share, slope, own in zip(shares, slopes, scores, strict=True)
-    )
-    assert isinstance(pooled, np.ndarray)
+def average_candidates(training: Training, basis: Array, held_out_scores: dict[str, Array]) -> ModelAverage:
+    """Weigh and calibrate the candidates, from each view's `held_out_scores` (candidates, B, K).
 
-    evidence = [np.logaddexp.reduce(-own) - np.log(own.size) for own in losses]
-    gain = float(np.logaddexp.reduce(evidence) - np.log(len(losses)) - weights @ (targets @ log_priors))
-    doubt = _doubt(pooled, labels, weights)
-    hedged_targets = soft_targets(labels, weights, len(log_priors), doubt)
-    slope = _trust(gain) * fit_slopes(pooled[None], hedged_targets, weights, log_priors)[0][0]
+    `basis` (B,) are the rows of `training` that those scores are of.
+    """
+    cohort = training.cohort
+    labels, weights = _tested_subjects(training, basis)
+    targets = soft_targets(labels, weights, cohort.class_count)
 
-    hedged = log_softmax(np.log(np.bincount(training.labels, training.cohort.weights) + _PRIOR_SUBJECTS))
-    calibrated, intercepts = slope * pooled, np.zeros(len(hedged))
-    if with_intercepts:
-        intercepts = fit_intercepts(calibrated + hedged, hedged_targets, weights)
-        calibrated = calibrated + intercepts
-    correct = (calibrated + hedged).argmax(axis=1) == labels
+    # Give each candidate the slope that suits it best, and weigh it by the log loss that it then has.
+    fit_view = partial(fit_slopes, targets=targets, weights=weights, offset=cohort.log_priors)
+    fits = in_threads(*(partial(fit_view, scores) for scores in held_out_scores.values()))
+    slopes, losses = zip(*fits, strict=True)
+    shares = dict(zip(held_out_scores, _candidate_shares(losses), strict=True))
+    coefficients = {name: share * slope for (name, share), slope in zip(shares.items(), slopes, strict=True)}
+    pooled = np.sum([np.tensordot(coefficients[name], held_out_scores[name], 1) for name in shares], axis=0)
+
+    # Two hedges: less slope if the candidates hardly beat chance, and a bound on the odds.
+    loss_by_chance = -weights @ (targets @ cohort.log_priors)
+    gain = float(loss_by_chance + _log_mean_likelihood(losses))
+    contamination = _contamination(pooled, labels, weights)
+
+    # Calibrate the average. The intercepts mend a class that is called too often or too seldom, as a rare
+    # one is: its mean is the noisiest, and so seems the farthest from every new spectrum.
+    targets = soft_targets(labels, weights, cohort.class_count, error_rate=contamination)
+    (best_slope,), _ = fit_slopes(pooled[None], targets, weights, cohort.log_priors)
+    slope = _slope_shrinkage(gain) * best_slope
+    log_priors = log_softmax(np.log(np.bincount(cohort.labels, cohort.weights) + _PRIOR_SUBJECTS))
+    intercepts = fit_intercepts(slope * pooled + log_priors, targets, weights)
+    calibrated = slope * pooled + intercepts
+
+    is_right = (calibrated + log_priors).argmax(axis=1) == labels
     return ModelAverage(
-        [slope * share * own for share, own in zip(shares, slopes, strict=True)],
-        intercepts,
-        {name: float(share.sum()) for name, share in zip(views, shares, strict=True)},
-        float(weights @ correct / max(weights.sum(), 1e-9)),
-        gain > _CLEAR_GAIN,
-        doubt,
-        HeldOut.of(calibrated, labels, weights, hedged),
-        hedged,
+        coefficients={name: slope * view for name, view in coefficients.items() if slope and view.any()},
+        intercepts=intercepts,
+        shares={name: float(share.sum()) for name, share in shares.items()},
+        accuracy=float(weights @ is_right / max(weights.sum(), 1e-9)),
+        has_signal=gain > _CLEAR_GAIN,
+        contamination=contamination,
+        held_out=HeldOut.of(calibrated, labels, weights, log_priors),
+        log_priors=log_priors,
     )
 
 
-def average(
-    training: Training, found: list[Candidates], mixtures: bool = False, archive: LargeStudy | None = None
-) -> tuple[ProfileRule, ModelAverage]:
-    """With `mixtures`, classes made of subtypes are a candidate too."""
-    basis, views = tested_rows(training)[0], {one.view.name: one.scores for one in found}
-    if whole := archive.discriminants(training, basis) if archive else None:
-        views["all the spectra of a large study"] = (
-            training.standardised[basis] @ whole[0].mT + whole[1][:, None]
-        )
-    if mixture := subtypes.cross_validate_subtypes(training, basis) if mixtures else None:
-        views["subtypes"] = mixture[1][None]
-    # Only an archive has so many held-out spectra as can show that a class is called too often or too seldom.
-    weighing = weigh(training, views, with_intercepts=archive is not None)
-    coefficients = weighing.coefficients
-    terms, bias = _terms(training, found, coefficients)
-    if whole and (coefficient := coefficients[len(found)]).any():
-        terms.append(LinearTerm(FeatureMap(), np.tensordot(coefficient, whole[0], 1).astype(np.float32)))
-        bias += coefficient @ whole[1]
-    mixed = (
-        replace(mixture[0], slope=float(coefficients[-1][0])) if mixture and coefficients[-1].any() else None
-    )
-    return ProfileRule(training.centre, training.scale, terms, bias + weighing.intercepts, mixed), weighing
+def _tested_subjects(training: Training, basis: Array) -> tuple[Array, Array]:
+    """The labels (B,) of the basis rows, and weights (B,) under which each subject counts once.
+
+    A row whose whole class is held out with it tests nothing, and has a weight of 0.
+    """
+    tested = training.cohort.take(basis)
+    classes = range(training.cohort.class_count)
+    folds_with_class = np.array([np.unique(training.folds[training.labels == k]).size for k in classes])
+    return tested.labels, tested.weights * (folds_with_class[tested.labels] > 1)
 
 
-def _terms(
-    training: Training, found: list[Candidates], coefficients: list[Array]
-) -> tuple[list[LinearTerm], Array]:
-    """A term for each view that has a share, and the sum of their biases."""
+def _candidate_shares(losses: tuple[Array, ...]) -> list[Array]:
+    """From each view's log losses (candidates,), its candidates' weights. All of them add up to 1.
 
-    def term(candidates: Candidates, own: Array) -> tuple[LinearTerm, Array]:
-        weights, bias = final_weights(training, candidates, own)
-        features = candidates.view.features.in_single_precision()
-        # Three digits are plenty, and a large library's model is mostly these weights.
-        unit = np.abs(weights).max() + 1e-30
-        if weights.size > _MANY_WEIGHTS:
-            return LinearTerm(features, (weights / unit).astype(np.float16), float(unit)), bias
-        return LinearTerm(features, weights.astype(np.float32)), bias
-
-    made = in_threads(
-        *(partial(term, *pair) for pair in zip(found, coefficients, strict=False) if pair[1].any())
-    )
-    return [term for term, _ in made], sum((bias for _, bias in made), np.zeros(len(training.classes)))
+    Every view has the same prior weight, however many candidates it has.
+    """
+    log_weights = [-_TEMPERING * view - np.log(view.size) for view in losses]
+    ends = np.cumsum([view.size for view in losses])
+    shares = np.split(softmax(np.concatenate(log_weights)), ends[:-1])
+    shares = [view if view.sum() >= _LEAST_SHARE else np.zeros_like(view) for view in shares]
+    total = sum(view.sum() for view in shares)
+    return [view / total for view in shares]
 
 
-def _shares(losses: tuple[Array, ...]) -> list[Array]:
-    """Each candidate's weight. Every view has the same prior weight, however many candidates it has."""
-    logs = np.concatenate([-_TEMPER * own - np.log(own.size) for own in losses])
-    shares = np.split(softmax(logs), np.cumsum([own.size for own in losses])[:-1])
-    shares = [own * (own.sum() >= _LEAST_SHARE) for own in shares]
-    return [own / sum(map(np.sum, shares)) for own in shares]
+def _log_mean_likelihood(losses: tuple[Array, ...]) -> float:
+    """The logarithm of the candidates' mean held-out likelihood, in which choosing the best earns nothing."""
+    by_view = [np.logaddexp.reduce(-view) - np.log(view.size) for view in losses]
+    return float(np.logaddexp.reduce(by_view) - np.log(len(losses)))
 
 
-def _trust(gain: float) -> float:
+def _slope_shrinkage(gain: float) -> float:
     """How much of the held-out slope to keep, given the gain in log likelihood over the class shares.
 
-    Half is always kept. With less, the class shares alone would make the calls in a small, faint study.
+    It rises from a half at no gain, through three quarters at a clear one, to 1. With less than half, the
+    class shares alone would make the calls in a small, faint study.
     """
-    gain = float(np.logaddexp(0, gain))
-    return (1 + gain**2 / (gain**2 + _CLEAR_GAIN**2)) / 2
+    positive_gain = float(np.logaddexp(0, gain))
+    return (1 + positive_gain**2 / (positive_gain**2 + _CLEAR_GAIN**2)) / 2
 
 
-def _doubt(scores: Array, labels: Array, weights: Array) -> float:
-    """A clean record on N subjects leaves a doubt of 1 / (N + 2). Where every margin is wide for its spread,
-    Student's predictive tail is less, and serves down to the square of that."""
+def _contamination(scores: Array, labels: Array, weights: Array) -> float:
+    """The probability that a new spectrum is called wrongly, however sure its scores (B, K) look.
+
+    It is the rule of succession's. But where every subject was called by a margin that is wide for the
+    margins' spread, Student's t predicts fewer errors, and serves down to the square of that probability.
+    """
     from scipy.special import stdtr
 
-    subjects, own = weights.sum(), np.arange(scores.shape[1]) == labels[:, None]
-    margins = (scores[own] - np.where(own, -np.inf, scores).max(axis=1))[weights > 0]
-    if subjects < 4 or margins.min() <= 0 or not weights.all():
-        return float(1 / (subjects + 2))
-    tail = stdtr(subjects - 1, -margins.mean() / (margins.std() + 1e-12) / np.sqrt(1 + 1 / subjects))
-    return float(np.clip(tail, 1 / (subjects + 2) ** 2, 1 / (subjects + 2)))
+    subjects = weights.sum()
+    by_succession = float(rule_of_succession(subjects))
+    is_true_class = np.arange(scores.shape[1]) == labels[:, None]
+    margins = scores[is_true_class] - np.where(is_true_class, -np.inf, scores).max(axis=1)
+    if subjects < _FEWEST_MARGINS or not weights.all() or margins.min() <= 0:
+        return by_succession
+    predictive_spread = (margins.std() + 1e-12) * np.sqrt(1 + 1 / subjects)
+    by_margins = stdtr(subjects - 1, -margins.mean() / predictive_spread)
+    return float(np.clip(by_margins, by_succession**2, by_succession))

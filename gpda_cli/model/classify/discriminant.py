@@ -1,17 +1,32 @@
-"""Gaussian discriminants whose covariance is a low-rank sample term plus a ridge.
+"""The discriminant: linear discriminant analysis with a ridge, for profiles and for tables alike.
 
-Everything is worked out from inner products of the rows, so no T×T matrix appears. The low-rank term
-uses a bounded number of rows, which keeps the cost linear in n; the class means use every row.
+See Hastie, Tibshirani and Friedman (2009), The Elements of Statistical Learning, sections 4.3 and 18.3.
 
-With n training rows, A of which are anchors, K classes, T locations and R ridges:
+One split trains on n rows of P features, in K classes. A of those rows, the *anchors*, give the covariance:
 
-    M (K, T)  the class means          π (K,)    the class shares
-    m (K, T)  C M, the means less π'M  E (A, T)  the anchors, each less its class mean
+    M (K, P)  the class means                 π (K,)    the class shares
+    μ (P,)    π'M, the overall mean           m (K, P)  the class effects, M - μ
+    E (A, P)  the residuals: each anchor less its class's mean
 
-    Σ = E'E / A + λ I
-    Σ⁻¹ m' = (m' - E' D) / λ,  where  D = (E E' + A λ I)⁻¹ E m'   (Woodbury)
+    Σ = E'E / A + λ I                         the covariance within classes, with a ridge λ
 
-Every inner product weighs the locations by the split's `emphasis`.
+The *projections* of a spectrum x on the K discriminant directions are
+
+    p(x) = (x - μ) Σ⁻¹ m'
+
+and the *separation* S = m Σ⁻¹ m' (K, K) holds those of the class means. P may be 100,000, so Σ is never
+formed. By Woodbury's identity, everything follows from inner products and a solve of size A:
+
+    Σ⁻¹ m' = (m' - E' D) / λ,    where    D = (E E' + A λ I)⁻¹ E m'
+
+There are two *read-outs*, which turn projections into class scores:
+
+    Gaussian      p(x) - diag(S) / 2                  the log likelihood of each class
+    regression    p(x) (I + diag(π) S)⁻¹ diag(π)      ridge regression of the class indicators on x
+
+Regression masks a class that lies between two others. The Gaussian scores do not, but they trust S, which
+the training rows overstate, and so give worse probabilities where there are many classes. Each read-out at
+each of R ridges is a *candidate*, and the inner folds weigh them.
 """
 
 from dataclasses import dataclass
@@ -19,160 +34,144 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
+from gpda_cli.model.classify.inner_products import InnerProducts
+from gpda_cli.model.classify.ridge import solve_ridge
 
-#: In units of the rows' mean square length.
-RIDGES = 10 ** np.arange(-3.0, 2.1)
 #: The relative error of a long inner product in single precision, with room to spare.
 _ROUNDING = 1e-4
 
 
-def basis_rows(count: int, size: int) -> Array:
-    return evenly(count, int(np.clip(np.sqrt(2e10 / size), 500, 1000)))
-
-
-def _index(rows: Array, features: Array) -> Array | slice:
-    return slice(None) if len(rows) == len(features) else rows  # A slice makes no copy.
-
-
-def gram(features: Array, rows: Array, emphasis: Array) -> Array:
-    """Inner products of the given rows, with each location weighted by `emphasis`."""
-    products, root = np.zeros((len(rows), len(rows))), np.sqrt(emphasis).astype(features.dtype)
-    for block in blocks(features.shape[1], len(rows), cells=1 << 20):
-        scaled = features[_index(rows, features), block] * root[block]
-        products += scaled @ scaled.T
-    return products
-
-
-def by_means(features: Array, rows: Array, means: Array, emphases: Array) -> Array:
-    """X M' of the given rows in every split, in one pass over the features: shape (splits, rows, K)."""
-    weighted = np.multiply(means, emphases[:, None], dtype=features.dtype).reshape(-1, features.shape[1])
-    found = weighted_sums(weighted, features[_index(rows, features)].T)
-    return found.reshape(*means.shape[:2], len(rows)).mT
-
-
 @dataclass(frozen=True, eq=False)
-class Split:
-    """The rows `kept` for training, their class `means` (K, T), and `emphasis` (T,).
+class Discriminant:
+    """One split's discriminant at every ridge, in the terms of this module's docstring.
 
-    `products` is the Gram matrix of the `basis` rows, and `rows_by_means` their X M'. The kept ones among
-    them are the anchors.
+    products                   the inner products of the B basis rows and the class means
+    anchors (A,)               which of the basis rows the split trains on
+    anchor_labels (A,)         their classes
+    class_shares (K,)          π. A class that the split lacks has 0, and its effect is taken to be 0.
+    ridges (R,)                λ
+    solutions (R, A, K)        D
+    thresholds (R, K)          diag(S) / 2
+    regressions (R, K, K)      (I + diag(π) S)⁻¹ diag(π)
     """
 
-    labels: Array
-    kept: Array
-    means: Array
-    emphasis: Array
-    basis: Array
-    products: Array
-    rows_by_means: Array
+    products: InnerProducts
+    anchors: Array
+    anchor_labels: Array
+    class_shares: Array
+    ridges: Array
+    solutions: Array
+    thresholds: Array
+    regressions: Array
 
+    @classmethod
+    def fit(
+        cls,
+        products: InnerProducts,
+        labels: Array,
+        is_anchor: Array,
+        class_sizes: Array,
+        relative_ridges: Array,
+    ) -> "Discriminant":
+        """Fit to the basis rows of which `is_anchor` (B,) is true. `labels` (B,) are of all the basis rows.
 
-class Discriminants:
-    """One split's discriminant at every ridge."""
-
-    def __init__(self, split: Split) -> None:
-        self.split, count, classes = split, int(split.kept.sum()), len(split.means)
-        self.priors = np.bincount(split.labels[split.kept], minlength=classes) / count
-        self.centring = (np.eye(classes) - self.priors) * (self.priors > 0)[:, None]  # C
-        self.anchors = np.flatnonzero(split.kept[split.basis])
-        self.anchor_labels = split.labels[split.basis[self.anchors]]
-
-        scaled = split.means * np.sqrt(split.emphasis)
-        self.means_by_means = scaled @ scaled.T  # M M', (K, K)
-        self.residuals_by_means = split.rows_by_means[self.anchors] - self.means_by_means[self.anchor_labels]
-
-        within = self._residual_products()
-        cross = self._centred(self.residuals_by_means)  # E m', (A, K)
-        between = self._centred(self._centred(self.means_by_means).T)  # m m', (K, K)
-        # λ = ridge * total / n, where total is the mean square length of a centred row.
-        total = np.trace(within) / len(within) + self.priors @ np.diag(between)
-        # Where the rows are all alike, that length is rounding error, which must not pass for a signal.
-        total = max(total, _ROUNDING * split.products.diagonal().mean(), 1e-12)
-        self.duals = _solve_shifted(within, RIDGES[:, None] * total * len(within) / count, cross)  # D
-        self.inverse_ridge = (count / (RIDGES * total))[:, None, None]
-        self._between, self._cross = between, cross
-
-    @property
-    def separation(self) -> Array:
-        """m Σ⁻¹ m', of shape (R, K, K)."""
-        return self.inverse_ridge * (self._between - self._cross.T @ self.duals)
-
-    def thresholds(self) -> Array:
-        """Half the diagonal of `separation`."""
-        own = np.diag(self._between) - np.einsum("ak,rak->rk", self._cross, self.duals)
-        return self.inverse_ridge[:, 0] * own / 2
-
-    def _centred(self, values: Array) -> Array:
-        """`values @ C'`."""
-        return (values - (values @ self.priors)[:, None]) * (self.priors > 0)
-
-    def _residual_products(self) -> Array:
-        """E E' (A, A), from (x - μ)·(y - ν) = x·y - x·ν - y·μ + μ·ν."""
-        labels = self.anchor_labels
-        with_means = self.split.rows_by_means[self.anchors][:, labels]
-        products = self.split.products[np.ix_(self.anchors, self.anchors)] - with_means - with_means.T
-        return products + self.means_by_means[np.ix_(labels, labels)]
-
-    def held_out_slopes(self) -> Array:
-        """(x - π'M) Σ⁻¹ m' for the basis rows x that were not kept: shape (R, rows, K)."""
-        rows = np.flatnonzero(~self.split.kept[self.split.basis])
-        with_means = self.split.rows_by_means[rows]
-        along_means = self._centred(with_means - self.priors @ self.means_by_means)  # (x - π'M) m'
-        along_residuals = self.split.products[np.ix_(rows, self.anchors)] - with_means[:, self.anchor_labels]
-        along_residuals = along_residuals - self.residuals_by_means @ self.priors  # (x - π'M) E'
-        return self.inverse_ridge * (along_means - along_residuals @ self.duals)
-
-    def regression_readout(self) -> Array:
-        """(I + diag(π) m Σ⁻¹ m')⁻¹ diag(π), of shape (R, K, K).
-
-        Slopes times this are ridge regression's estimates of the centred class indicators. It is worked out
-        in the symmetric form √π (I + √π m Σ⁻¹ m' √π)⁻¹ √π. No eigenvalue of the inner term can truly be
-        negative, so those that rounding has made so are set to 0, and the inverse always exists.
+        `class_sizes` (K,) count all the n rows that the split trains on. `relative_ridges` (R,) are n λ, in
+        units of those rows' total variance.
         """
-        root = np.sqrt(self.priors)
-        values, vectors = np.linalg.eigh(root[:, None] * self.separation * root)
-        vectors = root[:, None] * vectors
-        return vectors / (1 + np.maximum(values, 0))[:, None] @ vectors.mT
+        class_shares = class_sizes / class_sizes.sum()
+        anchors = np.flatnonzero(is_anchor)
+        anchor_labels = labels[anchors]
 
-    def weights(self, features: Array, mixture: Array) -> tuple[Array, Array]:
-        """Weights (K, T) and bias (K,) of the scores `sum(slopes[r] @ mixture[r])`.
+        # E E' (A, A), from (x - a)·(y - b) = (x - a)·y - (x - a)·b.
+        rows_by_means = products.rows_by_means[anchors]
+        residuals_by_means = rows_by_means - products.means_by_means[anchor_labels]
+        residuals_by_rows = products.rows_by_rows[np.ix_(anchors, anchors)] - rows_by_means.T[anchor_labels]
+        residuals_by_residuals = residuals_by_rows - residuals_by_means[:, anchor_labels]
+        # E m' (A, K) and m m' (K, K).
+        residuals_by_effects = _to_effects(residuals_by_means, class_shares)
+        effects_by_effects = _to_effects(_to_effects(products.means_by_means, class_shares).T, class_shares)
 
-        The weights are the sum over r of mixture[r]' (m - D[r]' E) / λ[r], which is a combination of
-        the class means less one of the anchor rows.
-        """
-        split, scaled = self.split, self.inverse_ridge * mixture
-        on_anchors = (self.duals @ scaled).sum(axis=0).T  # (K, A)
-        on_rows = np.zeros((len(split.means), len(features)))
-        on_rows[:, split.basis[self.anchors]] = on_anchors
-        on_means = (
-            scaled.sum(axis=0).T @ self.centring + on_anchors @ np.eye(len(split.means))[self.anchor_labels]
+        variance_within = residuals_by_residuals.diagonal().mean()
+        variance_between = class_shares @ effects_by_effects.diagonal()
+        # Where the rows are all alike, their variance is rounding error, which must not pass for a signal.
+        least_variance = max(_ROUNDING * products.rows_by_rows.diagonal().mean(), 1e-12)
+        ridges = relative_ridges * max(variance_within + variance_between, least_variance) / class_sizes.sum()
+
+        solutions, thresholds, regressions = [], [], []
+        for ridge in ridges:
+            solution = solve_ridge(residuals_by_residuals, len(anchors) * ridge, residuals_by_effects)
+            separation = (effects_by_effects - residuals_by_effects.T @ solution) / ridge
+            solutions.append(solution)
+            thresholds.append(separation.diagonal() / 2)
+            regressions.append(_regression_readout(separation, class_shares))
+        return cls(
+            products=products,
+            anchors=anchors,
+            anchor_labels=anchor_labels,
+            class_shares=class_shares,
+            ridges=ridges,
+            solutions=np.array(solutions),
+            thresholds=np.array(thresholds),
+            regressions=np.array(regressions),
         )
-        weights = (on_means @ split.means - weighted_sums(on_rows, features)) * split.emphasis
-        return weights, -weights @ (self.priors @ split.means)
+
+    def scores(self, rows: Array) -> Array:
+        """The scores (2R, rows, K) of these basis rows: the Gaussian read-outs, then the regressions."""
+        products = self.products
+        by_anchors = products.rows_by_rows[np.ix_(rows, self.anchors)]
+        projections = self._along_directions(by_anchors, products.rows_by_means[rows]) - self._overall_mean()
+        return np.concatenate([projections - self.thresholds[:, None], projections @ self.regressions])
+
+    def combine(self, coefficients: Array, mean_weights: Array, basis: Array) -> tuple[Array, Array]:
+        """The sum of the candidates' scores, each times its one of `coefficients` (2R,), as a single rule:
+
+            score of class k = bias[k] + sum over the n rows i of  duals[k, i] (x · row i)
+
+        Returns `duals` (K, n) and `bias` (K,). `mean_weights` (K, n) are the rows' weights in the class
+        means, and `basis` (B,) says which rows the basis rows are.
+        """
+        on_gaussian, on_regression = np.split(coefficients, 2)
+        identity = np.eye(len(self.class_shares))
+        readouts = on_gaussian[:, None, None] * identity + on_regression[:, None, None] * self.regressions
+        bias = -(self._overall_mean() @ readouts).sum(axis=0)[0] - on_gaussian @ self.thresholds
+
+        # The weights of the features are the sum over the ridges of readout' (m - D' E) / λ. Both m and E
+        # are weighted sums of the rows, and so that is too.
+        readouts /= self.ridges[:, None, None]
+        on_effects = readouts.sum(axis=0).T
+        on_residuals = -(self.solutions @ readouts).sum(axis=0).T
+        effects_from_means = _to_effects(identity, self.class_shares).T
+        on_means = on_effects @ effects_from_means - on_residuals @ identity[self.anchor_labels]
+        duals = on_means @ mean_weights
+        duals[:, basis[self.anchors]] += on_residuals
+        return duals, bias
+
+    def _along_directions(self, by_anchors: Array, by_means: Array) -> Array:
+        """x Σ⁻¹ m' (R, rows, K), from the products of some x with the anchors and with the class means."""
+        by_effects = _to_effects(by_means, self.class_shares)
+        by_residuals = by_anchors - by_means[:, self.anchor_labels]
+        return (by_effects - by_residuals @ self.solutions) / self.ridges[:, None, None]
+
+    def _overall_mean(self) -> Array:
+        """μ Σ⁻¹ m', of shape (R, 1, K)."""
+        by_anchors = self.products.rows_by_means[self.anchors] @ self.class_shares
+        by_means = self.class_shares @ self.products.means_by_means
+        return self._along_directions(by_anchors[None], by_means[None])
 
 
-def _solve_shifted(matrix: Array, shifts: Array, right: Array) -> Array:
-    """(matrix + shift I)⁻¹ right for each of the (R, 1) shifts, where the matrix is a Gram matrix.
+def _to_effects(by_means: Array, class_shares: Array) -> Array:
+    """From products x M' (rows, K) with the class means, the products x m' with the class effects."""
+    by_overall_mean = by_means @ class_shares
+    return (by_means - by_overall_mean[:, None]) * (class_shares > 0)
 
-    One reduction to Q T Q', with T tridiagonal, serves them all, in a third of the time of the eigenvectors.
+
+def _regression_readout(separation: Array, class_shares: Array) -> Array:
+    """(I + diag(π) S)⁻¹ diag(π), worked out in the symmetric form √π (I + √π S √π)⁻¹ √π.
+
+    No eigenvalue of √π S √π can truly be negative. Those that rounding has made so are set to 0, so that the
+    inverse always exists.
     """
-    from scipy.linalg import eigvalsh_tridiagonal, lapack
-
-    from gpda_cli.model.variational.banded import Tridiagonal
-
-    if (size := len(matrix)) == 1:
-        return right / (np.maximum(matrix, 0) + shifts[:, None])
-    reflectors, diagonal, off, factors, _ = lapack.dsytrd(matrix, lower=True, lwork=32 * size)
-    # The products have single precision, whose rounding can leave an eigenvalue below 0.
-    diagonal -= min(eigvalsh_tridiagonal(diagonal, off, "i", (0, 0))[0], 0)
-
-    def turned(columns: Array, transpose: str) -> Array:
-        """Q leaves the first row as it is."""
-        work = 64 * (columns.shape[1] + 65)
-        rest = lapack.dormqr("L", transpose, reflectors[1:, :-1], factors, columns[1:], work)[0]
-        return np.vstack([columns[:1], rest])
-
-    inner = turned(right, "T").T
-    solved = np.vstack([Tridiagonal(diagonal + shift, off).factor().solve(inner) for shift in shifts])
-    return turned(solved.T, "N").reshape(size, len(shifts), -1).swapaxes(0, 1)
+    root = np.sqrt(class_shares)
+    eigenvalues, eigenvectors = np.linalg.eigh(root[:, None] * separation * root)
+    factor = root[:, None] * eigenvectors / np.sqrt(1 + np.maximum(eigenvalues, 0))
+    return factor @ factor.T

@@ -6,7 +6,7 @@ This runs at prediction, so it keeps to numpy.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,10 @@ class ProfileRule:
     terms: list[LinearTerm]
     bias: Array
     subtypes: Subtypes | None = None
+
+    def plus(self, term: LinearTerm, bias: Array) -> "ProfileRule":
+        """The rule with one more term, and that term's bias (K,)."""
+        return replace(self, terms=[*self.terms, term], bias=self.bias + bias)
 
     def scores(self, rows: Array) -> Array:
         """From spectra (n, T), the classes' calibrated log likelihoods (n, K), up to a constant."""

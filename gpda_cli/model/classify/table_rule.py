@@ -49,8 +49,10 @@ def radial_kernel(first: Array, second: Array, second_squares: Array | None = No
     """
     if second_squares is None:
         second_squares = np.vecdot(second, second)
-    squared_distances = np.vecdot(first, first)[:, None] + second_squares - 2 * first @ second.T
-    return np.exp(-squared_distances / 2)
+    exponent = first @ second.T  # It may have millions of values, so the rest is done in place.
+    exponent -= np.vecdot(first, first)[:, None] / 2
+    exponent -= second_squares / 2
+    return np.exp(exponent, out=exponent)
 
 
 @dataclass(frozen=True, eq=False)

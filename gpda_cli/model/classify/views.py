@@ -1,146 +1,174 @@
-"""The structural choices that the default method weighs against each other."""
+"""The views of a profile: the sets of features that the discriminant is tried on.
 
-from collections.abc import Callable
+A view's features make no use of the labels. Only its emphasis does, and each inner split has its own.
+"""
+
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.classify.candidates import emphasis_by_separation
 from gpda_cli.model.classify.features import FeatureMap
 from gpda_cli.model.training import Training
+from gpda_cli.model.variational.inclusion import Inclusions
 from gpda_cli.model.variational.whitening import Whitening
 from gpda_cli.parallel.blocks import blocks, evenly, fill
-from gpda_cli.signal.bands import band_sizes, octaves
+from gpda_cli.signal.bands import octaves, split_bands
 
 #: The features' centres and scales are learnt from a sample of this many rows.
 _MOST_ROWS = 400
-#: A library of more classes differs everywhere and at every scale, so the other views would only cost time.
-MANY_CLASSES = 50
-#: In robust standard deviations: where asinh starts to draw values in.
-_MILDLY = 10.0
+#: The bands of 16 and of 32 points, which are about as wide as a peak or a cluster of peaks.
+_BROAD_OCTAVES = range(4, 6)
+#: Broad bands have light tails, so asinh draws in only what lies beyond this many robust deviations.
+_BROAD_ASINH_WIDTH = 10.0
+#: A robust deviation is at least this share of the standard one. It would be 0 where most spectra are.
+_LEAST_ROBUST_SHARE = 0.1
+#: The emphasis that every point has outside the regions, where the mean emphasis is about 1.
+_EMPHASIS_OUTSIDE_REGIONS = 0.05
+#: The median absolute deviation of a normal distribution, times this, is its standard deviation.
+_MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """`emphasis` has one row of feature weights for each split, or is None if all weigh the same.
+    """A transform of the spectra into P features, and how much each feature counts.
 
-    With `by_evidence`, each split weighs a feature by how well it alone separates the classes there.
-    `known` are the features of all the rows, in a study so small that the sample was all of it.
+    emphasis (splits, P)     the features' weights in the inner product, or None if all weigh the same
+    kept_features (n, P)     those of the training rows, where they are few enough to keep in memory
     """
 
     name: str
-    features: FeatureMap
-    known: Array | None = None
+    feature_map: FeatureMap
     emphasis: Array | None = None
-    by_evidence: bool = False
+    kept_features: Array | None = None
 
-    def values(self, training: Training) -> Array:
-        if self.known is not None:
-            return self.known
-        features = self.features.in_single_precision()
-        source = training.in_bands(features.bands) if features.bands else training.standardised
-        work = features.rescale if features.bands else features.apply
-        cells = 1 << (20 if features.whitening else 17)
-        return fill(np.empty(source.shape, np.float32), lambda block: work(source[block]), cells)
-
-
-def intensity_view(training: Training) -> View:
-    """The spectrum as it is, from which `paper` starts."""
-    return View("intensity", FeatureMap(weight=training.scale / np.sqrt(np.mean(training.scale**2))))
+    def features(self, training: Training) -> Array:
+        """The features (n, P) of the training rows, in single precision."""
+        if self.kept_features is not None:
+            return self.kept_features
+        feature_map = self.feature_map.in_single_precision()
+        # The training set has its bands already.
+        source = training.in_bands(feature_map.bands) if feature_map.bands else training.standardised
+        transform = feature_map.rescale if feature_map.bands else feature_map.apply
+        # The whitening steps along the axis, so it is quickest on many rows at once.
+        cells = 1 << 20 if feature_map.whitening else 1 << 17
+        return fill(np.empty(source.shape, np.float32), lambda rows: transform(source[rows]), cells)
 
 
-def plain_views(training: Training) -> list[Callable[[], View]]:
-    """The views that need no covariance, each yet to be made. Their features make no use of the labels."""
-    every, halvings = octaves(training.scale.size), round(np.log2(training.step))
-    bands = range(every.start, every.stop - halvings)
-    # Two octaves at a time, so that the held-out spectra choose the length scale of the difference.
-    pairs = {
-        f"bands of {2**first} to {2 ** (first + 2)} points": range(
-            max(first - halvings, bands.start), min(first - halvings + 2, bands.stop)
-        )
-        for first in (2, 4)
-    }
-    return [
-        lambda: replace(_bands(training, "all bands, where the classes differ", bands), by_evidence=True),
-        partial(_single_points, training),
-        *(
-            partial(_bands, training, name, pair, _MILDLY)
-            for name, pair in pairs.items()
-            if pair and len(training.classes) <= MANY_CLASSES
-        ),
-    ]
+def intensities(training: Training) -> View:
+    """The spectrum as it is, from which the published scheme starts."""
+    root_mean_square = np.sqrt(np.mean(training.scale**2))
+    return View("intensity", FeatureMap(weight=training.scale / root_mean_square))
 
 
-def region_views(
-    training: Training, whitening: Whitening, inclusion: Array, variance_inclusion: Array
-) -> list[View]:
-    """Inclusions have one row a split."""
-    if len(training.classes) > MANY_CLASSES:
-        return []
-    features, tamed = _tamed(whitening.apply(_sample(training.standardised)), FeatureMap(whitening))
-    found = []
-    if np.any(variance_inclusion[-1] > 0.5):
-        sizes = _finished(
-            training, "size of innovations, in regions", replace(features, absolute=True), tamed
-        )
-        found.append(replace(sizes, emphasis=_floored(variance_inclusion)))
-    innovations = _finished(training, "innovations, in regions", _standardised(features, tamed), tamed)
-    return [replace(innovations, emphasis=_floored(inclusion)), *found]
+def single_points(training: Training) -> View:
+    """Each point by itself, for spectra whose peaks are one point wide."""
+    sample = _sample(training.standardised)
+    feature_map, compressed = _with_asinh(FeatureMap(unit_length=True), sample)
+    return _view(training, "single points", _standardising(feature_map, compressed), compressed)
 
 
-def _single_points(training: Training) -> View:
-    features, tamed = _tamed(_sample(training.standardised), FeatureMap(unit_length=True))
-    return _finished(training, "single points", _standardised(features, tamed), tamed)
+def all_bands(training: Training) -> View:
+    """Every length scale, with emphasis where the classes differ: for a few markers among many peaks."""
+    view = _band_view(training, "all bands, where the classes differ", _octaves(training), asinh_width=1.0)
+    return replace(view, emphasis=emphasis_by_separation(training, view.features(training)))
 
 
-def _bands(training: Training, name: str, bands: range, taming: float = 1.0) -> View:
-    """Each band weighs the same. Within it, a value weighs by the root of its spread, so large peaks count
-    for more than small ones but do not drown them."""
-    values = _sample(training.in_bands(bands))
-    (median, deviation), spread = _median_and_deviation(values), _spread(values)
-    deviation = np.maximum(deviation, 0.1 * spread + 1e-3 * spread.mean() + 1e-9)
-    features = FeatureMap(
-        scale=training.relative_scale, bands=bands, median=median, deviation=taming * deviation
+def broad_bands(training: Training) -> View | None:
+    """For a faint difference that is spread over many peaks. None if the axis is too short for such bands."""
+    halvings = round(np.log2(training.step))
+    stop = min(_BROAD_OCTAVES.stop - halvings, _octaves(training).stop)
+    bands = range(_BROAD_OCTAVES.start - halvings, stop)
+    return _band_view(training, "bands of 16 to 64 points", bands, _BROAD_ASINH_WIDTH) if bands else None
+
+
+def innovations(training: Training, whitening: Whitening, inclusions: Inclusions) -> list[View]:
+    """The innovations of the paper's process, with emphasis in the regions.
+
+    If some region differs in spread, their absolute values are a second view.
+    """
+    sample = whitening.apply(_sample(training.standardised))
+    feature_map, compressed = _with_asinh(FeatureMap(whitening), sample)
+    signed = _view(training, "innovations, in regions", _standardising(feature_map, compressed), compressed)
+    signed = replace(signed, emphasis=_emphasis_in_regions(inclusions.by_split))
+    if not np.any(inclusions.spread_by_split[-1] > 0.5):
+        return [signed]
+    sizes = _view(
+        training, "size of innovations, in regions", replace(feature_map, absolute=True), compressed
     )
-    tamed = features.rescale(values)
-    own = np.split(np.sqrt(deviation), np.cumsum(band_sizes(training.scale.size, bands))[:-1])
-    weight = np.concatenate([band / np.linalg.norm(band) for band in own])
-    weight /= np.maximum(_spread(tamed), 0.3 / taming)
-    features = replace(features, centre=tamed.mean(axis=0), weight=weight, unit_length=True)
-    return _finished(training, name, features, tamed)
+    return [signed, replace(sizes, emphasis=_emphasis_in_regions(inclusions.spread_by_split))]
+
+
+def _octaves(training: Training) -> range:
+    """The bands of the training axis. Averaged points widen each band, so the broadest are left out."""
+    bands = octaves(training.scale.size)
+    return range(bands.start, bands.stop - round(np.log2(training.step)))
+
+
+def _band_view(training: Training, name: str, bands: range, asinh_width: float) -> View:
+    """Each band weighs the same. Within one, a value weighs by the root of its robust deviation.
+
+    So large peaks count for more than small ones, but do not drown them.
+    """
+    sample = _sample(training.in_bands(bands))
+    median, deviation = _median_and_deviation(sample)
+    spread = _spread(sample)
+    deviation = np.maximum(deviation, _LEAST_ROBUST_SHARE * spread + 1e-3 * spread.mean() + 1e-9)
+    feature_map = FeatureMap(
+        scale=training.relative_scale, bands=bands, median=median, deviation=asinh_width * deviation
+    )
+    compressed = feature_map.rescale(sample)
+
+    by_band = split_bands(np.sqrt(deviation), training.scale.size, bands)
+    importance = np.concatenate([band / np.linalg.norm(band) for band in by_band])
+    # A value's spread after asinh is about 1 / asinh_width. One with far less is constant, and stays small.
+    weight = importance / np.maximum(_spread(compressed), 0.3 / asinh_width)
+    feature_map = replace(feature_map, centre=compressed.mean(axis=0), weight=weight, unit_length=True)
+    return _view(training, name, feature_map, compressed)
 
 
 def _sample(values: Array) -> Array:
     return values if len(values) <= _MOST_ROWS else values[evenly(len(values), _MOST_ROWS)]
 
 
-def _tamed(values: Array, features: FeatureMap) -> tuple[FeatureMap, Array]:
-    """The features with their asinh stage, and the values after it."""
-    median, deviation = _median_and_deviation(values)
-    # The floor is for locations where most spectra have one value, such as zero.
-    deviation = np.maximum(deviation, 0.1 * _spread(values) + 0.01)
-    tamed = FeatureMap(median=median, deviation=deviation).rescale(values)
-    return replace(features, median=median, deviation=deviation), tamed
+def _with_asinh(feature_map: FeatureMap, sample: Array) -> tuple[FeatureMap, Array]:
+    """The map with its asinh stage fitted to `sample`, whose variance is about 1, and the sample after it."""
+    median, deviation = _median_and_deviation(sample)
+    deviation = np.maximum(deviation, _LEAST_ROBUST_SHARE * _spread(sample) + 0.01)
+    compressed = FeatureMap(median=median, deviation=deviation).rescale(sample)
+    return replace(feature_map, median=median, deviation=deviation), compressed
 
 
-def _standardised(features: FeatureMap, tamed: Array) -> FeatureMap:
-    return replace(features, centre=tamed.mean(axis=0), weight=1 / np.maximum(_spread(tamed), 0.5))
+def _standardising(feature_map: FeatureMap, compressed: Array) -> FeatureMap:
+    """The map with the stages that give each feature mean 0 and variance 1. A constant one stays small."""
+    return replace(
+        feature_map, centre=compressed.mean(axis=0), weight=1 / np.maximum(_spread(compressed), 0.5)
+    )
 
 
-def _finished(training: Training, name: str, features: FeatureMap, tamed: Array) -> View:
-    is_whole = len(tamed) == len(training.labels)
-    return View(name, features, replace(features, median=None).rescale(tamed) if is_whole else None)
+def _view(training: Training, name: str, feature_map: FeatureMap, compressed: Array) -> View:
+    """`compressed` is the sample after asinh. If that is every row, the features follow from it."""
+    if len(compressed) < len(training.labels):
+        return View(name, feature_map)
+    return View(name, feature_map, kept_features=replace(feature_map, median=None).rescale(compressed))
+
+
+def _emphasis_in_regions(inclusion: Array) -> Array:
+    """From each split's inclusion probabilities (splits, T), weights that are even if there is no region."""
+    relative = (inclusion + 1e-12) / (inclusion.mean(axis=1, keepdims=True) + 1e-12)
+    return relative + _EMPHASIS_OUTSIDE_REGIONS
 
 
 def _spread(rows: Array) -> Array:
-    """Each column's standard deviation. Its mean must be near 0."""
-    return np.sqrt(np.maximum(np.einsum("ij,ij->j", rows, rows) / len(rows) - rows.mean(axis=0) ** 2, 0))
+    """Each column's standard deviation, in one pass. That is accurate since its mean is near 0."""
+    mean_squares = np.einsum("ij,ij->j", rows, rows) / len(rows)
+    return np.sqrt(np.maximum(mean_squares - rows.mean(axis=0) ** 2, 0))
 
 
 def _median_and_deviation(rows: Array) -> tuple[Array, Array]:
-    """Each column's median, and its robust standard deviation. Several times as fast as `np.median`."""
-    median, distance = np.empty((2, rows.shape[1]), rows.dtype)
+    """Each column's median and robust standard deviation. Sorting is several times as fast as `np.median`."""
+    median, absolute_deviation = np.empty((2, rows.shape[1]), rows.dtype)
     low, high = (len(rows) - 1) // 2, len(rows) // 2
     for block in blocks(rows.shape[1], len(rows), cells=1 << 16):
         columns = rows[:, block].T.copy()
@@ -148,9 +176,5 @@ def _median_and_deviation(rows: Array) -> tuple[Array, Array]:
         median[block] = (columns[:, low] + columns[:, high]) / 2
         columns -= median[block, None]
         np.abs(columns, out=columns).sort()
-        distance[block] = (columns[:, low] + columns[:, high]) / 2
-    return median, 1.4826 * distance
-
-
-def _floored(inclusion: Array) -> Array:
-    return (inclusion + 1e-12) / (inclusion.mean(axis=1, keepdims=True) + 1e-12) + 0.05
+        absolute_deviation[block] = (columns[:, low] + columns[:, high]) / 2
+    return median, _MAD_TO_DEVIATION * absolute_deviation

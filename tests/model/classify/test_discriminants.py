@@ -1,106 +1,111 @@
-"""Discriminants and their calibration against dense algebra."""
+"""The discriminant, under both kernels, against dense algebra."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy.spatial.distance import cdist
 
-from gpda_cli.model.classify import subtypes
-from gpda_cli.model.classify.calibration import fit_intercepts, fit_slopes, log_softmax
-from gpda_cli.model.classify.discriminant import RIDGES, Discriminants, Split, _solve_shifted, by_means, gram
+from gpda_cli.model.classify.candidates import RIDGES
+from gpda_cli.model.classify.discriminant import Discriminant
+from gpda_cli.model.classify.inner_products import curved_products, straight_products
+from gpda_cli.model.classify.ridge import solve_ridge
+from gpda_cli.model.classify.table_rule import radial_kernel
+from gpda_cli.model.design import class_mean_weights
+
+LABELS, KEPT = np.arange(24) % 3, np.arange(24) < 17
+bases = pytest.mark.parametrize("basis", [np.arange(24), np.arange(0, 24, 2)], ids=["all rows", "some rows"])
 
 
-@pytest.mark.parametrize("basis", [np.arange(24), np.arange(0, 24, 2)], ids=["all rows", "some rows"])
-def test_discriminants_against_the_full_covariance(basis, rng):
-    labels, kept = np.arange(24) % 3, np.arange(24) < 17
-    features, emphasis = rng.normal(size=(24, 30)) + labels[:, None], rng.uniform(0.1, 2, 30)
-    means = np.array([features[kept & (labels == k)].mean(axis=0) for k in range(3)])
-    products = gram(features, basis, emphasis)
-    (with_means,) = by_means(features, basis, means[None], emphasis[None])
-    fit = Discriminants(Split(labels, kept, means, emphasis, basis, products, with_means))
+def fit(products_of, features, emphasis, basis, labels=LABELS, kept=KEPT):
+    weights = class_mean_weights(labels, 0 * labels, 1.0 * kept)
+    (products,) = products_of(features, basis, [weights], emphasis[None])
+    sizes = np.bincount(labels[kept], minlength=len(weights))
+    return Discriminant.fit(products, labels[basis], kept[basis], sizes, RIDGES), weights
 
-    root, centre = np.sqrt(emphasis), features[kept].mean(axis=0)
-    anchors, held = basis[kept[basis]], basis[~kept[basis]]
-    residuals, centred = (features - means[labels])[anchors] * root, (means - centre) * root
-    unit = (residuals**2).sum() / len(anchors) + (centred[labels[kept]] ** 2).sum() / 17
-    for r in (0, 2, 5):
-        directions = np.linalg.solve(
-            residuals.T @ residuals / len(anchors) + RIDGES[r] * unit / 17 * np.eye(30), centred.T
+
+def dense_scores(features, basis):
+    """Every candidate's scores of every row, through the whole covariance matrix."""
+    x, shares = features - features[KEPT].mean(axis=0), np.bincount(LABELS[KEPT]) / KEPT.sum()
+    means = np.array([x[KEPT & (k == LABELS)].mean(axis=0) for k in range(3)])
+    residuals = (x - means[LABELS])[basis[KEPT[basis]]]
+    covariance, identity = residuals.T @ residuals / len(residuals), np.eye(x.shape[1])
+    unit = (np.trace(covariance) + shares @ (means**2).sum(axis=1)) / KEPT.sum()
+    gaussian, regression = [], []
+    for ridge in RIDGES:
+        within = covariance + ridge * unit * identity
+        directions = np.linalg.solve(within, means.T)
+        gaussian.append(x @ directions - np.diag(means @ directions) / 2)
+        regression.append(x @ np.linalg.solve(within + means.T * shares @ means, means.T * shares))
+    return np.array(gaussian + regression)
+
+
+@bases
+@pytest.mark.parametrize("curved", [False, True], ids=["straight", "curved"])
+def test_scores_against_the_whole_covariance(curved, basis, rng):
+    features, emphasis = rng.normal(size=(24, 30)) + LABELS[:, None], rng.uniform(0.1, 2, 30) / 30
+    scaled = features * np.sqrt(emphasis)
+    kernel = np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2) if curved else scaled @ scaled.T
+    expected = dense_scores(np.linalg.cholesky(kernel), basis)  # Features that have this kernel.
+
+    discriminant, weights = fit(curved_products if curved else straight_products, features, emphasis, basis)
+    assert_allclose(discriminant.scores(np.arange(len(basis))), expected[:, basis], rtol=1e-6, atol=1e-8)
+    for coefficients in (*np.eye(len(expected)), rng.uniform(size=len(expected))):
+        duals, bias = discriminant.combine(coefficients, weights, basis)
+        assert_allclose(
+            kernel @ duals.T + bias, np.tensordot(coefficients, expected, 1), rtol=1e-6, atol=1e-8
         )
-        expected = (features[held] - centre) * root @ directions
-        assert_allclose(fit.held_out_slopes()[r], expected, rtol=1e-6)
-        assert_allclose(fit.separation[r], centred @ directions, rtol=1e-6)
-        mixture = np.zeros((len(RIDGES), 3, 3))
-        mixture[r] = rng.normal(size=(3, 3))
-        weights, bias = fit.weights(features, mixture)
-        assert_allclose(features[held] @ weights.T + bias, expected @ mixture[r], rtol=1e-6)
-        if len(basis) == 24:
-            x = (features - centre) * root
-            ridge = np.linalg.solve(
-                x[kept].T @ x[kept] + RIDGES[r] * unit * np.eye(30), x[kept].T @ np.eye(3)[labels[kept]]
-            )
-            assert_allclose(expected @ fit.regression_readout()[r], x[held] @ ridge, atol=1e-6)
+
+
+def test_the_regression_readout_is_ridge_regression_of_the_indicators(rng):
+    features, every = rng.normal(size=(24, 30)) + LABELS[:, None], np.arange(24)
+    scores = fit(straight_products, features, np.ones(30), every)[0].scores(every)
+    x = features - features[KEPT].mean(axis=0)
+    unit = (x[KEPT] ** 2).sum(axis=1).mean()
+    for ridge, regression in zip(RIDGES, scores[len(RIDGES) :], strict=True):
+        normal_matrix = x[KEPT].T @ x[KEPT] + ridge * unit * np.eye(30)
+        coefficients = np.linalg.solve(normal_matrix, x[KEPT].T @ np.eye(3)[LABELS[KEPT]])
+        assert_allclose(regression, x @ coefficients, atol=1e-6)
+
+
+def test_a_class_that_a_split_lacks_leaves_the_others_as_they_are(rng):
+    features, every, kept = rng.normal(size=(24, 30)), np.arange(24), LABELS < 2
+    with_absent = fit(straight_products, features, np.ones(30), every, kept=kept)[0].scores(every)
+    without = fit(straight_products, features, np.ones(30), every, LABELS % 2, kept)[0].scores(every)
+    assert_allclose(with_absent[..., :2], without, rtol=1e-6)
+
+
+def test_no_emphasis_is_an_even_one(rng):
+    features, weights = rng.normal(size=(10, 7)), list(rng.uniform(size=(2, 3, 10)))
+    plain, even = (straight_products(features, np.arange(5), weights, e) for e in (None, np.ones((2, 7))))
+    for first, second in zip(plain, even, strict=True):
+        for name, values in vars(first).items():
+            assert_allclose(values, getattr(second, name))
+
+
+def test_the_radial_kernel_between_two_sets_of_rows(rng):
+    first, second = rng.normal(size=(5, 3)), rng.normal(size=(4, 3))
+    assert_allclose(radial_kernel(first, second), np.exp(-cdist(first, second, "sqeuclidean") / 2))
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_rows_that_differ_only_by_rounding_give_a_bounded_readout(seed):
     rng, labels, every = np.random.default_rng(seed), np.arange(30) % 2, np.arange(30)
     features = (rng.normal(size=200) + 1e-7 * rng.normal(size=(2, 200)))[labels].astype(np.float32)
-    means, emphasis = features[:2].astype(float), rng.uniform(0.1, 20, 200)
-    (with_means,) = by_means(features, every, means[None], emphasis[None])
-    split = Split(labels, every >= 0, means, emphasis, every, gram(features, every, emphasis), with_means)
-    values = np.linalg.eigvalsh(Discriminants(split).regression_readout())
+    discriminant = fit(straight_products, features, rng.uniform(0.1, 20, 200), every, labels, every >= 0)[0]
+    values = np.linalg.eigvalsh(discriminant.regressions)
     assert np.all((values > 0) & (values < 0.5 + 1e-9))
 
 
-def test_slopes_minimise_the_log_loss_and_are_never_negative(rng):
-    targets, weights = np.eye(3)[rng.integers(3, size=80)], rng.uniform(size=80)
-    offset = np.log([0.2, 0.3, 0.5])
-    scores = 7 * (targets + rng.normal(size=(80, 3)))
-    best = optimize.minimize_scalar(
-        lambda s: -weights @ (targets * log_softmax(s * scores + offset)).sum(axis=1)
-    )
-    slopes, losses = fit_slopes(np.array([scores, -scores, 0 * scores]), targets, weights, offset)
-    assert_allclose(slopes, [best.x, 0, 0], rtol=1e-3)
-    assert_allclose(losses[0], best.fun, rtol=1e-6)
-
-
-@pytest.mark.parametrize("classes", [2, 6])
-def test_intercepts_minimise_the_penalised_log_loss(classes, rng):
-    targets, weights = np.eye(classes)[rng.integers(classes, size=300)], rng.uniform(size=300)
-    scores = 3 * targets + rng.normal(size=(300, classes)) + 2 * rng.normal(size=classes)
-
-    def loss(intercepts):
-        return 2 * intercepts @ intercepts - weights @ (targets * log_softmax(scores + intercepts)).sum(
-            axis=1
-        )
-
-    best = optimize.minimize(loss, np.zeros(classes)).x
-    found = fit_intercepts(scores, targets, weights)
-    assert_allclose(found - found.mean(), best, atol=1e-3)
-
-
-def test_subtype_scores_are_a_mixture_of_student_densities(rng):
-    labels = np.arange(120) % 2
-    heights = rng.normal(size=(120, 2)) + 6 * labels[:, None] * rng.choice([-1, 1], (120, 1))
-    found = subtypes.fit_subtypes(heights, labels, np.ones(120), np.zeros((2, 2), int))
-    assert found.owners.tolist() == [0, 1, 1]
-    assert_allclose(np.sort(found.means[1:, 0]), [-6, 6], atol=0.5)
-    densities = [
-        np.exp(weight)
-        / np.linalg.det(root)
-        * stats.multivariate_t(mean, np.linalg.inv(root @ root.T), 8).pdf(heights)
-        for weight, mean, root in zip(found.log_weights, found.means, found.roots, strict=True)
-    ]
-    assert_allclose(found.scores(heights, 2) @ [-1, 1], np.log(sum(densities[1:]) / densities[0]))
-
-
 @pytest.mark.parametrize("size", [1, 2, 3, 40])
-@pytest.mark.parametrize("rounding", [0, 1e-3])
-def test_shifted_solves_against_dense_ones_with_the_rounding_taken_out(size, rounding):
-    rng = np.random.default_rng(size)
+def test_a_ridge_is_raised_only_where_rounding_swamps_it(size, rng):
     rows, right = rng.normal(size=(size, size - 1)), rng.normal(size=(size, 5))
-    singular, shifts = rows @ rows.T, np.array([[1e-4], [1.0], [100.0]])
-    found = _solve_shifted(singular - rounding * np.eye(size), shifts, right)
-    expected = [np.linalg.solve(singular + shift * np.eye(size), right) for shift in shifts]
-    assert np.allclose(found, expected, rtol=1e-7)
+    singular, identity, ridges = rows @ rows.T, np.eye(size), rng.uniform(1, 2, size)
+    rounded = singular - 5e-3 * identity
+    for matrix, ridge, used in [(singular, 1e-4, 1e-4), (rounded, ridges, ridges), (rounded, 1e-4, 1e-2)]:
+        expected = np.linalg.solve(matrix + used * identity, right)
+        assert_allclose(solve_ridge(np.triu(matrix), ridge, right), expected, rtol=1e-6)
+
+
+def test_a_matrix_that_no_ridge_mends_is_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        solve_ridge(-np.eye(2), 0.0, np.ones((2, 1)))
