@@ -1,9 +1,8 @@
 """Decide which peaks differ.
 
-Most of a peak's variation between subjects is shared with its surroundings and with factors that run
-through the whole spectrum. Taking it out makes a difference far easier to see, but only what does not
-itself differ may be taken out. So peaks that are found leave the covariates, and the tests are repeated.
-Each peak is also tested as it is, since a real difference can be a factor.
+Each peak takes several tests, and each test may spend a share of the error rate. So a peak's p-value is the
+least of its tests' p-values, each divided by its share: a weighted Bonferroni correction. Benjamini and
+Hochberg's procedure then runs over the peaks. benchmarks/marker_parts.py measures what each part adds.
 """
 
 from dataclasses import dataclass
@@ -12,150 +11,119 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.design import Design
-from gpda_cli.model.markers import significance
-from gpda_cli.model.markers.heights import Measured, window_edges
-from gpda_cli.model.markers.significance import Subsets, Test, f_test, q_values
+from gpda_cli.model.markers.adjustment import SUSPECT_RATE, can_adjust, with_adjusted_test
+from gpda_cli.model.markers.families import Families
+from gpda_cli.model.markers.heights import TOP, Heights
+from gpda_cli.model.markers.neighbours import is_ripple, larger_neighbours
+from gpda_cli.model.markers.significance import (
+    FTest,
+    SubsetTest,
+    asinh_compressed,
+    f_test,
+    q_values,
+    spread_test,
+    standardised,
+    subset_test,
+)
 
-#: How far a peak's own difference reaches, in σ.
-_REACH = 2.5
-
-# The shares of the error rate that each kind of test may spend. They leave some over, because the
-# covariates are chosen from the data, which the bound of Benjamini and Hochberg does not allow for.
-_MEAN_SHARE, _SPREAD_SHARE, _SUBSET_SHARE = 0.7, 0.04, 0.08
-#: Of the mean's share, what goes to the adjusted test where there is one.
-_ADJUSTED_PART = 0.6
-#: In a table, the share of the heights among the subjects that have the peak.
-_PRESENT_SHARE = 0.12
-
-_MOST_FACTORS = 10
-_MOST_CLASSES_ADJUSTED = 10
-_ROUNDS = 6
-#: Peaks up to this q-value are no longer trusted as covariates.
-_SUSPECT = 0.15
+# The shares of the error rate. They leave some over, because the covariates are chosen from the data, which
+# the bound of Benjamini and Hochberg does not allow for. Only a table takes the last test.
+MEAN_SHARE = 0.7
+SPREAD_SHARE = 0.04
+SUBSET_SHARE = 0.08
+PRESENT_SHARE = 0.12
+#: Fewer subjects with a peak cannot show a difference in its height.
+_FEWEST_PRESENT = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Discovery:
-    """For each peak: a q-value and a p-value over all its tests, the p-value of its mean, and the tests.
+    """The tests of P peaks.
 
-    `rides_on` is the neighbour whose larger difference could explain a peak's own, or -1.
+    q_value, p_value (P,)   over all of a peak's tests
+    mean_p_value (P,)       over the tests of its mean alone, divided by their shares
+    plain, spread, subset   the test of the height with no covariate, Levene's, and Fisher's
+    rides_on (P,)           the neighbour whose larger difference could explain the peak's own, or -1
     """
 
     q_value: Array
     p_value: Array
     mean_p_value: Array
-    plain: Test
-    spread: Test
-    subsets: Subsets
+    plain: FTest
+    spread: FTest
+    subset: SubsetTest
     rides_on: Array
 
 
-def discover(measured: Measured, design: Design) -> Discovery:
-    values = significance.tamed_in_units(measured.windows, design)
-    spreads = values.std(axis=0)
-    values /= spreads + 1e-30
-    heights, units = values[:, :, 0], spreads[:, 0]
-    plain = f_test(heights, design, units=units)
-    residuals = design.residuals(measured.windows[:, :, 0]) * heights.any(axis=0)
-    spread = significance.spread_test(residuals, design)
-    subsets = significance.subset_test(residuals, design.labels)
-    # Only peaks with far values take the subset test, and they share its whole part of the rate.
-    unusual = np.minimum(
-        spread.p_value / _SPREAD_SHARE,
-        np.where(subsets.tested, subsets.p_value * subsets.tested.mean() / _SUBSET_SHARE, 1),
-    )
-    in_mean = plain.p_value / _MEAN_SHARE
-    if design.freedom >= 12 and design.contrasts.shape[1] < _MOST_CLASSES_ADJUSTED:
-        in_mean = _with_covariates(values, measured, design, plain)
-    if measured.present is not None and measured.intensities is not None:
-        in_mean = np.minimum(in_mean, _among_present(measured, design) / _PRESENT_SHARE)
-    p_value = np.minimum(np.minimum(in_mean, unusual), 1)
+def discover(heights: Heights, design: Design) -> Discovery:
+    """Test every peak for a difference between the classes: in its mean, its spread, or a subset."""
+    compressed = asinh_compressed(heights.windows, design)
+    windows = standardised(compressed)
+    plain = f_test(windows[:, :, TOP], design, units=compressed.std(axis=0)[:, TOP])
+    mean_p_value = plain.p_value / MEAN_SHARE
+    if can_adjust(design):
+        mean_p_value = with_adjusted_test(plain, windows, heights.peaks, design, share=MEAN_SHARE)
+    if heights.is_present is not None and heights.intensities is not None:
+        among_present = _test_among_present(heights.tops, heights.is_present, design)
+        mean_p_value = np.minimum(mean_p_value, among_present / PRESENT_SHARE)
+
+    # These two tests are about far values, so they read the heights uncompressed.
+    varies = windows[:, :, TOP].any(axis=0)
+    residuals = design.residuals(heights.tops) * varies
+    spread = spread_test(residuals, design)
+    subset = subset_test(residuals, design.labels)
+    subset_p_value = _among_tested(subset.p_value, subset.is_tested)
+    by_test = [mean_p_value, spread.p_value / SPREAD_SHARE, subset_p_value / SUBSET_SHARE]
+    p_value = np.minimum(np.min(by_test, axis=0), 1)
+
     rides_on = np.full(len(p_value), -1)
-    if measured.windows.shape[2] > 1:
-        rides_on = _neighbours(measured.windows, design, q_values(p_value) < _SUSPECT)
+    if heights.has_flanks:
+        rides_on = larger_neighbours(heights.windows, design, q_values(p_value) < SUSPECT_RATE)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
-        mean = measured.windows.mean(axis=0)
-        is_ripple = mean[:, 0] <= mean[:, 1:3].max(axis=1)
-        p_value = np.where(is_ripple & (rides_on >= 0), 1, p_value)
-    return Discovery(q_values(p_value), p_value, in_mean, plain, spread, subsets, rides_on)
+        p_value[is_ripple(heights.windows) & (rides_on >= 0)] = 1
+    return Discovery(
+        q_value=q_values(p_value),
+        p_value=p_value,
+        mean_p_value=mean_p_value,
+        plain=plain,
+        spread=spread,
+        subset=subset,
+        rides_on=rides_on,
+    )
 
 
-def _among_present(measured: Measured, design: Design) -> Array:
-    """The p-values of the heights alone, for peaks that some subjects lack. Those get the others' mean."""
-    present, logs = measured.present, measured.windows[:, :, 0]
-    assert present is not None
-    counts = present.sum(axis=0)
-    tested, p_value = (counts < len(present)) & (counts >= 6), np.ones(len(counts))
-    if tested.any():
-        errors = (present * (logs - (present * logs).sum(axis=0) / counts))[:, tested]
-        scale = 2 * np.sqrt((errors**2).sum(axis=0) / counts[tested]) + 1e-12
-        found = f_test(design.residuals(np.arcsinh(errors / scale)), design)
-        p_value[tested] = found.p_value * tested.mean()
-    return p_value
+def _among_tested(p_value: Array, is_tested: Array) -> Array:
+    """Weighted p-values (P,) for a test that only some peaks take: those share its whole part of the rate."""
+    return np.where(is_tested, p_value * is_tested.mean(), 1)
 
 
-def _factors(controls: Array, design: Design) -> Array:
-    """The scores (factors, N) of the principal components that stand above what chance gives."""
-    count, size = controls.shape
-    if size < 2 * _MOST_FACTORS:
-        return np.zeros((0, count))
-    if count <= size:
-        values, scores = np.linalg.eigh(controls @ controls.T)
-    else:
-        values, axes = np.linalg.eigh(controls.T @ controls)
-        scores = controls @ axes / np.sqrt(np.maximum(values, 1e-12))
-    values, freedom = values[::-1], design.freedom + design.contrasts.shape[1]
-    rank = np.arange(min(_MOST_FACTORS, design.freedom // 5))
-    left = values.sum() - np.append(0, np.cumsum(values))[rank]
-    edge = left * (size**-0.5 + (freedom - rank) ** -0.5) ** 2  # Marchenko and Pastur's
-    return scores.T[::-1][rank[np.cumprod(values[rank] > 1.05 * edge + 1e-9) > 0]] * np.sqrt(count)
+def _test_among_present(logs: Array, is_present: Array, design: Design) -> Array:
+    """The p-values (P,) of the heights of those who have a peak that others lack. These get their mean."""
+    counts = is_present.sum(axis=0)
+    is_tested = (counts < len(is_present)) & (counts >= _FEWEST_PRESENT)
+    p_value = np.ones(len(counts))
+    if is_tested.any():
+        means = (is_present * logs).sum(axis=0) / counts
+        centred = (is_present * (logs - means))[:, is_tested]
+        # The absent subjects' zeros would shrink a robust deviation, so asinh is scaled by the plain one.
+        deviation = np.sqrt((centred**2).sum(axis=0) / counts[is_tested])
+        compressed = np.arcsinh(centred / (2 * deviation + 1e-12))
+        p_value[is_tested] = f_test(design.residuals(compressed), design).p_value
+    return _among_tested(p_value, is_tested)
 
 
-def _with_covariates(values: Array, measured: Measured, design: Design, plain: Test) -> Array:
-    """The p-values of the mean, from the plain and the adjusted tests together."""
-    heights, flanks, peaks = values[:, :, 0], values[:, :, 1:].transpose(1, 2, 0), measured.peaks
-    (low, high), reach = (edge[:, : values.shape[2]] for edge in window_edges(peaks)), _REACH * peaks.width
-    # touches[p, w, q]: flank w of peak p lies on peak q.
-    touches: Array = (high[:, 1:, None] > peaks.centre - reach) & (low[:, 1:, None] < peaks.centre + reach)
-    touches[np.arange(len(reach)), :, np.arange(len(reach))] = False
-    neighbours, found = touches.any(axis=1), np.zeros(len(reach), bool)
-    for _ in range(_ROUNDS):
-        factors = _factors(heights[:, ~found], design)
-        clean = flanks * ~np.any(touches[:, :, found], axis=2, keepdims=True)
-        adjusted = f_test(
-            heights, design, np.hstack([clean, np.broadcast_to(factors, (len(clean), *factors.shape))])
-        )
-        # A peak that stands out only because its covariates moved does not differ.
-        shown = (
-            np.vecdot(plain.difference, adjusted.difference)
-            > np.vecdot(adjusted.difference, adjusted.difference) / 3
-        )
-        part = _ADJUSTED_PART * (adjusted.variance_left < 0.8)
-        p_value = np.minimum(
-            plain.p_value / (1 - part), np.where(shown & (part > 0), adjusted.p_value / _ADJUSTED_PART, 1)
-        )
-        p_value /= _MEAN_SHARE
-        # Of two neighbours that explain each other, the one with more evidence leaves first.
-        suspect, evidence = q_values(p_value) < _SUSPECT, plain.z**2 + adjusted.z**2
-        outdone = (neighbours & (suspect & ~found) & (evidence > evidence[:, None])).any(axis=1)
-        before, found = found, suspect & (found | ~outdone)
-        if np.array_equal(before, found):
-            break
-    return p_value
+def q_values_with_partners(discovery: Discovery, families: Families) -> Array:
+    """The q-values (P,), lowered for the other ions of a molecule whose strongest ion differs.
 
-
-def _neighbours(windows: Array, design: Design, suspect: Array) -> Array:
-    """For each peak that mostly rides on a larger difference beside it, the peak at the top of that one."""
-    differences = np.tensordot(design.contrasts.T, windows[:, :, :3], 1)
-    tops, found = differences[:, :, 0], np.full(len(suspect), -1)
-    for peak in np.flatnonzero(suspect & tops.any(axis=0)):
-        # Each window's difference, as a multiple of this peak's.
-        along = np.tensordot(tops[:, peak], differences, 1) / (tops[:, peak] @ tops[:, peak])
-        highest = 1.0
-        for side, step in ((1, -1), (2, 1)) if along[peak, 1:].mean() > 0.5 else ():
-            other = peak + step
-            while 0 <= other < len(suspect) and min(along[other - step, side], along[other, 0]) > 0.5:
-                if along[other, 0] > highest:
-                    found[peak], highest = other, along[other, 0]
-                other += step
-    return found
+    Testing those is no longer a search among all peaks, so each is corrected for the size of its family
+    alone, at half the rate. It must differ in the same direction, and cannot overtake the strongest.
+    """
+    q_value = discovery.q_value.copy()
+    difference = discovery.plain.difference
+    for code in np.unique(families.code[families.code >= 0]):
+        members = np.flatnonzero(families.code == code)
+        strongest = members[q_value[members].argmin()]
+        alike = members[difference[members] @ difference[strongest] > 0]
+        within_family = 2 * len(members) * discovery.plain.p_value[alike]
+        q_value[alike] = np.minimum(q_value[alike], np.maximum(within_family, q_value[strongest]))
+    return q_value

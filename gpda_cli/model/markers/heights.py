@@ -5,79 +5,139 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.axis import Axis, ProfileAxis
+from gpda_cli.model.axis import PeakAxis, ProfileAxis
 from gpda_cli.model.design import Design, means_by
-from gpda_cli.model.markers import size_factors
 from gpda_cli.model.markers.intensity import to_intensity
-from gpda_cli.model.markers.peaks import Peaks, find_peaks
+from gpda_cli.model.markers.peaks import Peaks, peaks_by_curvature
+from gpda_cli.model.markers.size_factors import FEWEST_PEAKS, rescale_profiles, size_factors
 from gpda_cli.signal.windows import moving_average, window_means
 
-#: A peak's top, its near flanks and its far flanks, in σ from its centre.
-WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])
+#: A peak's top, its near flanks to the left and right, and its far flanks, in σ from its centre.
+_WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])
+TOP, LEFT, RIGHT = 0, 1, 2
+#: A marker extends over its width at half height, which is this many σ to each side.
+_HALF_WIDTH = 1.1774
+#: The ground under the peaks has no bump narrower than this share of the axis, or than this many σ.
+_GROUND_SHARE, _GROUND_WIDTHS = 0.04, 20
+
 #: A peak of fewer subjects cannot differ beyond chance, and testing it would only cost the others.
 _FEWEST_WITH_PEAK = 3
+#: An absent peak's logarithm lies below the median by this many standard deviations, or at least the second.
+_ABSENT_DEVIATIONS, _LEAST_ABSENT_GAP = 3, 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """`windows` (N, P, W) are on the scale on which they are tested: a peak's top, and any flanks.
+class Heights:
+    """P peaks, as they are in N subjects.
 
-    `intensities` (N, P) are the tops on the instrument's scale, if that is known.
-    In a table, a peak has no width, and `present` (N, P) says who has it.
+    windows (N, P, W)    the means over a peak's top and any flanks, on the scale on which they are tested
+    intensities (N, P)   the tops on the instrument's scale, if that is known
+    start, stop (P,)     each peak's extent, in grid points
+    is_present (N, P)    in a table with absences, who has the peak
     """
 
     peaks: Peaks
     windows: Array
     intensities: Array | None
-    present: Array | None = None
+    start: Array
+    stop: Array
+    is_present: Array | None = None
+
+    @property
+    def tops(self) -> Array:
+        return self.windows[:, :, TOP]
+
+    @property
+    def has_flanks(self) -> bool:
+        """A table's columns have none."""
+        return self.windows.shape[2] > 1
 
 
 def window_edges(peaks: Peaks) -> tuple[Array, Array]:
-    """The start and end (P, windows) of each peak's windows. Flanks start beyond the top's own points."""
-    offsets = np.maximum(peaks.width, 0.5)[:, None, None] * WINDOWS
+    """The start and the end (P, W) of each peak's windows. Flanks start beyond the top's own points."""
+    offsets = np.maximum(peaks.width, 0.5)[:, None, None] * _WINDOWS
     return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
 
 
-def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator) -> Measured:
-    peaks = find_peaks(spectra, design.labels, rng)
-    edges = window_edges(peaks)
-    windows = window_means(spectra, *edges)
-    windows = size_factors.rescale(windows, design, axis.transform) if peaks.centre.size else windows
-    tops = [edge[:, 0] for edge in edges]
-    background = 0.0 if axis.background is None else window_means(axis.background[None], *tops)[0]
-    intensities = to_intensity(windows[:, :, 0], axis.transform, background)
-    intensities = intensities - window_means(_ground(spectra, design, axis, peaks)[None], *tops)
-    return Measured(peaks, windows, intensities)
+def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator) -> Heights:
+    """Find the peaks of the subjects' `spectra` (N, T), and measure them."""
+    peaks = peaks_by_curvature(spectra, design.labels, rng)
+    low, high = window_edges(peaks)
+    windows = window_means(spectra, low, high)
+    if len(peaks):
+        windows = rescale_profiles(windows, design, axis.transform)
+
+    def under_tops(curve: Array) -> Array:
+        return window_means(curve[None], low[:, TOP], high[:, TOP])[0]
+
+    background = 0.0 if axis.background is None else under_tops(axis.background)
+    intensities = to_intensity(windows[:, :, TOP], axis.transform, background)
+    half_width = np.maximum(_HALF_WIDTH * peaks.width, 1)
+    return Heights(
+        peaks=peaks,
+        windows=windows,
+        intensities=intensities - under_tops(_ground(spectra, design, axis, peaks)),
+        start=np.maximum(peaks.centre - half_width, 0),
+        stop=np.minimum(peaks.centre + half_width, spectra.shape[1] - 1),
+    )
 
 
 def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> Array:
-    """The level that the peaks stand on, in the lowest class: a baseline, or what its removal has left."""
+    """The intensity (T,) that peaks stand on in the lowest class: a baseline, or what its removal left."""
     from scipy.ndimage import grey_opening
 
     lowest = moving_average(means_by(design.labels, spectra).min(axis=0), 2)
     lowest = to_intensity(lowest, axis.transform, 0.0 if axis.background is None else axis.background)
-    return grey_opening(
-        lowest, int(max(lowest.size / 25, 20 * np.median(peaks.width) if peaks.width.size else 3))
+    widest_peak = _GROUND_WIDTHS * np.median(peaks.width) if len(peaks) else 3
+    return grey_opening(lowest, int(max(_GROUND_SHARE * lowest.size, widest_peak)))
+
+
+def in_table(table: Array, design: Design, axis: PeakAxis) -> Heights:
+    """The columns of the subjects' `table` (N, T) that enough of them have.
+
+    Heights are tested as logarithms, unless they have been transformed already or say only who has the peak.
+    """
+    is_transformed = axis.transform is not None or table.min() < 0
+    absent_height = table.min(axis=0) if is_transformed else 0
+    subjects_with_peak = (table > absent_height).sum(axis=0)
+    columns = np.flatnonzero(subjects_with_peak >= min(_FEWEST_WITH_PEAK, len(table) // 2))
+    heights = table[:, columns].astype(float)
+
+    is_present = None if is_transformed or not columns.size else heights > 0
+    if is_present is None:
+        intensities = None if axis.transform is None else to_intensity(heights, axis.transform)
+    elif _is_presence_alone(heights):
+        intensities = None
+    else:
+        heights, intensities = _logarithms(heights, is_present, design)
+    peaks = Peaks.of_columns(columns)
+    return Heights(
+        peaks=peaks,
+        windows=heights[:, :, None],
+        intensities=intensities,
+        start=peaks.centre,
+        stop=peaks.centre,
+        is_present=is_present,
     )
 
 
-def in_table(table: Array, design: Design, axis: Axis) -> Measured:
-    """Heights are tested as logarithms, in which an absent peak lies below nearly every present one."""
-    is_as_given = axis.transform is not None or table.min() < 0
-    has_it = table > (table.min(axis=0) if is_as_given else 0)
-    columns = np.flatnonzero(has_it.sum(axis=0) >= min(_FEWEST_WITH_PEAK, len(table) // 2))
-    peaks, heights = Peaks(columns.astype(float), np.zeros(columns.size)), table[:, columns].astype(float)
-    if is_as_given or not columns.size:
-        intensities = None if axis.transform is None else to_intensity(heights, axis.transform)
-        return Measured(peaks, heights[:, :, None], intensities)
-    present = heights > 0
-    if (
-        heights.max() == 1 and np.mean(heights[present] == 1) > 0.1
-    ):  # Presence alone, or its share of replicates.
-        return Measured(peaks, heights[:, :, None], None, present)
-    logs = np.log(np.where(present, heights, np.nan))
-    if columns.size >= size_factors.FEWEST_PEAKS:
-        logs -= np.log(size_factors.sizes(np.nan_to_num(logs - np.nanmedian(logs, axis=0)), design, present))
-    absent = np.nanmedian(logs, axis=0) - np.maximum(3 * np.nanstd(logs, axis=0), 1.5)
-    windows, intensities = np.where(present, logs, absent), np.nan_to_num(np.exp(logs))
-    return Measured(peaks, windows[:, :, None], intensities, present)
+def _is_presence_alone(heights: Array) -> bool:
+    """Whether a table holds 0 and 1, or the share of a subject's replicates that have 1.
+
+    A table that is scaled to its tallest peak also ends at 1, but reaches it seldom.
+    """
+    return bool(heights.max() == 1 and np.mean(heights[heights > 0] == 1) > 0.1)
+
+
+def _logarithms(heights: Array, is_present: Array, design: Design) -> tuple[Array, Array]:
+    """On the scale of each subject's typical peak: the logarithms of `heights` (N, P), and the heights.
+
+    An absent peak's logarithm lies below nearly every present one.
+    """
+    logs = np.log(np.where(is_present, heights, np.nan))
+    if heights.shape[1] >= FEWEST_PEAKS:
+        log_ratios = np.nan_to_num(logs - np.nanmedian(logs, axis=0))
+        logs -= np.log(size_factors(log_ratios, is_present, design))
+    gap = np.maximum(_ABSENT_DEVIATIONS * np.nanstd(logs, axis=0), _LEAST_ABSENT_GAP)
+    if_absent = np.nanmedian(logs, axis=0) - gap
+    return np.where(is_present, logs, if_absent), np.nan_to_num(np.exp(logs))

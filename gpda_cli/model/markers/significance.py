@@ -1,4 +1,4 @@
-"""Tests of a class difference at each peak. Values have one row a subject and one column a peak."""
+"""Tests of a class difference at each peak. Values have a row for each of N subjects and a column a peak."""
 
 from dataclasses import dataclass
 
@@ -8,19 +8,31 @@ from scipy import special
 from gpda_cli.data import Array
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.parallel.blocks import blocks
+from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
 
-_TAME_FROM = 2.0
+#: Where most values are equal, their robust standard deviation is taken as this share of the plain one.
+_LEAST_ROBUST_SHARE = 0.1
+#: In robust standard deviations: where asinh starts to draw values in, and where a value lies far out.
+_COMPRESSED_FROM = 2.0
 _FAR = 3.0
+#: Fewer far values cannot gather in one class beyond chance.
 _FEWEST_FAR = 4
+#: Fewer peaks do not show how alike their variances are.
 _FEWEST_TO_MODERATE = 20
+#: The degrees of freedom that the other peaks may lend to a variance.
 _PRIOR_FREEDOMS = np.geomspace(0.1, 20, 60)
-_SMALLEST = 1e-300
+#: No p-value is 0, so that each has a z-score.
+_SMALLEST_P = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
-class Test:
-    """For each peak: the p-value, the fitted difference along the design's contrasts, and what the
-    covariates leave of the variance, as a share."""
+class FTest:
+    """The outcome of `f_test`.
+
+    p_value (P,)
+    difference (P, K - 1)   the fitted class difference, along the design's contrasts
+    variance_left (P,)      the share of the peak's variance that its covariates leave
+    """
 
     p_value: Array
     difference: Array
@@ -28,97 +40,147 @@ class Test:
 
     @property
     def z(self) -> Array:
-        return -special.ndtri(self.p_value / 2)
+        return _z_scores(self.p_value)
+
+
+@dataclass(frozen=True, eq=False)
+class SubsetTest:
+    """The outcome of `subset_test`.
+
+    is_far (N, P)           the subjects that lie far out, on the side where more do
+    is_tested (P,)          whether there are enough of those
+    leading_class (P,)      the class that has most of them beyond its share
+    p_value (P,)            1 if not tested
+    """
+
+    is_far: Array
+    is_tested: Array
+    leading_class: Array
+    p_value: Array
 
 
 def robust_scores(values: Array) -> Array:
-    """Distances from the median in robust standard deviations."""
+    """Distances (N, P) from each column's median, in robust standard deviations."""
+    centred, deviation = _centred_and_deviation(values)
+    return centred / deviation
+
+
+def _centred_and_deviation(values: Array) -> tuple[Array, Array]:
     centred = values - np.median(values, axis=0)
-    return centred / _robust_spread(values, centred)
+    deviation = DEVIATION_PER_MEDIAN * np.median(np.abs(centred), axis=0)
+    return centred, np.maximum(deviation, _LEAST_ROBUST_SHARE * values.std(axis=0) + 1e-30)
 
 
-def _robust_spread(values: Array, centred: Array) -> Array:
-    return np.maximum(1.4826 * np.median(np.abs(centred), axis=0), 0.1 * values.std(axis=0) + 1e-30)
+def asinh_compressed(values: Array, design: Design) -> Array:
+    """The design's residuals of `values` (N, ...), with far ones drawn in so that none can make a marker.
 
-
-def tamed(values: Array, design: Design) -> Array:
-    """The design's residuals, with far values drawn in so that no one subject can make a difference."""
-    drawn_in = tamed_in_units(values, design)
-    return drawn_in / (drawn_in.std(axis=0) + 1e-30)
-
-
-def tamed_in_units(values: Array, design: Design) -> Array:
-    """`tamed`, on the values' own scale, so that the spreads of different peaks can be compared."""
-    residuals = design.residuals(values)
-    # Rounding errors are no variation.
-    residuals *= residuals.std(axis=0) > 1e-6 * np.abs(values).max(axis=0)
-    centred = residuals - np.median(residuals, axis=0)
-    scale = _TAME_FROM * _robust_spread(residuals, centred)
-    return design.residuals(scale * np.arcsinh(centred / scale))
-
-
-def moderated(variances: Array, freedom: Array) -> tuple[Array, Array]:
-    """Variances drawn towards their common value, and their degrees of freedom then (Smyth 2004).
-
-    The more alike the peaks' variances are, the more each can borrow from the others.
+    They keep their units, so that the variances of different peaks can be compared.
     """
-    known = variances > 1e-12 * variances.max(initial=0)
-    if known.sum() < _FEWEST_TO_MODERATE:
-        return variances, freedom
-    half = freedom[known] / 2
-    logs = np.log(variances[known]) - special.digamma(half) + np.log(half)
-    beyond_chance = logs.var(ddof=1) - special.polygamma(1, half).mean()
-    prior = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
-    common = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))
-    return (prior * common + freedom * variances) / (prior + freedom), prior + freedom
+    residuals = design.residuals(values)
+    is_more_than_rounding = residuals.std(axis=0) > 1e-6 * np.abs(values).max(axis=0)
+    centred, deviation = _centred_and_deviation(residuals * is_more_than_rounding)
+    knee = _COMPRESSED_FROM * deviation
+    return design.residuals(knee * np.arcsinh(centred / knee))
+
+
+def standardised(residuals: Array) -> Array:
+    """The `residuals` (N, ...) over their standard deviation. Constant ones stay 0."""
+    return residuals / (residuals.std(axis=0) + 1e-30)
 
 
 def f_test(
     values: Array, design: Design, covariates: Array | None = None, units: Array | None = None
-) -> Test:
-    """Analysis of covariance, in which each peak has covariates of its own.
+) -> FTest:
+    """Analysis of covariance, in which each peak has covariates of its own. The p-values allow for skew.
 
     `values` y (N, P) and `covariates` Z (P, C, N) are residuals of the design, and a covariate of zeros
     is not there. With Q the design's contrasts and M = I - Z'(Z Z')⁻¹Z, the difference is
     b = (Q'MQ)⁻¹ Q'My, and it explains b'Q'My of y'My.
 
-    `units` put the peaks' values on one scale, and their variances are then moderated.
+    If `units` (P,) put the peaks' values on one scale, their variances are moderated.
     """
-    contrasts, count = design.contrasts, values.shape[1]
+    contrasts = design.contrasts
+    class_freedom = contrasts.shape[1]
     if covariates is None:
-        rest, used = values.T, np.zeros(count)
-        difference = rest @ contrasts
+        covariate_freedom = np.zeros(values.shape[1])
+        adjusted = values.T
+        difference = adjusted @ contrasts
         fitted = difference @ contrasts.T
     else:
-        rest, fitted = np.empty((2, count, len(values)))
-        difference, used = np.empty((count, contrasts.shape[1])), covariates.any(axis=2).sum(axis=1)
-        for block in blocks(count, len(values) * (covariates.shape[1] + contrasts.shape[1])):
-            rest[block], difference[block], fitted[block] = _partial(
-                values.T[block], contrasts, covariates[block]
-            )
-    errors, freedom = rest - fitted, design.freedom - used
-    explained, unexplained = np.vecdot(fitted, fitted), np.vecdot(errors, errors)
-    variances = unexplained / freedom
+        covariate_freedom = covariates.any(axis=2).sum(axis=1)
+        adjusted, difference, fitted = _partial_regressions(values.T, contrasts, covariates)
+    errors = adjusted - fitted
+    class_squares, error_squares = np.vecdot(fitted, fitted), np.vecdot(errors, errors)
+
+    error_freedom = design.freedom - covariate_freedom
+    variances = error_squares / error_freedom
     if units is not None:
-        variances, freedom = moderated(variances * units**2, freedom)
+        variances, error_freedom = moderated(variances * units**2, error_freedom)
         variances = variances / (units**2 + 1e-300)
-    ratio = explained / contrasts.shape[1] / (variances + 1e-12)
-    p_value = np.maximum(special.fdtrc(contrasts.shape[1], freedom, ratio), _SMALLEST)
-    total = design.freedom + contrasts.shape[1]
-    left = (explained + unexplained) / (total - used) / (np.vecdot(values.T, values.T) / total + 1e-12)
-    return Test(_allow_for_skew(p_value, fitted, errors), difference, left)
+    f_ratio = class_squares / class_freedom / (variances + 1e-12)
+    p_value = np.maximum(special.fdtrc(class_freedom, error_freedom, f_ratio), _SMALLEST_P)
 
-
-def _partial(values: Array, contrasts: Array, covariates: Array) -> tuple[Array, Array, Array]:
-    """My (P, N), b (P, K - 1) and MQb (P, N)."""
-    both = np.concatenate(
-        [values[:, :, None], np.broadcast_to(contrasts, (len(values), *contrasts.shape))], 2
+    total_freedom = design.freedom + class_freedom
+    variance_before = np.vecdot(values.T, values.T) / total_freedom
+    variance_after = (class_squares + error_squares) / (total_freedom - covariate_freedom)
+    return FTest(
+        p_value=allow_for_skew(p_value, fitted, errors),
+        difference=difference,
+        variance_left=variance_after / (variance_before + 1e-12),
     )
-    products = covariates @ covariates.mT + 1e-7 * np.eye(covariates.shape[1])
-    both -= covariates.mT @ np.linalg.solve(products, covariates @ both)
-    rest, seen = both[:, :, :1], both[:, :, 1:]
-    difference = np.linalg.solve(seen.mT @ seen + 1e-9 * np.eye(seen.shape[2]), seen.mT @ rest)
-    return rest[:, :, 0], difference[:, :, 0], (seen @ difference)[:, :, 0]
+
+
+def _partial_regressions(values: Array, contrasts: Array, covariates: Array) -> tuple[Array, Array, Array]:
+    """In the terms of `f_test`, from `values` (P, N): My (P, N), b (P, K - 1) and MQb (P, N)."""
+    peaks, covariate_count, subjects = covariates.shape
+    class_freedom = contrasts.shape[1]
+    adjusted, fitted = np.empty((2, peaks, subjects))
+    difference = np.empty((peaks, class_freedom))
+    for block in blocks(peaks, subjects * (covariate_count + class_freedom)):
+        y, z = values[block, :, None], covariates[block]
+        y_and_q = np.concatenate([y, np.broadcast_to(contrasts, (len(y), *contrasts.shape))], axis=2)
+        # The slight ridges give a covariate of zeros, or a contrast that is hidden, a slope of 0.
+        slopes = np.linalg.solve(z @ z.mT + 1e-7 * np.eye(covariate_count), z @ y_and_q)
+        my, mq = np.split(y_and_q - z.mT @ slopes, [1], axis=2)
+        b = np.linalg.solve(mq.mT @ mq + 1e-9 * np.eye(class_freedom), mq.mT @ my)
+        adjusted[block], difference[block], fitted[block] = my[:, :, 0], b[:, :, 0], (mq @ b)[:, :, 0]
+    return adjusted, difference, fitted
+
+
+def moderated(variances: Array, freedom: Array) -> tuple[Array, Array]:
+    """The `variances` (P,) drawn towards their common value, and their degrees of freedom then (Smyth 2004).
+
+    The more alike the peaks' variances are, the more each can borrow from the others. The prior is a scaled
+    inverse chi-square, fitted to the mean and variance of their logarithms.
+    """
+    varies = variances > 1e-12 * variances.max(initial=0)
+    if varies.sum() < _FEWEST_TO_MODERATE:
+        return variances, freedom
+    half = freedom[varies] / 2
+    unbiased_logs = np.log(variances[varies]) - special.digamma(half) + np.log(half)
+    beyond_chance = unbiased_logs.var(ddof=1) - special.polygamma(1, half).mean()
+    # This solves trigamma(prior_freedom / 2) = beyond_chance. The signs make the table ascend.
+    prior_freedom = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
+    prior_half = prior_freedom / 2
+    prior_variance = np.exp(unbiased_logs.mean() + special.digamma(prior_half) - np.log(prior_half))
+    total_freedom = prior_freedom + freedom
+    return (prior_freedom * prior_variance + freedom * variances) / total_freedom, total_freedom
+
+
+def allow_for_skew(p_value: Array, fitted: Array, errors: Array) -> Array:
+    """The p-values (P,), raised where skewed `errors` (P, N) lean the way of the `fitted` difference.
+
+    A small class of skewed values stands out by chance far more often than the F distribution says. The
+    statistic's own skewness is that of the errors times that of the contrast, over √N. Wilson and Hilferty's
+    cube root takes it out.
+    """
+    of_errors, of_contrast = _skewness(errors), _skewness(fitted)
+    # Where the far values fell in the small class, the errors no longer show them, but other peaks' do.
+    skewness = np.maximum(of_errors * of_contrast, np.median(of_errors) * of_contrast)
+    skewness = np.maximum(skewness / np.sqrt(errors.shape[1]), 1e-6)
+    z = _z_scores(p_value)
+    normalised = 6 / skewness * (np.cbrt(1 + skewness * z / 2) - 1) + skewness / 6
+    return np.maximum(2 * special.ndtr(-np.minimum(z, normalised)), _SMALLEST_P)
 
 
 def _skewness(rows: Array) -> Array:
@@ -126,58 +188,55 @@ def _skewness(rows: Array) -> Array:
     return np.vecdot(squares, rows) / rows.shape[1] / (squares.mean(axis=1) ** 1.5 + 1e-30)
 
 
-def _allow_for_skew(p_value: Array, fitted: Array, errors: Array) -> Array:
-    """A small class of skewed values stands out by chance far more often than the F distribution says.
+def _z_scores(p_value: Array) -> Array:
+    """The distance from 0 at which a normal variable has these two-sided p-values."""
+    return -special.ndtri(p_value / 2)
 
-    The statistic's own skewness is that of the errors times that of the contrast, over √N. Wilson and
-    Hilferty's cube root takes it out.
+
+def spread_test(values: Array, design: Design) -> FTest:
+    """Levene's test of `values` (N, P), about the median of all subjects, which no label has touched."""
+    distances = np.abs(robust_scores(values))
+    return f_test(standardised(asinh_compressed(distances, design)), design)
+
+
+def subset_test(values: Array, labels: Array) -> SubsetTest:
+    """Fisher's exact test of whether the subjects whose `values` (N, P) lie far out gather in one class.
+
+    It is one-sided, for the leading class against the rest, with Bonferroni's correction for that choice.
     """
-    own, contrast = _skewness(errors), _skewness(fitted)
-    skew = np.maximum(own * contrast, np.median(own) * contrast) / np.sqrt(errors.shape[1])
-    skew, z = np.maximum(skew, 1e-6), -special.ndtri(p_value / 2)
-    corrected = np.minimum(z, 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6)
-    return np.maximum(2 * special.ndtr(-corrected), _SMALLEST)
-
-
-def spread_test(values: Array, design: Design) -> Test:
-    """Levene's test about the median of all subjects, which no label has touched."""
-    return f_test(tamed(np.abs(robust_scores(values)), design), design)
-
-
-@dataclass(frozen=True, eq=False)
-class Subsets:
-    """For each peak: whether some subjects lie far out on one side, which (N, P), and in which class most."""
-
-    tested: Array
-    p_value: Array
-    far: Array
-    leading: Array
-
-
-def subset_test(values: Array, labels: Array) -> Subsets:
-    """Fisher's exact test of whether the subjects that lie far out gather in one class."""
     scores = robust_scores(values)
-    high, low = scores > _FAR, scores < -_FAR
-    far = np.where(high.sum(axis=0) >= low.sum(axis=0), high, low)
-    tested, sizes = far.sum(axis=0) >= _FEWEST_FAR, np.bincount(labels)
-    found = (indicators(labels).T @ far).astype(int)
-    leading = ((found - np.outer(sizes, far.mean(axis=0))) / np.sqrt(sizes)[:, None]).argmax(axis=0)
-    p_value = np.ones(len(tested))
-    for peak in np.flatnonzero(tested):
-        size, total = sizes[leading[peak]], far[:, peak].sum()
-        hits = np.arange(found[leading[peak], peak], min(size, total) + 1)
-        ways = _log_choose(size, hits) + _log_choose(len(labels) - size, total - hits)
-        p_value[peak] = len(sizes) * np.exp(ways - _log_choose(len(labels), total)).sum()
-    return Subsets(tested, np.clip(p_value, _SMALLEST, 1), far, leading)
+    is_high, is_low = scores > _FAR, scores < -_FAR
+    is_far = np.where(is_high.sum(axis=0) >= is_low.sum(axis=0), is_high, is_low)
+    far_in_all = is_far.sum(axis=0)
+    is_tested = far_in_all >= _FEWEST_FAR
+
+    sizes = np.bincount(labels)
+    observed = (indicators(labels).T @ is_far).astype(int)  # (K, P)
+    expected = np.outer(sizes, is_far.mean(axis=0))
+    leading_class = ((observed - expected) / np.sqrt(sizes)[:, None]).argmax(axis=0)
+    p_value = np.ones(len(is_tested))
+    for peak in np.flatnonzero(is_tested):
+        k = leading_class[peak]
+        tail = _hypergeometric_tail(observed[k, peak], far_in_all[peak], sizes[k], len(labels))
+        p_value[peak] = len(sizes) * tail
+    return SubsetTest(is_far, is_tested, leading_class, np.clip(p_value, _SMALLEST_P, 1))
 
 
-def _log_choose(count: int, chosen: Array) -> Array:
+def _hypergeometric_tail(least: int, drawn: int, in_class: int, in_all: int) -> float:
+    """The probability that `least` or more of those drawn are of the class. scipy.stats is slow to load."""
+    hits = np.arange(least, min(in_class, drawn) + 1)
+    log_ways = _log_choose(in_class, hits) + _log_choose(in_all - in_class, drawn - hits)
+    return np.exp(log_ways - _log_choose(in_all, drawn)).sum()
+
+
+def _log_choose(count: int, chosen: Array | int) -> Array:
     return special.gammaln(count + 1) - special.gammaln(chosen + 1) - special.gammaln(count - chosen + 1)
 
 
 def q_values(p_values: Array) -> Array:
-    """Benjamini and Hochberg's."""
-    order = np.argsort(-p_values, kind="stable")
-    found = np.empty_like(p_values)
-    found[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
-    return np.minimum(found, 1)
+    """Benjamini and Hochberg's adjusted p-values (P,)."""
+    descending = np.argsort(-p_values, kind="stable")
+    ranks = np.arange(len(p_values), 0, -1)
+    adjusted = np.empty_like(p_values)
+    adjusted[descending] = np.minimum.accumulate(p_values[descending] * len(p_values) / ranks)
+    return np.minimum(adjusted, 1)

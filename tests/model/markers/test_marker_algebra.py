@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
+from common import moderated_t
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.model.markers import families, significance
-from gpda_cli.model.markers.peaks import find_peaks
+from gpda_cli.model.markers.peaks import peaks_by_curvature
 
 
 @pytest.mark.parametrize("paired", [False, True])
 def test_the_f_test_is_that_of_the_full_linear_model(rng, paired, monkeypatch):
-    monkeypatch.setattr(significance, "_allow_for_skew", lambda p_value, *rest: p_value)
+    monkeypatch.setattr(significance, "allow_for_skew", lambda p_value, *rest: p_value)
     labels, groups = np.arange(36) % 3, np.arange(36) // (3 if paired else 1)
     batches = indicators(rng.integers(3, size=36))
     values, covariates = rng.normal(size=(36, 4)) + 0.5 * labels[:, None], rng.normal(size=(36, 4, 3))
@@ -41,14 +42,23 @@ def test_the_f_test_is_that_of_the_full_linear_model(rng, paired, monkeypatch):
 def test_skewed_values_in_a_small_class_keep_their_error_rate(rng):
     design, values = Design.plain((np.arange(35) < 5) * 1), rng.lognormal(0, 0.8, (35, 100_000))
     assert np.mean(stats.ttest_ind(values[:5], values[5:]).pvalue < 2e-4) > 1e-3
-    assert np.mean(significance.f_test(significance.tamed(values, design), design).p_value < 2e-4) < 3e-4
+    compressed = significance.asinh_compressed(values, design)
+    assert np.mean(significance.f_test(compressed, design).p_value < 2e-4) < 3e-4
+
+
+def test_moderated_variances_are_smyths(rng):
+    labels, values = np.arange(8) % 2, rng.normal(size=(8, 300)) * rng.lognormal(0, 0.4, 300)
+    variances = (values[::2].var(axis=0, ddof=1) + values[1::2].var(axis=0, ddof=1)) / 2
+    shrunk, freedom = significance.moderated(variances, np.full(300, 6))
+    t = (values[::2].mean(axis=0) - values[1::2].mean(axis=0)) / np.sqrt(shrunk / 2)
+    assert_allclose(2 * stats.t.sf(np.abs(t), freedom), moderated_t(values, labels), rtol=0.01)
 
 
 def test_the_subset_test_is_fishers(rng):
     labels, values = np.arange(60) % 2, rng.uniform(size=(60, 2))
     values[[0, 1, 3, 5, 7, 9, 11], 0] -= 9
     found = significance.subset_test(values, labels)
-    assert found.tested.tolist() == [True, False] and found.leading[0] == 1
+    assert found.is_tested.tolist() == [True, False] and found.leading_class[0] == 1
     assert_allclose(found.p_value, [2 * stats.fisher_exact([[6, 24], [1, 29]], "greater").pvalue, 1])
 
 
@@ -71,7 +81,7 @@ def test_peaks_shoulders_and_a_rare_classs_own_peak_are_found(rng):
     heights[:, 4] *= labels
     spectra = heights @ np.exp(-0.5 * ((points - centres[:, None]) / 4) ** 2)
     spectra += rng.normal(0, 0.05, (100, 1000))
-    found = find_peaks(spectra, labels, rng)
+    found = peaks_by_curvature(spectra, labels, rng)
     nearest = np.abs(found.centre[:, None] - centres).argmin(axis=0)
     assert np.all(np.abs(found.centre[nearest] - centres) < [0.2, 0.7, 1.5, 0.3, 0.5])
     assert_allclose(found.width[nearest[[0, 3, 4]]], 4, rtol=0.15)

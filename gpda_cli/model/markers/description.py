@@ -1,0 +1,136 @@
+"""How much each peak differs between the classes, and in what way. None of this decides which do."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gpda_cli.data import Array
+from gpda_cli.model.design import Design, indicators, means_by
+from gpda_cli.model.markers.discovery import Discovery
+from gpda_cli.model.markers.result import KINDS
+from gpda_cli.model.markers.significance import f_test, spread_test
+
+#: A test with a p-value below this names the kind of difference.
+_CLEAR = 0.01
+#: A peak differs in spread alone if that test's p-value is this many times smaller than its mean's.
+_SPREAD_AHEAD = 100
+#: More of a class than this is no subset of it.
+_LARGEST_SUBSET = 0.6
+
+
+class Kinds(NamedTuple):
+    """For each peak: a place in `KINDS`, the class that varies most or has the subset, and its share."""
+
+    kind: Array
+    varied_class: Array
+    subset_share: Array
+
+
+def effect_sizes(heights: Array, labels: Array, means: Array, freedom: int) -> Array:
+    """Cohen's d (P,) between the highest and lowest of the class `means` (K, P) of `heights` (N, P)."""
+    within_classes = np.sqrt(((heights - means[labels]) ** 2).sum(axis=0) / freedom)
+    # It stays finite where each class is constant.
+    return np.ptp(means, axis=0) / np.maximum(within_classes, 1e-4 * heights.std(axis=0) + 1e-300)
+
+
+def aucs(heights: Array, labels: Array, means: Array) -> Array:
+    """How often (P,) a subject of the highest class is above one of the lowest. Ties count half."""
+    areas = []
+    for values, highest, lowest in zip(heights.T, means.argmax(axis=0), means.argmin(axis=0), strict=True):
+        high, low = values[labels == highest], np.sort(values[labels == lowest])
+        below, below_or_equal = np.searchsorted(low, high, "left"), np.searchsorted(low, high, "right")
+        areas.append(np.mean([below, below_or_equal]) / len(low))
+    return np.array(areas)
+
+
+def fold_changes(intensities: Array | None, design: Design, labels: Array, means: Array) -> Array:
+    """The highest class's mean intensity over the lowest's, and its 95% interval: shape (P, 3).
+
+    The tested `means` (K, P) say which classes those are. NaN stands for what the data cannot bound, as
+    where the lowest class lacks the peak.
+    """
+    if intensities is None:
+        return np.full((means.shape[1], 3), np.nan)
+    adjusted = design.adjusted(intensities)
+    sizes = np.bincount(labels)
+    levels = means_by(labels, adjusted)
+    mean_squares = means_by(labels, (adjusted - levels[labels]) ** 2)
+    variances_of_levels = (
+        _variance_inflation(design, labels) * mean_squares / np.maximum(sizes - 1, 1)[:, None]
+    )
+
+    highest, lowest, peaks = means.argmax(axis=0), means.argmin(axis=0), np.arange(means.shape[1])
+    high, low = levels[highest, peaks], levels[lowest, peaks]
+    folds = _fieller(
+        numerator=high,
+        denominator=low,
+        numerator_variance=variances_of_levels[highest, peaks],
+        denominator_variance=variances_of_levels[lowest, peaks],
+        freedom=np.maximum(np.minimum(sizes[highest] + sizes[lowest] - 2, design.freedom), 1),
+    )
+    # A few far values can turn the means against the test.
+    has_meaning = (high >= low) & (low > 1e-6 * np.abs(high))
+    return np.where(has_meaning[:, None] & (folds > 0), folds, np.nan)
+
+
+def _variance_inflation(design: Design, labels: Array) -> float:
+    """How much less sure a class mean is for what batches and covariates share with the label, and cost."""
+    is_member = indicators(labels)
+    collinearity = np.sum((is_member - is_member.mean(axis=0)) ** 2) / np.sum(
+        design.residuals(is_member) ** 2
+    )
+    lost_freedom = (len(labels) - is_member.shape[1]) / design.freedom
+    return collinearity * lost_freedom
+
+
+def _fieller(
+    numerator: Array,
+    denominator: Array,
+    numerator_variance: Array,
+    denominator_variance: Array,
+    freedom: Array,
+) -> Array:
+    """The ratio of two independent means, and the ends of its 95% interval by Fieller's theorem: (P, 3).
+
+    The ends are the roots of a r² - 2 b r + c. If the denominator may be 0, only the lower is given.
+    """
+    t_squared = stdtrit(freedom, 0.975) ** 2
+    a = denominator**2 - t_squared * denominator_variance
+    b = numerator * denominator
+    c = numerator**2 - t_squared * numerator_variance
+    with np.errstate(all="ignore"):
+        root = np.sqrt(b**2 - a * c)
+        ratio, lower, upper = numerator / denominator, (b - root) / a, (b + root) / a
+    is_bounded = a > 0
+    return np.column_stack([np.where(is_bounded, ratio, np.nan), lower, np.where(is_bounded, upper, np.nan)])
+
+
+def kinds_of_difference(residuals: Array, discovery: Discovery, labels: Array) -> Kinds:
+    """Whether each peak of the design's `residuals` (N, P) differs in its mean, its spread or a subset."""
+    subset = discovery.subset
+    has_subset = subset.p_value < _CLEAR
+    distances = np.abs(residuals - means_by(labels, residuals)[labels])
+    most_variable = means_by(labels, distances).argmax(axis=0)
+    varied_class = np.where(has_subset, subset.leading_class, most_variable)
+    is_of_varied_class = labels[:, None] == varied_class
+    subset_share = (subset.is_far & is_of_varied_class).sum(axis=0) / is_of_varied_class.sum(axis=0)
+
+    spread_is_ahead = discovery.spread.p_value < discovery.plain.p_value / _SPREAD_AHEAD
+    is_spread_alone = spread_is_ahead & (discovery.mean_p_value > _CLEAR)
+    kind = np.where(is_spread_alone, KINDS.index("spread"), KINDS.index("mean"))
+    for peak in np.flatnonzero(has_subset & (subset_share <= _LARGEST_SUBSET)):
+        rest = ~subset.is_far[:, peak]
+        if _classes_agree(residuals[rest, peak, None], labels[rest]):
+            kind[peak] = KINDS.index("subset")
+    return Kinds(kind, varied_class, subset_share)
+
+
+def _classes_agree(values: Array, labels: Array) -> bool:
+    """Whether one peak's `values` (N, 1) can be compared, and differ in neither mean nor spread."""
+    design = Design.plain(labels)
+    if not design.contrasts.size or design.freedom <= 0:
+        return False
+    in_mean = f_test(design.residuals(values), design)
+    in_spread = spread_test(values, design)
+    return bool(min(in_mean.p_value[0], in_spread.p_value[0]) > _CLEAR)
