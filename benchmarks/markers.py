@@ -14,10 +14,11 @@ from scipy.ndimage import grey_opening
 
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.io.config import load_config
-from gpda_cli.model.axis import ProfileAxis
+from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.model.cohort import Cohort
-from gpda_cli.model.markers.fit import find_profile_markers
+from gpda_cli.model.markers.fit import find_profile_markers, find_table_markers
 from gpda_cli.model.markers.regions import select_locations
+from gpda_cli.model.markers.result import KINDS, Markers
 from gpda_cli.model.training import Training
 
 SETS = ("HER2", "Sepsis", "Colistin")
@@ -26,24 +27,43 @@ SETS = ("HER2", "Sepsis", "Colistin")
 @functools.cache
 def study(folder: Path, task: str) -> tuple[planting.Study, ProfileAxis]:
     frame, sheet = processed(folder, task)
-    transform = load_config(TASKS[task][1]).preprocess.transform
-    return planting.Study.of(frame.to_numpy(), sheet["group"]), ProfileAxis(
-        frame.columns.to_numpy(), transform
-    )
+    axis = ProfileAxis(frame.columns.to_numpy(), load_config(TASKS[task][1]).preprocess.transform)
+    return planting.Study.of(frame.to_numpy(), sheet["group"]), axis
+
+
+def search(data: np.ndarray, cohort: Cohort, axis: Axis) -> Markers:
+    """The markers as `fit` finds them, without the time that the classifier takes."""
+    rng = np.random.default_rng(0)
+    training = Training.of(data, cohort, rng)
+    if isinstance(axis, PeakAxis):
+        return find_table_markers(training, data[training.order], axis, rng)
+    return find_profile_markers(training, axis, rng)
 
 
 def marker_places(
-    data: np.ndarray, labels: np.ndarray, subjects: np.ndarray, axis: ProfileAxis
+    data: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None, axis: Axis
 ) -> np.ndarray:
-    """As `fit` finds them, without the time that the classifier takes."""
-    rng = np.random.default_rng(0)
-    found = find_profile_markers(Training.of(data, Cohort.of(labels, subjects), rng), axis, rng)
-    return found.centre[: found.count()]
+    """The markers' centres, in grid points."""
+    markers = search(data, Cohort.of(labels, subjects), axis)
+    return markers.centre[: markers.count()]
+
+
+def named_peaks(drawn: designs.Drawn, covariate: np.ndarray | None = None) -> dict[int, str]:
+    """The peaks of a simulated study that are markers, and how each differs. -1 stands for none of them."""
+    covariates = None if covariate is None else stats.zscore(covariate)[:, None]
+    cohort = Cohort.of(drawn.labels, drawn.groups, drawn.batches, covariates)
+    markers = search(drawn.data, cohort, ProfileAxis(designs.MZ))
+    named: dict[int, str] = {}
+    for mz, kind in zip(markers.places(designs.MZ)[: markers.count(), 0], markers.kind, strict=False):
+        [peak] = drawn.peaks.peaks_at([mz])
+        named.setdefault(peak, KINDS[kind])
+    return named
 
 
 def multiplied(folder: Path, task: str, drawn: planting.Planting) -> np.ndarray:
     """The raw spectra with the peaks multiplied, and then processed from the start."""
-    (real, axis), spectra = study(folder, task), read_spectra(folder / TASKS[task][0])[0]
+    real, axis = study(folder, task)
+    spectra = read_spectra(folder / TASKS[task][0])[0]
     usual = real.heights(real.data)[:, drawn.planted].mean(axis=0)
     # The factor that moves the processed height by about the planted gain.
     logs = drawn.gains if axis.transform.method == "log" else 2 * np.log1p(drawn.gains / usual)
@@ -57,7 +77,8 @@ def multiplied(folder: Path, task: str, drawn: planting.Planting) -> np.ndarray:
 
 
 def planted_once(folder: Path, task: str, kind: str, count: int, seed: int) -> list[float]:
-    (real, axis), rng = study(folder, task), np.random.default_rng([1, seed, count])
+    real, axis = study(folder, task)
+    rng = np.random.default_rng([1, seed, count])
     drawn = planting.draw(real, count, rng, along_factor=kind == "Along a factor")
     data = multiplied(folder, task, drawn) if kind == "Multiplied, raw" else planting.added(real, drawn)
     found = marker_places(data, drawn.labels[real.subjects], real.subjects, axis)
@@ -78,7 +99,8 @@ def planted(options: argparse.Namespace) -> None:
 
 
 def shuffled_once(folder: Path, task: str, design: str, seed: int) -> bool:
-    (real, axis), rng = study(folder, task), np.random.default_rng([2, seed])
+    real, axis = study(folder, task)
+    rng = np.random.default_rng([2, seed])
     place = rng.permutation(real.subjects.max() + 1)[real.subjects]
     labels, kept = (place % 2, place >= 0) if design == "Halves" else ((place < 5) * 1, place < 35)
     if design == "5 measured once against 30":
@@ -115,15 +137,18 @@ DESIGNS: dict[str, tuple[Callable[[np.random.Generator], designs.Drawn], str]] =
 def design_once(name: str, seed: int) -> list[float]:
     make, kind = DESIGNS[name]
     drawn = make(np.random.default_rng([3, seed]))
-    table = fitted(drawn.data, drawn.labels, drawn.groups, drawn.batches, designs.MZ).markers_
     heights = drawn.data[:, np.searchsorted(designs.MZ, drawn.peaks.masses)]
     test = stats.ttest_ind if drawn.groups is None else stats.ttest_rel
     p_values = test(heights[drawn.labels == 0], heights[drawn.labels == 1]).pvalue
-    ours, true = drawn.peaks.peaks_at(table["mz"]), drawn.differing
     theirs = set(np.flatnonzero(stats.false_discovery_control(p_values) <= 0.05).tolist())
-    described = drawn.peaks.peaks_at(table["mz"][table["differs"] == kind])
-    found = [len(peaks & true) / len(true) for peaks in (ours, described, theirs)]
-    return [*found[:2], len(ours - true), found[2], len(theirs - true)]
+    ours, true = named_peaks(drawn), drawn.differing
+    return [
+        len(ours.keys() & true) / len(true),
+        sum(ours.get(peak) == kind for peak in true) / len(true),
+        len(ours.keys() - true),
+        len(theirs & true) / len(true),
+        len(theirs - true),
+    ]
 
 
 def misleading(options: argparse.Namespace) -> None:

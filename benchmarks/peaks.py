@@ -19,6 +19,7 @@ from common import (
     peak_table,
     print_table,
 )
+from markers import marker_places
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 from timing import measure
@@ -26,9 +27,6 @@ from timing import measure
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
 from gpda_cli.model.axis import PeakAxis
-from gpda_cli.model.cohort import Cohort
-from gpda_cli.model.markers.fit import find_table_markers
-from gpda_cli.model.training import Training
 from gpda_cli.preprocess.peaks.picking import pick
 from gpda_cli.settings import Peaks
 
@@ -88,35 +86,31 @@ def peers(options: argparse.Namespace) -> None:
     _accuracy(options, peers=True)
 
 
-def marker_columns(table: np.ndarray, labels: np.ndarray, mz: np.ndarray) -> np.ndarray:
-    """As `fit` finds them, without the time that the classifier takes."""
-    rng = np.random.default_rng(0)
-    training = Training.of(table, Cohort.of(labels), rng)
-    found = find_table_markers(training, table[training.order], PeakAxis(mz), rng)
-    return found.centre[: found.count()].astype(int)
-
-
 def planted_once(folder: Path, task: str, kind: str, seed: int) -> list[float]:
     """Eighty subjects with shuffled labels, and eight columns that differ by about four standard errors."""
-    (frame, sheet), rng = peak_table(folder, task), np.random.default_rng([7, seed])
+    frame, sheet = peak_table(folder, task)
+    rng = np.random.default_rng([7, seed])
     rows = rng.permutation(np.unique(sheet["group"], return_index=True)[1])[:80]
     table, labels = frame.to_numpy()[rows], np.arange(len(rows)) % 2
     shares = (table > 0).mean(axis=0)
     common = np.flatnonzero(shares >= min(0.4, np.sort(shares)[-30]))
     columns = rng.choice(common, 8 * (kind != "Nothing"), replace=False)
     for column in columns:
-        own, heights = labels == rng.integers(2), table[:, column]
+        is_changed, heights = labels == rng.integers(2), table[:, column]
         if kind == "Heights":
-            heights[own] *= np.exp(0.9 * np.log(heights[heights > 0]).std())
+            heights[is_changed] *= np.exp(0.9 * np.log(heights[heights > 0]).std())
         else:
-            heights[own & (rng.random(len(own)) < 0.6)] = 0
-    table = table[:, kept := table.any(axis=0)]
+            heights[is_changed & (rng.random(len(labels)) < 0.6)] = 0
+
+    kept = np.flatnonzero(table.any(axis=0))
+    table = table[:, kept]
+    ours = marker_places(table, labels, None, PeakAxis(frame.columns.to_numpy()[kept])).astype(int)
     logs = np.log(np.maximum(table, np.where(table > 0, table, np.inf).min(axis=0) / 2))
     theirs = np.flatnonzero(stats.false_discovery_control(moderated_t(logs, labels)) <= 0.05)
     scores = []
-    for found in (marker_columns(table, labels, frame.columns.to_numpy()[kept]), theirs):
-        true = np.isin(np.flatnonzero(kept)[found], columns)
-        scores += [true.sum() / 8, (~true).sum() / max(len(found), 1)]
+    for named in (ours, theirs):
+        is_true = np.isin(kept[named], columns)
+        scores += [is_true.sum() / 8, (~is_true).sum() / max(len(named), 1)]
     return scores
 
 

@@ -7,6 +7,9 @@ from scipy import stats
 from scipy.signal import find_peaks, peak_widths
 
 PROMINENT = 150
+_SIGMAS_AT_HALF_HEIGHT = 2.355
+#: A Gaussian peak is above a third of its height within this many σ.
+_UPPER_TWO_THIRDS = 1.48
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,10 @@ class Study:
     @classmethod
     def of(cls, data: np.ndarray, groups: np.ndarray, count: int = PROMINENT) -> "Study":
         mean = data.mean(axis=0)
-        peaks, found = find_peaks(mean, prominence=0)
-        peaks = peaks[np.argsort(-found["prominences"])[:count]]
-        return cls(
-            data, np.unique(groups, return_inverse=True)[1], peaks, peak_widths(mean, peaks)[0] / 2.355
-        )
+        peaks, properties = find_peaks(mean, prominence=0)
+        peaks = peaks[np.argsort(-properties["prominences"])[:count]]
+        subjects = np.unique(groups, return_inverse=True)[1]
+        return cls(data, subjects, peaks, widths=peak_widths(mean, peaks)[0] / _SIGMAS_AT_HALF_HEIGHT)
 
     def heights(self, data: np.ndarray) -> np.ndarray:
         return np.array(
@@ -38,10 +40,15 @@ class Study:
         p_values = stats.ttest_ind(heights[labels == 0], heights[labels == 1]).pvalue
         return self.peaks[stats.false_discovery_control(p_values) <= 0.05]
 
+    def lies_on(self, places: np.ndarray, planted: np.ndarray) -> np.ndarray:
+        """Whether each place is in the upper two thirds of each planted peak: shape (places, planted)."""
+        reach = np.maximum(_UPPER_TWO_THIRDS * self.widths[planted], 1)
+        return np.abs(places[:, None] - self.peaks[planted]) <= reach
+
     def score(self, places: np.ndarray, planted: np.ndarray) -> tuple[float, float]:
-        """The share of planted peaks with a marker in their upper two thirds, and of markers on none."""
-        inside = np.abs(places[:, None] - self.peaks[planted]) <= np.maximum(1.48 * self.widths[planted], 1)
-        return inside.any(axis=0).mean(), (~inside.any(axis=1)).sum() / max(len(places), 1)
+        """The share of planted peaks with a marker on them, and the share of markers on none."""
+        lies_on = self.lies_on(places, planted)
+        return lies_on.any(axis=0).mean(), (~lies_on.any(axis=1)).sum() / max(len(places), 1)
 
 
 @dataclass(frozen=True)

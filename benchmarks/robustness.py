@@ -7,7 +7,7 @@ import designs
 import numpy as np
 import planting
 from common import arguments, fitted, in_parallel, moderated_t, print_table, processed
-from markers import SETS, marker_places, study
+from markers import SETS, marker_places, named_peaks, study
 from scipy import stats
 
 from gpda_cli import Preprocessor
@@ -35,16 +35,12 @@ def unequal(options: argparse.Namespace) -> None:
 
 def covariate_once(kind: str, seed: int) -> list[float]:
     drawn, covariate = designs.leaning_covariate(np.random.default_rng([13, seed]), kind)
-    found = []
+    shares = []
     for given in (None, covariate):
-        named = drawn.peaks.peaks_at(
-            fitted(drawn.data, drawn.labels, mz=designs.MZ, covariates=given).markers_["mz"]
-        )
-        found += [
-            len(named & drawn.differing) / len(drawn.differing),
-            len(named - drawn.differing) / max(len(named), 1),
-        ]
-    return found
+        named = named_peaks(drawn, given).keys()
+        shares.append(len(named & drawn.differing) / len(drawn.differing))
+        shares.append(len(named - drawn.differing) / max(len(named), 1))
+    return shares
 
 
 def covariates(options: argparse.Namespace) -> None:
@@ -61,21 +57,27 @@ def halves_once(folder: Path, task: str, seed: int) -> list[int]:
 
     A marker is confirmed if a t-test there has p < 0.05, in the same direction.
     """
-    (real, axis), rng = study(folder, task), np.random.default_rng([14, seed])
+    real, axis = study(folder, task)
+    rng = np.random.default_rng([14, seed])
     labels = np.unique(processed(folder, task)[1]["label"], return_inverse=True)[1]
-    means, own = means_by(real.subjects, real.data), labels[np.unique(real.subjects, return_index=True)[1]]
-    first = np.zeros(len(own), bool)
+    means = means_by(real.subjects, real.data)
+    subject_labels = labels[np.unique(real.subjects, return_index=True)[1]]
+    in_first = np.zeros(len(means), bool)
     for k in (0, 1):
-        first[rng.permutation(np.flatnonzero(own == k))[::2]] = True
-    rows = first[real.subjects]
+        in_first[rng.permutation(np.flatnonzero(subject_labels == k))[::2]] = True
+
+    rows = in_first[real.subjects]
     ours = marker_places(real.data[rows], labels[rows], real.subjects[rows], axis).round().astype(int)
     peaks = planting.Study.of(real.data[rows], real.subjects[rows], 400).peaks
-    theirs = peaks[stats.false_discovery_control(moderated_t(means[first][:, peaks], own[first])) <= 0.05]
-    here, there = (
-        stats.ttest_ind(means[half & (own == 0)], means[half & (own == 1)]) for half in (first, ~first)
+    p_values = moderated_t(means[in_first][:, peaks], subject_labels[in_first])
+    theirs = peaks[stats.false_discovery_control(p_values) <= 0.05]
+
+    first, second = (
+        stats.ttest_ind(means[half & (subject_labels == 0)], means[half & (subject_labels == 1)])
+        for half in (in_first, ~in_first)
     )
-    confirmed = (there.pvalue < 0.05) & (here.statistic * there.statistic > 0)
-    return [count for places in (ours, theirs) for count in (len(places), confirmed[places].sum())]
+    is_confirmed = (second.pvalue < 0.05) & (first.statistic * second.statistic > 0)
+    return [len(ours), is_confirmed[ours].sum(), len(theirs), is_confirmed[theirs].sum()]
 
 
 def halves(options: argparse.Namespace) -> None:
@@ -105,7 +107,8 @@ def doubling(options: argparse.Namespace) -> None:
     )
 
 
-def regions_once(folder: Path, task: str, seed: int) -> list[int]:
+def regions_once(folder: Path, task: str, seed: int) -> list[float]:
+    """How many selected points are on a planted peak, of how many, and the share of those peaks with one."""
     real = study(folder, task)[0]
     drawn = planting.draw(real, 6, np.random.default_rng([16, seed]))
     selected = np.flatnonzero(
@@ -114,12 +117,12 @@ def regions_once(folder: Path, task: str, seed: int) -> list[int]:
     on_one = np.abs(selected[:, None] - real.peaks[drawn.planted]) <= np.maximum(
         3 * real.widths[drawn.planted], 2
     )
-    return [on_one.any(axis=1).sum(), len(selected)]
+    return [on_one.any(axis=1).sum(), len(selected), on_one.any(axis=0).mean()]
 
 
 def regions(options: argparse.Namespace) -> None:
     def row(task: str) -> list[str]:
-        on_one, selected = np.sum(
+        on_one, selected, _ = np.sum(
             in_parallel(regions_once, [(options.data, task, seed) for seed in range(6)]), axis=0
         )
         return [task, f"{100 * on_one / selected:.0f}"]

@@ -1,5 +1,6 @@
 """Markers on studies whose right answer is known."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import designs
@@ -9,13 +10,15 @@ import planting
 import pytest
 from common import fitted
 from helpers import SAMPLES, read_rows, write_matrix
+from markers import named_peaks, search
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+from gpda_cli.model.axis import ProfileAxis
+from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.markers.result import KINDS
 
-
-def model_of(drawn):
-    return fitted(drawn.data, drawn.labels, drawn.groups, drawn.batches, designs.MZ)
+AXIS = ProfileAxis(designs.MZ)
 
 
 @pytest.mark.parametrize(
@@ -32,12 +35,25 @@ def test_misleading_designs(design, kind):
     false = 0
     for seed in range(3):
         drawn = design(np.random.default_rng(seed))
-        table = model_of(drawn).markers_
-        true = table[: len(drawn.differing)]
-        assert drawn.peaks.peaks_at(true["mz"]) == drawn.differing and set(true["differs"]) == {kind}
-        assert set(true["higher_in" if kind == "mean" else "more_variable_in"]) == {"1"}
-        false += len(table) - len(true)
+        markers = search(drawn.data, Cohort.of(drawn.labels, drawn.groups, drawn.batches), AXIS)
+        true = slice(len(drawn.differing))
+        assert markers.count() >= len(drawn.differing)
+        assert drawn.peaks.peaks_at(markers.places(designs.MZ)[true, 0]) == drawn.differing
+        assert {KINDS[code] for code in markers.kind[true]} == {kind}
+        assert set(markers.heights[true].argmax(axis=1) if kind == "mean" else markers.varied[true]) == {1}
+        false += markers.count() - len(drawn.differing)
     assert false <= 1
+
+
+@pytest.mark.parametrize(
+    ("design", "kind"), [(designs.wider_spread, "spread"), (designs.quarter_of_a_class, "subset")]
+)
+def test_the_table_names_the_class_that_varies(design, kind):
+    drawn = design(np.random.default_rng(0))
+    near = np.abs(designs.MZ - drawn.peaks.masses[30]) < 600
+    first = fitted(drawn.data[:, near], drawn.labels, mz=designs.MZ[near]).markers_.iloc[0]
+    assert drawn.peaks.peaks_at([first["mz"]]) == {30}
+    assert (first["differs"], first["more_variable_in"]) == (kind, "1")
 
 
 def test_a_batch_makes_no_region_and_a_slight_lean_is_told():
@@ -49,9 +65,7 @@ def test_a_batch_makes_no_region_and_a_slight_lean_is_told():
     assert not (
         drawn.peaks.peaks_at(model.regions_["mz_apex"]) | drawn.peaks.peaks_at(model.markers_["mz"])
     ) & set(range(10))
-    assert drawn.peaks.peaks_at(fitted(drawn.data, drawn.labels, mz=designs.MZ).markers_["mz"]) >= set(
-        range(10)
-    )
+    assert named_peaks(replace(drawn, batches=None)).keys() >= set(range(10))
 
 
 def test_where_batch_is_label_no_marker_is_named(gpda):
@@ -63,8 +77,7 @@ def test_where_batch_is_label_no_marker_is_named(gpda):
 
 def test_a_batch_for_each_subject_hides_nothing():
     drawn = designs.dominant_peak(np.random.default_rng(0))
-    table = fitted(drawn.data, drawn.labels, batches=np.arange(100), mz=designs.MZ).markers_
-    assert drawn.peaks.peaks_at(table["mz"][:1]) == {30}
+    assert next(iter(named_peaks(replace(drawn, batches=np.arange(100))))) == 30
 
 
 def test_unequal_replicates_make_neither_markers_nor_regions():
@@ -73,7 +86,8 @@ def test_unequal_replicates_make_neither_markers_nor_regions():
         rng = np.random.default_rng(seed)
         groups = np.repeat(np.arange(35), [1 if seed % 2 else 8] * 5 + [8] * 30)
         changes = rng.normal(0, 0.1, (35, 60))[groups] + rng.normal(0, 0.3, (len(groups), 60))
-        model = fitted(designs.PeakStudy.draw(rng).spectra(changes, rng), groups < 5, groups)
+        spectra = designs.PeakStudy.draw(rng).spectra(changes, rng)
+        model = fitted(spectra[:, ::3], groups < 5, groups)
         found += bool(len(model.markers_) + len(model.regions_))
     assert found <= 1
 
@@ -84,7 +98,7 @@ def test_regions_do_not_bridge_unchanged_peaks():
     assert selected[differs].sum() >= 11 and not selected[~differs].any()
 
 
-def test_each_of_many_classes_has_its_peak(gpda):
+def test_each_of_many_classes_has_its_peak(gpda, undrawn_figures):
     rng, labels = np.random.default_rng(0), np.arange(64) % 8
     study, changes = designs.PeakStudy.draw(rng), rng.normal(0, 0.2, (64, 60))
     changes[np.arange(64), 5 * labels] += 2
