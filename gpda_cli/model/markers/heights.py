@@ -10,7 +10,7 @@ from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.markers.peaks import Peaks, peaks_by_curvature
 from gpda_cli.model.markers.size_factors import FEWEST_PEAKS, rescale_profiles, size_factors
-from gpda_cli.signal.windows import moving_average, window_means
+from gpda_cli.signal.windows import moving_average, opening, window_means
 
 #: A peak's top, its near flanks to the left and right, and its far flanks, in σ from its centre.
 _WINDOWS = np.array([(-1, 1), (-4.5, -2.5), (2.5, 4.5), (-10, -4.5), (4.5, 10)])
@@ -84,12 +84,11 @@ def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.rando
 
 def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> Array:
     """The intensity (T,) that peaks stand on in the lowest class: a baseline, or what its removal left."""
-    from scipy.ndimage import grey_opening
-
     lowest = moving_average(means_by(design.labels, spectra).min(axis=0), 2)
     lowest = to_intensity(lowest, axis.transform, 0.0 if axis.background is None else axis.background)
     widest_peak = _GROUND_WIDTHS * np.median(peaks.width) if len(peaks) else 3
-    return grey_opening(lowest, int(max(_GROUND_SHARE * lowest.size, widest_peak)))
+    window = max(_GROUND_SHARE * lowest.size, widest_peak)
+    return opening(lowest, half_window=int(window / 2))
 
 
 def in_table(table: Array, design: Design, axis: PeakAxis) -> Heights:
