@@ -25,7 +25,7 @@ class Kernels(Protocol):
         """LAPACK's `dpttrs` in place, on the first rows. Gives their number, which leaves at most 3."""
 
     def forward_backward(self, start: Array, potentials: Array, states: Array, moves: Array, /) -> bool:
-        """Fill `states` and add to `moves`, as in variational/chain.py. False unless there are five states."""
+        """Fill `states` and add to `moves`, as in variational/chain.py. False unless it has five states."""
 
     def biweight_round(
         self, design: Array, values: Array, fitted: Array, least_scale: float, roots: Array, found: Array, /
