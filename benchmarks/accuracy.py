@@ -4,7 +4,6 @@ import argparse
 import tempfile
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import designs
 import numpy as np
@@ -16,7 +15,6 @@ from gpda_cli import GPDAClassifier
 from gpda_cli.evaluate import PEER_NAMES
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
 from gpda_cli.evaluate.simulate import simulate
-from gpda_cli.model.classify import profiles as auto
 from gpda_cli.model.design import means_by
 
 
@@ -143,7 +141,8 @@ def _steadiness(rate: pd.Series | None) -> list[str]:
 
 def subtypes_once(design: str, seed: int) -> float:
     drawn = getattr(designs, design)(np.random.default_rng([5, seed]))
-    return fitted(drawn.data[:-500], drawn.labels[:-500]).score(drawn.data[-500:], drawn.labels[-500:])
+    (known, new), (labels, truth) = (np.split(rows, [-drawn.tested]) for rows in (drawn.data, drawn.labels))
+    return fitted(known, labels).score(new, truth)
 
 
 def subtypes(options: argparse.Namespace) -> None:
@@ -218,36 +217,10 @@ def held_out(options: argparse.Namespace) -> None:
     print_table(header, in_parallel(held_out_once, [(options.data, task) for task in TASKS]))
 
 
-def without_once(folder: Path, task: str, with_process: bool) -> list[float]:
-    frame, sheet = processed(folder, task)
-    classes, own = np.unique(sheet["label"]), []
-    with mock.patch.object(auto, "region_views", auto.region_views if with_process else lambda *given: []):
-        for test in (sheet["fold3"].to_numpy() == fold for fold in "12345"):
-            model = fitted(frame[~test], *(sheet[name][~test] for name in ("label", "group")))
-            found, truth = model.predict_proba(frame[test]), np.searchsorted(classes, sheet["label"][test])
-            own += zip(
-                found.argmax(axis=1) == truth, -np.log(found[np.arange(len(truth)), truth]), strict=True
-            )
-    return np.mean(own, axis=0)
-
-
-def without_process(options: argparse.Namespace) -> None:
-    def row(title: str, with_process: bool) -> list[str]:
-        accuracy, loss = np.mean(
-            in_parallel(without_once, [(options.data, task, with_process) for task in TASKS]), axis=0
-        )
-        return [title, f"{100 * accuracy:.1f}", f"{loss:.3f}"]
-
-    print_table(
-        ["Classifier", "Mean accuracy, %", "Mean log loss"],
-        (row("Whole", True), row("Without the process's views", False)),
-    )
-
-
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (against_release, against_peers, simulations, subtypes, nulls, held_out, without_process)
+        for part in (against_release, against_peers, simulations, subtypes, nulls, held_out)
     }
     parser = arguments(__doc__, parts)
     parser.add_argument("--repeats", type=int, nargs="+", default=[3, 4, 5], help="the fold columns to use")

@@ -34,7 +34,7 @@ class PeakStudy:
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """One study. `differing` is the peaks that truly differ between the classes."""
+    """One study. `differing` is the peaks that truly differ. The last `tested` rows are for testing."""
 
     peaks: PeakStudy
     data: np.ndarray
@@ -42,6 +42,7 @@ class Drawn:
     differing: set[int]
     groups: np.ndarray | None = None
     batches: np.ndarray | None = None
+    tested: int = 0
 
 
 def _start(rng: np.random.Generator, count: int) -> tuple[PeakStudy, np.ndarray, np.ndarray]:
@@ -100,14 +101,40 @@ def opposite_subtypes(rng: np.random.Generator) -> Drawn:
     peaks, labels, changes = _start(rng, 700)
     first = rng.choice([-1, 1], 700)
     changes[:, [20, 40]] += 0.9 * np.column_stack([first, first * (2 * labels - 1)])
-    return Drawn(peaks, peaks.spectra(changes, rng), labels, {20, 40})
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {20, 40}, tested=500)
 
 
 def far_either_way(rng: np.random.Generator) -> Drawn:
     """Cases lie four standard deviations above or below the controls."""
     peaks, labels, changes = _start(rng, 600)
     changes[:, 30] += 1.2 * labels * rng.choice([-1, 1], 600)
-    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30})
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, {30}, tested=500)
+
+
+def ordered_classes(rng: np.random.Generator) -> Drawn:
+    """Three classes of 30, like the stages of a disease: five peaks rise from each to the next."""
+    peaks, _, changes = _start(rng, 390)
+    labels = np.arange(390) % 3
+    changes[:, 28:33] += 0.45 * labels[:, None]
+    return Drawn(peaks, peaks.spectra(changes, rng), labels, set(range(28, 33)), tested=300)
+
+
+def noisier_stretch(rng: np.random.Generator) -> Drawn:
+    """The means agree, but one class has twice the noise on 100 points."""
+    peaks, labels, changes = _start(rng, 380)
+    data = peaks.spectra(changes, rng)
+    noise = np.median(data.std(axis=0))
+    data[:, 1000:1100] += np.sqrt(3) * noise * labels[:, None] * rng.normal(size=(380, 100))
+    return Drawn(peaks, data, labels, set(), tested=300)
+
+
+def large_study(rng: np.random.Generator) -> Drawn:
+    """20,000 spectra, in which every peak differs faintly, under 20 factors that move the peaks together."""
+    peaks, labels, changes = _start(rng, 24_000)
+    changes = changes / 6 + rng.normal(size=(len(labels), 20)) @ rng.normal(0, 0.07, (20, 60))
+    changes += np.outer(labels, rng.normal(0, 0.02, 60))
+    blocks = [peaks.spectra(block, rng).astype(np.float32) for block in np.split(changes, 24)]
+    return Drawn(peaks, np.vstack(blocks), labels, set(range(60)), tested=4000)
 
 
 def shifted_days(rng: np.random.Generator, effect: float, shift: float, share: float) -> Drawn:

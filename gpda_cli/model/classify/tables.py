@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify.averaging import average_candidates
+from gpda_cli.model.classify.averaging import ModelAverage, average_candidates
 from gpda_cli.model.classify.candidates import Candidates, cross_validate, emphasis_by_separation
 from gpda_cli.model.classify.inner_products import basis_rows, curved_products, straight_products
 from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm
@@ -60,6 +60,22 @@ def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
     """Fit the classifier to peak `heights` (n, P), which are in the order of `training`."""
     basis = basis_rows(training, _MOST_BASIS_ROWS)
     fits = in_threads(*(partial(_fit_view, training, basis, heights, view) for view in table_views(heights)))
+    rule, average = average_views(training, basis, heights, fits)
+    return MethodResult.without_process(
+        "table",
+        rule,
+        points=heights.shape[1],
+        log_priors=average.log_priors,
+        contamination=average.contamination,
+        held_out=average.held_out,
+        diagnostics=Diagnostics([], True, average.shares, average.accuracy, average.has_signal),
+    )
+
+
+def average_views(
+    training: Training, basis: Array, heights: Array, fits: list[_FittedView]
+) -> tuple[TableRule, ModelAverage]:
+    """Weigh each view's kernels by their held-out scores, and add those that get a share into one rule."""
     straight = {fit.view.name: fit.straight.held_out_scores for fit in fits}
     curved = {fit.view.curved_name: fit.curved.held_out_scores for fit in fits}
     if heights.size > _MANY_VALUES:
@@ -78,16 +94,7 @@ def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
             terms.append(term)
             bias = bias + term_bias
     needs_rows = any(term.duals is not None for term in terms)
-
-    return MethodResult.without_process(
-        "table",
-        TableRule(terms, training_rows=heights if needs_rows else heights[:0], bias=bias),
-        points=heights.shape[1],
-        log_priors=average.log_priors,
-        contamination=average.contamination,
-        held_out=average.held_out,
-        diagnostics=Diagnostics([], True, average.shares, average.accuracy, average.has_signal),
-    )
+    return TableRule(terms, training_rows=heights if needs_rows else heights[:0], bias=bias), average
 
 
 def table_views(heights: Array) -> list[TableView]:
