@@ -43,6 +43,7 @@ WITHOUT = {
     "Repeating without the peaks found": ("adjustment._MOST_ROUNDS", 1),
     "The stronger neighbour leaves first": ("adjustment._has_stronger_neighbour", lambda *given: np.False_),
     "A difference must show in the height itself": ("adjustment._shows_unadjusted", lambda *tests: True),
+    "Trusting the height alone after ten peaks": ("discovery._SEVERAL", np.inf),
     "Dropping ripples": ("discovery.is_ripple", lambda windows: False),
     "Testing a marker's other ions": ("fit.q_values_with_partners", lambda tests, families: tests.q_value),
     "Compression by asinh": ("significance._COMPRESSED_FROM", 1e6),
@@ -138,9 +139,9 @@ def planted_regions(folder: Path, seed: int) -> tuple[float, float]:
     return covered, 1 - on_one / max(selected, 1)
 
 
-def half_studies(folder: Path, seed: int) -> list[int]:
+def half_studies(task: str, folder: Path, seed: int) -> list[int]:
     """How many markers half of a real study names, and how many of them the other half confirms."""
-    return robustness.halves_once(folder, ("HER2", "Ovarian April")[seed % 2], 1000 + seed)[:2]
+    return robustness.halves_once(folder, task, 1000 + seed)[:2]
 
 
 #: Each kind of work: what does it once, and how many times.
@@ -158,7 +159,8 @@ WORK = {
     "A third of the peaks rise": (functools.partial(simulated, many_peaks_rise), 20),
     "A peak of 4 subjects in 100": (functools.partial(simulated, peak_of_a_rare_class), 20),
     "Regions planted in HER2": (planted_regions, 6),
-    "Halves of HER2 and Ovarian April": (half_studies, 12),
+    "Halves of HER2": (functools.partial(half_studies, "HER2"), 30),
+    "Halves of Ovarian April": (functools.partial(half_studies, "Ovarian April"), 12),
 }
 
 #: Each part, and the work that it exists for.
@@ -218,10 +220,14 @@ def parts(options: argparse.Namespace) -> None:
     print_table(header, (row(options.data, part, work, factor=100) for part, work in ROWS))
 
 
-def partners(options: argparse.Namespace) -> None:
-    """Planted peaks have no other ions, so this rule is measured on the real labels."""
-    cells = row(options.data, "Testing a marker's other ions", "Halves of HER2 and Ovarian April", factor=1)
-    print_table(["Part", "Work, runs", "Markers", "Without", "Confirmed", "Without"], [cells])
+def halves(options: argparse.Namespace) -> None:
+    """These rules are for what planted peaks lack: other ions, and a difference that is a strong factor."""
+    rules = [
+        ("Trusting the height alone after ten peaks", "Halves of HER2"),
+        ("Testing a marker's other ions", "Halves of Ovarian April"),
+    ]
+    header = ["Part", "Work, runs", "Markers", "Without", "Confirmed", "Without"]
+    print_table(header, (row(options.data, part, work, factor=1) for part, work in rules))
 
 
 def neighbours(options: argparse.Namespace) -> None:
@@ -233,7 +239,7 @@ def neighbours(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (parts, partners, neighbours)}
+    tables = {table.__name__: table for table in (parts, halves, neighbours)}
     chosen = arguments(__doc__, tables).parse_args()
     for name in chosen.only:
         tables[name](chosen)

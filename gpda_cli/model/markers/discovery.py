@@ -28,12 +28,14 @@ from gpda_cli.model.markers.significance import (
 
 # The shares of the error rate. They leave some over, because the covariates are chosen from the data, which
 # the bound of Benjamini and Hochberg does not allow for. Only a table takes the last test.
-MEAN_SHARE = 0.7
+MEAN_SHARE = 0.6
 SPREAD_SHARE = 0.04
 SUBSET_SHARE = 0.08
 PRESENT_SHARE = 0.12
 #: Fewer subjects with a peak cannot show a difference in its height.
 _FEWEST_PRESENT = 6
+#: Once the plain test finds so many peaks by itself, the study is no blank, and it gets the whole rate.
+_SEVERAL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +77,17 @@ def discover(heights: Heights, design: Design) -> Discovery:
     subset_p_value = _among_tested(subset.p_value, subset.is_tested)
     by_test = [mean_p_value, spread.p_value / SPREAD_SHARE, subset_p_value / SUBSET_SHARE]
     p_value = np.minimum(np.min(by_test, axis=0), 1)
+    plain_q_value = _plain_q_values(plain.p_value)
 
     rides_on = np.full(len(p_value), -1)
     if heights.has_flanks:
-        rides_on = larger_neighbours(heights.windows, design, q_values(p_value) < SUSPECT_RATE)
+        is_suspect = np.minimum(q_values(p_value), plain_q_value) < SUSPECT_RATE
+        rides_on = larger_neighbours(heights.windows, design, is_suspect)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
-        p_value[is_ripple(heights.windows) & (rides_on >= 0)] = 1
+        is_dropped = is_ripple(heights.windows) & (rides_on >= 0)
+        p_value[is_dropped] = plain_q_value[is_dropped] = 1
     return Discovery(
-        q_value=q_values(p_value),
+        q_value=np.minimum(q_values(p_value), plain_q_value),
         p_value=p_value,
         mean_p_value=mean_p_value,
         plain=plain,
@@ -90,6 +95,18 @@ def discover(heights: Heights, design: Design) -> Discovery:
         subset=subset,
         rides_on=rides_on,
     )
+
+
+def _plain_q_values(p_value: Array) -> Array:
+    """The plain test's own q-values (P,), which count only at a rate at which it finds several peaks.
+
+    A difference that is a factor leaves the adjusted test nothing to find, so its share would be wasted.
+    """
+    if len(p_value) < _SEVERAL:
+        return np.ones(len(p_value))
+    q_value = q_values(p_value)
+    least_rate = np.sort(q_value)[_SEVERAL - 1]
+    return np.maximum(q_value, least_rate)
 
 
 def _among_tested(p_value: Array, is_tested: Array) -> Array:

@@ -9,6 +9,7 @@ from markers import search
 
 from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.cohort import Cohort
+from gpda_cli.model.markers import discovery
 
 POINTS, LABELS = np.arange(600), np.arange(60) % 2
 
@@ -26,6 +27,12 @@ def test_on_the_slope_of_a_larger_difference(rng, height, is_named):
     assert abs(markers.centre[at_slope] - 330) < 1
     assert markers.rides_on[[at_top, at_slope]].tolist() == [-1, at_top]
     assert (markers.q_value[[at_top, at_slope]] < 0.05).tolist() == [True, is_named]
+
+
+@pytest.mark.parametrize(("differing", "expected"), [(9, 0), (10, 10)])
+def test_the_height_alone_is_trusted_from_ten_peaks(differing, expected):
+    p_values = np.append(np.full(differing, 0.004), np.linspace(0.3, 1, 100 - differing))
+    assert np.sum(discovery._plain_q_values(p_values) <= 0.05) == expected
 
 
 def test_the_benchmark_leaves_out_parts_that_exist():
