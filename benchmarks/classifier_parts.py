@@ -46,13 +46,26 @@ class Study:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """How to do without a part: drop the `views` whose names hold this text, keep only one of the two halves
-    of the candidates, put `stand_ins` for functions of averaging.py, or leave the odds unbounded."""
+    """How to do without a part.
+
+    views         leave out the views whose names hold this text
+    readout       leave out this read-out: 0 for the Gaussian one, and 1 for the regression
+    stand_ins     for functions of averaging.py, by name
+    bounds_odds   whether the probabilities are contaminated
+    """
 
     views: str | None = None
-    kept_half: int | None = None
+    readout: int | None = None
     stand_ins: dict[str, Callable[..., Any]] = field(default_factory=dict)
     bounds_odds: bool = True
+
+    def kept_candidates(self, view: str, count: int) -> np.ndarray:
+        if self.views is not None and self.views in view:
+            return np.arange(0)
+        has_readouts = view != "subtypes" and "large study" not in view
+        if self.readout is None or not has_readouts:
+            return np.arange(count)
+        return np.split(np.arange(count), 2)[1 - self.readout]
 
 
 def _by_succession(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> float:
@@ -73,8 +86,8 @@ PARTS = {
     "Standardised fourth roots": Part(views="standardised"),
     "Logarithms": Part(views="logarithms"),
     "The curved kernel": Part(views="curved"),
-    "The Gaussian read-out": Part(kept_half=1),
-    "The regression read-out": Part(kept_half=0),
+    "The Gaussian read-out": Part(readout=0),
+    "The regression read-out": Part(readout=1),
     "The intercepts": Part(stand_ins={"fit_intercepts": lambda scores, *_: np.zeros(scores.shape[1])}),
     "The shrinking of the slope": Part(stand_ins={"_slope_shrinkage": lambda gain: 1.0}),
     "The bound on the odds": Part(stand_ins={"_contamination": _by_succession}, bounds_odds=False),
@@ -87,17 +100,9 @@ def without(part: Part) -> Iterator[None]:
     """Within this, the candidates are averaged as if there were no such part."""
 
     def average_the_rest(training: Any, basis: np.ndarray, scores: dict[str, np.ndarray]) -> Any:
-        kept = {}
-        for name, view in scores.items():
-            has_readouts = len(view) > 1 and "large study" not in name
-            if part.views is None or part.views not in name:
-                rows = np.arange(len(view))
-                kept[name] = (
-                    np.split(rows, 2)[part.kept_half] if has_readouts and part.kept_half is not None else rows
-                )
-        average = averaging.average_candidates(
-            training, basis, {name: scores[name][rows] for name, rows in kept.items()}
-        )
+        kept = {name: part.kept_candidates(name, len(view)) for name, view in scores.items()}
+        rest = {name: scores[name][candidates] for name, candidates in kept.items() if candidates.size}
+        average = averaging.average_candidates(training, basis, rest)
         coefficients = {name: np.zeros(len(scores[name])) for name in average.coefficients}
         for name, values in average.coefficients.items():
             coefficients[name][kept[name]] = values

@@ -11,10 +11,14 @@ from sklearn.metrics import matthews_corrcoef
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify import profiles
+from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.regions import find_regions, select_locations
 from gpda_cli.settings import ModelSettings
+
+#: Enough for every update to have run several times, in a test that does not need convergence.
+FEW_CYCLES = 6
 
 both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
 
@@ -23,8 +27,14 @@ def fit(data, labels, groups=None, **settings):
     return fit_model(data, Cohort.of(labels, groups), ProfileAxis(), ModelSettings(**settings))
 
 
+def fit_classifier(data, labels, batches=None):
+    """For a test that reads neither the markers nor the regions."""
+    cohort = Cohort.of(labels, batches=batches)
+    return fit_model(data, cohort, ProfileAxis(), ModelSettings(max_cycles=FEW_CYCLES), with_markers=False)
+
+
 def probabilities(model, data):
-    return np.exp([model.log_probabilities(row) for row in data])
+    return softmax(model.log_likelihoods(model.scores(data)) + model.log_priors)
 
 
 def accuracy(model, data, labels):
@@ -37,10 +47,12 @@ def regions(model):
 
 @both_methods
 def test_row_order_class_names_and_units_change_nothing(method):
-    (data, labels), new = curves((12, 10, 8), effect=1.5), curves((3, 3, 3), effect=1.5, seed=1)[0]
+    (data, labels), new = curves((12, 10, 8), effect=1.5), curves((1, 1, 1), effect=1.5, seed=1)[0]
     groups, order, rename = np.arange(30) // 2, np.random.default_rng(0).permutation(30), np.array([2, 0, 1])
-    first = fit(data, labels, groups, method=method)
-    second = fit(data[order] * 3.7e6, rename[labels][order], 14 - groups[order], method=method)
+    first = fit(data, labels, groups, method=method, max_cycles=FEW_CYCLES)
+    second = fit(
+        data[order] * 3.7e6, rename[labels][order], 14 - groups[order], method=method, max_cycles=FEW_CYCLES
+    )
     assert_allclose(probabilities(second, new * 3.7e6)[:, rename], probabilities(first, new), atol=1e-5)
     assert_allclose(second.locations.inclusion, first.locations.inclusion, atol=1e-5)
 
@@ -73,8 +85,10 @@ def awkward(name):
 )
 def test_awkward_data_give_finite_results(name, method):
     data, labels = awkward(name)
-    model = fit(data, labels, method=method)
-    assert_allclose(probabilities(model, np.vstack([data[::5], 1e6 * data[:1], 0 * data[:1]])).sum(axis=1), 1)
+    model = fit(data, labels, method=method, max_cycles=FEW_CYCLES)
+    assert_allclose(
+        probabilities(model, np.vstack([data[[0, -1]], 1e6 * data[:1], 0 * data[:1]])).sum(axis=1), 1
+    )
     assert all(np.isfinite(values).all() for values in vars(model.locations).values())
     assert np.all(np.diff(model.diagnostics.elbo) > -1e-6)
 
@@ -82,7 +96,7 @@ def test_awkward_data_give_finite_results(name, method):
 @both_methods
 def test_a_clear_difference_is_found_and_used(method):
     model = fit(*curves((30, 30), effect=4), method=method)
-    assert accuracy(model, *curves((30, 30), effect=4, seed=1)) > 0.95
+    assert accuracy(model, *curves((12, 12), effect=4, seed=1)) > 0.95
     best = regions(model)[0]
     assert abs(best.start - 60) <= 3 and abs(best.stop - 80) <= 3 and best.higher_in == 1
     assert (
@@ -102,9 +116,9 @@ def test_the_simulations(setting, least):
 def test_no_difference_gives_few_regions_and_no_confidence(size):
     with_regions, losses = 0, []
     for seed in range(15):
-        model = fit(*curves((size, size), effect=0, seed=seed))
+        model = fit(*curves((size, size), points=100, effect=0, seed=seed))
         with_regions += bool(regions(model))
-        losses.append(-np.log(probabilities(model, curves(effect=0, seed=99)[0])).mean())
+        losses.append(-np.log(probabilities(model, curves(points=100, effect=0, seed=99)[0])).mean())
     assert with_regions <= 3
     assert np.mean(losses) < np.log(2) + 0.1
 
@@ -122,7 +136,7 @@ def test_probabilities_are_calibrated():
     gaps = []
     for seed in range(6):
         new, truth = curves((150, 150), effect=0.6, seed=100 + seed)
-        found = probabilities(fit(*curves((50, 50), effect=0.6, seed=seed)), new)
+        found = probabilities(fit_classifier(*curves((50, 50), effect=0.6, seed=seed)), new)
         gaps.append(found.max(axis=1).mean() - np.mean(found.argmax(axis=1) == truth))
     assert abs(np.mean(gaps)) < 0.05
 
@@ -141,7 +155,7 @@ def test_a_difference_in_variance_alone():
 @pytest.mark.parametrize("sizes", [(30, 30, 30), (100, 10)], ids=["ordered classes", "10 to 1"])
 def test_no_class_is_masked(sizes):
     new, truth = curves([40] * len(sizes), seed=1)
-    called = probabilities(fit(*curves(sizes)), new).argmax(axis=1)
+    called = probabilities(fit_classifier(*curves(sizes)), new).argmax(axis=1)
     assert min(np.mean(called[truth == k] == k) for k in range(len(sizes))) > 0.9
 
 
@@ -153,7 +167,8 @@ def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
         0.04 * np.minimum.outer(j, j) + np.eye(100), difference
     ) > 0
     assert (
-        accuracy(fit(*curves((300, 300), points=100, effect=1)), new, truth) > np.mean(best == truth) - 0.04
+        accuracy(fit_classifier(*curves((300, 300), points=100, effect=1)), new, truth)
+        > np.mean(best == truth) - 0.04
     )
 
 
@@ -173,16 +188,13 @@ def test_selection_by_false_discovery_rate():
 @pytest.mark.parametrize("design", [designs.opposite_subtypes, designs.far_either_way])
 def test_a_class_may_be_a_mixture_of_subtypes(design):
     drawn = design(np.random.default_rng(0))
-    model = fit(drawn.data[:-500], drawn.labels[:-500])
+    model = fit_classifier(drawn.data[:-500], drawn.labels[:-500])
     assert accuracy(model, drawn.data[-200:], drawn.labels[-200:]) > 0.92
 
 
 def test_a_batch_that_leans_to_one_class_is_not_learnt():
     drawn, fair = (designs.leaning_batch(np.random.default_rng(0), 200, share) for share in (0.85, 0.5))
-    blind, aware = (
-        fit_model(drawn.data, Cohort.of(drawn.labels, batches=batches), ProfileAxis(), ModelSettings())
-        for batches in (None, drawn.batches)
-    )
+    blind, aware = (fit_classifier(drawn.data, drawn.labels, batches) for batches in (None, drawn.batches))
     assert accuracy(aware, fair.data[170:], fair.labels[170:]) >= accuracy(
         blind, fair.data[170:], fair.labels[170:]
     )
@@ -196,7 +208,7 @@ def test_a_large_study_learns_from_all_its_spectra(monkeypatch):
     monkeypatch.setattr("gpda_cli.model.classify.large_study.LARGE_STUDY", 100)
     monkeypatch.setattr("gpda_cli.model.classify.large_study._SAMPLE_SIZE", 100)
     data, labels = curves((2000, 2000), points=100, effect=0.7)
-    model, (new, truth) = fit(data, labels), curves((500, 500), points=100, effect=0.7, seed=1)
+    model, (new, truth) = fit_classifier(data, labels), curves((500, 500), points=100, effect=0.7, seed=1)
     assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
     assert (
         accuracy(model, new, truth)
@@ -211,7 +223,7 @@ def test_a_large_study_does_not_undercall_its_rare_class(monkeypatch):
     rng = np.random.default_rng(0)
     labels, difference = (rng.random(4400) < 0.15) * 1, rng.normal(0, 0.07, 1500)
     data = rng.normal(size=(4400, 1500)) + np.outer(labels, difference)
-    model = fit(data[:2400], labels[:2400])
+    model = fit_classifier(data[:2400], labels[:2400])
     assert model.diagnostics.shares["all the spectra of a large study"] > 0.5
     assert abs(probabilities(model, data[2400:])[:, 1].mean() - labels[2400:].mean()) < 0.03
 

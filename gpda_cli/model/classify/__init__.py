@@ -1,1 +1,16 @@
-"""Which class a spectrum belongs to: views, discriminants, their average and its calibration."""
+"""The default classifier: an average of ridge discriminants, weighed and calibrated on inner folds.
+
+A fit runs down this list:
+
+profiles.py, tables.py    the steps for each kind of data. Start at either.
+views.py, features.py     the sets of features that a profile is tried as
+candidates.py             cross-validate one view on the inner folds
+inner_products.py         its straight or curved kernel, in each split
+discriminant.py           linear discriminant analysis from those products; ridge.py has the solve
+averaging.py              weigh all the views' candidates, and hedge; calibration.py has the fits
+
+Two more members join the average where a study calls for them: subtypes.py and large_study.py.
+
+A model keeps a rule (profile_rule.py or table_rule.py) and what the inner folds showed (held_out.py).
+adapt.py and spatial.py adjust its scores at prediction.
+"""
