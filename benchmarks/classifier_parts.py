@@ -75,6 +75,7 @@ def _by_succession(scores: np.ndarray, labels: np.ndarray, weights: np.ndarray) 
 WHOLE = "Nothing"
 PARTS = {
     WHOLE: Part(),
+    "Fine bands": Part(views="bands of 4"),
     "Broad bands": Part(views="bands of 16"),
     "All bands": Part(views="all bands"),
     "Single points": Part(views="single points"),
@@ -211,7 +212,15 @@ _SHARED_PARTS = [
 
 
 def real_profiles(options: argparse.Namespace) -> None:
-    views = ["Broad bands", "All bands", "Single points", "The innovations", "Their size", "Subtypes"]
+    views = [
+        "Fine bands",
+        "Broad bands",
+        "All bands",
+        "Single points",
+        "The innovations",
+        "Their size",
+        "Subtypes",
+    ]
     parts = [WHOLE, *views, *_SHARED_PARTS]
     results = np.array([measure(options.data, real, task, 5 * options.repeats, parts) for task in TASKS])
 
@@ -252,7 +261,7 @@ SPECIAL_WORK = [
         small,
         16,
         12,
-        ["The shrinking of the slope", "The bound on the odds"],
+        ["Fine bands", "The shrinking of the slope", "The bound on the odds"],
     ),
     (
         "20 spectra of HER2, shuffled labels",

@@ -70,7 +70,7 @@ def fit_profile_classifier(
 
     view_makers: list[Callable[[Training], views.View | None]] = [views.all_bands, views.single_points]
     if not has_many_classes:
-        view_makers.append(views.broad_bands)
+        view_makers += [views.fine_bands, views.broad_bands]
     (within, evidence, inclusions, of_process), *of_views = in_threads(
         fit_process, *(partial(fit_view, make_view) for make_view in view_makers)
     )

@@ -18,10 +18,8 @@ from gpda_cli.signal.bands import octaves, split_bands
 
 #: The features' centres and scales are learnt from a sample of this many rows.
 _MOST_ROWS = 400
-#: The bands of 16 and of 32 points, which are about as wide as a peak or a cluster of peaks.
-_BROAD_OCTAVES = range(4, 6)
-#: Broad bands have light tails, so asinh draws in only what lies beyond this many robust deviations.
-_BROAD_ASINH_WIDTH = 10.0
+#: In robust deviations. Where a view should stay nearly linear, asinh draws in only what lies beyond this.
+_MILD_ASINH_WIDTH = 10.0
 #: A robust deviation is at least this share of the standard one. It would be 0 where most spectra are.
 _LEAST_ROBUST_SHARE = 0.1
 #: The emphasis that every point has outside the regions, where the mean emphasis is about 1.
@@ -75,12 +73,14 @@ def all_bands(training: Training) -> View:
     return replace(view, emphasis=emphasis_by_separation(training, view.features(training)))
 
 
+def fine_bands(training: Training) -> View | None:
+    """For a faint difference in many narrow peaks."""
+    return _two_octaves(training, finest=2)
+
+
 def broad_bands(training: Training) -> View | None:
-    """For a faint difference that is spread over many peaks. None if the axis is too short for such bands."""
-    halvings = round(np.log2(training.step))
-    stop = min(_BROAD_OCTAVES.stop - halvings, _octaves(training).stop)
-    bands = range(_BROAD_OCTAVES.start - halvings, stop)
-    return _band_view(training, "bands of 16 to 64 points", bands, _BROAD_ASINH_WIDTH) if bands else None
+    """For a faint difference in many wide peaks, or clusters of peaks."""
+    return _two_octaves(training, finest=4)
 
 
 def innovations(training: Training, whitening: Whitening, inclusions: Inclusions) -> list[View]:
@@ -104,6 +104,20 @@ def _octaves(training: Training) -> range:
     """The bands of the training axis. Averaged points widen each band, so the broadest are left out."""
     bands = octaves(training.scale.size)
     return range(bands.start, bands.stop - round(np.log2(training.step)))
+
+
+def _two_octaves(training: Training, finest: int) -> View | None:
+    """The bands from 2^finest of the caller's points to four times that. None if the axis has no such band.
+
+    A ridge on such bands is a Gaussian process prior on the class difference, of that length scale.
+    """
+    available = _octaves(training)
+    start = finest - round(np.log2(training.step))
+    bands = range(max(start, available.start), min(start + 2, available.stop))
+    if not bands:
+        return None
+    name = f"bands of {2**finest} to {2 ** (finest + 2)} points"
+    return _band_view(training, name, bands, asinh_width=_MILD_ASINH_WIDTH)
 
 
 def _band_view(training: Training, name: str, bands: range, asinh_width: float) -> View:
