@@ -1,6 +1,7 @@
 """What comes of passing one spectrum through a recipe."""
 
 from dataclasses import dataclass, field
+from statistics import median
 
 from gpda_cli.data import Spectrum
 
@@ -19,6 +20,19 @@ class Notes:
     shift_ppm: float | None = None
     offset: float = 0.0
     acquired: str = ""
+
+    @classmethod
+    def of_mean(cls, replicates: list["Notes"]) -> "Notes":
+        """The notes on a mean of `replicates`, whatever their order. A doubt about any one stands."""
+        matched = [notes.matched_peaks for notes in replicates if notes.matched_peaks is not None]
+        shifts = [notes.shift_ppm for notes in replicates if notes.shift_ppm is not None]
+        return cls(
+            warnings=sorted({warning for notes in replicates for warning in notes.warnings}),
+            matched_peaks=min(matched, default=None),
+            shift_ppm=median(shifts) if shifts else None,
+            offset=max(sorted(notes.offset for notes in replicates), key=abs),
+            acquired=min((notes.acquired for notes in replicates if notes.acquired), default=""),
+        )
 
 
 @dataclass

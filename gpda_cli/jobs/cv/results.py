@@ -12,6 +12,10 @@ from gpda_cli.model.identify.verdict import VERDICTS
 
 #: The name of the main cross-validation, beside the further `TESTS`.
 MAIN = ""
+_AUC_FAVOURS_GPDA = (
+    "Some folds test one class only, which lowers a method's AUC. gpda's is corrected for that and the other "
+    "methods' cannot be, so use fewer folds to compare AUCs."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,4 +159,6 @@ class Results:
     def warnings(self) -> list[str]:
         """Those of the run and of its folds, each once."""
         of_folds = [text for part in self.parts for text in part.warnings]
-        return list(dict.fromkeys(self.run.warnings + of_folds))
+        favours_gpda = len(self.run.methods) > 1 and self._ranking() is not None
+        of_comparison = [_AUC_FAVOURS_GPDA] if favours_gpda else []
+        return list(dict.fromkeys(self.run.warnings + of_folds + of_comparison))

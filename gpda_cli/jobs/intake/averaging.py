@@ -13,7 +13,7 @@ from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.sampling import name_hash
 from gpda_cli.model.folds import comparable_replicates
-from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.outcome import Notes, Outcome
 from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")
@@ -98,18 +98,19 @@ def averaged(items: Iterable[Processed], column: str | None) -> Iterator[Process
 
 
 class _Replicates:
-    """The running sum of one set of good spectra. Their mean takes its notes from the first."""
+    """The running sum of one set of good spectra, and what was noted of each."""
 
     def __init__(self, name: str, first: Processed) -> None:
         assert first.outcome is not None
         self._name = name
-        self._first = first.outcome
+        self._first = first.spectrum
+        self._notes = [first.outcome.notes]
         self._cells = first.sample.columns
         self._origins = [first.sample.origin]
         self._total: Array = first.intensity + 0  # The sum starts from 0, so that -0.0 is never written.
-        self._count = 1
 
     def add(self, item: Processed, column: str) -> None:
+        assert item.outcome is not None
         if item.sample.columns.get("label") != self._cells.get("label"):
             raise InputError(
                 f"the spectra of {column} {self._name!r} have different labels, so they cannot be averaged."
@@ -117,9 +118,11 @@ class _Replicates:
         self._cells = shared_cells(self._cells, item.sample.columns)
         self._origins.append(item.sample.origin)
         self._total = self._total + item.intensity
-        self._count += 1
+        self._notes.append(item.outcome.notes)
 
     def mean(self) -> Processed:
         origin = "|".join(dict.fromkeys(filter(None, self._origins)))
-        spectrum = replace(self._first.spectrum, intensity=self._total / self._count, memo={})
-        return Processed(Sample(self._name, self._cells, origin=origin), Outcome(spectrum, self._first.notes))
+        notes = Notes.of_mean(self._notes)
+        intensity = self._total / len(self._notes)
+        spectrum = replace(self._first, intensity=intensity, recalibrated=bool(notes.offset), memo={})
+        return Processed(Sample(self._name, self._cells, origin=origin), Outcome(spectrum, notes))

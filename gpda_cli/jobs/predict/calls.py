@@ -93,10 +93,11 @@ def _pooled(predictor: Predictor, name: str, members: list[Call], remarks: list[
 
     shifts = [call.shift_ppm for call in used if call.shift_ppm is not None]
     representative = (used or members)[0]
+    labelled = [call for call in members if call.columns.get("label")]
     return Call(
         name=name,
         path="|".join(dict.fromkeys(call.path for call in members)),
-        columns=members[0].columns,
+        columns=(labelled or members)[0].columns,
         judgement=judgement,
         reason=" ".join(reasons),
         empty=all(call.empty for call in members),

@@ -140,8 +140,7 @@ def _spread(training: Training, innovations: Array) -> Array:
     spread = training.by_subject(innovations)
 
     # The subjects of a class that is too small get the mean of the others, and so show no difference.
-    class_sizes = np.bincount(training.labels, training.cohort.weights)
-    is_too_small = class_sizes[subject_labels] < _FEWEST_SUBJECTS_FOR_SPREAD - 0.5  # The weights are rounded.
+    is_too_small = training.cohort.subjects_per_class[subject_labels] < _FEWEST_SUBJECTS_FOR_SPREAD
     if is_too_small.any():
         others = ~is_too_small
         spread[is_too_small] = weighted_sums(others[None] / max(others.sum(), 1), spread)

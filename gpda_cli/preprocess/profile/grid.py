@@ -36,9 +36,11 @@ class GridStep(Step):
     name = "grid"
 
     def apply(self, spectrum: Spectrum, notes: Notes) -> Spectrum:
-        if warning := check_coverage(spectrum.mz, self.mz):
-            notes.warnings.append(warning)
-        onto = sum_in_bins if self.settings.method == "bin" else resample
+        is_binned = self.settings.method == "bin"
+        if shortfall := check_coverage(spectrum.mz, self.mz):
+            filling = "bins are empty" if is_binned else "points repeat its last value"
+            notes.warnings.append(f"{shortfall}; the missing {filling}.")
+        onto = sum_in_bins if is_binned else resample
         return Spectrum(self.mz, onto(spectrum, self.mz))
 
     def summary(self) -> dict[str, float | Array]:
@@ -46,7 +48,7 @@ class GridStep(Step):
 
 
 def check_coverage(mz: Array, grid: Array) -> str:
-    """Refuse an axis that falls short of the grid. Return a warning if drift explains that, or else ""."""
+    """Refuse an axis that falls short of the grid. If drift explains that, describe it. Otherwise give ""."""
     if mz.size < _STUB_POINTS and _STUB_RATIO * mz.size < grid.size:
         raise BadSpectrum(f"has only {mz.size} points, for a grid of {grid.size}. Export it again.")
 
@@ -60,7 +62,7 @@ def check_coverage(mz: Array, grid: Array) -> str:
     ranges = f"covers m/z {mz[0]:.1f} to {mz[-1]:.1f}, short of the range {grid[0]:.1f} to {grid[-1]:.1f}"
     if np.any(shortfall > np.maximum(step, drift)):
         raise BadSpectrum(f"{ranges}. Export the whole range, or fit with a narrower preprocess.trim.")
-    return f"{ranges}; the missing points repeat its last value."
+    return ranges
 
 
 def _end_steps(mz: Array) -> Array:
