@@ -18,7 +18,8 @@ ABSENT = "unknown"
 class Run:
     """All that merging and reporting need to know. `folds[repeat][row]` names the fold that tests a row.
 
-    `labels` and `subjects` are codes, and `digest` tells one set of spectra from another. `joined` is
+    `labels` and `subjects` are codes. The latter are those of the groups, which are held out whole.
+    `digest` tells one set of spectra from another. `joined` is
     the subjects with apparent replicates put together, if there are any. `no_new_batch` says why no batch
     was held out.
     """

@@ -82,9 +82,10 @@ def log_prior_odds_against(points: int) -> float:
     return np.log(max(points, _LEAST_ODDS))
 
 
-def certain_means(values: Array, labels: Array) -> Array:
+def shrunken_class_means(values: Array, labels: Array) -> Array:
     """Means (K, T) of `values` (N, T): each class's where they differ beyond doubt, and elsewhere of all.
 
+    In between, the one passes linearly into the other as the posterior log odds rise from 0 to 3.
     This is the paper's γ μ̃_k + (1 - γ) μ̃_∅ of section 2, with sample means and a cautious guess at γ.
     Residuals from plain class means would do harm: whatever is fitted to them makes the true labels look
     special, and a study of twenty spectra with no difference at all would then show regions.

@@ -94,8 +94,8 @@ class Cohort:
     def weights(self) -> Array:
         """Weights (n,) under which each subject's replicates together count as one spectrum.
 
-        The pixels of an image all weigh the same instead. Otherwise the noise of a small region's few pixels
-        would count for as much as the hundreds of a large one.
+        Where subjects have dozens of spectra, as an image's regions do, all weigh the same instead. Otherwise
+        the noise of a small region's few pixels would count for as much as the hundreds of a large one.
         """
         replicates = np.bincount(self.subjects)
         if replicates.mean() > _MOST_REPLICATES:
@@ -104,7 +104,7 @@ class Cohort:
 
     @cached_property
     def log_priors(self) -> Array:
-        """The logarithm of each class's share of the subjects: shape (K,)."""
+        """The logarithm of each class's share (K,) of the `weights`: of the subjects, or else the pixels."""
         return np.log(np.bincount(self.labels, self.weights) / self.weights.sum())
 
 

@@ -76,7 +76,7 @@ class Design:
         compares_all_classes = blocks_alone.contrasts.shape[1] == labels.max()
         return paired if compares_all_classes and paired.freedom > 0 else unpaired
 
-    def without_batches(self) -> "Design":
+    def with_covariates_only(self) -> "Design":
         """The design with its covariates alone: no batches, and no pairs."""
         return replace(Design.plain(self.labels), covariates=self.covariates)
 
@@ -106,7 +106,9 @@ class Design:
         efficiency = (self.residuals(is_member) ** 2).sum() / (self._within_blocks(is_member) ** 2).sum()
         effective_subjects = efficiency * len(is_member)
         occupied_cells = np.count_nonzero(is_member.T @ self.batches)
-        return bool(effective_subjects < 0.5 * occupied_cells)
+        # A comparison of whole batches would have one unit for each occupied cell. It is the cruder test, so
+        # it is preferred only where it has twice as many.
+        return bool(2 * effective_subjects < occupied_cells)
 
     def _within_blocks(self, values: Array) -> Array:
         if self.is_paired:

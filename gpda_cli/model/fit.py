@@ -16,6 +16,7 @@ from gpda_cli.model.identify.library import library_result
 from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.kinds import TrainingSet, training_set
 from gpda_cli.model.training import Training
+from gpda_cli.model.variational.fit_paper import fit_paper
 from gpda_cli.parallel.cores import in_threads, one_core
 from gpda_cli.settings import ModelSettings
 
@@ -104,10 +105,6 @@ def _choose_method(
     if study.training.cohort.is_library:
         return lambda: None
     if settings.method == "paper":
-        from gpda_cli.model.variational.fit import (
-            fit_paper,  # Loads scipy.optimize, which nothing else needs.
-        )
-
         return partial(fit_paper, spectra, study.training, settings, advance)
     return partial(study.fit_classifier, settings, advance)
 

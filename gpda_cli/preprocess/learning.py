@@ -104,7 +104,7 @@ def _learn_step(name: StepName, spectra: TrainingSpectra, settings: PreprocessSe
 
 def _learn_matching(spectra: TrainingSpectra, settings: PreprocessSettings) -> Step:
     """Rows that all have the same columns are a table. Anything else is matched as lists."""
-    samples = in_fixed_order(spectra.each(replace))
+    samples = in_fixed_order(spectra.gathered())
     columns = samples[0].mz
     if all(sample.kind is Kind.TABLE_ROW and np.array_equal(sample.mz, columns) for sample in samples):
         return learn_table(columns, np.array([sample.intensity for sample in samples]), settings.match)

@@ -5,6 +5,9 @@ from statistics import median
 
 from gpda_cli.data import Spectrum
 
+#: The words by which summaries, also of stored files, know this warning from the others.
+NOT_ALIGNED = "not aligned"
+
 
 @dataclass
 class Notes:

@@ -1,6 +1,7 @@
 """The spectra that a step learns from."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
@@ -32,6 +33,10 @@ class TrainingSpectra:
     def each(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """`function(spectrum, *arguments)` for each spectrum. The function must be one that pickles."""
         return self.passages.map(partial(_ask, function, arguments), self.places)
+
+    def gathered(self) -> list[Spectrum]:
+        """The spectra themselves, brought into this process. That suits peak lists, which are small."""
+        return self.each(copy)
 
     def only(self, indices: Sequence[int]) -> "TrainingSpectra":
         """The spectra at these indices, in this order."""

@@ -103,7 +103,7 @@ def _replicate_warnings(study: Study) -> list[str]:
     finding = (
         f"The spectra look like replicates of about {study.joined.max() + 1} subjects, such as {example}."
     )
-    if study.joined is groups:
+    if study.trains_with_joined:
         return [f"{finding} They were kept together, but that is a guess. Give a 'group' column."]
     return [
         f"{finding} The groups make {groups.max() + 1}, "

@@ -24,7 +24,7 @@ def run_job(plan: Plan, job: int) -> Part:
 
     further = _tests_without_a_fit(plan, main_split, main) if main_split.repeat == 0 else []
     for split in further_splits:
-        if np.array_equal(split.held, main_split.held) and split.groups is main_split.groups:
+        if np.array_equal(split.held, main_split.held) and np.array_equal(split.groups, main_split.groups):
             trial = main
         else:
             trial = run_trial(plan, split)

@@ -52,7 +52,7 @@ def make_plan(
     unknown: bool = False,
 ) -> Plan:
     """The arguments after `config` are the options of `cv`, where `peers` is `--compare`."""
-    check_testable(study.subjects)
+    check_testable(study.subjects_per_class)
     if unknown and len(study.classes) < 3:
         raise ConfigError("--unknown needs at least three classes, since two must be left to train on.")
     if adapt and config.model.method == "paper":

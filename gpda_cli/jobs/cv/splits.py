@@ -9,6 +9,7 @@ from gpda_cli.errors import ConfigError, InputError, some
 from gpda_cli.evaluate.run import ABSENT, NEW_BATCH, REPLICATES
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.study import Study
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.folds import assign_folds
 from gpda_cli.settings import Config
 
@@ -131,7 +132,7 @@ def batch_splits(study: Study) -> tuple[list[Split], str]:
 def replicate_splits(study: Study, config: Config, rng: np.random.Generator) -> list[Split]:
     """Folds that also keep apparent replicates together, where the main ones do not."""
     labels, joined = study.cohort.labels, study.joined
-    if joined is None or joined is study.cohort.groups:
+    if joined is None or study.trains_with_joined:
         return []
     folds = assign_folds(labels, joined, min(config.cv.folds, _MOST_SPLITS, joined.max() + 1), rng)
     return [
@@ -143,6 +144,7 @@ def replicate_splits(study: Study, config: Config, rng: np.random.Generator) -> 
 
 def _can_train(labels: Array, groups: Array) -> bool:
     """Whether these rows have two classes, of which one has two subjects."""
-    subject_labels = np.unique(np.column_stack([labels, groups]), axis=0)[:, 0]
-    subjects_per_class = np.bincount(subject_labels, minlength=1)
+    if not labels.size:
+        return False
+    subjects_per_class = Cohort.of(labels, groups).subjects_per_class
     return bool(np.count_nonzero(subjects_per_class) > 1 and subjects_per_class.max() > 1)

@@ -126,7 +126,7 @@ def _judge(
     spectra, tested = data.test_spectra, data.is_tested
     shifts = np.zeros((len(spectra), len(predictor.log_priors)))
     if plan.run.settings["adapt"] and predictor.fitted.held_out:
-        shifts, is_declined = predictor.batch_shifts(data.test_rows, batches[tested], groups[tested])
+        shifts, is_declined = predictor.batch_adjustments(data.test_rows, batches[tested], groups[tested])
         if is_declined.any():
             warnings.append(
                 "--adapt left a fold's part of a batch as it was where it had under "

@@ -34,6 +34,7 @@ def process(
 
     `remember` and `keep_raw` are as for `apply_recipe`.
     """
+    inputs.row_kinds.follow_settings(settings)
     if needs_learning(inputs, settings):
         recipe, items = learn_recipe(
             inputs,
@@ -53,7 +54,6 @@ def process(
 
 def needs_learning(inputs: Inputs, settings: PreprocessSettings) -> bool:
     """Files and peak tables go through a recipe, other matrices only if the user names one, an .npz never."""
-    inputs.row_kinds.follow_settings(settings)
     if inputs.kind != "matrix":
         return inputs.kind == "files"
     asks_for_nothing = settings.does_nothing and not settings.average_by

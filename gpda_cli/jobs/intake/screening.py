@@ -9,7 +9,7 @@ from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.stored import npz
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.preprocess.outcome import Notes
+from gpda_cli.preprocess.outcome import NOT_ALIGNED, Notes
 
 log = logging.getLogger("gpda")
 
@@ -62,7 +62,7 @@ class Record:
         for name, status, reason in self.flagged:
             if status == "bad":
                 skipped.append(name)
-            elif "not aligned" in reason:
+            elif NOT_ALIGNED in reason:
                 unaligned.append(name)
             else:
                 doubtful.append(name)

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpda_cli import limits
 from gpda_cli.data import Array, Progress, Sample, Sheet, encode, is_pixel, no_progress
 from gpda_cli.errors import InputError, some
@@ -97,7 +99,12 @@ class Study:
         )
 
     @property
-    def subjects(self) -> list[int]:
+    def trains_with_joined(self) -> bool:
+        """Whether the cohort's groups are `joined`: a guess from the spectra, and not the user's own."""
+        return self.joined is not None and np.array_equal(self.joined, self.cohort.groups)
+
+    @property
+    def subjects_per_class(self) -> list[int]:
         """Each class's number of independent subjects."""
         return self.cohort.subjects_per_class.tolist()
 
@@ -116,6 +123,7 @@ def load_study(
     `keep_raw` asks for the spectra as read too, so that each fold can learn a recipe of its own.
     """
     inputs.labelled_pixels_only = True
+    inputs.row_kinds.follow_settings(settings)
     keep_raw = (
         keep_raw and recipes.needs_learning(inputs, settings) and inputs.image_bytes < _MOST_RAW_IMAGE_BYTES
     )
@@ -163,10 +171,12 @@ def _groups_of_spectra(sheet: Sheet, data: Array, labels: Array, axis: Axis) -> 
     """
     groups = join_duplicates([fingerprint(row) for row in data], encode(sheet.groups)[1])
     joined = apparent_replicates(sheet, data, labels, groups, axis)
-    if joined is groups:
+    if np.array_equal(joined, groups):
         return groups, None
     has_given_groups = any(sheet.columns.get("group", []))
-    return groups if has_given_groups else joined, joined
+    if has_given_groups:
+        return groups, joined
+    return joined, joined
 
 
 def check_classes(classes: list[str]) -> None:

@@ -28,8 +28,9 @@ DECIMALS = 9
 class Predictor:
     """A fitted model, and how it is to be used. It takes spectra that have been through the model's recipe.
 
-    `judge` gathers the evidence on each spectrum alone. `batch_shifts` comes before it, and `with_neighbours`
-    or `pooled` after it, where other spectra are to count too. `conclude` then gives the verdict.
+    `judge` gathers the evidence on each spectrum alone. `batch_adjustments` comes before it, and
+    `with_neighbours` or `pooled` after it, where other spectra are to count too. `conclude` then gives the
+    verdict.
 
     given_log_priors (K,)   the class shares where the model is used, if they are not those of training
     smoothing               the strength of the spatial prior, if it was learnt from images
@@ -64,14 +65,14 @@ class Predictor:
     def log_priors(self) -> Array:
         return self.fitted.log_priors if self.given_log_priors is None else self.given_log_priors
 
-    def judge(self, spectra: Sequence[Spectrum], shifts: Array | None = None) -> list[Judgement]:
-        """The evidence on each spectrum, which no other affects. `shifts` (n, K) are added to the scores."""
+    def judge(self, spectra: Sequence[Spectrum], adjustments: Array | None = None) -> list[Judgement]:
+        """The evidence on each spectrum, which no other affects. `adjustments` (n, K) add to the scores."""
         if not spectra:
             return []
         fitted = self.fitted
         rows = np.array([spectrum.intensity for spectrum in spectra], float)
         scores = fitted.scores(rows)
-        log_likelihoods = fitted.log_likelihoods(scores if shifts is None else scores + shifts)
+        log_likelihoods = fitted.log_likelihoods(scores if adjustments is None else scores + adjustments)
 
         coarse_rows = coarse(rows, fitted.step)
         matches, is_typical = fitted.matcher.compare(coarse_rows)
@@ -122,17 +123,19 @@ class Predictor:
         is_confirmed = matcher.explains_extra_peaks(coarse(row, self.fitted.step), mixture.classes)
         return mixture if is_confirmed else None
 
-    def batch_shifts(self, rows: Array, batches: Array, subjects: Array) -> tuple[Array, Array]:
-        """`--adapt`: the shifts (n, K) for `judge`, and a mask (n,) of the `rows` in too small a batch.
+    def batch_adjustments(self, rows: Array, batches: Array, groups: Array) -> tuple[Array, Array]:
+        """`--adapt`: the adjustments (n, K) for `judge`, and a mask (n,) of the `rows` in tiny batches.
 
         The class shares are inferred too, unless the user has given them.
         """
-        return shifts_by_batch(self.fitted, rows, batches, subjects, self.given_log_priors is None)
+        return shifts_by_batch(self.fitted, rows, batches, groups, self.given_log_priors is None)
 
     def with_neighbours(self, judgements: Sequence[Judgement], places: Array) -> list[Judgement]:
         """`--spatial`: the pixels' judgements under the spatial prior. `places` (n, 3) are image, x and y.
 
-        A pixel that is not of one class says nothing of its neighbours, and stays as it is.
+        A pixel that is not of one class says nothing of its neighbours, and stays as it is. The others'
+        evidence is bounded by the model's contamination once more, so that many faint neighbours cannot add
+        up to certainty. That also makes a pixel with no neighbour a little less sure.
         """
         smoothed = list(judgements)
         pixels = [pixel for pixel, judgement in enumerate(judgements) if judgement.is_of_one_class]

@@ -41,7 +41,7 @@ class _Judged(Outcome):
 class _Adaptation:
     """What `--adapt` adds (K,) to each sample's scores, and the samples whose batch is too small for it."""
 
-    shifts: dict[str, Array]
+    adjustments: dict[str, Array]
     declined: set[str]
 
 
@@ -50,7 +50,7 @@ def calls_of(
 ) -> Iterator[Call]:
     """A call for each sample, in order. Only `--adapt` and averaging hold more than a few spectra."""
     items = _processed(model, predictor, inputs, options, progress)
-    adaptation = _Adaptation(shifts={}, declined=set())
+    adaptation = _Adaptation(adjustments={}, declined=set())
     if options.adapt:
         all_items = list(items)
         adaptation = _adapt(predictor, [item for item in all_items if not item.fault])
@@ -101,17 +101,19 @@ def _processed(
 
 def _adapt(predictor: Predictor, items: list[Processed]) -> _Adaptation:
     if not items:
-        return _Adaptation(shifts={}, declined=set())
+        return _Adaptation(adjustments={}, declined=set())
     samples = [item.sample for item in items]
     batch_names, batches = encode([sample.columns.get("batch", "") for sample in samples])
-    subjects = encode([sample.columns.get("group") or sample.name for sample in samples])[1]
+    groups = encode([sample.columns.get("group") or sample.name for sample in samples])[1]
     rows = np.array([item.intensity for item in items])
-    shifts, is_declined = predictor.batch_shifts(rows, batches, subjects)
+    adjustments, is_declined = predictor.batch_adjustments(rows, batches, groups)
     if too_small := [batch_names[batch] for batch in np.unique(batches[is_declined])]:
         which = f"the batch {some(too_small)}" if any(batch_names) else "these spectra"
         log.warning("--adapt declined %s: too small, since it needs %d subjects.", which, FEWEST_SUBJECTS)
     names = [sample.name for sample in samples]
-    return _Adaptation(dict(zip(names, shifts, strict=True)), set(itertools.compress(names, is_declined)))
+    return _Adaptation(
+        dict(zip(names, adjustments, strict=True)), set(itertools.compress(names, is_declined))
+    )
 
 
 def _judgements(predictor: Predictor, items: list[Processed], adaptation: _Adaptation) -> list[Judgement]:
@@ -119,8 +121,10 @@ def _judgements(predictor: Predictor, items: list[Processed], adaptation: _Adapt
     outcomes = (item.outcome for item in items)
     if made := [one.judgement for one in outcomes if isinstance(one, _Judged) and one.judgement]:
         return made
-    shifts = np.array([adaptation.shifts[item.sample.name] for item in items]) if adaptation.shifts else None
-    return predictor.judge([item.spectrum for item in items], shifts)
+    adjustments = None
+    if adaptation.adjustments:
+        adjustments = np.array([adaptation.adjustments[item.sample.name] for item in items])
+    return predictor.judge([item.spectrum for item in items], adjustments)
 
 
 def _bad_call(item: Processed) -> Call:

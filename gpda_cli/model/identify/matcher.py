@@ -36,7 +36,8 @@ _POINTS_FOR_EACH_LARGEST, _FEWEST_LARGEST = 200, 5
 #: A mixture must lower the log peak distance from a single class by this much. If it fits as well as a
 #: typical pure spectrum does, half of that will do.
 _CLEARLY_BETTER = 0.5
-#: Log odds for each unit of cosine, where nothing else can classify.
+#: Log odds for each unit of cosine, where nothing else can classify. A library has no held-out spectrum to
+#: fit this on, so it is assumed: a lead of 0.1 gives odds of about 50 to 1.
 _LOG_ODDS_PER_COSINE = 40.0
 #: Beyond these log odds a match is 0 or 1 anyway, and the exponential could overflow.
 _MOST_LOG_ODDS = 30

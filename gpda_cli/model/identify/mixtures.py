@@ -90,7 +90,7 @@ def unmix(templates: Array, heights: Array, floor: float, is_unchecked: bool) ->
         is_first = step == 0
         trial = problem.with_best_addition(amounts)
         # The cosine is blind to the amount of a single class, unless some of its peaks would be missed.
-        if not is_first or problem.detection_limit > 1e-9:
+        if not is_first or floor > 0:
             trial = problem.refitted(trial)
         gain = unexplained - (1 - float(problem.explained(trial @ problem.templates)))
         if not is_first and gain < max(_LEAST_SHARE_OF_REST * unexplained, least_share_of_whole):

@@ -13,7 +13,10 @@ from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
 _DISTANCES = 3
 #: The least value of each distance, so that an exact copy has a logarithm too.
 _LEAST_DISTANCES = (1e-4, 1e-10, 1)
-#: One point in this many counts among a spectrum's largest differences.
+#: The median square is 0 where most points are empty, so this share of the mean square is added to it.
+_SHARE_OF_MEAN_IN_TYPICAL = 0.05
+#: One point in this many counts among a spectrum's largest differences. Stored limits rest on this figure, as
+#: the matcher's do on its own.
 _POINTS_FOR_EACH_LARGEST = 500
 #: This share of the median variance is added at every point, so that a quiet one cannot make an outlier.
 _VARIANCE_FLOOR = 0.1
@@ -70,8 +73,7 @@ class _Distances:
         mean_square = squares.mean(axis=1)
         upper_half = squares[:, min(middle, points - few) :]
         largest = np.partition(upper_half, -few, axis=1)[:, -few:].mean(axis=1)
-        # The median is 0 where most points are empty, so a little of the mean is added to it.
-        typical = squares[:, middle] + 0.05 * mean_square + 1e-4
+        typical = squares[:, middle] + _SHARE_OF_MEAN_IN_TYPICAL * mean_square + 1e-4
 
         distances = np.column_stack([mean_square, 1 - _correlations(rows, nearest_means), largest / typical])
         return np.log(np.maximum(distances, _LEAST_DISTANCES))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.signal.peaks import count_above_noise, detect_peaks, peak_width
-from gpda_cli.signal.windows import opening, running_max
+from gpda_cli.signal.windows import is_local_maximum, opening, running_max
 
 #: A shorter profile has too few points to measure its noise.
 _FEWEST_POINTS = 200
@@ -50,17 +50,19 @@ def height_reader(
     """
     width = int(peak_width(Spectrum(mz, class_means.mean(axis=0)))[0])
 
+    # Half windows, in points: one that no peak fills, one that holds a single apex, and how far a peak may
+    # lie off the class's own.
+    for_baseline, for_apex, for_drift = 5 * width + 2, width // 2 + 1, width // 3 + 1
+
     def above_baseline(row: Array) -> Array:
         intensities = to_intensity(row)
-        return intensities - opening(intensities, 5 * width + 2)
+        return intensities - opening(intensities, for_baseline)
 
     shares = [peaks / (peaks.sum() + 1e-300) for peaks in map(above_baseline, class_means)]
     envelope = np.max(shares, axis=0)
-    is_local_maximum = envelope == running_max(envelope, width // 2 + 1)
-    is_apex = is_local_maximum & (envelope > _LEAST_PEAK_HEIGHT * np.median(envelope))
+    is_apex = is_local_maximum(envelope, for_apex) & (envelope > _LEAST_PEAK_HEIGHT * np.median(envelope))
 
     def heights(row: Array) -> Array:
-        # A peak may lie a point or two off the class's own.
-        return running_max(above_baseline(row), width // 3 + 1)[is_apex]
+        return running_max(above_baseline(row), for_drift)[is_apex]
 
     return heights

@@ -24,7 +24,8 @@ def pool(replicates: list[Judgement], log_priors: Array) -> Pooled:
     """Average the log likelihoods. They are not summed, since replicates are no fresh evidence.
 
     Blank replicates are left out, and then those that fit no class, unless none would remain. The others
-    disagree if two of them are sure of different classes, under `log_priors` (K,).
+    disagree if two of them are sure of different classes, under `log_priors` (K,). The whole is still an
+    outlier if half of those with a signal are.
     """
     with_signal = [one for one in replicates if not one.no_signal] or replicates
     used = [one for one in with_signal if not one.fits_no_class] or with_signal

@@ -15,7 +15,8 @@ VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "unknown",
     "no signal",
 )
-#: The probability that an identification needs, and that the candidates of an uncertain one have together.
+#: The probability that an identification needs. An uncertain verdict lists candidates until they hold this
+#: share of the probability that is left among the classes that match.
 SURE = 0.9
 _MOST_CANDIDATES = 5
 #: A class that matches no better than this is no rival, whatever its probability.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import certain_means
+from gpda_cli.model.anova import shrunken_class_means
 from gpda_cli.parallel.blocks import weighted_sums
 from gpda_cli.signal.windows import moving_average
 
@@ -69,7 +69,7 @@ def peaks_by_curvature(spectra: Array, labels: Array, rng: np.random.Generator) 
     widest = max(size / 60, 8)
     scales = 2 ** np.arange(-0.5, np.log2(widest), 1 / _SCALES_AN_OCTAVE)
     mean = weighted_sums(np.full((1, count), 1 / count), spectra)[0]
-    highest_class = certain_means(spectra, labels).max(axis=0)
+    highest_class = shrunken_class_means(spectra, labels).max(axis=0)
     rounding_error = 1e-6 * np.ptp(mean)
     threshold = _LEAST_CURVATURE * _curvature_errors(spectra, scales, rng) + rounding_error
 

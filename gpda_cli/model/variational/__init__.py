@@ -13,15 +13,15 @@ The model, and the updates that both ways share:
 The published scheme, `model.method=paper`:
 
     mean_field.py      the posterior, its updates and its ELBO: section 3.1
-    rule.py            the classification of a new spectrum: section 3.2
-    fit.py             the loop that runs them
+    rule.py            the classification of a new spectrum, from a ridge discriminant's guess: section 3.2
+    fit_paper.py       the loop that runs them
 
-The default, which fits z first and γ afterwards, and leaves the classifier to model/classify:
+The default, which fits z first and γ afterwards. `classify.profiles` runs it, and adds the classifier:
 
     covariance.py      fits the process and the noise, once the common factors (factors.py) are out
     whitening.py       integrates z out of a spectrum
     evidence.py        Bayes factors at each point, with discounts for correlation (discount.py)
-    inclusion.py       the exact posterior of γ
+    inclusion.py       the posterior of γ, given that evidence
 
 Tools, to look up when they are met:
 

@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import certain_means
+from gpda_cli.model.anova import shrunken_class_means
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.distributions import LOG_2PI, PointMass
@@ -96,11 +96,11 @@ def fit_within_class(training: Training, max_cycles: int, tolerance: float) -> W
     sample, labels = training.standardised[rows], training.labels[rows]
     subjects, subject_labels = training.subject_means, training.cohort.subject_labels
 
-    residuals = sample - certain_means(subjects, subject_labels)[labels]
+    residuals = sample - shrunken_class_means(subjects, subject_labels)[labels]
     loadings, score_weights = common_factors(residuals, training.class_means_of(training.standardised))
     if len(loadings):
         # A factor can hide a difference, which is certain once the factor is gone.
-        means = certain_means(without_factors(subjects, loadings, score_weights), subject_labels)
+        means = shrunken_class_means(without_factors(subjects, loadings, score_weights), subject_labels)
         residuals = without_factors(sample, loadings, score_weights) - means[labels]
 
     variance = _column_squares(residuals) / len(rows)

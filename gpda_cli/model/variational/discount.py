@@ -10,10 +10,10 @@ from gpda_cli import kernels
 from gpda_cli.data import Array
 from gpda_cli.model.anova import (
     Slab,
-    certain_means,
     log_bayes_factors,
     log_prior_odds_against,
     share_from_sums,
+    shrunken_class_means,
 )
 from gpda_cli.parallel.blocks import evenly
 from gpda_cli.signal.windows import moving_average
@@ -38,7 +38,7 @@ def discounts(values: Array, labels: Array, slabs: tuple[Slab, ...], permutation
     Differences that are certain are taken out first, so that they do not count against themselves.
     """
     sample = evenly(len(values), permutations.shape[1])
-    residuals = values[sample] - certain_means(values, labels)[labels[sample]]
+    residuals = values[sample] - shrunken_class_means(values, labels)[labels[sample]]
     weight = 1 / redundancy(residuals[evenly(len(sample), _MOST_CORRELATED_SUBJECTS)])
 
     by_chance = _permuted_stretches(residuals, labels[sample], weight, slabs, permutations)

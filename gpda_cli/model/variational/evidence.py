@@ -14,7 +14,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import CLEAR, FAINT, JUMP, Slab, certain_means, log_bayes_factors, share_from_sums
+from gpda_cli.model.anova import (
+    CLEAR,
+    FAINT,
+    JUMP,
+    Slab,
+    log_bayes_factors,
+    share_from_sums,
+    shrunken_class_means,
+)
 from gpda_cli.model.design import Design
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.discount import discounts
@@ -66,10 +74,13 @@ def gather_evidence(
     """The evidence from the rows in each of `splits`, which are masks (n,). Each subject counts once.
 
     It replaces u and g of section 3.1. `forward` and `backward` give the innovations in each direction.
+
+    Only the class sums are by split. The whitening, the discounts and the nuisance terms come from every
+    subject, which is one reason why the accuracy on a fit's inner folds is optimistic. `cv` is not affected.
     """
     design = training.design
     if design.is_nested:  # The batches would take the classes' differences with them.
-        design = design.without_batches()
+        design = design.with_covariates_only()
     subject_splits = [split[training.cohort.first_rows] for split in splits]
     for_level, for_shape_down, for_shape_up, for_spread = training.permutations
 
@@ -97,6 +108,7 @@ def gather_evidence(
 
     level_discount, faint_discount = level.discounts[0], shape_up.discounts[0]
     penalty = np.zeros(up.shape[1:], np.float32)
+    # A point is the share d of an independent stretch, d being its discount, and repeats others by 1 - d.
     penalty[:, LEVEL] = _LEVEL_PENALTY * level_discount * (1 - level_discount)
     penalty[:, FAINT_SHAPE] = _FAINT_PENALTY * (1 - faint_discount)
     return Evidence(up, down, penalty)
@@ -110,6 +122,7 @@ def _test(
     # Each nuisance term beyond the overall mean costs a degree of freedom, and a split bears its share.
     lost_share = (design.offsets - 1) / len(labels)
     if lost_share:
+        # The class indicators stay as they are, so in an unbalanced design R² is below the partial R².
         values = design.residuals(values)
     discount = discounts(values, labels, slabs, permutations)
 
@@ -134,7 +147,7 @@ def _spread(training: Training, innovations: Array) -> Array:
     """
     subject_labels = training.cohort.subject_labels
     # A small class lies closer to its own plain mean, which must not pass for less variance.
-    means = certain_means(training.by_subject(innovations), subject_labels)
+    means = shrunken_class_means(training.by_subject(innovations), subject_labels)
     for block in blocks(*innovations.shape):
         innovations[block] = np.abs(innovations[block] - means[training.labels[block]])
     spread = training.by_subject(innovations)

@@ -1,7 +1,8 @@
 """The default method's regions: the posterior of γ under the Ising prior of section 2.2.
 
 The paper approximates that posterior by independent factors q(γ[j]). Given the evidence at each point, it is
-a hidden Markov chain, so here it is worked out exactly.
+a hidden Markov chain, which forward-backward solves exactly. But that evidence is discounted, and what is
+reported is the lower of two penalised passes. So it is a cautious probability, and no model's own posterior.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from gpda_cli.model.variational.evidence import CLEAR_SHAPE, EDGE, MEAN_STATES, 
 from gpda_cli.model.variational.ising import RegionChain
 
 _KINDS_OF_REGION = [*MEAN_STATES, SPREAD]
+#: The chain's states are the first columns of the evidence. EDGE is no state, but belongs to transitions.
+_STATES = 1 + len(_KINDS_OF_REGION)
 #: Cycles of EM. The rates matter only by their logarithms, and each cycle is a pass over the whole axis.
 _CYCLES = 5
 #: In nats: the most that one point can tell against a state. exp(-300) can be squared and stay above 0.
@@ -69,8 +72,9 @@ def posterior(chain: RegionChain, log_factors: Array) -> Marginals:
     likelihoods = np.exp(np.maximum(relative, -_STRONGEST_EVIDENCE))
 
     transitions = chain.transitions()[..., None]
-    potentials = transitions * likelihoods[:EDGE]
-    # A difference that starts or stops abruptly shows as one large innovation.
+    potentials = transitions * likelihoods[:_STATES]
+    # A difference that starts or stops abruptly shows as one large innovation. One of spread needs no such
+    # start, since all its innovations are large, but it may stop like any other, as its mean may differ too.
     potentials[OUTSIDE, MEAN_STATES] = transitions[OUTSIDE, MEAN_STATES] * likelihoods[EDGE]
     potentials[_KINDS_OF_REGION, OUTSIDE] = chain.closing * likelihoods[EDGE]
     return forward_backward(chain.stationary(), potentials)

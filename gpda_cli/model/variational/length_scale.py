@@ -22,7 +22,8 @@ from gpda_cli.model.variational.process import Magnitude, Process, Roughness, ex
 _LONGEST = 15.0
 
 # The hyperpriors of section 2.2, whose values the paper's text does not give.
-#: The mean is N(3, 3²): length scales of about 20 points, or of anything from 1 to several thousand.
+#: The mean and its prior are additions, since equation (5) has the mean 0.
+#: It is N(3, 3²): length scales of about 20 points, or of anything from 1 to several thousand.
 _MEAN, _MEAN_VARIANCE = 3.0, 9.0
 #: The magnitude is InvGa(2, 1), with the mean 1: length scales vary about e-fold along the axis.
 _MAGNITUDE_SHAPE, _MAGNITUDE_SCALE = 2.0, 1.0
@@ -63,7 +64,7 @@ class LengthScalePrior:
         return float(_objective(roughness, self.mean, np.array(self.magnitude), np.array(self.length)))
 
     def updated(self, log_lengths: Sequence[Gaussian]) -> "LengthScalePrior":
-        """The MAP estimates of section 3.1: the mean, and then the magnitude and length given that."""
+        """MAP estimates: of the mean, and then, as in section 3.1, of the magnitude and length given that."""
         size = log_lengths[0].mean.size
         # The mean's posterior is Gaussian, as in generalised least squares.
         weights = self.precision(size).times(np.ones(size))

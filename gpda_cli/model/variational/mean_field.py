@@ -178,7 +178,11 @@ class MeanField:
         self.noise = self.noise_prior.given(self.counts * weights, weights * self._squared_errors())
 
     def update_inclusion(self) -> None:
-        """w: section 3.1, "Feature selection parameter". The log likelihood ratio is its -u - 1'g / 2."""
+        """w: section 3.1, "Feature selection parameter".
+
+        The log likelihood ratio is -u - 1'g / 2, by equation (7). The text prints -u / 2, and has E(σ̃²) in g
+        for E(1 / σ̃²); see docs/paper.md.
+        """
         log_likelihoods = self._log_likelihoods()
         log_likelihood_ratio = log_likelihoods[:-1].sum(axis=0) - log_likelihoods[-1]
         self.inclusion = self.ising.updated_inclusion(self.inclusion, log_likelihood_ratio)

@@ -41,7 +41,7 @@ class Whitening:
     innovation_sd: Array
 
     def apply(self, standardised: Array) -> Array:
-        """The innovations (n, T) of spectra (n, T), each over its standard deviation, in their precision.
+        """The innovations (n, T) of spectra (n, T), each over its standard deviation, in their dtype.
 
         The filter integrates z out, and so replaces the update of a new spectrum's q(z) in section 3.2.
         """
@@ -60,7 +60,7 @@ class Whitening:
 
     @cached_property
     def _passes(self) -> dict[type, list[tuple[int, Array]]]:
-        """The lags and coefficients that solve the recursion in e by doubling, in either precision.
+        """The lags and coefficients that solve the recursion in e by doubling, for either dtype.
 
         A loop over the points would be slow in Python. After the pass at the lag d, each point holds the last
         2d terms of its sum, and the passes end when earlier terms would be lost in rounding.

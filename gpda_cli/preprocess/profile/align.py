@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess.outcome import Notes
+from gpda_cli.preprocess.outcome import NOT_ALIGNED, Notes
 from gpda_cli.preprocess.profile import offset
 from gpda_cli.preprocess.profile.warp import Warp, fit_warp
 from gpda_cli.preprocess.step import Step
@@ -86,7 +86,7 @@ class AlignStep(Step):
         notes.matched_peaks, notes.shift_ppm = attempt.matched_peaks, attempt.shift_ppm
         if not attempt.is_aligned:
             notes.warnings.append(
-                f"is not aligned: only {attempt.matched_peaks} of its peaks match the reference."
+                f"is {NOT_ALIGNED}: only {attempt.matched_peaks} of its peaks match the reference."
             )
         return attempt.spectrum
 
