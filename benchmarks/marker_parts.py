@@ -119,6 +119,13 @@ def many_peaks_rise(rng: np.random.Generator) -> designs.Drawn:
     return designs.Drawn(study, study.spectra(changes, rng), labels, set(range(0, 60, 3)))
 
 
+def eight_subjects(rng: np.random.Generator) -> designs.Drawn:
+    study, labels = designs.PeakStudy.draw(rng), np.arange(8) % 2
+    changes = rng.normal(0, 0.3, (8, 60))
+    changes[:, ::10] += labels[:, None]
+    return designs.Drawn(study, study.spectra(changes, rng), labels, set(range(0, 60, 10)))
+
+
 def peak_of_a_rare_class(rng: np.random.Generator) -> designs.Drawn:
     """Four subjects of a hundred have a peak that the others lack."""
     study, labels = designs.PeakStudy.draw(rng), (np.arange(100) < 4) * 1
@@ -133,10 +140,16 @@ def simulated(make: Callable[..., designs.Drawn], folder: Path, seed: int) -> tu
     return len(named & true) / len(true), len(named - true) / max(len(named), 1)
 
 
+def crowded_regions(folder: Path, seed: int) -> tuple[float, float]:
+    """The shares of changed peaks in a region, and of selected points that are on none."""
+    changed, _, false = markers.regions_once(4, 1000 + seed)
+    return changed, false
+
+
 def planted_regions(folder: Path, seed: int) -> tuple[float, float]:
     """The shares of planted peaks in a region, and of selected points that are on none."""
     on_one, selected, covered = robustness.regions_once(folder, "HER2", 1000 + seed)
-    return covered, 1 - on_one / max(selected, 1)
+    return covered, (selected - on_one) / max(selected, 1)
 
 
 def half_studies(task: str, folder: Path, seed: int) -> list[int]:
@@ -157,7 +170,9 @@ WORK = {
     "A quarter of a class": (functools.partial(simulated, designs.quarter_of_a_class), 20),
     "20 pairs": (functools.partial(simulated, functools.partial(designs.pairs, effect=0.15)), 80),
     "A third of the peaks rise": (functools.partial(simulated, many_peaks_rise), 20),
-    "A peak of 4 subjects in 100": (functools.partial(simulated, peak_of_a_rare_class), 20),
+    "A peak of 4 subjects in 100": (functools.partial(simulated, peak_of_a_rare_class), 80),
+    "Eight subjects": (functools.partial(simulated, eight_subjects), 80),
+    "Regions of crowded peaks": (crowded_regions, 10),
     "Regions planted in HER2": (planted_regions, 6),
     "Halves of HER2": (functools.partial(half_studies, "HER2"), 30),
     "Halves of Ovarian April": (functools.partial(half_studies, "Ovarian April"), 12),
@@ -183,8 +198,8 @@ ROWS = [
     ("The scale of the typical peak", "One dominant peak"),
     ("Its reweighting", "A third of the peaks rise"),
     ("A class's own peaks", "A peak of 4 subjects in 100"),
-    ("Ignoring very narrow peaks", "20 pairs"),
-    ("Trimming regions", "Regions planted in HER2"),
+    ("Ignoring very narrow peaks", "Eight subjects"),
+    ("Trimming regions", "Regions of crowded peaks"),
     ("A region for each marker", "Regions planted in HER2"),
 ]
 
