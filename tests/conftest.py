@@ -4,12 +4,15 @@ os.environ["OMP_NUM_THREADS"] = "1"  # before numpy loads: the tests already run
 
 import compileall
 import gc
+import io
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, redirect_stderr, suppress
 from dataclasses import dataclass
 from functools import cache, partial
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -86,6 +89,18 @@ def undrawn_figures(monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, image, **options: None)
 
 
+def without_fitting_margins():
+    """Matplotlib draws a figure twice to fit its margins, which bear on no answer. It is still drawn once."""
+    return mock.patch("matplotlib.figure.Figure.get_layout_engine", lambda figure: None)
+
+
+@pytest.fixture
+def unfitted_margins():
+    """For a test that reads a figure, but not where its parts lie."""
+    with without_fitting_margins():
+        yield
+
+
 @pytest.fixture
 def start():
     """Starts a command as a process. Whatever is left of it, and of its children, ends with the test.
@@ -148,6 +163,22 @@ def model(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.pkl"
     assert call("fit", SAMPLES / "samples.csv", "-o", path, "-q") == 0
     return path
+
+
+@dataclass
+class Run:
+    folder: Path
+    messages: str
+
+
+@pytest.fixture(scope="session")
+def library_run(tmp_path_factory):
+    """A whole `run` of the sample library, with every figure drawn."""
+    folder = tmp_path_factory.mktemp("library")
+    with redirect_stderr(io.StringIO()) as messages:
+        code = call("run", SAMPLES / "library", "-o", folder, "--set", "cv.folds=2")
+    assert code == 0 and "Traceback" not in messages.getvalue(), messages.getvalue()
+    return Run(folder, messages.getvalue())
 
 
 @pytest.fixture(scope="session")

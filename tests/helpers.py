@@ -82,7 +82,8 @@ def profile(seed=0, shift_ppm=0.0, peaks=PEAKS, mz=MZ):
 
 
 def write_spectrum(path, intensity, mz=MZ):
-    return write_rows(path, [("mz", "intensity"), *zip(mz, intensity, strict=True)])
+    points = zip(np.asarray(mz).tolist(), np.asarray(intensity).tolist(), strict=True)
+    return write_rows(path, [("mz", "intensity"), *points])
 
 
 def write_mzml(path, scans, dtype="<f8", kind="MS:1000128", levels=None):

@@ -58,7 +58,7 @@ def run(
 
     \b
     Example:
-      gpda cv samples.csv -o cv --repeats 2 --compare lda
+      gpda cv samples.csv -o cv --repeats 2 --compare pls-da
     """
     threads = options.start(quiet, verbose, threads)
     folder, peers = None if str(output) == "-" else output, options.peers(compare)

@@ -23,7 +23,7 @@ def run(
 
     \b
     Example:
-      gpda simulate 2 -o sim --seed 1
+      gpda simulate 2 -o sim --points 1000 --test 100 --seed 1
     """
     options.start(quiet, verbose, threads)
     import numpy as np

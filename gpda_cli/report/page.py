@@ -12,6 +12,11 @@ from gpda_cli.report.style import Figure
 
 DOTS_PER_INCH = 150
 
+#: One for all pages, since it keeps the templates that it has compiled.
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("gpda_cli.report"), autoescape=True, undefined=jinja2.StrictUndefined
+)
+
 
 @dataclass(frozen=True)
 class Report:
@@ -28,9 +33,10 @@ def build(
         content = base64.b64encode(style.render(figures[name], kind, DOTS_PER_INCH)).decode()
         return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{content}"
 
-    loader = jinja2.PackageLoader("gpda_cli.report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.globals |= {"image": image, "dots": lambda name: style.named_dots(figures[name])}
-    return Report(
-        environment.get_template(template).render(figures=figures, pages=pages or {}, **values), figures
+    def dots(name: str) -> list[tuple[float, float, str]]:
+        return style.named_dots(figures[name])
+
+    html = _ENVIRONMENT.get_template(template).render(
+        figures=figures, pages=pages or {}, image=image, dots=dots, **values
     )
+    return Report(html, figures)

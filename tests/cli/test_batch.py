@@ -133,7 +133,7 @@ def test_a_full_disk_leaves_the_old_output(command, start_warm, tmp_path):
     for path in old:
         path.write_text("old")
     process = start_warm(
-        *(command, source, "-o", old[0].parent if command == "cv" else old[0]),
+        *(command, source, *(["--folds", 2, "-o", old[0].parent] if command == "cv" else ["-o", old[0]])),
         first="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))",
     )
     message = finish(process)[2]
@@ -150,7 +150,7 @@ def test_two_runs_side_by_side(gpda, start):
 
 
 def test_a_quiet_run_with_workers_prints_nothing(start, small_sheet, tmp_path):
-    process = start("cv", small_sheet, "--folds", 2, "--threads", 3, "-o", tmp_path, "-q")
+    process = start("cv", small_sheet, "--fold-column", "batch", "--threads", 3, "-o", tmp_path, "-q")
     assert finish(process) == (0, "", "")
 
 

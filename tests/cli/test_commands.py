@@ -232,7 +232,7 @@ def test_every_help_has_an_example(gpda, command):
     assert f"gpda {command}" in gpda(*command.split(), "--help").out.partition("Example:")[2]
 
 
-def test_commands_load_only_what_they_use(model, tmp_path):
+def test_commands_load_only_what_they_use(model, small_sheet, tmp_path):
     def loaded(*words):
         done = subprocess.run(
             [sys.executable, "-X", "importtime", "-m", "gpda_cli", *map(str, words)],
@@ -246,7 +246,7 @@ def test_commands_load_only_what_they_use(model, tmp_path):
     heavy = {"sklearn", "pandas", "matplotlib", "pybaselines", "scipy.signal"}
     assert not loaded("--help") & {"numpy", *heavy}
     assert not loaded("predict", model, NEW / "case_2.csv") & {"scipy", "pyopenms", *heavy}
-    assert loaded("fit", SHEET, "-o", tmp_path / "m.pkl") & {"scipy", *heavy} == {"scipy"}
+    assert loaded("fit", small_sheet, "-o", tmp_path / "m.pkl") & {"scipy", *heavy} == {"scipy"}
 
 
 def test_the_papers_task_from_raw_files(gpda, shared):

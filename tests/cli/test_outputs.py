@@ -80,8 +80,8 @@ def test_the_screen_gets_no_matrix_and_the_help_no_python_types(gpda, monkeypatc
     assert "too large for the screen" in gpda("preprocess", SAMPLES / "new", code=2).err
 
 
-def test_a_png_that_lacks_letters_says_so(gpda):
-    data, labels = curves()
+def test_a_png_that_lacks_letters_says_so(gpda, unfitted_margins):
+    data, labels = curves((5, 5), effect=0)
     gpda("fit", write_matrix("m.csv", data, ["陽性陰性"[2 * k : 2 * k + 2] for k in labels]), "-o", "m.pkl")
     assert "font lacks" in gpda("report", "m.pkl", "--figures", "f", "--figure-format", "png").err
     assert "font lacks" not in gpda("report", "m.pkl", "--figures", "f").err and "陽性" in Path(

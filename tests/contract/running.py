@@ -4,14 +4,8 @@ import io
 import sys
 import warnings
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from unittest import mock
 
-from conftest import Result, call
-
-
-def _without_fitting_margins():
-    """Matplotlib draws a figure twice to fit its margins, which bear on no answer. It is still drawn once."""
-    return mock.patch("matplotlib.figure.Figure.get_layout_engine", lambda figure: None)
+from conftest import Result, call, without_fitting_margins
 
 
 @contextmanager
@@ -31,7 +25,7 @@ def run(*words, codes=(0,)):
     """
     streams = [io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2)]
     with no_numpy_warning(), redirect_stdout(streams[0]), redirect_stderr(streams[1]):
-        with _without_fitting_margins():
+        with without_fitting_margins():
             code = call(*words)
         sys.stdout.flush()
     result = Result(code, *(stream.buffer.getvalue().decode() for stream in streams))

@@ -9,7 +9,6 @@ import pytest
 from answers import assert_same_calls, assert_same_selection
 from helpers import read_rows, write_rows
 from kinds import AXIS, KINDS, profile_of
-from known_faults import marks_for
 from running import no_numpy_warning, run
 from simulated import NEW, TRAINING, with_role
 from untidy import write_untidy
@@ -171,7 +170,7 @@ def for_kinds(*names):
     """Runs a test once for each of these kinds, with its `study`."""
 
     def decorate(test):
-        cases = [pytest.param(STUDIES[name], id=name, marks=marks_for(test, name)) for name in names]
+        cases = [pytest.param(STUDIES[name], id=name) for name in names]
         return pytest.mark.parametrize("study", cases)(test)
 
     return decorate

@@ -14,7 +14,17 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from helpers import GPDA, MZ, profile, read_rows, write_bruker, write_mzml, write_rows, write_spectrum
+from helpers import (
+    GPDA,
+    MZ,
+    PATIENCE,
+    profile,
+    read_rows,
+    write_bruker,
+    write_mzml,
+    write_rows,
+    write_spectrum,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpda_cli import InputError, limits, read_spectra
@@ -116,7 +126,9 @@ def test_accents_match_however_they_are_composed_and_under_any_locale():
     bare = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     assert (
         "é,x,".encode()
-        in subprocess.run([*GPDA, "preprocess", "s.csv"], env=bare, capture_output=True).stdout
+        in subprocess.run(
+            [*GPDA, "preprocess", "s.csv"], env=bare, capture_output=True, timeout=PATIENCE
+        ).stdout
     )
 
 

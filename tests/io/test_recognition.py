@@ -19,6 +19,7 @@ import pytest
 from helpers import (
     GPDA,
     MZ,
+    PATIENCE,
     contents,
     curves,
     profile,
@@ -234,7 +235,9 @@ def test_a_tar_is_whole_or_refused_whatever_its_names(first):
 def test_a_full_temporary_folder_is_not_blamed_on_the_archive():
     Path("a.tar.bz2").write_bytes(bz2.compress(tar_of(["a.csv", "b.csv"])))
     done = subprocess.run(
-        ["bash", "-c", 'ulimit -f 2; "$@"', "bash", *GPDA, "preprocess", "a.tar.bz2"], capture_output=True
+        ["bash", "-c", 'ulimit -f 2; "$@"', "bash", *GPDA, "preprocess", "a.tar.bz2"],
+        capture_output=True,
+        timeout=PATIENCE,
     )
     assert done.returncode == 1 and b"TMPDIR" in done.stderr
 
@@ -322,7 +325,10 @@ def test_only_mzml_loads_pyopenms_and_workers_do_not_hang_after_it():
         "assert 'pyopenms' in sys.modules; assert len(read_spectra('many')[0]) == 20"
     )
     subprocess.run(
-        [sys.executable, "-c", script], check=True, timeout=120, env=os.environ | {"OMP_NUM_THREADS": "2"}
+        [sys.executable, "-c", script],
+        check=True,
+        timeout=PATIENCE,
+        env=os.environ | {"OMP_NUM_THREADS": "2"},
     )
 
 
@@ -354,7 +360,7 @@ def test_the_spectra_tell_a_plate_from_a_sample(gpda, kinds):
     assert ("differ too much" in result.err) == (kinds > 1)
 
 
-def test_a_study_folder_is_all_of_one_run(gpda):
+def test_a_study_folder_is_all_of_one_run(gpda, undrawn_figures):
     write_matrix("m.csv", *curves((8, 8)))
     write_matrix("one.csv", *curves((5,)))
     gpda("run", "one.csv", "-o", "failed", code=3)
@@ -377,5 +383,5 @@ def test_two_runs_take_turns_in_a_folder():
         (thread := threading.Thread(target=second)).start()
         thread.join(0.3)
         order.append("first")
-    thread.join()
+    thread.join(PATIENCE)
     assert order == ["first", "second"] and Path("a").read_text() == "second"

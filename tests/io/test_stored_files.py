@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, read_rows
+from helpers import PATIENCE, ROOT, read_rows
 from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier
@@ -45,7 +45,7 @@ def test_a_version_2_model_still_names_its_markers_and_adapts(gpda):
     assert_same_table(adapted.rows, read_rows(KEPT_2 / "auto_adapted.csv"))
 
 
-def test_a_version_2_cv_folder_still_opens_whole(gpda):
+def test_a_version_2_cv_folder_still_opens_whole(gpda, unfitted_margins):
     gpda("cv", "--merge", KEPT_2 / "cv/run.json", "-o", "cv")
     for name in ("predictions", "regions", "markers", "metrics", "metrics_new_batch"):
         assert_same_table(read_rows(Path(f"cv/{name}.csv")), read_rows(KEPT_2 / f"cv/{name}.csv"))
@@ -96,7 +96,7 @@ def test_a_version_3_npz_and_cv_folder_still_open_whole(gpda):
     )
 
 
-def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda):
+def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda, unfitted_margins):
     assert "Run `gpda fit` again" in gpda("select", KEPT / "auto.pkl", "--markers", "m.csv", code=3).err
     page = gpda("report", KEPT / "auto.pkl").out
     assert "too little to name markers" in page and 'data-region="0"' in page
@@ -117,7 +117,7 @@ def test_a_version_1_npz_can_still_be_fitted(gpda):
     ]
 
 
-def test_a_version_1_cv_folder_still_opens_whole(gpda):
+def test_a_version_1_cv_folder_still_opens_whole(gpda, unfitted_margins):
     gpda("cv", "--merge", KEPT / "cv/run.json", "-o", "cv")
     for name in ("predictions.csv", "regions.csv"):
         assert_same_table(read_rows(Path("cv", name)), read_rows(KEPT / "cv" / name))
@@ -129,7 +129,9 @@ def test_a_version_1_cv_folder_still_opens_whole(gpda):
 
 def test_a_model_opens_with_nothing_installed(model):
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['model']['classes'])"
-    done = subprocess.run([sys.executable, "-I", "-S", "-c", script, model], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", script, model], capture_output=True, text=True, timeout=PATIENCE
+    )
     assert done.stdout == "['case', 'control']\n"
 
 

@@ -128,7 +128,7 @@ def test_the_last_folds_get_the_cores_that_would_be_idle(threads, expected):
 
 def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, small_sheet, monkeypatch):
     """Neither fresh processes, as on a Mac, nor threads, as on Windows."""
-    words = ["cv", small_sheet, "--folds", 3]
+    words = ["cv", small_sheet, "--folds", 3, "--set", "cv.new_batch=false"]
     gpda(*words, "--threads", 1, "-o", "alone")
     monkeypatch.setattr(workers, "can_fork", lambda: False)
     gpda(*words, "--threads", 2, "-o", "spawned")

@@ -21,18 +21,21 @@ def with_markup():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def window():
     if not shutil.which("chromium"):
         pytest.skip("chromium is not on the PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), timeout=PATIENCE * 1000)
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-gpu"], timeout=PATIENCE * 1000
+        )
+        yield browser.new_context()
 
 
 @pytest.fixture
-def page(browser):
-    with browser.new_page() as page:
+def page(window):
+    with window.new_page() as page:
         page.set_default_timeout(PATIENCE * 1000)
         yield page
 
@@ -69,8 +72,8 @@ def test_the_page_draws_and_zooms_offline_and_labels_stay_text(gpda, page):
     assert errors == [] and [url for url in requests if not url.startswith("data:")] == [address]
 
 
-def test_a_cv_report_and_its_figures(gpda):
-    gpda("cv", with_markup(), "-o", "cv", "--folds", 3, "--compare", "pls-da")
+def test_a_cv_report_and_its_figures(gpda, unfitted_margins):
+    gpda("cv", with_markup(), "-o", "cv", "--folds", 2, "--compare", "vlda")
     html = gpda("report", "cv", "--figures", "figures").out
     assert "&lt;i&gt;0&lt;/i&gt;" in html and "<i>" not in html and "<img src=x" not in html
     assert "were classified correctly" in html
@@ -79,7 +82,7 @@ def test_a_cv_report_and_its_figures(gpda):
     assert {path.stem for path in Path("figures").iterdir() if ElementTree.parse(path)} == names
 
 
-def test_a_report_says_when_nothing_was_found(gpda):
+def test_a_report_says_when_nothing_was_found(gpda, unfitted_margins):
     gpda("fit", write_matrix("m.csv", *curves(effect=0)), "-o", "m.pkl")
     assert "Nothing was found" in gpda("report", "m.pkl", "--figures", "f", "--figure-format", "png").out
     assert Path("f/spectra.png").read_bytes().startswith(b"\x89PNG")
@@ -104,16 +107,16 @@ def test_a_version_1_model_with_widespread_differences_lists_the_largest(gpda, u
         assert table.partition("</button>")[0].endswith(">1150.0")
 
 
-def test_a_studys_pages_agree_link_sort_and_print_whole(gpda, page):
-    told, errors = gpda("run", SAMPLES / "library", "-o", "out", "--set", "cv.folds=2").err, []
-    accuracy = float(read_rows(Path("out/cv/metrics.csv"))[0]["accuracy"])
+def test_a_studys_pages_agree_link_sort_and_print_whole(library_run, page):
+    out, told, errors = library_run.folder, library_run.messages, []
+    accuracy = float(read_rows(out / "cv/metrics.csv")[0]["accuracy"])
     assert re.search(r"\d+%", told)[0] == f"{accuracy:.0%}"
     page.on("pageerror", lambda error: errors.append(error))
-    page.goto(Path("out/index.html").absolute().as_uri())
+    page.goto((out / "index.html").as_uri())
     assert re.search(r"\d+%", page.inner_text("body"))[0] == f"{accuracy:.0%}"
     assert "matched, as peak lists, to 168 peaks" in page.inner_text("#methods")
     linked = {link.get_attribute("href").partition("#")[0] for link in page.locator("a").all()}
-    written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
+    written = {path.relative_to(out).as_posix() for path in out.rglob("*.*")}
     assert linked == written
     dot = page.locator(".dotted a").last
     name = dot.get_attribute("title")
@@ -123,7 +126,7 @@ def test_a_studys_pages_agree_link_sort_and_print_whole(gpda, page):
     rows = page.locator("#markers tbody tr:visible")
     page.click("#markers th >> text=m/z")
     masses = [float(text) for text in page.locator("#markers tbody button").all_text_contents()]
-    assert masses == sorted(masses) and len(masses) == len(read_rows(Path("out/markers.csv")))
+    assert masses == sorted(masses) and len(masses) == len(read_rows(out / "markers.csv"))
     page.fill("input[type=search]", str(masses[5]))
     assert rows.count() == 1
     page.fill("input[type=search]", "")

@@ -33,7 +33,7 @@ def test_a_zip_of_bruker_folders_needs_no_sheet(gpda):
     with zipfile.ZipFile("study.zip", "w") as packed:
         for path in Path("data").rglob("*"):
             packed.write(path)
-    told = gpda("run", "study.zip", "-o", "out", "--threads", 1, "--set", "cv.folds=3").err
+    told = gpda("run", "study.zip", "-o", "out", "--threads", 1, "--set", "cv.folds=2").err
     assert "one subject (12 in all)" in told and "the batch (3 in all)" in told
     page = Path("out/index.html").read_text()
     assert (
@@ -164,7 +164,7 @@ def test_classes_of_one_subject_get_no_figure(gpda):
 
 
 def test_skipped_spectra_are_recorded_everywhere(gpda):
-    rows = read_rows(SAMPLES / "samples.csv")[:24]
+    rows = read_rows(SAMPLES / "samples.csv")[:16]
     write_rows(
         "s.csv", [rows[0], *(row.values() for row in rows), ("lost", "gone.csv", "case", "P99", "plate1")]
     )

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import call
 from helpers import MZ, PEAKS, ROOT, SAMPLES, profile, read_rows, write_rows, write_spectrum
 from numpy.testing import assert_allclose
 
@@ -16,11 +15,9 @@ from gpda_cli.model.identify.pattern import PeakPattern
 PLATE = SAMPLES / "plate"
 
 
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("library")
-    assert call("run", SAMPLES / "library", "-o", folder, "-q", "--threads", 1) == 0
-    return folder
+@pytest.fixture
+def library(library_run):
+    return library_run.folder
 
 
 def verdicts(done):
@@ -69,7 +66,7 @@ def test_a_library_grows_by_a_species_whose_peaks_it_never_saw(gpda, library):
     ]
 
 
-def test_a_library_of_one_spectrum_a_class_says_what_it_could_not_check(gpda):
+def test_a_library_of_one_spectrum_a_class_says_what_it_could_not_check(gpda, unfitted_margins):
     for path in (SAMPLES / "library").glob("*/*_1.csv"):
         Path("one", path.parent.name).mkdir(parents=True)
         shutil.copy(path, Path("one", path.parent.name))
@@ -153,7 +150,7 @@ def test_an_earlier_model_gives_verdicts_and_asks_for_a_refit(gpda):
     ]
 
 
-def test_drift_is_dated_and_can_set_the_exit_code(gpda, rng):
+def test_drift_is_dated_and_can_set_the_exit_code(gpda, rng, unfitted_margins):
     for i in range(12):
         write_spectrum(f"train/{'ab'[i % 2]}/{i}.csv", profile(i, rng.normal(0, 150), PEAKS[i % 2 :]))
     gpda("fit", "train", "--folder-labels", "-o", "m.pkl")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import without_fitting_margins
 from helpers import SAMPLES, read_rows, write_imzml, write_rows
 from numpy.testing import assert_allclose
 
@@ -72,11 +73,12 @@ def test_the_real_annotations(gpda, shared):
         "40 spectra of 2 classes" in gpda("fit", folder / "Combat_40pixel.imzML", *words, "-o", "m.pkl").err
     )
     words = ("--labels", folder / "DGMM_annotations.tabular", "--label-column", "design")
-    assert "flatters" in gpda("cv", folder / "spatial_DGMM_input.imzML", *words).err
+    assert "flatters" in gpda("cv", folder / "spatial_DGMM_input.imzML", *words, "--folds", 2).err
 
 
 def test_a_study_holds_cores_out_whole_and_draws_its_maps(gpda):
-    gpda("run", IMAGE, "--labels", PIXELS, "-o", "out")
+    with without_fitting_margins():
+        gpda("run", IMAGE, "--labels", PIXELS, "-o", "out")
     cores = {f"tissue#x{row['x']}y{row['y']}": row["group"] for row in read_rows(PIXELS)}
     rows = read_rows(Path("out/cv/predictions.csv"))
     assert len(rows) == len(cores) and len({(cores[row["sample"]], row["fold"]) for row in rows}) == 5

@@ -1,5 +1,7 @@
 """`predict` beyond plain calls: validation, priors, sets of classes, and new batches."""
 
+import gzip
+import itertools
 import warnings
 from pathlib import Path
 
@@ -24,7 +26,7 @@ def share_right(rows):
     return np.mean([row["predicted"] == row["label"] for row in rows])
 
 
-def test_a_labelled_sheet_is_scored_and_drawn(gpda):
+def test_a_labelled_sheet_is_scored_and_drawn(gpda, unfitted_margins):
     gpda("fit", write_matrix("m.csv", *curves(effect=1)), "-o", "m.pkl")
     write_matrix("new.csv", *curves((20, 20, 2), effect=1, seed=1), group=np.arange(42) // 2)
     told = gpda("predict", "m.pkl", "new.csv", "-o", "p.csv").err
@@ -105,7 +107,7 @@ def test_adapt(shift, share, least_gain):
         cohort = Cohort.of(drawn.labels[known], batches=drawn.batches[known])
         predictor = Predictor(fit_model(data[known], cohort, axis, ModelSettings(), with_markers=False), axis)
         spectra = [Spectrum(axis.mz, row) for row in data[new]]
-        shifts, _ = predictor.batch_shifts(data[new], drawn.batches[new], np.arange(len(spectra)))
+        shifts, _ = predictor.batch_adjustments(data[new], drawn.batches[new], np.arange(len(spectra)))
         plain, adapted = (
             [predictor.probabilities(judgement).argmax() for judgement in predictor.judge(spectra, added)]
             for added in (None, shifts)
@@ -149,7 +151,9 @@ def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(
     classifier.save("m.pkl", steps)
     rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz", "--matrix", "raw").rows
     assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
-    spectra = read_spectra(shared / "data/ovarian/august.csv.gz")[0]
+    with gzip.open(shared / "data/ovarian/august.csv.gz", "rt") as lines:
+        Path("some.csv").write_text("".join(itertools.islice(lines, 0, None, 12)))  # With the header.
+    spectra = read_spectra("some.csv")[0]
     assert GPDAClassifier.load("m.pkl").is_outlier(spectra).all()
     assert classifier.is_outlier(steps.transform(spectra).iloc[::-1]).all()
 
