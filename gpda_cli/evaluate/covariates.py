@@ -18,8 +18,8 @@ def association(values: Array, labels: Array, batches: Array) -> tuple[float, fl
     first, second = (orthonormal(own - common @ (common.T @ own)) for own in (values, indicators(labels)))
     if not (first.size and second.size):
         return 0.0, 1.0
-    trace, freedom = float(np.sum((first.T @ second) ** 2)), first.shape[1] * second.shape[1]
-    p_value = chdtrc(freedom, trace * (len(labels) - common.shape[1]))
+    trace, df = float(np.sum((first.T @ second) ** 2)), first.shape[1] * second.shape[1]
+    p_value = chdtrc(df, trace * (len(labels) - common.shape[1]))
     return trace / min(first.shape[1], second.shape[1]), float(p_value)
 
 

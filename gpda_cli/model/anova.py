@@ -29,15 +29,15 @@ _LEAST_ODDS = 20
 _CERTAIN = 3
 
 
-def explained_share(values: Array, labels: Array) -> Array:
+def r_squared(values: Array, labels: Array) -> Array:
     """R² (T,): the share of the variance of `values` (N, T) that lies between the classes `labels` (N,)."""
     is_member = labels == np.unique(labels)[:, None]
     sums = weighted_sums(is_member, values)
     squares = weighted_sums(is_member, values, power=2).sum(axis=0)
-    return share_from_sums(sums, is_member.sum(axis=1), squares)
+    return r_squared_from_sums(sums, is_member.sum(axis=1), squares)
 
 
-def share_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
+def r_squared_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
     """R² (T,) from each class's `sums` (K, T) and `sizes` (K,), and the sum of all the `squares` (T,).
 
     It is always below 1, so that an F statistic is finite.
@@ -95,7 +95,7 @@ def shrunken_class_means(values: Array, labels: Array) -> Array:
     sums, sizes = weighted_sums(is_member, values), is_member.sum(axis=1)
     squares = weighted_sums(np.ones((1, subjects)), values, power=2)[0]
 
-    share = share_from_sums(sums, sizes, squares)
+    share = r_squared_from_sums(sums, sizes, squares)
     log_odds = log_bayes_factors(share, subjects, len(sizes), (CLEAR,))[0] - log_prior_odds_against(points)
     certainty = np.clip(log_odds / _CERTAIN, 0, 1)
 

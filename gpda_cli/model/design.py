@@ -74,7 +74,7 @@ class Design:
         paired = cls(labels, blocks, batches, covariates)
         blocks_alone = cls(labels, blocks, batches[:, :0])
         compares_all_classes = blocks_alone.contrasts.shape[1] == labels.max()
-        return paired if compares_all_classes and paired.freedom > 0 else unpaired
+        return paired if compares_all_classes and paired.residual_df > 0 else unpaired
 
     def with_covariates_only(self) -> "Design":
         """The design with its covariates alone: no batches, and no pairs."""
@@ -136,14 +136,14 @@ class Design:
         return orthonormal(self.residuals(indicators(self.labels)))
 
     @property
-    def offsets(self) -> int:
+    def nuisance_df(self) -> int:
         """The degrees of freedom that the nuisance terms take, with the overall mean."""
         return int(self.blocks.max()) + 1 + self._nuisance_basis.shape[1]
 
     @property
-    def freedom(self) -> int:
+    def residual_df(self) -> int:
         """The degrees of freedom of the error."""
-        return len(self.labels) - self.offsets - self.contrasts.shape[1]
+        return len(self.labels) - self.nuisance_df - self.contrasts.shape[1]
 
     def class_effects(self, values: Array) -> Array:
         """Least squares estimates (K, P) from `values` (N, P). They sum to 0, and what is hidden gets 0."""

@@ -55,28 +55,28 @@ def fit_model(
         spectra, cohort = spectra[sampled_rows], cohort.take(sampled_rows)
     spectra = spectra.astype(float, copy=False)
 
-    study = training_set(spectra, cohort, axis, settings, large_study, rng)
-    fit_classifier = _choose_method(study, spectra, settings, advance)
+    by_kind = training_set(spectra, cohort, axis, settings, large_study, rng)
+    fit_classifier = _choose_method(by_kind, spectra, settings, advance)
     del spectra  # A copy in double precision is large, and only the published scheme reads it again.
 
-    training = study.training
-    is_large = study.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
+    training = by_kind.training
+    is_large = by_kind.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
     with one_core() if is_large else nullcontext():
         result, markers, matcher, outliers = in_threads(
             fit_classifier,
-            lambda: study.find_markers(rng) if with_markers else None,
-            lambda: study.fit_matcher(settings.outlier_rate),
-            lambda: study.fit_outlier_rule(settings.outlier_rate),
+            lambda: by_kind.find_markers(rng) if with_markers else None,
+            lambda: by_kind.fit_matcher(settings.outlier_rate),
+            lambda: by_kind.fit_outlier_rule(settings.outlier_rate),
         )
     if training.cohort.is_library:
         result = library_result(training, matcher)
 
-    result = result.on_every_point(training.step, study.full_resolution.centre.size)
+    result = result.on_every_point(training.step, by_kind.full_resolution.centre.size)
     if markers is not None and result.method != "paper":
-        result = study.with_marker_regions(result, markers)
+        result = by_kind.with_marker_regions(result, markers)
     if markers is not None and markers.subject_rows is not None:
         markers = replace(markers, subject_rows=sampled_rows[markers.subject_rows])
-    locations = _locations(study.full_resolution, result)
+    locations = _locations(by_kind.full_resolution, result)
 
     # A library's classifier is its matcher, whose classes are in the caller's order already.
     classifier_order = (
@@ -99,14 +99,14 @@ def fit_model(
 
 
 def _choose_method(
-    study: TrainingSet, spectra: Array, settings: ModelSettings, advance: Callable[[], None]
+    by_kind: TrainingSet, spectra: Array, settings: ModelSettings, advance: Callable[[], None]
 ) -> Callable[[], MethodResult | None]:
     """What fits the classifier. A library needs nothing, since its matcher classifies."""
-    if study.training.cohort.is_library:
+    if by_kind.training.cohort.is_library:
         return lambda: None
     if settings.method == "paper":
-        return partial(fit_paper, spectra, study.training, settings, advance)
-    return partial(study.fit_classifier, settings, advance)
+        return partial(fit_paper, spectra, by_kind.training, settings, advance)
+    return partial(by_kind.fit_classifier, settings, advance)
 
 
 def _locations(training: Training, result: MethodResult) -> Locations:

@@ -19,7 +19,7 @@ def test_bayes_factors_against_gaussian_marginals(rng):
         return -np.linalg.slogdet(covariance)[1] / 2 - 7 * np.log(squares)
 
     expected = logsumexp([marginal(g) - marginal(0) for g in anova.CLEAR], b=1 / len(anova.CLEAR))
-    share = anova.explained_share(values[:, None], labels)
+    share = anova.r_squared(values[:, None], labels)
     assert_allclose(anova.log_bayes_factors(share, 15, 3, (anova.CLEAR,)), [[expected]], atol=1e-3)
 
 

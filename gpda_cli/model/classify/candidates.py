@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import share_from_sums
+from gpda_cli.model.anova import r_squared_from_sums
 from gpda_cli.model.classify.discriminant import Discriminant
 from gpda_cli.model.classify.inner_products import InnerProducts
 from gpda_cli.model.training import Training
@@ -67,7 +67,7 @@ def emphasis_by_separation(training: Training, features: Array) -> Array:
         class_sizes = np.bincount(training.labels[kept], minlength=len(weights))
         is_present = class_sizes > 0
         class_sums = weighted_sums((class_sizes[:, None] * weights)[is_present], features)
-        explained = share_from_sums(class_sums, class_sizes[is_present], squares)
+        explained = r_squared_from_sums(class_sums, class_sizes[is_present], squares)
         variance_ratio = explained / (1 - explained + _LEAST_UNEXPLAINED)
         emphasis.append(1 + variance_ratio / (variance_ratio.mean() + 1e-12))
     return np.array(emphasis)

@@ -15,6 +15,7 @@ from gpda_cli.model.variational.inclusion import Inclusions
 from gpda_cli.model.variational.whitening import Whitening
 from gpda_cli.parallel.blocks import blocks, evenly, fill
 from gpda_cli.signal.bands import octaves, split_bands
+from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
 
 #: The features' centres and scales are learnt from a sample of this many rows.
 _MOST_ROWS = 400
@@ -24,8 +25,6 @@ _MILD_ASINH_WIDTH = 10.0
 _LEAST_ROBUST_SHARE = 0.1
 #: The emphasis that every point has outside the regions, where the mean emphasis is about 1.
 _EMPHASIS_OUTSIDE_REGIONS = 0.05
-#: The median absolute deviation of a normal distribution, times this, is its standard deviation.
-_MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,4 +190,4 @@ def _median_and_deviation(rows: Array) -> tuple[Array, Array]:
         columns -= median[block, None]
         np.abs(columns, out=columns).sort()
         absolute_deviation[block] = (columns[:, low] + columns[:, high]) / 2
-    return median, _MAD_TO_DEVIATION * absolute_deviation
+    return median, DEVIATION_PER_MEDIAN * absolute_deviation

@@ -20,10 +20,10 @@ _MOST_ROUNDS = 6
 _REACH = 2.5
 
 #: Fewer degrees of freedom leave none for covariates. Among more classes, most peaks differ somewhere.
-_LEAST_FREEDOM = 12
+_LEAST_RESIDUAL_DF = 12
 _MOST_CLASSES = 10
 _MOST_FACTORS = 10
-_FREEDOM_FOR_A_FACTOR = 5
+_DF_FOR_A_FACTOR = 5
 #: The largest eigenvalue of a finite sample of noise passes its limit by about this factor.
 _MARGIN_OVER_NOISE = 1.05
 
@@ -34,7 +34,7 @@ _MOST_VARIANCE_LEFT = 0.8
 
 
 def can_adjust(design: Design) -> bool:
-    return design.freedom >= _LEAST_FREEDOM and design.contrasts.shape[1] < _MOST_CLASSES
+    return design.residual_df >= _LEAST_RESIDUAL_DF and design.contrasts.shape[1] < _MOST_CLASSES
 
 
 def with_adjusted_test(plain: FTest, windows: Array, peaks: Peaks, design: Design, share: float) -> Array:
@@ -95,10 +95,10 @@ def _factors(controls: Array, design: Design) -> Array:
     eigenvalues, scores = eigenvalues[::-1], scores.T[::-1]
 
     # Each component is held against the upper edge of Marchenko and Pastur's law for what the earlier leave.
-    rank = np.arange(min(_MOST_FACTORS, design.freedom // _FREEDOM_FOR_A_FACTOR))
+    rank = np.arange(min(_MOST_FACTORS, design.residual_df // _DF_FOR_A_FACTOR))
     squares_left = eigenvalues.sum() - np.append(0, np.cumsum(eigenvalues))[rank]
-    freedom_left = design.freedom + design.contrasts.shape[1] - rank
-    noise_edge = squares_left * (peaks**-0.5 + freedom_left**-0.5) ** 2
+    df_left = design.residual_df + design.contrasts.shape[1] - rank
+    noise_edge = squares_left * (peaks**-0.5 + df_left**-0.5) ** 2
     is_above_noise = eigenvalues[rank] > _MARGIN_OVER_NOISE * noise_edge + 1e-9
     leading = np.cumprod(is_above_noise).sum()
     return scores[:leading] * np.sqrt(subjects)

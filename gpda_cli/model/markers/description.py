@@ -27,9 +27,9 @@ class Kinds(NamedTuple):
     subset_share: Array
 
 
-def effect_sizes(heights: Array, labels: Array, means: Array, freedom: int) -> Array:
+def effect_sizes(heights: Array, labels: Array, means: Array, df: int) -> Array:
     """Cohen's d (P,) between the highest and lowest of the class `means` (K, P) of `heights` (N, P)."""
-    within_classes = np.sqrt(((heights - means[labels]) ** 2).sum(axis=0) / freedom)
+    within_classes = np.sqrt(((heights - means[labels]) ** 2).sum(axis=0) / df)
     # It stays finite where each class is constant.
     return np.ptp(means, axis=0) / np.maximum(within_classes, 1e-4 * heights.std(axis=0) + 1e-300)
 
@@ -67,7 +67,7 @@ def fold_changes(intensities: Array | None, design: Design, labels: Array, means
         denominator=low,
         numerator_variance=variances_of_levels[highest, peaks],
         denominator_variance=variances_of_levels[lowest, peaks],
-        freedom=np.maximum(np.minimum(sizes[highest] + sizes[lowest] - 2, design.freedom), 1),
+        df=np.maximum(np.minimum(sizes[highest] + sizes[lowest] - 2, design.residual_df), 1),
     )
     # A few far values can turn the means against the test.
     has_meaning = (high >= low) & (low > 1e-6 * np.abs(high))
@@ -80,8 +80,8 @@ def _variance_inflation(design: Design, labels: Array) -> float:
     collinearity = np.sum((is_member - is_member.mean(axis=0)) ** 2) / np.sum(
         design.residuals(is_member) ** 2
     )
-    lost_freedom = (len(labels) - is_member.shape[1]) / design.freedom
-    return collinearity * lost_freedom
+    lost_df = (len(labels) - is_member.shape[1]) / design.residual_df
+    return collinearity * lost_df
 
 
 def _fieller(
@@ -89,13 +89,13 @@ def _fieller(
     denominator: Array,
     numerator_variance: Array,
     denominator_variance: Array,
-    freedom: Array,
+    df: Array,
 ) -> Array:
     """The ratio of two independent means, and the ends of its 95% interval by Fieller's theorem: (P, 3).
 
     The ends are the roots of a r² - 2 b r + c. If the denominator may be 0, only the lower is given.
     """
-    t_squared = stdtrit(freedom, 0.975) ** 2
+    t_squared = stdtrit(df, 0.975) ** 2
     a = denominator**2 - t_squared * denominator_variance
     b = numerator * denominator
     c = numerator**2 - t_squared * numerator_variance
@@ -129,7 +129,7 @@ def kinds_of_difference(residuals: Array, discovery: Discovery, labels: Array) -
 def _classes_agree(values: Array, labels: Array) -> bool:
     """Whether one peak's `values` (N, 1) can be compared, and differ in neither mean nor spread."""
     design = Design.plain(labels)
-    if not design.contrasts.size or design.freedom <= 0:
+    if not design.contrasts.size or design.residual_df <= 0:
         return False
     in_mean = f_test(design.residuals(values), design)
     in_spread = spread_test(values, design)

@@ -68,21 +68,21 @@ class _Link(NamedTuple):
     second_charge: int
 
 
-def link(mz: Array, widths: Array, errors: Array, freedom: int, means: Array) -> Families:
+def link(mz: Array, widths: Array, errors: Array, df: int, means: Array) -> Families:
     """Sort P peaks into families.
 
     mz, widths (P,)   their centres, ascending, and their σ in m/z
-    errors (N, P)     the subjects' heights less what class and design explain, with `freedom` left
+    errors (N, P)     the subjects' heights less what class and design explain, with `df` left
     means (K, P)      the classes' mean intensities
 
     Peaks that differ alike between the classes would correlate for that reason alone, so only their variation
     within classes counts.
     """
-    if freedom < 4 or len(mz) < 2:
+    if df < 4 or len(mz) < 2:
         return Families.none(len(mz))
     unit_errors = errors / (np.linalg.norm(errors, axis=0) + 1e-30)
     correlation = unit_errors.T.astype(np.float32) @ unit_errors.astype(np.float32)
-    go_together = _correlate_clearly(correlation, freedom) & _share_a_pattern(means)
+    go_together = _correlate_clearly(correlation, df) & _share_a_pattern(means)
 
     # Isotopes come first, since their spacing gives the charge outright.
     links = _isotope_links(mz, widths, means, go_together)
@@ -98,9 +98,9 @@ def widths_in_table(mz: Array) -> Array:
     return mz * (_RESOLVED_WIDTH if is_resolved else _UNRESOLVED_WIDTH)
 
 
-def _correlate_clearly(correlation: Array, freedom: int) -> Array:
+def _correlate_clearly(correlation: Array, df: int) -> Array:
     """Whether each pair (P, P) correlates beyond chance, and beyond what either peak does with most."""
-    beyond_chance = max(_LEAST_CORRELATION, np.tanh(_LEAST_Z / np.sqrt(freedom - 2)))
+    beyond_chance = max(_LEAST_CORRELATION, np.tanh(_LEAST_Z / np.sqrt(df - 2)))
     usual = np.zeros(len(correlation))
     if len(correlation) >= _MANY_PEAKS:
         usual = np.quantile(correlation, _USUAL_QUANTILE, axis=1)

@@ -48,7 +48,7 @@ class _Units:
 
     @property
     def can_be_compared(self) -> bool:
-        return self.design.contrasts.size > 0 and self.design.freedom >= 2
+        return self.design.contrasts.size > 0 and self.design.residual_df >= 2
 
     def no_markers(self) -> Markers:
         return Markers.none(len(self.classes), self.comparison)
@@ -113,7 +113,7 @@ def _batches_as_subjects(spectra: Array, design: Design) -> tuple[Array, Design]
 
 def _comparison(given: Design, used: Design) -> Comparison:
     if given.is_nested:
-        return "between batches" if used.freedom >= 2 else "confounded"
+        return "between batches" if used.residual_df >= 2 else "confounded"
     visible_differences = used.contrasts.shape[1]
     if visible_differences < used.labels.max():
         visible_without_covariates = replace(used, covariates=None).contrasts.shape[1]
@@ -138,9 +138,9 @@ def _test_and_describe(
     labels = units.classes[design.labels]
     means = means_by(labels, adjusted)
     shown = adjusted if shown is None else shown
-    has_nuisance_terms = design.offsets > 1
+    has_nuisance_terms = design.nuisance_df > 1
     auc = aucs(adjusted if has_nuisance_terms else shown, labels, means)
-    effect = effect_sizes(adjusted, labels, means, design.freedom)
+    effect = effect_sizes(adjusted, labels, means, design.residual_df)
     kinds = kinds_of_difference(design.residuals(adjusted), discovery, design.labels)
 
     # Strongest first: by q-value, then by p-value, and then by effect.
@@ -188,6 +188,6 @@ def _families(adjusted: Array, heights: Heights, design: Design, grid: Array | N
         mz=mz,
         widths=widths,
         errors=standardised(asinh_compressed(within_classes, design)),
-        freedom=design.freedom,
+        df=design.residual_df,
         means=means_by(design.labels, heights.intensities),
     )

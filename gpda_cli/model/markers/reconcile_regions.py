@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpda_cli.data import Array, runs
-from gpda_cli.model.anova import explained_share
+from gpda_cli.model.anova import r_squared
 from gpda_cli.model.fitted import MethodResult
 from gpda_cli.model.markers.result import KINDS, Markers
 from gpda_cli.model.training import Training
@@ -45,9 +45,9 @@ def trimmed_inclusion(result: MethodResult, training: Training) -> Array:
     # Where the classes do not differ, R² has a beta distribution.
     labels = training.cohort.subject_labels
     classes = labels.max() + 1
-    freedom = max(len(labels) - classes, 1)
-    critical_value = betaincinv((classes - 1) / 2, freedom / 2, 1 - _SIGNIFICANCE_LEVEL)
-    is_significant = moving_average(explained_share(training.subject_means, labels), 1) > critical_value
+    df = max(len(labels) - classes, 1)
+    critical_value = betaincinv((classes - 1) / 2, df / 2, 1 - _SIGNIFICANCE_LEVEL)
+    is_significant = moving_average(r_squared(training.subject_means, labels), 1) > critical_value
     difference = np.ptp(training.class_means, axis=0)
 
     inclusion = result.inclusion.copy()

@@ -100,29 +100,29 @@ def f_test(
     If `units` (P,) put the peaks' values on one scale, their variances are moderated.
     """
     contrasts = design.contrasts
-    class_freedom = contrasts.shape[1]
+    class_df = contrasts.shape[1]
     if covariates is None:
-        covariate_freedom = np.zeros(values.shape[1])
+        covariate_df = np.zeros(values.shape[1])
         adjusted = values.T
         difference = adjusted @ contrasts
         fitted = difference @ contrasts.T
     else:
-        covariate_freedom = covariates.any(axis=2).sum(axis=1)
+        covariate_df = covariates.any(axis=2).sum(axis=1)
         adjusted, difference, fitted = _partial_regressions(values.T, contrasts, covariates)
     errors = adjusted - fitted
     class_squares, error_squares = np.vecdot(fitted, fitted), np.vecdot(errors, errors)
 
-    error_freedom = design.freedom - covariate_freedom
-    variances = error_squares / error_freedom
+    error_df = design.residual_df - covariate_df
+    variances = error_squares / error_df
     if units is not None:
-        variances, error_freedom = moderated(variances * units**2, error_freedom)
+        variances, error_df = moderated(variances * units**2, error_df)
         variances = variances / (units**2 + 1e-300)
-    f_ratio = class_squares / class_freedom / (variances + 1e-12)
-    p_value = np.maximum(special.fdtrc(class_freedom, error_freedom, f_ratio), _SMALLEST_P)
+    f_ratio = class_squares / class_df / (variances + 1e-12)
+    p_value = np.maximum(special.fdtrc(class_df, error_df, f_ratio), _SMALLEST_P)
 
-    total_freedom = design.freedom + class_freedom
-    variance_before = np.vecdot(values.T, values.T) / total_freedom
-    variance_after = (class_squares + error_squares) / (total_freedom - covariate_freedom)
+    total_df = design.residual_df + class_df
+    variance_before = np.vecdot(values.T, values.T) / total_df
+    variance_after = (class_squares + error_squares) / (total_df - covariate_df)
     return FTest(
         p_value=allow_for_skew(p_value, fitted, errors),
         difference=difference,
@@ -133,21 +133,21 @@ def f_test(
 def _partial_regressions(values: Array, contrasts: Array, covariates: Array) -> tuple[Array, Array, Array]:
     """In the terms of `f_test`, from `values` (P, N): My (P, N), b (P, K - 1) and MQb (P, N)."""
     peaks, covariate_count, subjects = covariates.shape
-    class_freedom = contrasts.shape[1]
+    class_df = contrasts.shape[1]
     adjusted, fitted = np.empty((2, peaks, subjects))
-    difference = np.empty((peaks, class_freedom))
-    for block in blocks(peaks, subjects * (covariate_count + class_freedom)):
+    difference = np.empty((peaks, class_df))
+    for block in blocks(peaks, subjects * (covariate_count + class_df)):
         y, z = values[block, :, None], covariates[block]
         y_and_q = np.concatenate([y, np.broadcast_to(contrasts, (len(y), *contrasts.shape))], axis=2)
         # The slight ridges give a covariate of zeros, or a contrast that is hidden, a slope of 0.
         slopes = np.linalg.solve(z @ z.mT + 1e-7 * np.eye(covariate_count), z @ y_and_q)
         my, mq = np.split(y_and_q - z.mT @ slopes, [1], axis=2)
-        b = np.linalg.solve(mq.mT @ mq + 1e-9 * np.eye(class_freedom), mq.mT @ my)
+        b = np.linalg.solve(mq.mT @ mq + 1e-9 * np.eye(class_df), mq.mT @ my)
         adjusted[block], difference[block], fitted[block] = my[:, :, 0], b[:, :, 0], (mq @ b)[:, :, 0]
     return adjusted, difference, fitted
 
 
-def moderated(variances: Array, freedom: Array) -> tuple[Array, Array]:
+def moderated(variances: Array, df: Array) -> tuple[Array, Array]:
     """The `variances` (P,) drawn towards their common value, and their degrees of freedom then (Smyth 2004).
 
     The more alike the peaks' variances are, the more each can borrow from the others. The prior is a scaled
@@ -155,16 +155,16 @@ def moderated(variances: Array, freedom: Array) -> tuple[Array, Array]:
     """
     varies = variances > 1e-12 * variances.max(initial=0)
     if varies.sum() < _FEWEST_TO_MODERATE:
-        return variances, freedom
-    half = freedom[varies] / 2
+        return variances, df
+    half = df[varies] / 2
     unbiased_logs = np.log(variances[varies]) - special.digamma(half) + np.log(half)
     beyond_chance = unbiased_logs.var(ddof=1) - special.polygamma(1, half).mean()
-    # This solves trigamma(prior_freedom / 2) = beyond_chance. The signs make the table ascend.
-    prior_freedom = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
-    prior_half = prior_freedom / 2
+    # This solves trigamma(prior_df / 2) = beyond_chance. The signs make the table ascend.
+    prior_df = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
+    prior_half = prior_df / 2
     prior_variance = np.exp(unbiased_logs.mean() + special.digamma(prior_half) - np.log(prior_half))
-    total_freedom = prior_freedom + freedom
-    return (prior_freedom * prior_variance + freedom * variances) / total_freedom, total_freedom
+    total_df = prior_df + df
+    return (prior_df * prior_variance + df * variances) / total_df, total_df
 
 
 def allow_for_skew(p_value: Array, fitted: Array, errors: Array) -> Array:

@@ -12,7 +12,7 @@ from gpda_cli.model.anova import (
     Slab,
     log_bayes_factors,
     log_prior_odds_against,
-    share_from_sums,
+    r_squared_from_sums,
     shrunken_class_means,
 )
 from gpda_cli.parallel.blocks import evenly
@@ -91,7 +91,7 @@ def _permuted_stretches(
         is_member = codes[batch][:, None] == np.arange(classes)[:, None]
         sums = is_member.reshape(-1, subjects).astype(residuals.dtype) @ residuals
         for class_sums in sums.reshape(len(batch), classes, -1):
-            share = share_from_sums(class_sums, sizes, squares)
+            share = r_squared_from_sums(class_sums, sizes, squares)
             by_slab = log_bayes_factors(share, subjects, classes, slabs)
             stretches.append([best_stretch(weight * evidence) for evidence in by_slab])
     return np.array(stretches)

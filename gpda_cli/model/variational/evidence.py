@@ -20,7 +20,7 @@ from gpda_cli.model.anova import (
     JUMP,
     Slab,
     log_bayes_factors,
-    share_from_sums,
+    r_squared_from_sums,
     shrunken_class_means,
 )
 from gpda_cli.model.design import Design
@@ -120,7 +120,7 @@ def _test(
     """Compare the classes' means of `values` (N, T), among the subjects in each of `splits` (N,)."""
     labels = design.labels
     # Each nuisance term beyond the overall mean costs a degree of freedom, and a split bears its share.
-    lost_share = (design.offsets - 1) / len(labels)
+    lost_share = (design.nuisance_df - 1) / len(labels)
     if lost_share:
         # The class indicators stay as they are, so in an unbalanced design R² is below the partial R².
         values = design.residuals(values)
@@ -134,7 +134,7 @@ def _test(
     log_factors = []
     for class_sums, sizes, total_squares in zip(sums, is_member.sum(axis=2), squares, strict=True):
         is_present = sizes > 0
-        share = share_from_sums(class_sums[is_present], sizes[is_present], total_squares)
+        share = r_squared_from_sums(class_sums[is_present], sizes[is_present], total_squares)
         subjects = round(sizes.sum() * (1 - lost_share))
         log_factors.append(discount * log_bayes_factors(share, subjects, int(is_present.sum()), slabs))
     return _Tested(np.swapaxes(log_factors, 1, 2), discount)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from gpda_cli.data import Array
-from gpda_cli.model.anova import explained_share
+from gpda_cli.model.anova import r_squared
 from gpda_cli.model.variational.distributions import LOG_2PI, Gaussian, InverseGamma
 from gpda_cli.model.variational.ising import Ising, inclusion_entropy
 from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate, best_offsets, mix_branches
@@ -235,7 +235,7 @@ def _initial_inclusion(spectra: Array, labels: Array) -> Array:
     """A first w (T,), from the p-value of each point's F test. At 0, a class's branch would see no data."""
     classes = labels.max() + 1
     between_freedom, within_freedom = classes - 1, len(labels) - classes
-    share = explained_share(spectra, labels)
+    share = r_squared(spectra, labels)
     f_statistic = share / (1 - share) * within_freedom / between_freedom
     p_values = fdtrc(between_freedom, within_freedom, f_statistic)
     return _UNDECIDED_P_VALUE / (_UNDECIDED_P_VALUE + p_values)
