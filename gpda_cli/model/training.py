@@ -154,7 +154,7 @@ class Training:
 
     @cached_property
     def design(self) -> Design:
-        """The linear model of the subjects, by which the markers and the regions compare the classes."""
+        """The linear model of the subjects, by which the markers compare the classes."""
         cohort = self.cohort
         return Design.of(
             labels=cohort.subject_labels,
@@ -162,6 +162,11 @@ class Training:
             batches=self.by_subject(indicators(cohort.batches)),
             covariates=None if cohort.covariates is None else self.by_subject(cohort.covariates),
         )
+
+    @cached_property
+    def region_design(self) -> Design:
+        """`design`, less its batches where they are nested in the classes and would take every difference."""
+        return self.design.with_covariates_only() if self.design.is_nested else self.design
 
     @cached_property
     def averaged_rows(self) -> Array:

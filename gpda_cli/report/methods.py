@@ -23,11 +23,11 @@ _BASELINES = {"snip": "SNIP", "tophat": "top-hat"}
 _SIZES = {"tic": "total ion current", "median": "median intensity", "pqn": "probabilistic quotient"}
 _CLASSIFIERS = {
     "auto": (
-        "Gaussian process discriminant analysis of the whole spectrum, adapted from Yu et al. "
-        "(arXiv:2109.14171)"
+        "an average of ridge discriminants on the whole spectrum, some of which use the Gaussian process and "
+        "the Ising prior of Yu et al. (arXiv:2109.14171)"
     ),
     "paper": "the variational Gaussian process discriminant analysis of Yu et al. (arXiv:2109.14171)",
-    "table": "Gaussian process regression of the classes on the peak heights",
+    "table": "an average of kernel ridge discriminants on the peak heights",
     "library": "their similarity to each class's pattern of peaks",
 }
 

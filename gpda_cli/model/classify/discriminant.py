@@ -75,8 +75,8 @@ class Discriminant:
     ) -> "Discriminant":
         """Fit to the basis rows of which `is_anchor` (B,) is true. `labels` (B,) are of all the basis rows.
 
-        `class_sizes` (K,) count all the n rows that the split trains on. `relative_ridges` (R,) are n λ, in
-        units of those rows' total variance.
+        `class_sizes` (K,) count all the n rows that the split trains on. Each of `relative_ridges` (R,) gives
+        λ = relative ridge · trace(total covariance) / n.
         """
         class_shares = class_sizes / class_sizes.sum()
         anchors = np.flatnonzero(is_anchor)
@@ -95,12 +95,17 @@ class Discriminant:
         variance_between = class_shares @ effects_by_effects.diagonal()
         # Where the rows are all alike, their variance is rounding error, which must not pass for a signal.
         least_variance = max(_ROUNDING * products.rows_by_rows.diagonal().mean(), 1e-12)
-        ridges = relative_ridges * max(variance_within + variance_between, least_variance) / class_sizes.sum()
+        total_variance = max(variance_within + variance_between, least_variance)
+        wanted_ridges = relative_ridges * total_variance / class_sizes.sum()
 
-        solutions, thresholds, regressions = [], [], []
-        for ridge in ridges:
-            solution = solve_ridge(residuals_by_residuals, len(anchors) * ridge, residuals_by_effects)
+        ridges, solutions, thresholds, regressions = [], [], [], []
+        for wanted in wanted_ridges:
+            solution, raised_by = solve_ridge(
+                residuals_by_residuals, len(anchors) * wanted, residuals_by_effects
+            )
+            ridge = wanted * raised_by
             separation = (effects_by_effects - residuals_by_effects.T @ solution) / ridge
+            ridges.append(ridge)
             solutions.append(solution)
             thresholds.append(separation.diagonal() / 2)
             regressions.append(_regression_readout(separation, class_shares))
@@ -109,7 +114,7 @@ class Discriminant:
             anchors=anchors,
             anchor_labels=anchor_labels,
             class_shares=class_shares,
-            ridges=ridges,
+            ridges=np.array(ridges),
             solutions=np.array(solutions),
             thresholds=np.array(thresholds),
             regressions=np.array(regressions),

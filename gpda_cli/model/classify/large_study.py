@@ -56,7 +56,7 @@ class LargeStudy:
         unit = max(covariance.diagonal().mean(), _LEAST_RIDGE_UNIT)
         relative_variance = _binned(training.relative_scale[None] ** 2, width)[0]
         ridges = [unit * ridge * shape for shape in (1, 1 / relative_variance) for ridge in _RIDGES]
-        weights = np.array([solve_ridge(covariance, ridge, class_means.T).T for ridge in ridges])
+        weights = np.array([solve_ridge(covariance, ridge, class_means.T)[0].T for ridge in ridges])
         biases = -np.vecdot(weights, class_means) / 2
         return np.repeat(weights, width, axis=2)[..., :points] / width, biases
 

@@ -8,23 +8,24 @@ from gpda_cli.data import Array
 _MOST_INCREASES = 20
 
 
-def solve_ridge(matrix: Array, ridge: Array | float, right: Array) -> Array:
-    """(matrix + diag(ridge))⁻¹ right, by Cholesky's factorisation.
+def solve_ridge(matrix: Array, ridge: Array | float, right: Array) -> tuple[Array, float]:
+    """(matrix + diag(ridge))⁻¹ right by Cholesky's factorisation, and the factor that raised the ridge.
 
     `matrix` (A, A) is a Gram or covariance matrix, of which only the upper triangle is read. `ridge` is one
     positive number or (A,) of them, and `right` is (A, K).
 
     Such a matrix has no negative eigenvalue, but one that was summed in single precision may. A ridge that
-    is lost in that rounding is raised tenfold until it is not.
+    is lost in that rounding is raised tenfold until it is not. The factor is otherwise 1.
     """
     from scipy.linalg import cho_factor, cho_solve
 
     for increases in range(_MOST_INCREASES):
+        raised_by = 10.0**increases
         shifted = matrix.copy("F")
-        shifted[np.diag_indices_from(shifted)] += ridge * 10.0**increases
+        shifted[np.diag_indices_from(shifted)] += ridge * raised_by
         try:
-            factor = cho_factor(shifted, overwrite_a=True, check_finite=False)
+            cholesky = cho_factor(shifted, overwrite_a=True, check_finite=False)
         except np.linalg.LinAlgError:
             continue
-        return cho_solve(factor, right.astype(matrix.dtype, copy=False), check_finite=False)
+        return cho_solve(cholesky, right.astype(matrix.dtype, copy=False), check_finite=False), raised_by
     raise np.linalg.LinAlgError("no ridge makes the matrix positive definite")

@@ -44,6 +44,21 @@ def aucs(heights: Array, labels: Array, means: Array) -> Array:
     return np.array(areas)
 
 
+def with_full_variance(adjusted: Array, design: Design) -> Array:
+    """The `adjusted` heights (N, P), spread about their class means as widely as the errors truly are.
+
+    Each nuisance term that is fitted takes some of the error with it. The means of pairs take half, and
+    without this an AUC of 0.76 would read 0.84.
+    """
+    fitted = means_by(design.labels, adjusted)[design.labels]
+    return fitted + (adjusted - fitted) * np.sqrt(_df_ratio(design))
+
+
+def _df_ratio(design: Design) -> float:
+    """The residual degrees of freedom of the classes alone, N - K, over those of the whole design."""
+    return (len(design.labels) - np.unique(design.labels).size) / design.residual_df
+
+
 def fold_changes(intensities: Array | None, design: Design, labels: Array, means: Array) -> Array:
     """The highest class's mean intensity over the lowest's, and its 95% interval: shape (P, 3).
 
@@ -75,13 +90,11 @@ def fold_changes(intensities: Array | None, design: Design, labels: Array, means
 
 
 def _variance_inflation(design: Design, labels: Array) -> float:
-    """How much less sure a class mean is for what batches and covariates share with the label, and cost."""
+    """The variance inflation factor of the class contrasts, times `_df_ratio` for the error that was lost."""
     is_member = indicators(labels)
-    collinearity = np.sum((is_member - is_member.mean(axis=0)) ** 2) / np.sum(
-        design.residuals(is_member) ** 2
-    )
-    lost_df = (len(labels) - is_member.shape[1]) / design.residual_df
-    return collinearity * lost_df
+    total_squares = np.sum((is_member - is_member.mean(axis=0)) ** 2)
+    squares_beyond_nuisance = np.sum(design.residuals(is_member) ** 2)
+    return total_squares / squares_beyond_nuisance * _df_ratio(design)
 
 
 def _fieller(

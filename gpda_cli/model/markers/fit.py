@@ -14,7 +14,13 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.axis import PeakAxis, ProfileAxis
 from gpda_cli.model.design import Design, means_by
-from gpda_cli.model.markers.description import aucs, effect_sizes, fold_changes, kinds_of_difference
+from gpda_cli.model.markers.description import (
+    aucs,
+    effect_sizes,
+    fold_changes,
+    kinds_of_difference,
+    with_full_variance,
+)
 from gpda_cli.model.markers.discovery import discover, q_values_with_partners
 from gpda_cli.model.markers.families import PROTON, Families, link, widths_in_table
 from gpda_cli.model.markers.heights import Heights, in_profiles, in_table
@@ -139,7 +145,7 @@ def _test_and_describe(
     means = means_by(labels, adjusted)
     shown = adjusted if shown is None else shown
     has_nuisance_terms = design.nuisance_df > 1
-    auc = aucs(adjusted if has_nuisance_terms else shown, labels, means)
+    auc = aucs(with_full_variance(adjusted, design) if has_nuisance_terms else shown, labels, means)
     effect = effect_sizes(adjusted, labels, means, design.residual_df)
     kinds = kinds_of_difference(design.residuals(adjusted), discovery, design.labels)
 

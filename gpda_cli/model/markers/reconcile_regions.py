@@ -42,13 +42,13 @@ def trimmed_inclusion(result: MethodResult, training: Training) -> Array:
     """The inclusion (T,), set to 0 at the points of a region that do not carry its difference in mean."""
     from scipy.special import betaincinv
 
-    # Where the classes do not differ, R² has a beta distribution.
-    labels = training.cohort.subject_labels
-    classes = labels.max() + 1
-    df = max(len(labels) - classes, 1)
-    critical_value = betaincinv((classes - 1) / 2, df / 2, 1 - _SIGNIFICANCE_LEVEL)
-    is_significant = moving_average(r_squared(training.subject_means, labels), 1) > critical_value
-    difference = np.ptp(training.class_means, axis=0)
+    # The classes are compared as they were to find the regions. Where they agree, R² has a beta distribution.
+    design = training.region_design
+    class_df, residual_df = design.labels.max(), max(design.residual_df, 1)
+    critical_value = betaincinv(class_df / 2, residual_df / 2, 1 - _SIGNIFICANCE_LEVEL)
+    explained = r_squared(design.residuals(training.subject_means), design.labels)
+    is_significant = moving_average(explained, 1) > critical_value
+    difference = np.ptp(design.class_effects(training.subject_means), axis=0) * training.scale
 
     inclusion = result.inclusion.copy()
     for start, stop in runs(inclusion > 0.5):

@@ -78,9 +78,7 @@ def gather_evidence(
     Only the class sums are by split. The whitening, the discounts and the nuisance terms come from every
     subject, which is one reason why the accuracy on a fit's inner folds is optimistic. `cv` is not affected.
     """
-    design = training.design
-    if design.is_nested:  # The batches would take the classes' differences with them.
-        design = design.with_covariates_only()
+    design = training.region_design
     subject_splits = [split[training.cohort.first_rows] for split in splits]
     for_level, for_shape_down, for_shape_up, for_spread = training.permutations
 

@@ -103,7 +103,9 @@ def test_a_ridge_is_raised_only_where_rounding_swamps_it(size, rng):
     rounded = singular - 5e-3 * identity
     for matrix, ridge, used in [(singular, 1e-4, 1e-4), (rounded, ridges, ridges), (rounded, 1e-4, 1e-2)]:
         expected = np.linalg.solve(matrix + used * identity, right)
-        assert_allclose(solve_ridge(np.triu(matrix), ridge, right), expected, rtol=1e-6)
+        solution, raised_by = solve_ridge(np.triu(matrix), ridge, right)
+        assert_allclose(solution, expected, rtol=1e-6)
+        assert_allclose(ridge * raised_by, used)
 
 
 def test_a_matrix_that_no_ridge_mends_is_refused():

@@ -1,16 +1,19 @@
 """Markers under designs that mislead: unequal replicates, covariates, baselines and overlapping isotopes."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import MZ, PEAKS, read_rows, write_matrix
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 from gpda_cli import GPDAClassifier, Preprocessor
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.markers import families
+from gpda_cli.model.markers.reconcile_regions import trimmed_inclusion
 from gpda_cli.model.training import Training
 
 SHAPES = np.exp(-0.5 * ((np.arange(600) - np.arange(10, 600, 20)[:, None]) / 2.5) ** 2)
@@ -75,3 +78,28 @@ def test_overlapping_envelopes_of_two_peptides_are_two_families(rng):
         found = families.link(mz, np.full(8, 0.03), errors, 57, means)
         assert len(set(found.code[:4])) == len(set(found.code[4:])) == 1 and found.code[0] != found.code[4]
         assert_allclose(found.mass[[0, 4]], mz[[0, 4]] - families.PROTON, atol=1e-3)
+
+
+def paired_study(rng, pairs, between_patients):
+    """Two samples of each patient. Peak 20 differs by one standard deviation of the rest of the variation."""
+    labels, patients = np.arange(2 * pairs) % 2, np.arange(2 * pairs) // 2
+    heights = 30 + rng.normal(0, between_patients, (pairs, 30))[patients] + rng.normal(size=(2 * pairs, 30))
+    heights[:, 20] += labels
+    return heights @ SHAPES + rng.normal(0, 0.02, (2 * pairs, 600)), labels, patients
+
+
+def test_removing_the_pairs_means_does_not_raise_a_markers_auc(rng):
+    marker = GPDAClassifier().fit(*paired_study(rng, pairs=400, between_patients=0)).markers_.iloc[0]
+    assert round(marker["mz"]) == 410
+    assert_allclose(marker["auc"], norm.cdf(marker["effect"] / np.sqrt(2)), atol=0.02)
+
+
+def test_a_region_that_shows_only_within_pairs_outlasts_the_trimming(rng):
+    data, labels, patients = paired_study(rng, pairs=60, between_patients=5)
+    training = Training.of(data, Cohort.of(labels, patients), rng)
+    is_in_region = np.abs(np.arange(600) - 410) <= 12
+    result = SimpleNamespace(
+        inclusion=is_in_region * 1.0, mean_evidence=np.ones((1, 600)), variance_evidence=np.zeros(600)
+    )
+    kept = np.flatnonzero(trimmed_inclusion(result, training))
+    assert set(range(408, 413)) <= set(kept) <= set(range(405, 416))
