@@ -42,7 +42,10 @@ WITHOUT = {
     "The height among those who have the peak": ("discovery.PRESENT_SHARE", NO_SHARE),
     "Repeating without the peaks found": ("adjustment._MOST_ROUNDS", 1),
     "The stronger neighbour leaves first": ("adjustment._has_stronger_neighbour", lambda *given: np.False_),
-    "A difference must show in the height itself": ("adjustment._shows_unadjusted", lambda *tests: True),
+    "A difference must show in the height itself": (
+        "adjustment._marginal_effect_agrees",
+        lambda *tests: True,
+    ),
     "Trusting the height alone after ten peaks": ("discovery._SEVERAL", np.inf),
     "Dropping ripples": ("discovery.is_ripple", lambda windows: False),
     "Testing a marker's other ions": ("fit.q_values_with_partners", lambda tests, families: tests.q_value),

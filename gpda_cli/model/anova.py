@@ -48,7 +48,7 @@ def r_squared_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
     return np.clip(between / (total + _ROUNDING * squares + _TINY), 0, 1)
 
 
-def log_bayes_factors(share: Array, subjects: int, classes: int, slabs: tuple[Slab, ...]) -> Array:
+def log_bayes_factors(explained: Array, subjects: int, classes: int, slabs: tuple[Slab, ...]) -> Array:
     """From R² (T,), the log Bayes factors (slabs, T) for class means that differ, against equal ones.
 
     Under Zellner's g-prior, with a flat prior on the overall mean and Jeffreys' on the variance, each is
@@ -57,10 +57,10 @@ def log_bayes_factors(share: Array, subjects: int, classes: int, slabs: tuple[Sl
 
     That is a smooth function of R alone, so it is interpolated in a table, which saves most logarithms.
     """
-    position = np.sqrt(share) * _TABLE_SIZE
+    position = np.sqrt(explained) * _TABLE_SIZE
     interval = np.minimum(position.astype(int), _TABLE_SIZE - 1)
     fraction = position - interval.astype(position.dtype)
-    log_factors = np.empty((len(slabs), *share.shape), position.dtype)
+    log_factors = np.empty((len(slabs), *explained.shape), position.dtype)
     for row, slab in zip(log_factors, slabs, strict=True):
         table, slopes = _table(subjects, classes, slab, position.dtype)
         np.add(table.take(interval), fraction * slopes.take(interval), out=row)
@@ -71,8 +71,8 @@ def log_bayes_factors(share: Array, subjects: int, classes: int, slabs: tuple[Sl
 def _table(subjects: int, classes: int, slab: Slab, dtype: np.dtype) -> tuple[Array, Array]:
     """The log Bayes factor at evenly spaced values of R, and its change over each interval."""
     g = np.array(slab)[:, None]
-    share = np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
-    for_each_g = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * share)
+    explained = np.linspace(0, 1, _TABLE_SIZE + 1) ** 2
+    for_each_g = -(classes - 1) / 2 * np.log1p(g) - (subjects - 1) / 2 * np.log1p(-g / (1 + g) * explained)
     table = np.logaddexp.reduce(for_each_g) - np.log(len(slab))
     return table.astype(dtype), np.diff(table).astype(dtype)
 
@@ -95,8 +95,9 @@ def shrunken_class_means(values: Array, labels: Array) -> Array:
     sums, sizes = weighted_sums(is_member, values), is_member.sum(axis=1)
     squares = weighted_sums(np.ones((1, subjects)), values, power=2)[0]
 
-    share = r_squared_from_sums(sums, sizes, squares)
-    log_odds = log_bayes_factors(share, subjects, len(sizes), (CLEAR,))[0] - log_prior_odds_against(points)
+    explained = r_squared_from_sums(sums, sizes, squares)
+    (log_factors,) = log_bayes_factors(explained, subjects, len(sizes), (CLEAR,))
+    log_odds = log_factors - log_prior_odds_against(points)
     certainty = np.clip(log_odds / _CERTAIN, 0, 1)
 
     class_means, overall_mean = sums / sizes[:, None], sums.sum(axis=0) / subjects

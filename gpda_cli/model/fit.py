@@ -39,11 +39,13 @@ def fit_model(
 ) -> Fitted:
     """Fit everything that a model holds to processed `spectra` (n, T), with one row for each of `cohort`.
 
-    Four things are fitted, none of which needs another, so they run side by side:
+    These are fitted side by side, since none needs another:
 
     - the classifier, which gives each class's probability, and with it the regions;
     - the markers, which are the peaks that differ;
     - the matcher and the outlier rule, which say whether a spectrum is of any class at all.
+
+    A library of one sample a class has too few to fit a classifier, so its matcher classifies.
 
     `advance` is called after each stage or cycle, for a progress bar. docs/method.md describes the method.
     """
@@ -60,8 +62,8 @@ def fit_model(
     del spectra  # A copy in double precision is large, and only the published scheme reads it again.
 
     training = by_kind.training
-    is_large = by_kind.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
-    with one_core() if is_large else nullcontext():
+    needs_one_core = by_kind.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
+    with one_core() if needs_one_core else nullcontext():
         result, markers, matcher, outliers = in_threads(
             fit_classifier,
             lambda: by_kind.find_markers(rng) if with_markers else None,

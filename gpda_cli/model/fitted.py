@@ -182,6 +182,6 @@ class Fitted:
         `probabilities` (K,) must be those under the training shares.
         """
         assert self.held_out is not None
-        held_out_floors = np.exp(self.held_out.floors(coverage)[self.class_order])
+        held_out_floors = np.exp(self.held_out.conformal_thresholds(coverage)[self.class_order])
         floors = (1 - self.contamination) * held_out_floors + self.contamination * np.exp(self.log_priors)
         return (probabilities >= floors - 1e-9) | (probabilities == probabilities.max())

@@ -25,6 +25,9 @@ _MOST_PERMUTED_SUBJECTS = 256
 #: This share of the median variance is added at every point, so that a nearly constant one cannot look
 #: important once it is standardised.
 _VARIANCE_FLOOR = 1e-3
+#: The pooled variance gains these shares of that floor and of the point's total variance.
+_POOLED_SHARE_OF_FLOOR = 1e-3
+_POOLED_SHARE_OF_VARIANCE = 1e-4
 #: Work on this many values at a time stays in the processor's cache.
 _CACHED_CELLS = 1 << 16
 
@@ -121,7 +124,7 @@ class Training:
         return [*inner, np.ones(len(self.folds), bool)]
 
     @cached_property
-    def mean_weights(self) -> list[Array]:
+    def class_mean_weights(self) -> list[Array]:
         """For each split, the weights (K, n) that give the class means over subjects, in an average batch."""
         cohort = self.cohort
         return [
@@ -224,7 +227,8 @@ class _Moments:
 
         # Effect sizes divide by the pooled spread, so it stays above 0 where each class is constant.
         pooled_variance = within_squares / max(count - len(sizes), 1)
-        pooled_variance = pooled_variance + 1e-3 * (scale**2 - variance) + 1e-4 * variance
+        floor_in_scale = scale**2 - variance
+        pooled_variance += _POOLED_SHARE_OF_FLOOR * floor_in_scale + _POOLED_SHARE_OF_VARIANCE * variance
         return cls(
             centre=centre,
             scale=scale,

@@ -76,14 +76,14 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
 
     # Two hedges: less slope if the candidates hardly beat chance, and a bound on the odds.
     loss_by_chance = -weights @ (targets @ cohort.log_priors)
-    gain = float(loss_by_chance + _log_mean_likelihood(losses))
+    log_pseudo_bayes_factor = float(loss_by_chance + _log_mean_likelihood(losses))
     contamination = _contamination(pooled, labels, weights)
 
     # Calibrate the average. The intercepts mend a class that is called too often or too seldom, as a rare
     # one is: its mean is the noisiest, and so seems the farthest from every new spectrum.
     targets = soft_targets(labels, weights, cohort.class_count, error_rate=contamination)
     (best_slope,), _ = fit_slopes(pooled[None], targets, weights, cohort.log_priors)
-    slope = _slope_shrinkage(gain) * best_slope
+    slope = _slope_shrinkage(log_pseudo_bayes_factor) * best_slope
     log_priors = log_softmax(np.log(np.bincount(cohort.labels, cohort.weights) + _PRIOR_SUBJECTS))
     intercepts = fit_intercepts(slope * pooled + log_priors, targets, weights)
     calibrated = slope * pooled + intercepts
@@ -94,7 +94,7 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
         intercepts=intercepts,
         shares={name: float(share.sum()) for name, share in shares.items()},
         accuracy=float(weights @ is_right / max(weights.sum(), 1e-9)),
-        has_signal=gain > _CLEAR_GAIN,
+        has_signal=log_pseudo_bayes_factor > _CLEAR_GAIN,
         contamination=contamination,
         held_out=HeldOut.of(calibrated, labels, weights, log_priors),
         log_priors=log_priors,
@@ -134,18 +134,19 @@ def _log_mean_likelihood(losses: tuple[Array, ...]) -> float:
 def _slope_shrinkage(gain: float) -> float:
     """How much of the held-out slope to keep, given the gain in log likelihood over the class shares.
 
-    It rises from a half at no gain, through three quarters at a clear one, to 1. With less than half, the
-    class shares alone would make the calls in a small, faint study.
+    This is a heuristic. It rises from about a half at no gain, through three quarters at a clear one, to 1.
+    With less than half, the class shares alone would make the calls in a small, faint study.
     """
     positive_gain = float(np.logaddexp(0, gain))
     return (1 + positive_gain**2 / (positive_gain**2 + _CLEAR_GAIN**2)) / 2
 
 
 def _contamination(scores: Array, labels: Array, weights: Array) -> float:
-    """The probability that a new spectrum is called wrongly, however sure its scores (B, K) look.
+    """ε, the weight of the class priors in every posterior, from the held-out scores (B, K).
 
-    It is the rule of succession's. But where every subject was called by a margin that is wide for the
-    margins' spread, Student's t predicts fewer errors, and serves down to the square of that probability.
+    It is set to the error rate that even a clean record cannot rule out, by the rule of succession. But where
+    every subject was called by a margin that is wide for the margins' spread, Student's t predicts fewer
+    errors, and serves down to the square of that rate.
     """
     from scipy.special import stdtr
 

@@ -33,7 +33,7 @@ class Candidates:
 
     def combine(self, training: Training, coefficients: Array) -> tuple[Array, Array]:
         """The duals (K, n) and the bias (K,) of this sum of the candidates; see `Discriminant.combine`."""
-        return self.final.combine(coefficients, training.mean_weights[-1], self.basis)
+        return self.final.combine(coefficients, training.class_mean_weights[-1], self.basis)
 
 
 def cross_validate(
@@ -59,11 +59,16 @@ def emphasis_by_separation(training: Training, features: Array) -> Array:
     """Weights (splits, P) that favour those of `features` (n, P) that separate the classes by themselves.
 
     Half the weight is spread evenly, and half goes by the ratio of the variance between the classes to that
-    within them. Each split uses only its own rows, or its held-out scores would flatter the view.
+    within them: w = 1 + f / mean(f), where f = R² / (1.05 - R²). The class means in R² are the
+    discriminant's own, so with batches or unequal replicates it is only nearly the R² of the rows.
+
+    Each split uses only its own rows, or its held-out scores would flatter the view.
     """
     squares_by_split = weighted_sums(np.array(training.splits, float), features, power=2)
     emphasis = []
-    for kept, weights, squares in zip(training.splits, training.mean_weights, squares_by_split, strict=True):
+    for kept, weights, squares in zip(
+        training.splits, training.class_mean_weights, squares_by_split, strict=True
+    ):
         class_sizes = np.bincount(training.labels[kept], minlength=len(weights))
         is_present = class_sizes > 0
         class_sums = weighted_sums((class_sizes[:, None] * weights)[is_present], features)

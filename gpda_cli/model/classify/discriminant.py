@@ -48,20 +48,20 @@ class Discriminant:
     products                   the inner products of the B basis rows and the class means
     anchors (A,)               which of the basis rows the split trains on
     anchor_labels (A,)         their classes
-    class_shares (K,)          π. A class that the split lacks has 0, and its effect is taken to be 0.
+    class_priors (K,)          π. A class that the split lacks has 0, and its effect is taken to be 0.
     ridges (R,)                λ
     solutions (R, A, K)        D
-    thresholds (R, K)          diag(S) / 2
+    half_distances (R, K)      diag(S) / 2, half of each class mean's squared Mahalanobis distance from μ
     regressions (R, K, K)      (I + diag(π) S)⁻¹ diag(π)
     """
 
     products: InnerProducts
     anchors: Array
     anchor_labels: Array
-    class_shares: Array
+    class_priors: Array
     ridges: Array
     solutions: Array
-    thresholds: Array
+    half_distances: Array
     regressions: Array
 
     @classmethod
@@ -78,7 +78,7 @@ class Discriminant:
         `class_sizes` (K,) count all the n rows that the split trains on. Each of `relative_ridges` (R,) gives
         λ = relative ridge · trace(total covariance) / n.
         """
-        class_shares = class_sizes / class_sizes.sum()
+        class_priors = class_sizes / class_sizes.sum()
         anchors = np.flatnonzero(is_anchor)
         anchor_labels = labels[anchors]
 
@@ -88,17 +88,17 @@ class Discriminant:
         residuals_by_rows = products.rows_by_rows[np.ix_(anchors, anchors)] - rows_by_means.T[anchor_labels]
         residuals_by_residuals = residuals_by_rows - residuals_by_means[:, anchor_labels]
         # E m' (A, K) and m m' (K, K).
-        residuals_by_effects = _to_effects(residuals_by_means, class_shares)
-        effects_by_effects = _to_effects(_to_effects(products.means_by_means, class_shares).T, class_shares)
+        residuals_by_effects = _to_effects(residuals_by_means, class_priors)
+        effects_by_effects = _to_effects(_to_effects(products.means_by_means, class_priors).T, class_priors)
 
         variance_within = residuals_by_residuals.diagonal().mean()
-        variance_between = class_shares @ effects_by_effects.diagonal()
+        variance_between = class_priors @ effects_by_effects.diagonal()
         # Where the rows are all alike, their variance is rounding error, which must not pass for a signal.
         least_variance = max(_ROUNDING * products.rows_by_rows.diagonal().mean(), 1e-12)
         total_variance = max(variance_within + variance_between, least_variance)
         wanted_ridges = relative_ridges * total_variance / class_sizes.sum()
 
-        ridges, solutions, thresholds, regressions = [], [], [], []
+        ridges, solutions, half_distances, regressions = [], [], [], []
         for wanted in wanted_ridges:
             solution, raised_by = solve_ridge(
                 residuals_by_residuals, len(anchors) * wanted, residuals_by_effects
@@ -107,16 +107,16 @@ class Discriminant:
             separation = (effects_by_effects - residuals_by_effects.T @ solution) / ridge
             ridges.append(ridge)
             solutions.append(solution)
-            thresholds.append(separation.diagonal() / 2)
-            regressions.append(_regression_readout(separation, class_shares))
+            half_distances.append(separation.diagonal() / 2)
+            regressions.append(_regression_readout(separation, class_priors))
         return cls(
             products=products,
             anchors=anchors,
             anchor_labels=anchor_labels,
-            class_shares=class_shares,
+            class_priors=class_priors,
             ridges=np.array(ridges),
             solutions=np.array(solutions),
-            thresholds=np.array(thresholds),
+            half_distances=np.array(half_distances),
             regressions=np.array(regressions),
         )
 
@@ -124,8 +124,9 @@ class Discriminant:
         """The scores (2R, rows, K) of these basis rows: the Gaussian read-outs, then the regressions."""
         products = self.products
         by_anchors = products.rows_by_rows[np.ix_(rows, self.anchors)]
-        projections = self._along_directions(by_anchors, products.rows_by_means[rows]) - self._overall_mean()
-        return np.concatenate([projections - self.thresholds[:, None], projections @ self.regressions])
+        uncentred = self._along_directions(by_anchors, products.rows_by_means[rows])
+        projections = uncentred - self._projection_of_overall_mean()
+        return np.concatenate([projections - self.half_distances[:, None], projections @ self.regressions])
 
     def combine(self, coefficients: Array, mean_weights: Array, basis: Array) -> tuple[Array, Array]:
         """The sum of the candidates' scores, each times its one of `coefficients` (2R,), as a single rule:
@@ -136,16 +137,17 @@ class Discriminant:
         means, and `basis` (B,) says which rows the basis rows are.
         """
         on_gaussian, on_regression = np.split(coefficients, 2)
-        identity = np.eye(len(self.class_shares))
+        identity = np.eye(len(self.class_priors))
         readouts = on_gaussian[:, None, None] * identity + on_regression[:, None, None] * self.regressions
-        bias = -(self._overall_mean() @ readouts).sum(axis=0)[0] - on_gaussian @ self.thresholds
+        scores_of_overall_mean = (self._projection_of_overall_mean() @ readouts).sum(axis=0)[0]
+        bias = -scores_of_overall_mean - on_gaussian @ self.half_distances
 
         # The weights of the features are the sum over the ridges of readout' (m - D' E) / λ. Both m and E
         # are weighted sums of the rows, and so that is too.
         readouts /= self.ridges[:, None, None]
         on_effects = readouts.sum(axis=0).T
         on_residuals = -(self.solutions @ readouts).sum(axis=0).T
-        effects_from_means = _to_effects(identity, self.class_shares).T
+        effects_from_means = _to_effects(identity, self.class_priors).T
         on_means = on_effects @ effects_from_means - on_residuals @ identity[self.anchor_labels]
         duals = on_means @ mean_weights
         duals[:, basis[self.anchors]] += on_residuals
@@ -153,30 +155,30 @@ class Discriminant:
 
     def _along_directions(self, by_anchors: Array, by_means: Array) -> Array:
         """x Σ⁻¹ m' (R, rows, K), from the products of some x with the anchors and with the class means."""
-        by_effects = _to_effects(by_means, self.class_shares)
+        by_effects = _to_effects(by_means, self.class_priors)
         by_residuals = by_anchors - by_means[:, self.anchor_labels]
         return (by_effects - by_residuals @ self.solutions) / self.ridges[:, None, None]
 
-    def _overall_mean(self) -> Array:
+    def _projection_of_overall_mean(self) -> Array:
         """μ Σ⁻¹ m', of shape (R, 1, K)."""
-        by_anchors = self.products.rows_by_means[self.anchors] @ self.class_shares
-        by_means = self.class_shares @ self.products.means_by_means
+        by_anchors = self.products.rows_by_means[self.anchors] @ self.class_priors
+        by_means = self.class_priors @ self.products.means_by_means
         return self._along_directions(by_anchors[None], by_means[None])
 
 
-def _to_effects(by_means: Array, class_shares: Array) -> Array:
+def _to_effects(by_means: Array, class_priors: Array) -> Array:
     """From products x M' (rows, K) with the class means, the products x m' with the class effects."""
-    by_overall_mean = by_means @ class_shares
-    return (by_means - by_overall_mean[:, None]) * (class_shares > 0)
+    by_overall_mean = by_means @ class_priors
+    return (by_means - by_overall_mean[:, None]) * (class_priors > 0)
 
 
-def _regression_readout(separation: Array, class_shares: Array) -> Array:
+def _regression_readout(separation: Array, class_priors: Array) -> Array:
     """(I + diag(π) S)⁻¹ diag(π), worked out in the symmetric form √π (I + √π S √π)⁻¹ √π.
 
     No eigenvalue of √π S √π can truly be negative. Those that rounding has made so are set to 0, so that the
     inverse always exists.
     """
-    root = np.sqrt(class_shares)
+    root = np.sqrt(class_priors)
     eigenvalues, eigenvectors = np.linalg.eigh(root[:, None] * separation * root)
     factor = root[:, None] * eigenvectors / np.sqrt(1 + np.maximum(eigenvalues, 0))
     return factor @ factor.T

@@ -60,7 +60,7 @@ class HeldOut:
         return float(right + wrong), float(right / max(right + wrong, _ROUNDING))
 
     @functools.lru_cache(maxsize=1)  # noqa: B019
-    def floors(self, coverage: float) -> Array:
+    def conformal_thresholds(self, coverage: float) -> Array:
         """For each class, the log probability that a share `coverage` of its spectra reach: shape (K,).
 
         This is split conformal prediction within each class (Vovk 2012, "Conditional validity of inductive

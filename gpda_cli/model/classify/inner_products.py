@@ -1,7 +1,9 @@
 """Inner products between spectra and class means, which are all that a discriminant needs to know of them.
 
-So one discriminant serves for any kernel. The straight kernel is the plain inner product of two rows of
-features, and the curved one is `radial_kernel`. Shapes: n rows of P features, B of them basis rows.
+So one discriminant serves for any kernel. The linear kernel is the plain inner product of two rows of
+features. The radial one is `radial_kernel`, the Gaussian or RBF kernel, which `info` calls curved.
+
+Shapes: n rows of P features, B of them basis rows.
 """
 
 from collections.abc import Iterator
@@ -43,7 +45,7 @@ def basis_rows(training: Training, most: int) -> Array:
     return evenly(count, int(np.clip(affordable, _FEWEST_BASIS_ROWS, most)))
 
 
-def straight_products(
+def linear_products(
     features: Array, basis: Array, mean_weights: list[Array], emphasis: Array | None
 ) -> Iterator[InnerProducts]:
     """Each split's products under x · y = Σ emphasis x y, for `features` (n, P).
@@ -67,10 +69,10 @@ def straight_products(
         )
 
 
-def curved_products(
+def radial_products(
     features: Array, basis: Array, mean_weights: list[Array], emphasis: Array
 ) -> Iterator[InnerProducts]:
-    """As `straight_products`, under the radial kernel.
+    """As `linear_products`, under the radial kernel.
 
     A class mean then lies in the kernel's own space. Its product with a row is the mean of that row's kernel
     with the class's members.

@@ -11,7 +11,7 @@ from gpda_cli.model.classify import views
 from gpda_cli.model.classify.averaging import ModelAverage, average_candidates
 from gpda_cli.model.classify.candidates import MANY_CLASSES, cross_validate
 from gpda_cli.model.classify.features import FeatureMap
-from gpda_cli.model.classify.inner_products import basis_rows, straight_products
+from gpda_cli.model.classify.inner_products import basis_rows, linear_products
 from gpda_cli.model.classify.large_study import LargeStudy
 from gpda_cli.model.classify.profile_rule import LinearTerm, ProfileRule
 from gpda_cli.model.classify.subtypes import cross_validate_subtypes
@@ -120,7 +120,7 @@ def average_members(
 
 def _view_member(training: Training, basis: Array, view: views.View) -> Member:
     """The discriminant on one view, at every ridge and with both read-outs."""
-    products = straight_products(view.features(training), basis, training.mean_weights, view.emphasis)
+    products = linear_products(view.features(training), basis, training.class_mean_weights, view.emphasis)
     candidates = cross_validate(training, basis, products)
 
     def add_to(rule: ProfileRule, coefficients: Array) -> ProfileRule:

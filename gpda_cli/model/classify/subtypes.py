@@ -40,19 +40,19 @@ _DEGREES_OF_FREEDOM = 8.0
 class Subtypes:
     """A mixture of Student-t components for each class.
 
-    windows (2, D)    the first and last point of each peak
-    owners (C,)       the class of each component
-    log_weights (C,)  the logarithm of its share of that class, times the determinant of its root
-    means (C, D)      its mean heights
-    roots (C, D, D)   the Cholesky factor of its precision matrix
-    slope             what the inner folds showed that the scores should be multiplied by
+    windows (2, D)               the first and last point of each peak
+    owners (C,)                  the class of each component
+    means (C, D)                 its mean heights
+    precision_factors (C, D, D)  L, the Cholesky factor of its precision matrix
+    log_weights (C,)             log(its share of its class · det L)
+    slope                        what the inner folds showed that the scores should be multiplied by
     """
 
     windows: Array
     owners: Array
     log_weights: Array
     means: Array
-    roots: Array
+    precision_factors: Array
     slope: float = 1.0
 
     def heights(self, standardised: Array) -> Array:
@@ -61,7 +61,7 @@ class Subtypes:
 
     def scores(self, heights: Array, classes: int) -> Array:
         """Centred log likelihoods (n, K) of heights (n, D). A class with no component gets the least."""
-        whitened = np.einsum("ncd,cde->nce", heights[:, None] - self.means, self.roots)
+        whitened = np.einsum("ncd,cde->nce", heights[:, None] - self.means, self.precision_factors)
         squared_distances = np.vecdot(whitened, whitened)
         exponent = (_DEGREES_OF_FREEDOM + heights.shape[1]) / 2
         by_component = self.log_weights - exponent * np.log1p(squared_distances / _DEGREES_OF_FREEDOM)
@@ -203,7 +203,7 @@ def fit_subtypes(heights: Array, labels: Array, weights: Array, windows: Array) 
         owners=np.array(owners),
         log_weights=np.concatenate([mixture.log_weights for mixture in mixtures]),
         means=np.concatenate([mixture.means for mixture in mixtures]),
-        roots=np.concatenate([mixture.roots for mixture in mixtures]),
+        precision_factors=np.concatenate([mixture.precision_factors for mixture in mixtures]),
     )
 
 
@@ -213,7 +213,7 @@ class _GaussianMixture:
 
     log_weights: Array
     means: Array
-    roots: Array
+    precision_factors: Array
     bic: float
 
     @classmethod
@@ -229,17 +229,17 @@ class _GaussianMixture:
             sizes = memberships.sum(axis=0)
             means = memberships.T @ rows / sizes[:, None]
             residuals = rows - means[:, None]  # (C, n, D)
-            scatter = residuals.mT * memberships.T[:, None] @ residuals
+            scatter = (residuals.mT * memberships.T[:, None]) @ residuals
             covariances = (scatter + prior_covariance) / (sizes + 1)[:, None, None]
-            roots = np.linalg.cholesky(np.linalg.inv(covariances))
-            log_determinants = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+            precision_factors = np.linalg.cholesky(np.linalg.inv(covariances))
+            log_determinants = np.log(np.diagonal(precision_factors, axis1=1, axis2=2)).sum(axis=1)
             log_weights = np.log(sizes / sizes.sum()) + log_determinants
 
-            log_joint = log_weights - ((residuals @ roots) ** 2).sum(axis=2).T / 2
+            log_joint = log_weights - ((residuals @ precision_factors) ** 2).sum(axis=2).T / 2
             log_likelihoods = np.logaddexp.reduce(log_joint, axis=1)
             responsibilities = np.exp(log_joint - log_likelihoods[:, None])
 
         dimensions = rows.shape[1]
         parameters = components * (dimensions + 1) * (dimensions + 2) / 2
         bic = parameters * np.log(weights.sum()) - 2 * weights @ log_likelihoods
-        return cls(log_weights, means, roots, float(bic))
+        return cls(log_weights, means, precision_factors, float(bic))

@@ -4,7 +4,7 @@ Each term turns a row of P peak heights into features x, and adds to the score o
 
     weights[k] · x  +  sum over the training rows a of  duals[a, k] exp(-|x - a|² / 2)
 
-The first part is the straight kernel's. The second is the curved one's, which lets a class be several kinds
+The first part is the linear kernel's. The second is the radial one's, which lets a class be several kinds
 of spectrum, such as the lineages of a resistant species. This runs at prediction, so it keeps to numpy.
 """
 
@@ -20,8 +20,8 @@ _PATH_NODES = np.array([0.125, 0.375, 0.625, 0.875])
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
-    """A transform of peak heights, under which an absent peak gives 0.
+class HeightTransform:
+    """A transform of peak heights. An absent peak gives 0, unless the `origin` is a median.
 
     With a `power` of 0.5 or 0.25, it is that power of each height. The row is then scaled to unit length, so
     that the amount of sample does not matter. With None, it is asinh((height - origin) / unit), which is a
@@ -60,11 +60,11 @@ class TableTerm:
     """One form's part of the scores.
 
     centre, scale (P,)   the features are (form - centre) * scale, and have a mean squared length of 1
-    weights (K, P)       of the straight kernel
-    duals (n, K)         of the curved kernel, or None if it has no share
+    weights (K, P)       of the linear kernel
+    duals (n, K)         of the radial kernel, or None if it has no share
     """
 
-    form: Form
+    form: HeightTransform
     centre: Array
     scale: Array
     weights: Array

@@ -1,8 +1,8 @@
 """The default method for a peak table.
 
 Neighbouring columns are different molecules, so no process runs along them and there are no bands. The views
-are a few forms of the heights instead. Each gets the discriminant that profiles get, under a straight kernel
-and under a curved one.
+are a few forms of the heights instead. Each gets the discriminant that profiles get, under a linear kernel
+and under a radial one.
 """
 
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classify.averaging import ModelAverage, average_candidates
 from gpda_cli.model.classify.candidates import Candidates, cross_validate, emphasis_by_separation
-from gpda_cli.model.classify.inner_products import basis_rows, curved_products, straight_products
-from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm
+from gpda_cli.model.classify.inner_products import basis_rows, linear_products, radial_products
+from gpda_cli.model.classify.table_rule import HeightTransform, TableRule, TableTerm
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import weighted_sums
 from gpda_cli.parallel.cores import in_threads
 
-#: A curved kernel has as many dimensions as there are rows, so its covariance needs more than a profile's.
+#: A radial kernel has as many dimensions as there are rows, so its covariance needs more than a profile's.
 _MOST_BASIS_ROWS = 2000
-#: A curved kernel keeps the training rows. With more values than this, that makes a model large and slow,
-#: so it must cut the straight kernel's error rate by 15% and then by half a point more.
+#: A radial kernel keeps the training rows. With more values than this, that makes a model large and slow,
+#: so it must cut the linear kernel's error rate by 15% and then by half a point more.
 _MANY_VALUES = 2_000_000
 _CLEARLY_FEWER_ERRORS = 0.85
 _LEAST_GAIN_IN_ACCURACY = 0.005
@@ -37,11 +37,11 @@ class TableView:
     """A form of the heights. Peaks weigh the same if `is_standardised`, and else by how they separate."""
 
     name: str
-    form: Form
+    form: HeightTransform
     is_standardised: bool = False
 
     @property
-    def curved_name(self) -> str:
+    def radial_name(self) -> str:
         return f"{self.name}, curved"
 
 
@@ -52,8 +52,8 @@ class _FittedView:
     view: TableView
     centre: Array
     emphasis: Array
-    straight: Candidates
-    curved: Candidates
+    linear: Candidates
+    radial: Candidates
 
 
 def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
@@ -76,21 +76,21 @@ def average_views(
     training: Training, basis: Array, heights: Array, fits: list[_FittedView]
 ) -> tuple[TableRule, ModelAverage]:
     """Weigh each view's kernels by their held-out scores, and add those that get a share into one rule."""
-    straight = {fit.view.name: fit.straight.held_out_scores for fit in fits}
-    curved = {fit.view.curved_name: fit.curved.held_out_scores for fit in fits}
+    linear = {fit.view.name: fit.linear.held_out_scores for fit in fits}
+    radial = {fit.view.radial_name: fit.radial.held_out_scores for fit in fits}
     if heights.size > _MANY_VALUES:
         tested = training.cohort.take(basis)
-        to_beat = _CLEARLY_FEWER_ERRORS * _least_error_rate(tested, straight) - _LEAST_GAIN_IN_ACCURACY
-        if _least_error_rate(tested, curved) >= to_beat:
-            curved = {}
-    average = average_candidates(training, basis, straight | curved)
+        to_beat = _CLEARLY_FEWER_ERRORS * _least_error_rate(tested, linear) - _LEAST_GAIN_IN_ACCURACY
+        if _least_error_rate(tested, radial) >= to_beat:
+            radial = {}
+    average = average_candidates(training, basis, linear | radial)
 
     terms, bias = [], average.intercepts
     for fit in fits:
-        on_straight = average.coefficients.get(fit.view.name)
-        on_curved = average.coefficients.get(fit.view.curved_name)
-        if on_straight is not None or on_curved is not None:
-            term, term_bias = _term(training, heights, fit, on_straight, on_curved)
+        on_linear = average.coefficients.get(fit.view.name)
+        on_radial = average.coefficients.get(fit.view.radial_name)
+        if on_linear is not None or on_radial is not None:
+            term, term_bias = _term(training, heights, fit, on_linear, on_radial)
             terms.append(term)
             bias = bias + term_bias
     needs_rows = any(term.duals is not None for term in terms)
@@ -101,16 +101,16 @@ def table_views(heights: Array) -> list[TableView]:
     """The views that suit these `heights` (n, P)."""
     unused = np.empty(0)
     if np.isin(heights, (0, 1)).all():
-        return [TableView("presence", Form(0.5, origin=unused, unit=unused))]
+        return [TableView("presence", HeightTransform(0.5, origin=unused, unit=unused))]
     if heights.min() < 0:  # Logarithms or standard scores, in which 0 means nothing special.
-        form = Form(None, origin=np.median(heights, axis=0), unit=heights.std(axis=0) + 1e-30)
+        form = HeightTransform(None, origin=np.median(heights, axis=0), unit=heights.std(axis=0) + 1e-30)
         return [TableView("heights", form)]
     typical = np.array([np.median(column[column > 0]) if column.any() else 1 for column in heights.T])
-    fourth_roots = Form(0.25, origin=unused, unit=unused)
+    fourth_roots = HeightTransform(0.25, origin=unused, unit=unused)
     return [
         TableView("fourth roots of the heights", fourth_roots),
         TableView("fourth roots, standardised", fourth_roots, is_standardised=True),
-        TableView("logarithms of the heights", Form(None, origin=np.zeros(1), unit=typical / 2)),
+        TableView("logarithms of the heights", HeightTransform(None, origin=np.zeros(1), unit=typical / 2)),
     ]
 
 
@@ -124,16 +124,16 @@ def _fit_view(training: Training, basis: Array, heights: Array, view: TableView)
         emphasis = np.tile(precisions, (len(training.splits), 1))
     else:
         emphasis = emphasis_by_separation(training, features)
-    # A total variance of 1 sets the width of the curved kernel.
+    # A total variance of 1 sets the width of the radial kernel.
     emphasis /= (emphasis @ variances)[:, None] + 1e-12
 
-    mean_weights = training.mean_weights
+    mean_weights = training.class_mean_weights
     return _FittedView(
         view=view,
         centre=centre,
         emphasis=emphasis[-1],
-        straight=cross_validate(training, basis, straight_products(features, basis, mean_weights, emphasis)),
-        curved=cross_validate(training, basis, curved_products(features, basis, mean_weights, emphasis)),
+        linear=cross_validate(training, basis, linear_products(features, basis, mean_weights, emphasis)),
+        radial=cross_validate(training, basis, radial_products(features, basis, mean_weights, emphasis)),
     )
 
 
@@ -144,24 +144,24 @@ def _least_error_rate(tested: Cohort, held_out_scores: dict[str, Array]) -> floa
 
 
 def _term(
-    training: Training, heights: Array, fit: _FittedView, on_straight: Array | None, on_curved: Array | None
+    training: Training, heights: Array, fit: _FittedView, on_linear: Array | None, on_radial: Array | None
 ) -> tuple[TableTerm, Array]:
     """A view's term and its bias (K,), from the coefficients of each kernel's candidates, if it has any."""
     scale = np.sqrt(fit.emphasis)
     classes = training.cohort.class_count
-    weights, curved_duals, bias = np.zeros((classes, len(scale))), None, np.zeros(classes)
-    if on_straight is not None:
-        duals, bias = fit.straight.combine(training, on_straight)
+    weights, radial_duals, bias = np.zeros((classes, len(scale))), None, np.zeros(classes)
+    if on_linear is not None:
+        duals, bias = fit.linear.combine(training, on_linear)
         weights = weighted_sums(duals, fit.view.form.apply(heights) - fit.centre) * scale
-    if on_curved is not None:
-        duals, curved_bias = fit.curved.combine(training, on_curved)
-        curved_duals = duals.T.astype(np.float32)
-        bias = bias + curved_bias
+    if on_radial is not None:
+        duals, radial_bias = fit.radial.combine(training, on_radial)
+        radial_duals = duals.T.astype(np.float32)
+        bias = bias + radial_bias
     term = TableTerm(
         form=fit.view.form,
         centre=fit.centre,
         scale=scale.astype(np.float32),
         weights=weights.astype(np.float32),
-        duals=curved_duals,
+        duals=radial_duals,
     )
     return term, bias

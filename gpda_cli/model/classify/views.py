@@ -1,6 +1,7 @@
 """The views of a profile: the sets of features that the discriminant is tried on.
 
-A view's features make no use of the labels. Only its emphasis does, and each inner split has its own.
+A view's emphasis uses the labels, so each inner split has its own. Its features do not, except that the
+filter behind the innovations is fitted to all the subjects' residuals; see `evidence.gather_evidence`.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +24,14 @@ _MOST_ROWS = 400
 _MILD_ASINH_WIDTH = 10.0
 #: A robust deviation is at least this share of the standard one. It would be 0 where most spectra are.
 _LEAST_ROBUST_SHARE = 0.1
+#: It is also at least this share of the mean standard deviation of a band view's values, and this much on a
+#: standardised scale, where a constant value has no deviation of its own.
+_LEAST_SHARE_OF_MEAN_SD = 1e-3
+_LEAST_STANDARDISED_DEVIATION = 0.01
+#: After asinh, a value's standard deviation is about 1 / width. One that is nearly constant is scaled up as
+#: if it had this share of that, in a band view and in any other, and so stays small.
+_LEAST_BAND_SD = 0.3
+_LEAST_POINT_SD = 0.5
 #: The emphasis that every point has outside the regions, where the mean emphasis is about 1.
 _EMPHASIS_OUTSIDE_REGIONS = 0.05
 
@@ -126,8 +135,8 @@ def _band_view(training: Training, name: str, bands: range, asinh_width: float) 
     """
     sample = _sample(training.in_bands(bands))
     median, deviation = _median_and_deviation(sample)
-    spread = _spread(sample)
-    deviation = np.maximum(deviation, _LEAST_ROBUST_SHARE * spread + 1e-3 * spread.mean() + 1e-9)
+    sd = _column_sd(sample)
+    deviation = np.maximum(deviation, _LEAST_ROBUST_SHARE * sd + _LEAST_SHARE_OF_MEAN_SD * sd.mean() + 1e-9)
     feature_map = FeatureMap(
         scale=training.relative_scale, bands=bands, median=median, deviation=asinh_width * deviation
     )
@@ -135,8 +144,7 @@ def _band_view(training: Training, name: str, bands: range, asinh_width: float) 
 
     by_band = split_bands(np.sqrt(deviation), training.scale.size, bands)
     importance = np.concatenate([band / np.linalg.norm(band) for band in by_band])
-    # A value's spread after asinh is about 1 / asinh_width. One with far less is constant, and stays small.
-    weight = importance / np.maximum(_spread(compressed), 0.3 / asinh_width)
+    weight = importance / np.maximum(_column_sd(compressed), _LEAST_BAND_SD / asinh_width)
     feature_map = replace(feature_map, centre=compressed.mean(axis=0), weight=weight, unit_length=True)
     return _view(training, name, feature_map, compressed)
 
@@ -148,7 +156,9 @@ def _sample(values: Array) -> Array:
 def _with_asinh(feature_map: FeatureMap, sample: Array) -> tuple[FeatureMap, Array]:
     """The map with its asinh stage fitted to `sample`, whose variance is about 1, and the sample after it."""
     median, deviation = _median_and_deviation(sample)
-    deviation = np.maximum(deviation, _LEAST_ROBUST_SHARE * _spread(sample) + 0.01)
+    deviation = np.maximum(
+        deviation, _LEAST_ROBUST_SHARE * _column_sd(sample) + _LEAST_STANDARDISED_DEVIATION
+    )
     compressed = FeatureMap(median=median, deviation=deviation).rescale(sample)
     return replace(feature_map, median=median, deviation=deviation), compressed
 
@@ -156,7 +166,9 @@ def _with_asinh(feature_map: FeatureMap, sample: Array) -> tuple[FeatureMap, Arr
 def _standardising(feature_map: FeatureMap, compressed: Array) -> FeatureMap:
     """The map with the stages that give each feature mean 0 and variance 1. A constant one stays small."""
     return replace(
-        feature_map, centre=compressed.mean(axis=0), weight=1 / np.maximum(_spread(compressed), 0.5)
+        feature_map,
+        centre=compressed.mean(axis=0),
+        weight=1 / np.maximum(_column_sd(compressed), _LEAST_POINT_SD),
     )
 
 
@@ -173,7 +185,7 @@ def _emphasis_in_regions(inclusion: Array) -> Array:
     return relative + _EMPHASIS_OUTSIDE_REGIONS
 
 
-def _spread(rows: Array) -> Array:
+def _column_sd(rows: Array) -> Array:
     """Each column's standard deviation, in one pass. That is accurate since its mean is near 0."""
     mean_squares = np.einsum("ij,ij->j", rows, rows) / len(rows)
     return np.sqrt(np.maximum(mean_squares - rows.mean(axis=0) ** 2, 0))

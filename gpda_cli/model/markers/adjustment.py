@@ -3,6 +3,9 @@
 Most of a peak's variation between subjects is shared with its surroundings and with factors that run
 through the whole spectrum. Taking it out makes a difference far easier to see, but only what does not
 itself differ may be taken out. So peaks that seem to differ leave the covariates, and the test is repeated.
+
+The factors are principal components of the other peaks, which serve as negative controls, as in
+Gagnon-Bartsch and Speed (2012), "Using control genes to correct for unwanted variation in microarray data".
 """
 
 import numpy as np
@@ -14,7 +17,7 @@ from gpda_cli.model.markers.peaks import Peaks
 from gpda_cli.model.markers.significance import FTest, f_test, q_values
 
 #: Peaks up to this q-value may well differ, and are no longer trusted as covariates.
-SUSPECT_RATE = 0.15
+SUSPECT_Q_VALUE = 0.15
 _MOST_ROUNDS = 6
 #: How far a peak's own difference reaches, in σ.
 _REACH = 2.5
@@ -31,6 +34,8 @@ _MARGIN_OVER_NOISE = 1.05
 _ADJUSTED_PART = 0.6
 #: They help if they leave less than this share of the peak's variance.
 _MOST_VARIANCE_LEFT = 0.8
+#: This share of the adjusted difference must show in the height itself.
+_LEAST_MARGINAL_EFFECT = 1 / 3
 
 
 def can_adjust(design: Design) -> bool:
@@ -56,7 +61,7 @@ def with_adjusted_test(plain: FTest, windows: Array, peaks: Peaks, design: Desig
         adjusted = f_test(tops, design, covariates)
         p_value = _least_p_value(plain, adjusted) / share
 
-        is_suspect = q_values(p_value) < SUSPECT_RATE
+        is_suspect = q_values(p_value) < SUSPECT_Q_VALUE
         must_wait = _has_stronger_neighbour(
             plain.z**2 + adjusted.z**2, is_neighbour, is_suspect & ~is_left_out
         )
@@ -108,17 +113,17 @@ def _least_p_value(plain: FTest, adjusted: FTest) -> Array:
     """Bonferroni's p-value (P,) over the two tests, or the plain one where the covariates do not help."""
     covariates_help = adjusted.variance_left < _MOST_VARIANCE_LEFT
     of_plain = np.where(covariates_help, plain.p_value / (1 - _ADJUSTED_PART), plain.p_value)
-    counts = covariates_help & _shows_unadjusted(plain, adjusted)
-    return np.minimum(of_plain, np.where(counts, adjusted.p_value / _ADJUSTED_PART, 1))
+    use_adjusted = covariates_help & _marginal_effect_agrees(plain, adjusted)
+    return np.minimum(of_plain, np.where(use_adjusted, adjusted.p_value / _ADJUSTED_PART, 1))
 
 
-def _shows_unadjusted(plain: FTest, adjusted: FTest) -> Array:
-    """Whether a third of the adjusted difference is in the height itself.
+def _marginal_effect_agrees(plain: FTest, adjusted: FTest) -> Array:
+    """Whether enough of the adjusted difference is in the height itself.
 
     A peak that stands out only because its covariates moved does not differ.
     """
     along_adjusted = np.vecdot(plain.difference, adjusted.difference)
-    return along_adjusted > np.vecdot(adjusted.difference, adjusted.difference) / 3
+    return along_adjusted > _LEAST_MARGINAL_EFFECT * np.vecdot(adjusted.difference, adjusted.difference)
 
 
 def _has_stronger_neighbour(evidence: Array, is_neighbour: Array, is_new_suspect: Array) -> Array:

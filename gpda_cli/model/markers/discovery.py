@@ -2,7 +2,13 @@
 
 Each peak takes several tests, and each test may spend a share of the error rate. So a peak's p-value is the
 least of its tests' p-values, each divided by its share: a weighted Bonferroni correction. Benjamini and
-Hochberg's procedure then runs over the peaks. benchmarks/marker_parts.py measures what each part adds.
+Hochberg's procedure, BH, then runs over the peaks. The plain test, of the height alone, is also trusted by
+itself at any rate at which it finds ten peaks:
+
+    q = min( BH(min over the tests of p / share),  max(BH(plain p), the tenth smallest of those) )
+
+`q_values_with_partners` then lowers q among the ions of one molecule. That step and the second term have no
+proved error rate, so it is measured. benchmarks/marker_parts.py shows what each part adds.
 """
 
 from dataclasses import dataclass
@@ -11,7 +17,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.design import Design
-from gpda_cli.model.markers.adjustment import SUSPECT_RATE, can_adjust, with_adjusted_test
+from gpda_cli.model.markers.adjustment import SUSPECT_Q_VALUE, can_adjust, with_adjusted_test
 from gpda_cli.model.markers.families import Families
 from gpda_cli.model.markers.heights import TOP, Heights
 from gpda_cli.model.markers.neighbours import is_ripple, larger_neighbours
@@ -61,7 +67,7 @@ def discover(heights: Heights, design: Design) -> Discovery:
     """Test every peak for a difference between the classes: in its mean, its spread, or a subset."""
     compressed = asinh_compressed(heights.windows, design)
     windows = standardised(compressed)
-    plain = f_test(windows[:, :, TOP], design, units=compressed.std(axis=0)[:, TOP])
+    plain = f_test(windows[:, :, TOP], design, scales=compressed.std(axis=0)[:, TOP])
     mean_p_value = plain.p_value / MEAN_SHARE
     if can_adjust(design):
         mean_p_value = with_adjusted_test(plain, windows, heights.peaks, design, share=MEAN_SHARE)
@@ -69,7 +75,8 @@ def discover(heights: Heights, design: Design) -> Discovery:
         among_present = _test_among_present(heights.tops, heights.is_present, design)
         mean_p_value = np.minimum(mean_p_value, among_present / PRESENT_SHARE)
 
-    # These two tests are about far values, so they read the heights uncompressed.
+    # These two tests are about far values, so they read the heights uncompressed. The residuals of a pair
+    # are equal and opposite, so in a paired study of two classes the first finds nothing.
     varies = windows[:, :, TOP].any(axis=0)
     residuals = design.residuals(heights.tops) * varies
     spread = spread_test(residuals, design)
@@ -81,7 +88,7 @@ def discover(heights: Heights, design: Design) -> Discovery:
 
     rides_on = np.full(len(p_value), -1)
     if heights.has_flanks:
-        is_suspect = np.minimum(q_values(p_value), plain_q_value) < SUSPECT_RATE
+        is_suspect = np.minimum(q_values(p_value), plain_q_value) < SUSPECT_Q_VALUE
         rides_on = larger_neighbours(heights.windows, design, is_suspect)
         # A peak that stands by itself is named, with its neighbour. A ripple on that one's slope is not.
         is_dropped = is_ripple(heights.windows) & (rides_on >= 0)
@@ -100,7 +107,8 @@ def discover(heights: Heights, design: Design) -> Discovery:
 def _plain_q_values(p_value: Array) -> Array:
     """The plain test's own q-values (P,), which count only at a rate at which it finds several peaks.
 
-    A difference that is a factor leaves the adjusted test nothing to find, so its share would be wasted.
+    A class effect on many peaks is absorbed by the principal components. The adjusted test then finds
+    nothing, and its share of the error rate would be wasted.
     """
     if len(p_value) < _SEVERAL:
         return np.ones(len(p_value))
@@ -115,7 +123,11 @@ def _among_tested(p_value: Array, is_tested: Array) -> Array:
 
 
 def _test_among_present(logs: Array, is_present: Array, design: Design) -> Array:
-    """The p-values (P,) of the heights of those who have a peak that others lack. These get their mean."""
+    """The p-values (P,) of the heights of those who have a peak that others lack.
+
+    An absent height is imputed by the mean of the present ones. It still counts as an observation, so with
+    very unequal classes the test is up to twice too liberal. The unspent share of the rate covers that.
+    """
     counts = is_present.sum(axis=0)
     is_tested = (counts < len(is_present)) & (counts >= _FEWEST_PRESENT)
     p_value = np.ones(len(counts))

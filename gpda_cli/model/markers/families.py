@@ -68,7 +68,7 @@ class _Link(NamedTuple):
     second_charge: int
 
 
-def link(mz: Array, widths: Array, errors: Array, df: int, means: Array) -> Families:
+def find_families(mz: Array, widths: Array, errors: Array, df: int, means: Array) -> Families:
     """Sort P peaks into families.
 
     mz, widths (P,)   their centres, ascending, and their σ in m/z

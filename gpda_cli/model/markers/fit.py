@@ -22,8 +22,8 @@ from gpda_cli.model.markers.description import (
     with_full_variance,
 )
 from gpda_cli.model.markers.discovery import discover, q_values_with_partners
-from gpda_cli.model.markers.families import PROTON, Families, link, widths_in_table
-from gpda_cli.model.markers.heights import Heights, in_profiles, in_table
+from gpda_cli.model.markers.families import PROTON, Families, find_families, widths_in_table
+from gpda_cli.model.markers.heights import Heights, measure_profile_peaks, measure_table_peaks
 from gpda_cli.model.markers.result import Comparison, Markers
 from gpda_cli.model.markers.significance import asinh_compressed, standardised
 from gpda_cli.model.training import Training
@@ -66,7 +66,7 @@ def find_profile_markers(training: Training, axis: ProfileAxis, rng: np.random.G
     if not units.can_be_compared:
         return units.no_markers()
     spectra = units.spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
-    heights = in_profiles(spectra, units.design, axis, rng)
+    heights = measure_profile_peaks(spectra, units.design, axis, rng)
     return _test_and_describe(heights, units, axis.mz)
 
 
@@ -78,7 +78,7 @@ def find_table_markers(
     units = _independent_units(training.by_subject(heights), training, most_subjects, rng)
     if not units.can_be_compared:
         return units.no_markers()
-    measured = in_table(units.spectra, units.design, axis)
+    measured = measure_table_peaks(units.spectra, units.design, axis)
     # A table's tested heights are logarithms, and its users know the heights themselves.
     return _test_and_describe(measured, units, axis.mz, shown=measured.intensities)
 
@@ -190,7 +190,7 @@ def _families(adjusted: Array, heights: Heights, design: Design, grid: Array | N
     else:
         widths = widths_in_table(mz)
     within_classes = adjusted - means_by(design.labels, adjusted)[design.labels]
-    return link(
+    return find_families(
         mz=mz,
         widths=widths,
         errors=standardised(asinh_compressed(within_classes, design)),

@@ -59,7 +59,9 @@ def window_edges(peaks: Peaks) -> tuple[Array, Array]:
     return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
 
 
-def in_profiles(spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator) -> Heights:
+def measure_profile_peaks(
+    spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator
+) -> Heights:
     """Find the peaks of the subjects' `spectra` (N, T), and measure them."""
     peaks = peaks_by_curvature(spectra, design.labels, rng)
     low, high = window_edges(peaks)
@@ -91,7 +93,7 @@ def _ground(spectra: Array, design: Design, axis: ProfileAxis, peaks: Peaks) -> 
     return opening(lowest, half_window=int(window / 2))
 
 
-def in_table(table: Array, design: Design, axis: PeakAxis) -> Heights:
+def measure_table_peaks(table: Array, design: Design, axis: PeakAxis) -> Heights:
     """The columns of the subjects' `table` (N, T) that enough of them have.
 
     Heights are tested as logarithms, unless they have been transformed already or say only who has the peak.

@@ -20,7 +20,7 @@ _FEWEST_FAR = 4
 #: Fewer peaks do not show how alike their variances are.
 _FEWEST_TO_MODERATE = 20
 #: The degrees of freedom that the other peaks may lend to a variance.
-_PRIOR_FREEDOMS = np.geomspace(0.1, 20, 60)
+_PRIOR_DFS = np.geomspace(0.1, 20, 60)
 #: No p-value is 0, so that each has a z-score.
 _SMALLEST_P = 1e-300
 
@@ -89,7 +89,7 @@ def standardised(residuals: Array) -> Array:
 
 
 def f_test(
-    values: Array, design: Design, covariates: Array | None = None, units: Array | None = None
+    values: Array, design: Design, covariates: Array | None = None, scales: Array | None = None
 ) -> FTest:
     """Analysis of covariance, in which each peak has covariates of its own. The p-values allow for skew.
 
@@ -97,7 +97,7 @@ def f_test(
     is not there. With Q the design's contrasts and M = I - Z'(Z Z')⁻¹Z, the difference is
     b = (Q'MQ)⁻¹ Q'My, and it explains b'Q'My of y'My.
 
-    If `units` (P,) put the peaks' values on one scale, their variances are moderated.
+    If `scales` (P,) put the peaks' values on one scale, their variances are moderated.
     """
     contrasts = design.contrasts
     class_df = contrasts.shape[1]
@@ -114,9 +114,9 @@ def f_test(
 
     error_df = design.residual_df - covariate_df
     variances = error_squares / error_df
-    if units is not None:
-        variances, error_df = moderated(variances * units**2, error_df)
-        variances = variances / (units**2 + 1e-300)
+    if scales is not None:
+        variances, error_df = moderated(variances * scales**2, error_df)
+        variances = variances / (scales**2 + 1e-300)
     f_ratio = class_squares / class_df / (variances + 1e-12)
     p_value = np.maximum(special.fdtrc(class_df, error_df, f_ratio), _SMALLEST_P)
 
@@ -160,7 +160,7 @@ def moderated(variances: Array, df: Array) -> tuple[Array, Array]:
     unbiased_logs = np.log(variances[varies]) - special.digamma(half) + np.log(half)
     beyond_chance = unbiased_logs.var(ddof=1) - special.polygamma(1, half).mean()
     # This solves trigamma(prior_df / 2) = beyond_chance. The signs make the table ascend.
-    prior_df = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_FREEDOMS / 2), _PRIOR_FREEDOMS)
+    prior_df = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_DFS / 2), _PRIOR_DFS)
     prior_half = prior_df / 2
     prior_variance = np.exp(unbiased_logs.mean() + special.digamma(prior_half) - np.log(prior_half))
     total_df = prior_df + df
@@ -171,11 +171,14 @@ def allow_for_skew(p_value: Array, fitted: Array, errors: Array) -> Array:
     """The p-values (P,), raised where skewed `errors` (P, N) lean the way of the `fitted` difference.
 
     A small class of skewed values stands out by chance far more often than the F distribution says. The
-    statistic's own skewness is that of the errors times that of the contrast, over √N. Wilson and Hilferty's
-    cube root takes it out.
+    statistic's own skewness γ is that of the errors times that of the contrast, over √N. The cube root of
+    Wilson and Hilferty (1931) takes it out of the z-score, and is used only where it raises the p-value:
+
+        z' = (6 / γ) ((1 + γ z / 2)^(1/3) - 1) + γ / 6
+
     """
     of_errors, of_contrast = _skewness(errors), _skewness(fitted)
-    # Where the far values fell in the small class, the errors no longer show them, but other peaks' do.
+    # A heuristic: far values in the small class no longer show in the errors, but other peaks' do.
     skewness = np.maximum(of_errors * of_contrast, np.median(of_errors) * of_contrast)
     skewness = np.maximum(skewness / np.sqrt(errors.shape[1]), 1e-6)
     z = _z_scores(p_value)

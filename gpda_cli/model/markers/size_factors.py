@@ -61,9 +61,9 @@ def size_factors(log_ratios: Array, is_present: Array, design: Design) -> Array:
     log_sizes = median(log_ratios, axis=1)
     for _ in range(_REWEIGHTINGS):
         errors = log_ratios - log_sizes
-        deviation = median(np.abs(errors), axis=0)
-        spread = DEVIATION_PER_MEDIAN * np.maximum(deviation, _LEAST_SPREAD * np.median(deviation)) + 1e-9
-        weights = is_present / (spread**2 + errors**2 / 2)
+        mad = median(np.abs(errors), axis=0)
+        robust_sd = DEVIATION_PER_MEDIAN * np.maximum(mad, _LEAST_SPREAD * np.median(mad)) + 1e-9
+        weights = is_present / (robust_sd**2 + errors**2 / 2)
         # A class difference of two standard errors halves a peak's weight, and one of four leaves a 17th.
         class_difference = f_test(design.residuals(is_present * errors), design).z
         weights /= 1 + (class_difference / 2) ** 4

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.classify.calibration import rule_of_succession
 from gpda_cli.model.classify.profiles import fit_intensity_discriminant
 from gpda_cli.model.fitted import Diagnostics, MethodResult
 from gpda_cli.model.training import Training
@@ -87,6 +88,6 @@ def _contamination(spectra: Array, training: Training, rule: PaperRule, start_ac
 
     # A spectrum that tells nothing is called wrongly as often as a guess from the class priors is.
     error_of_guessing = 1 - np.exp(2 * log_priors).sum()
-    # Laplace's rule of succession: a clean record on N subjects does not show that the error is 0.
-    least = float(1 / (training.cohort.weights.sum() + 2))
+    # A clean record on N subjects does not show that the error is 0.
+    least = float(rule_of_succession(training.cohort.weights.sum()))
     return max(min(_MOST_CONTAMINATION, error / error_of_guessing), least)

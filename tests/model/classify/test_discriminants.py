@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from gpda_cli.model.classify.candidates import RIDGES
 from gpda_cli.model.classify.discriminant import Discriminant
-from gpda_cli.model.classify.inner_products import curved_products, straight_products
+from gpda_cli.model.classify.inner_products import linear_products, radial_products
 from gpda_cli.model.classify.ridge import solve_ridge
 from gpda_cli.model.classify.table_rule import radial_kernel
 from gpda_cli.model.design import class_mean_weights
@@ -40,14 +40,14 @@ def dense_scores(features, basis):
 
 
 @bases
-@pytest.mark.parametrize("curved", [False, True], ids=["straight", "curved"])
-def test_scores_against_the_whole_covariance(curved, basis, rng):
+@pytest.mark.parametrize("radial", [False, True], ids=["linear", "radial"])
+def test_scores_against_the_whole_covariance(radial, basis, rng):
     features, emphasis = rng.normal(size=(24, 30)) + LABELS[:, None], rng.uniform(0.1, 2, 30) / 30
     scaled = features * np.sqrt(emphasis)
-    kernel = np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2) if curved else scaled @ scaled.T
+    kernel = np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2) if radial else scaled @ scaled.T
     expected = dense_scores(np.linalg.cholesky(kernel), basis)  # Features that have this kernel.
 
-    discriminant, weights = fit(curved_products if curved else straight_products, features, emphasis, basis)
+    discriminant, weights = fit(radial_products if radial else linear_products, features, emphasis, basis)
     assert_allclose(discriminant.scores(np.arange(len(basis))), expected[:, basis], rtol=1e-6, atol=1e-8)
     for coefficients in (*np.eye(len(expected)), rng.uniform(size=len(expected))):
         duals, bias = discriminant.combine(coefficients, weights, basis)
@@ -58,7 +58,7 @@ def test_scores_against_the_whole_covariance(curved, basis, rng):
 
 def test_the_regression_readout_is_ridge_regression_of_the_indicators(rng):
     features, every = rng.normal(size=(24, 30)) + LABELS[:, None], np.arange(24)
-    scores = fit(straight_products, features, np.ones(30), every)[0].scores(every)
+    scores = fit(linear_products, features, np.ones(30), every)[0].scores(every)
     x = features - features[KEPT].mean(axis=0)
     unit = (x[KEPT] ** 2).sum(axis=1).mean()
     for ridge, regression in zip(RIDGES, scores[len(RIDGES) :], strict=True):
@@ -69,14 +69,14 @@ def test_the_regression_readout_is_ridge_regression_of_the_indicators(rng):
 
 def test_a_class_that_a_split_lacks_leaves_the_others_as_they_are(rng):
     features, every, kept = rng.normal(size=(24, 30)), np.arange(24), LABELS < 2
-    with_absent = fit(straight_products, features, np.ones(30), every, kept=kept)[0].scores(every)
-    without = fit(straight_products, features, np.ones(30), every, LABELS % 2, kept)[0].scores(every)
+    with_absent = fit(linear_products, features, np.ones(30), every, kept=kept)[0].scores(every)
+    without = fit(linear_products, features, np.ones(30), every, LABELS % 2, kept)[0].scores(every)
     assert_allclose(with_absent[..., :2], without, rtol=1e-6)
 
 
 def test_no_emphasis_is_an_even_one(rng):
     features, weights = rng.normal(size=(10, 7)), list(rng.uniform(size=(2, 3, 10)))
-    plain, even = (straight_products(features, np.arange(5), weights, e) for e in (None, np.ones((2, 7))))
+    plain, even = (linear_products(features, np.arange(5), weights, e) for e in (None, np.ones((2, 7))))
     for first, second in zip(plain, even, strict=True):
         for name, values in vars(first).items():
             assert_allclose(values, getattr(second, name))
@@ -91,7 +91,7 @@ def test_the_radial_kernel_between_two_sets_of_rows(rng):
 def test_rows_that_differ_only_by_rounding_give_a_bounded_readout(seed):
     rng, labels, every = np.random.default_rng(seed), np.arange(30) % 2, np.arange(30)
     features = (rng.normal(size=200) + 1e-7 * rng.normal(size=(2, 200)))[labels].astype(np.float32)
-    discriminant = fit(straight_products, features, rng.uniform(0.1, 20, 200), every, labels, every >= 0)[0]
+    discriminant = fit(linear_products, features, rng.uniform(0.1, 20, 200), every, labels, every >= 0)[0]
     values = np.linalg.eigvalsh(discriminant.regressions)
     assert np.all((values > 0) & (values < 0.5 + 1e-9))
 

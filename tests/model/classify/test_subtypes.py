@@ -17,6 +17,8 @@ def test_subtype_scores_are_a_mixture_of_student_densities(rng):
         np.exp(weight)
         / np.linalg.det(root)
         * stats.multivariate_t(mean, np.linalg.inv(root @ root.T), 8).pdf(heights)
-        for weight, mean, root in zip(mixture.log_weights, mixture.means, mixture.roots, strict=True)
+        for weight, mean, root in zip(
+            mixture.log_weights, mixture.means, mixture.precision_factors, strict=True
+        )
     ]
     assert_allclose(mixture.scores(heights, 2) @ [-1, 1], np.log(sum(densities[1:]) / densities[0]))

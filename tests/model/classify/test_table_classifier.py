@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gpda_cli.model.classify import tables
-from gpda_cli.model.classify.table_rule import Form, TableRule, TableTerm, radial_kernel
+from gpda_cli.model.classify.table_rule import HeightTransform, TableRule, TableTerm, radial_kernel
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.training import Training
 
@@ -45,7 +45,7 @@ def test_a_batch_that_leans_to_one_class_is_not_learnt_from_a_table(rng):
 
 
 def test_a_curved_score_is_nearly_the_sum_of_its_peaks_parts(rng):
-    anchors, form = rng.lognormal(size=(20, 8)), Form(0.25, np.empty(0), np.empty(0))
+    anchors, form = rng.lognormal(size=(20, 8)), HeightTransform(0.25, np.empty(0), np.empty(0))
     term = TableTerm(
         form,
         form.apply(anchors).mean(axis=0),

@@ -75,7 +75,7 @@ def test_overlapping_envelopes_of_two_peptides_are_two_families(rng):
     errors = np.repeat(amounts, 4, axis=1) + rng.normal(0, 0.1, (60, 8))
     for second in ([5, 1, 1], [1, 1, 5]):  # Whether or not the two share a class pattern.
         means = np.hstack([np.outer([5, 1, 1], envelope), np.outer(second, envelope)])
-        found = families.link(mz, np.full(8, 0.03), errors, 57, means)
+        found = families.find_families(mz, np.full(8, 0.03), errors, 57, means)
         assert len(set(found.code[:4])) == len(set(found.code[4:])) == 1 and found.code[0] != found.code[4]
         assert_allclose(found.mass[[0, 4]], mz[[0, 4]] - families.PROTON, atol=1e-3)
 

@@ -91,7 +91,7 @@ def test_families_need_both_the_mass_and_the_correlation(rng):
     # A molecule at three charges; a stranger at half another's m/z; and isotopes at charge 2.
     mz = np.array([750.4, 750.9, 751.4, 2001.0, 3001.0, 3500.5, 6001.0, 7000.0])
     errors = rng.normal(size=(50, 4))[:, [0, 0, 0, 1, 1, 2, 1, 3]] + 0.3 * rng.normal(size=(50, 8))
-    found = families.link(mz, mz / 15000, errors, 48, np.ones((2, len(mz))))
+    found = families.find_families(mz, mz / 15000, errors, 48, np.ones((2, len(mz))))
     assert found.charge.tolist() == [2, 2, 2, 3, 2, 0, 1, 0]
     assert_allclose(found.mass, [1498.785] * 3 + [5999.99] * 2 + [np.nan, 5999.99, np.nan], atol=0.01)
     assert len(set(found.code[:3])) == len(set(found.code[[3, 4, 6]])) == 1 and found.code[0] != found.code[3]
