@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
 
+#: Keeps a denominator above 0. It is a numpy double, since single precision would round a plain one to 0.
+TINY = np.float64(1e-300)
+
 #: Two axes agree if their points do within this fraction of a step, as after the rounding of a saved table.
 _SAME_POINT = 0.02
 #: A lone point has no step, so this fraction of its mass stands in.

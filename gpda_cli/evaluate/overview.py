@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array, Sheet, encode
+from gpda_cli.data import TINY, Array, Sheet, encode
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.variational.factors import principal_axes
@@ -92,4 +92,4 @@ class Overview:
 def _correlation(first: Array, second: Array) -> Array:
     first, second = (rows - rows.mean(axis=1, keepdims=True) for rows in (first, second))
     lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return np.vecdot(first, second) / (lengths + 1e-300)
+    return np.vecdot(first, second) / (lengths + TINY)

@@ -157,15 +157,17 @@ def _has_irregular_steps(mz: Array) -> bool:
     if steps.size < 2 or not np.all(steps > 0):
         return False
     # Second differences pass an axis whose steps grow steadily, as those of a time of flight do.
-    # A few masses may do that by chance, so they must be even outright.
-    order = 2 if mz.size >= _FEWEST_COLUMNS else 1
+    # A few masses may do that by chance, so they must be even outright, and at every step.
+    has_few_masses = mz.size < _FEWEST_COLUMNS
+    order = 1 if has_few_masses else 2
     roughness = np.abs(np.diff(np.log(steps), order))
 
     # Rounding moves a step by up to one unit of the last digit, and each differencing may double that.
     last_digit = sliding_window_view(_last_digit(mz), order + 2).min(axis=1)
     finest_step = sliding_window_view(steps, order + 1).min(axis=1)
     from_rounding = 2**order * last_digit / finest_step
-    return bool(np.mean(roughness > _SMOOTH_STEP + from_rounding) > _IRREGULAR_SHARE)
+    is_irregular = roughness > _SMOOTH_STEP + from_rounding
+    return bool(is_irregular.any() if has_few_masses else is_irregular.mean() > _IRREGULAR_SHARE)
 
 
 def _last_digit(mz: Array) -> Array:

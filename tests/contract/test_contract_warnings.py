@@ -2,9 +2,11 @@
 
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import read_rows
 from running import no_numpy_warning, run
 from simulated import TRAINING, with_role
 from studies import for_each_kind, selection_of
@@ -61,3 +63,10 @@ def test_a_library_of_one_spectrum_a_class(study):
     rows = run("predict", "model.pkl", study.clear, "--mixtures").rows
     assert all((row["predicted"] == "alpha") == (row["label"] == "alpha") for row in rows)
     assert_all_finite(rows)
+
+
+@for_each_kind
+def test_a_blank_among_the_training_spectra(study):
+    source = study.kind.write("with_blank", [*TRAINING[:12], *with_role("blank")])
+    run("preprocess", source, "-o", "spectra.npz", "--qc", "quality.csv", "--skip-bad")
+    assert_all_finite(read_rows(Path("quality.csv")))

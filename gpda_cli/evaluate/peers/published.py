@@ -8,7 +8,7 @@ from scipy.special import expit, gammaln, ndtr
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import ElasticNet
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 from gpda_cli.evaluate.peers.scorer import Scored, Split, decisions
 from gpda_cli.model.design import indicators, means_by
 
@@ -26,7 +26,7 @@ def _inclusion(log_factors: Array, sparsity: float) -> Array:
 def _means_and_variance(split: Split) -> tuple[Array, Array]:
     means = means_by(split.labels, split.train)
     variance = ((split.train - means[split.labels]) ** 2).mean(axis=0)
-    return means, variance + 1e-9 * variance.mean() + 1e-300
+    return means, variance + 1e-9 * variance.mean() + TINY
 
 
 def vlda(split: Split, sparsities: list[float]) -> Iterator[Scored]:
@@ -45,7 +45,7 @@ def vnpda(split: Split, settings: list[tuple[float, float]]) -> Iterator[Scored]
     """Yu, Azizi and Ormerod (2020): as `vlda`, but each density is a Pólya tree about a Gaussian."""
     classes, size = split.labels.max() + 1, split.train.shape[1]
     depth = int(np.clip(np.log2(len(split.train)) - 1, 1, 6))
-    centre, spread = split.train.mean(axis=0), split.train.std(axis=0) + 1e-300
+    centre, spread = split.train.mean(axis=0), split.train.std(axis=0) + TINY
     known, new = (
         np.minimum(ndtr((rows - centre) / spread) * 2**depth, 2**depth - 1).astype(int)
         for rows in (split.train, split.test)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpda_cli.data import TINY
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.folders import bruker_levels
 from gpda_cli.io.spectra.bruker import read_bruker
@@ -43,6 +44,6 @@ def _least_likeness(fids: list[Path]) -> float:
     # Widened, so that the usual drift of mass between spots does not count as a difference.
     peaks = np.sqrt([np.convolve(np.maximum(row, 0) ** 2, np.hanning(11), "same") for row in profiles])
     peaks -= peaks.mean(axis=1, keepdims=True)
-    peaks /= np.maximum(np.linalg.norm(peaks, axis=1, keepdims=True), 1e-300)
+    peaks /= np.maximum(np.linalg.norm(peaks, axis=1, keepdims=True), TINY)
     others = (peaks @ peaks.T)[~np.eye(len(peaks), dtype=bool)].reshape(len(peaks), -1)
     return float(np.median(others, axis=1).min())

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import TINY, Array, Spectrum
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import shifts_by_batch
@@ -112,7 +112,7 @@ class Predictor:
     def _pure_classes(self) -> Array:
         """Each class's mean heights (K, P), as shares of their sum."""
         heights = np.array([self._peak_heights(mean.astype(float)) for mean in self.fitted.locations.means])
-        return heights / (heights.sum(axis=1, keepdims=True) + 1e-300)
+        return heights / (heights.sum(axis=1, keepdims=True) + TINY)
 
     def _mixture(self, row: Array) -> Mixture | None:
         heights, matcher = self._peak_heights(row), self.fitted.matcher

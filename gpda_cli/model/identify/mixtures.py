@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 
 MOST_COMPONENTS = 4
 #: The amounts at which a class is tried, as multiples of the spectrum's total, and that of the first class.
@@ -48,7 +48,7 @@ class _Problem:
         """The share of the spectrum that each sum of templates (..., P) explains: a squared cosine."""
         # A peak near the limit is often missing from a list, so less is expected of it.
         expected = np.sqrt(sums) * sums / (sums + self.detection_limit)
-        return (expected @ self.observed) ** 2 / (np.vecdot(expected, expected) + 1e-300)
+        return (expected @ self.observed) ** 2 / (np.vecdot(expected, expected) + TINY)
 
     def with_best_addition(self, amounts: Array) -> Array:
         """The `amounts` (C,), with the one further class that helps most."""

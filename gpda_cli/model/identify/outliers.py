@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
@@ -84,7 +84,7 @@ def _correlations(first: Array, second: Array) -> Array:
     first = first - first.mean(axis=1, keepdims=True)
     second = second - second.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return np.vecdot(first, second) / np.maximum(lengths, 1e-300)
+    return np.vecdot(first, second) / np.maximum(lengths, TINY)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:

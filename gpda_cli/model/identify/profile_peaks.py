@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import TINY, Array, Spectrum
 from gpda_cli.signal.peaks import count_above_noise, detect_peaks, peak_width
 from gpda_cli.signal.windows import is_local_maximum, opening, running_max
 
@@ -58,7 +58,7 @@ def height_reader(
         intensities = to_intensity(row)
         return intensities - opening(intensities, for_baseline)
 
-    shares = [peaks / (peaks.sum() + 1e-300) for peaks in map(above_baseline, class_means)]
+    shares = [peaks / (peaks.sum() + TINY) for peaks in map(above_baseline, class_means)]
     envelope = np.max(shares, axis=0)
     is_apex = is_local_maximum(envelope, for_apex) & (envelope > _LEAST_PEAK_HEIGHT * np.median(envelope))
 

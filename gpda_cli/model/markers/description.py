@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 from gpda_cli.model.design import Design, indicators, means_by
 from gpda_cli.model.markers.discovery import Discovery
 from gpda_cli.model.markers.result import KINDS
@@ -31,7 +31,7 @@ def effect_sizes(heights: Array, labels: Array, means: Array, df: int) -> Array:
     """Cohen's d (P,) between the highest and lowest of the class `means` (K, P) of `heights` (N, P)."""
     within_classes = np.sqrt(((heights - means[labels]) ** 2).sum(axis=0) / df)
     # It stays finite where each class is constant.
-    return np.ptp(means, axis=0) / np.maximum(within_classes, 1e-4 * heights.std(axis=0) + 1e-300)
+    return np.ptp(means, axis=0) / np.maximum(within_classes, 1e-4 * heights.std(axis=0) + TINY)
 
 
 def aucs(heights: Array, labels: Array, means: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpda_cli.data import Array, decimals
+from gpda_cli.data import TINY, Array, decimals
 
 PROTON = 1.007276
 #: The spacing of isotopes: carbon 13 less carbon 12.
@@ -110,7 +110,7 @@ def _correlate_clearly(correlation: Array, df: int) -> Array:
 def _share_a_pattern(means: Array) -> Array:
     """Whether each pair (P, P) is in about the same proportion in every class, as one molecule's ions are."""
     means = np.maximum(means, 0)
-    pattern = means / (np.linalg.norm(means, axis=0) + 1e-300)
+    pattern = means / (np.linalg.norm(means, axis=0) + TINY)
     return pattern.T @ pattern > _SAME_PATTERN
 
 
@@ -137,7 +137,7 @@ def _within_envelopes(mz: Array, means: Array, candidates: Array, charge: int) -
         heavy_atoms = charge * mz[lighter] * _HEAVY_ATOMS_A_DALTON
         lighter_means = np.maximum(means[:, lighter], 0)
         # The least squares slope of the heavier peak's class means on the lighter's.
-        ratio = max(lighter_means @ means[:, heavier], 1e-30) / (lighter_means @ lighter_means + 1e-300)
+        ratio = max(lighter_means @ means[:, heavier], 1e-30) / (lighter_means @ lighter_means + TINY)
 
         # A large molecule's lightest isotopes are too small to be seen, so an envelope may start above 0.
         first_seen = int(np.clip(round(heavy_atoms / ratio) - 1, 0, max(heavy_atoms - 1.5, 0)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.parallel.blocks import blocks
 from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
@@ -116,7 +116,7 @@ def f_test(
     variances = error_squares / error_df
     if scales is not None:
         variances, error_df = moderated(variances * scales**2, error_df)
-        variances = variances / (scales**2 + 1e-300)
+        variances = variances / (scales**2 + TINY)
     f_ratio = class_squares / class_df / (variances + 1e-12)
     p_value = np.maximum(special.fdtrc(class_df, error_df, f_ratio), _SMALLEST_P)
 

@@ -6,7 +6,7 @@ of the other peaks can be told from that.
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import TINY, Array
 from gpda_cli.model.design import Design
 from gpda_cli.model.markers.significance import f_test
 from gpda_cli.settings import Transform
@@ -67,5 +67,5 @@ def size_factors(log_ratios: Array, is_present: Array, design: Design) -> Array:
         # A class difference of two standard errors halves a peak's weight, and one of four leaves a 17th.
         class_difference = f_test(design.residuals(is_present * errors), design).z
         weights /= 1 + (class_difference / 2) ** 4
-        log_sizes = (np.vecdot(log_ratios, weights) / (weights.sum(axis=1) + 1e-300))[:, None]
+        log_sizes = (np.vecdot(log_ratios, weights) / (weights.sum(axis=1) + TINY))[:, None]
     return np.exp(log_sizes)

@@ -58,6 +58,19 @@ def test_irregular_masses_with_no_gap_are_a_tables(rng, mz):
     assert guess_kind(mz, heights(rng, mz.size)).kind is Kind.TABLE_ROW
 
 
+@pytest.mark.parametrize(
+    "mz, kind",
+    [
+        (np.array([1646.7, 5090.6, 8544.4, 8809.9]), Kind.TABLE_ROW),
+        (np.append(1000.5 + np.arange(4), 2000.1 + np.arange(4)), Kind.TABLE_ROW),
+        (EVEN[:8], Kind.PROFILE),
+        (FLIGHT[:15].round(1), Kind.PROFILE),
+    ],
+)
+def test_a_few_masses_are_a_profiles_only_if_every_step_is_even(rng, mz, kind):
+    assert guess_kind(mz, heights(rng, mz.size)).kind is kind
+
+
 def test_a_curve_on_irregular_masses_is_a_profile(rng):
     rows = np.sin(5 * CROWDED) + rng.normal(0, 0.05, (24, CROWDED.size))
     assert guess_kind(CROWDED, rows).kind is Kind.PROFILE
