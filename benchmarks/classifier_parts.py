@@ -5,6 +5,7 @@ then averaged again without one part. So the product needs no switches, and a ro
 """
 
 import argparse
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,9 +15,12 @@ from unittest import mock
 
 import designs
 import numpy as np
+import pandas as pd
 import small_studies
 from common import TABLES, TASKS, arguments, in_parallel, peak_table, print_table, processed
+from markers import SETS
 
+from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.model.axis import PeakAxis, ProfileAxis
 from gpda_cli.model.classify import averaging, profiles, tables
@@ -147,8 +151,21 @@ def _probabilities(model: Fitted, rows: np.ndarray) -> np.ndarray:
 
 
 def real(folder: Path, task: str, index: int) -> Study:
+    return _fold(*(peak_table if task in TABLES else processed)(folder, task), index)
+
+
+def real_as_peaks(folder: Path, task: str, index: int) -> Study:
+    return _fold(*_picked_peaks(folder, task), index)
+
+
+@functools.cache
+def _picked_peaks(folder: Path, task: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    spectra, sheet = read_spectra(folder / TASKS[task][0])
+    return Preprocessor("peaks").fit_transform(spectra), sheet
+
+
+def _fold(frame: pd.DataFrame, sheet: pd.DataFrame, index: int) -> Study:
     """One of the five folds of one of the repeats."""
-    frame, sheet = (peak_table if task in TABLES else processed)(folder, task)
     data, labels = frame.to_numpy(), np.unique(sheet["label"], return_inverse=True)[1]
     held = sheet[REPEATS[index // 5]].to_numpy() == str(index % 5 + 1)
     return Study(data[~held], labels[~held], data[held], labels[held], sheet["group"].to_numpy()[~held])
@@ -187,8 +204,16 @@ def designed(folder: Path, design: str, index: int) -> Study:
     return Study.split(drawn.data, drawn.labels, known=len(drawn.labels) - drawn.tested)
 
 
+def designed_as_peaks(folder: Path, design: str, index: int) -> Study:
+    """The same study, as a table of the heights at its true peaks."""
+    drawn = getattr(designs, design)(np.random.default_rng([5, index]))
+    heights = drawn.data[:, np.searchsorted(designs.MZ, drawn.peaks.masses)]
+    return Study.split(heights, drawn.labels, known=len(drawn.labels) - drawn.tested)
+
+
 def once(folder: Path, make: Callable[..., Study], which: Any, index: int, parts: list[str]) -> np.ndarray:
-    return totals_by_part(make(folder, which, index), parts, is_table=which in TABLES)
+    is_table = which in TABLES or make in (real_as_peaks, designed_as_peaks)
+    return totals_by_part(make(folder, which, index), parts, is_table)
 
 
 def measure(folder: Path, make: Callable[..., Study], which: Any, count: int, parts: list[str]) -> np.ndarray:
@@ -243,17 +268,19 @@ def real_tables(options: argparse.Namespace) -> None:
     views = ["Fourth roots", "Standardised fourth roots", "Logarithms", "The curved kernel"]
     parts = [WHOLE, *views, *_SHARED_PARTS[:3]]
     results = [measure(options.data, real, task, 5 * options.repeats, parts) for task in TABLES]
+    results += [measure(options.data, real_as_peaks, task, 5 * options.repeats, parts) for task in SETS]
     rows = ([part, *(_cell(*task[i]) for task in results)] for i, part in enumerate(parts))
-    print_table(["Left out: accuracy %, log loss", *TABLES], rows)
+    print_table(["Left out: accuracy %, log loss", *TABLES, *(f"{task}, as peaks" for task in SETS)], rows)
 
 
 #: The work, how its studies are made, how many there are, and the parts that exist for it.
 SPECIAL_WORK = [
-    ("The paper's simulation 1", simulated, 1, 4, ["The innovations"]),
     ("The paper's simulation 3", simulated, 3, 4, ["The innovations"]),
     ("A stretch that is noisier in one class", designed, "noisier_stretch", 6, ["Their size"]),
     ("Two opposite subtypes", designed, "opposite_subtypes", 4, ["Subtypes"]),
     ("Cases far above or below", designed, "far_either_way", 4, ["Subtypes"]),
+    ("Two opposite subtypes, as a table", designed_as_peaks, "opposite_subtypes", 4, ["The curved kernel"]),
+    ("Cases far above or below, as a table", designed_as_peaks, "far_either_way", 4, ["The curved kernel"]),
     ("A class between two others", designed, "ordered_classes", 6, ["The Gaussian read-out", "All bands"]),
     ("Phoneme, 10 against 60", rare_class, "Phoneme", 20, ["The intercepts", "The Gaussian read-out"]),
     (

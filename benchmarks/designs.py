@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 MZ = np.linspace(2000, 8000, 3001)
-_WIDTH = 6.0
+WIDTH = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +22,14 @@ class PeakStudy:
 
     def spectra(self, changes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Root spectra, each scaled to one total, whose log heights are `levels + changes` (rows, peaks)."""
-        shapes = np.exp(-0.5 * ((MZ - self.masses[:, None]) / _WIDTH) ** 2)
+        shapes = np.exp(-0.5 * ((MZ - self.masses[:, None]) / WIDTH) ** 2)
         roots = np.sqrt(rng.poisson(np.exp(self.levels + changes) @ shapes + 10))
         return roots / roots.mean(axis=1, keepdims=True)
 
     def peaks_at(self, mz: np.ndarray) -> set[int]:
         """The peaks that these places lie on, with -1 for any that lies on none."""
         distance = np.abs(np.asarray(mz, float)[:, None] - self.masses)
-        return set(np.where(distance.min(axis=1) < 2 * _WIDTH, distance.argmin(axis=1), -1).tolist())
+        return set(np.where(distance.min(axis=1) < 2 * WIDTH, distance.argmin(axis=1), -1).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +166,7 @@ def raw_doubling(rng: np.random.Generator) -> tuple[list, np.ndarray, float]:
     peaks, labels, changes = _start(rng, 80)
     mz = np.linspace(1990**0.5, 20010**0.5, 20000) ** 2
     changes[:, 30] += np.log(2) * labels
-    shapes = np.exp(-0.5 * ((mz - peaks.masses[:, None]) / _WIDTH) ** 2)
+    shapes = np.exp(-0.5 * ((mz - peaks.masses[:, None]) / WIDTH) ** 2)
     counts = rng.poisson(np.exp(1 + peaks.levels + changes) @ shapes + 100 + 1500 * np.exp(-mz / 4000))
     return [(mz, row) for row in counts], labels, peaks.masses[30]
 

@@ -18,7 +18,7 @@ import numpy as np
 import peaks
 import planting
 import robustness
-from common import arguments, in_parallel, print_table
+from common import arguments, fitted, in_parallel, print_table
 from markers import SETS, marker_places, named_peaks, search
 from scipy.ndimage import gaussian_filter1d
 
@@ -143,10 +143,16 @@ def simulated(make: Callable[..., designs.Drawn], folder: Path, seed: int) -> tu
     return len(named & true) / len(true), len(named - true) / max(len(named), 1)
 
 
-def crowded_regions(folder: Path, seed: int) -> tuple[float, float]:
-    """The shares of changed peaks in a region, and of selected points that are on none."""
-    changed, _, false = markers.regions_once(4, 1000 + seed)
-    return changed, false
+def neighbouring_regions(folder: Path, seed: int) -> tuple[float, float]:
+    """Two runs of four peaks differ. The shares of those in a region, and of selected points on none."""
+    rng = np.random.default_rng([26, seed])
+    study, labels = designs.PeakStudy.draw(rng), np.arange(100) % 2
+    differing = np.r_[10:14, 40:44]
+    changes = rng.normal(0, 0.3, (100, 60))
+    changes[:, differing] += 0.6 * labels[:, None]
+    is_selected = fitted(study.spectra(changes, rng), labels).inclusion_ > 0.5
+    lies_on = np.abs(designs.MZ[is_selected, None] - study.masses[differing]) <= 3.5 * designs.WIDTH
+    return lies_on.any(axis=0).mean(), 1 - lies_on.any(axis=1).mean()
 
 
 def planted_regions(folder: Path, seed: int) -> tuple[float, float]:
@@ -175,7 +181,7 @@ WORK = {
     "A third of the peaks rise": (functools.partial(simulated, many_peaks_rise), 20),
     "A peak of 4 subjects in 100": (functools.partial(simulated, peak_of_a_rare_class), 80),
     "Eight subjects": (functools.partial(simulated, eight_subjects), 80),
-    "Regions of crowded peaks": (crowded_regions, 10),
+    "Regions of neighbouring peaks": (neighbouring_regions, 10),
     "Regions planted in HER2": (planted_regions, 6),
     "Halves of HER2": (functools.partial(half_studies, "HER2"), 30),
     "Halves of Ovarian April": (functools.partial(half_studies, "Ovarian April"), 12),
@@ -202,7 +208,7 @@ ROWS = [
     ("Its reweighting", "A third of the peaks rise"),
     ("A class's own peaks", "A peak of 4 subjects in 100"),
     ("Ignoring very narrow peaks", "Eight subjects"),
-    ("Trimming regions", "Regions of crowded peaks"),
+    ("Trimming regions", "Regions of neighbouring peaks"),
     ("A region for each marker", "Regions planted in HER2"),
 ]
 
