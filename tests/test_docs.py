@@ -25,7 +25,7 @@ def run_all(gpda, script):
             Path(target).write_text(printed, encoding="utf-8")
 
 
-def test_the_readme(gpda):
+def test_the_readme(gpda, unfitted_margins):
     shutil.copytree(SAMPLES, "sample_data")
     run_all(gpda, blocks("README.md", "sh"))
 

@@ -38,18 +38,18 @@ def r_squared(values: Array, labels: Array) -> Array:
 
 
 def r_squared_from_sums(sums: Array, sizes: Array, squares: Array) -> Array:
-    """R² (T,) from each class's `sums` (K, T) and `sizes` (K,), and the sum of all the `squares` (T,).
+    """R² (..., T) from each class's `sums` (..., K, T) and `sizes` (K,), and the total of `squares` (T,).
 
     It is always below 1, so that an F statistic is finite.
     """
-    correction_for_mean = sums.sum(axis=0) ** 2 / sizes.sum()
+    correction_for_mean = sums.sum(axis=-2) ** 2 / sizes.sum()
     between = (1 / sizes) @ sums**2 - correction_for_mean
     total = squares - correction_for_mean
     return np.clip(between / (total + _ROUNDING * squares + _TINY), 0, 1)
 
 
 def log_bayes_factors(explained: Array, subjects: int, classes: int, slabs: tuple[Slab, ...]) -> Array:
-    """From R² (T,), the log Bayes factors (slabs, T) for class means that differ, against equal ones.
+    """From R² (..., T), log Bayes factors (slabs, ..., T) for class means that differ, against equal ones.
 
     Under Zellner's g-prior, with a flat prior on the overall mean and Jeffreys' on the variance, each is
 

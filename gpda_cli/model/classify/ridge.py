@@ -17,15 +17,16 @@ def solve_ridge(matrix: Array, ridge: Array | float, right: Array) -> tuple[Arra
     Such a matrix has no negative eigenvalue, but one that was summed in single precision may. A ridge that
     is lost in that rounding is raised tenfold until it is not. The factor is otherwise 1.
     """
-    from scipy.linalg import cho_factor, cho_solve
+    from scipy.linalg import get_lapack_funcs
 
+    # scipy's own wrappers take longer than the solves of a small study do.
+    (cholesky_solve,) = get_lapack_funcs(["posv"], [matrix])
+    right = right.astype(matrix.dtype, copy=False)
     for increases in range(_MOST_INCREASES):
         raised_by = 10.0**increases
         shifted = matrix.copy("F")
         shifted[np.diag_indices_from(shifted)] += ridge * raised_by
-        try:
-            cholesky = cho_factor(shifted, overwrite_a=True, check_finite=False)
-        except np.linalg.LinAlgError:
-            continue
-        return cho_solve(cholesky, right.astype(matrix.dtype, copy=False), check_finite=False), raised_by
+        _, solution, failure = cholesky_solve(shifted, right, overwrite_a=True)
+        if not failure:
+            return solution, raised_by
     raise np.linalg.LinAlgError("no ridge makes the matrix positive definite")

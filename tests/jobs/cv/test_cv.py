@@ -24,7 +24,7 @@ def test_folds_are_grouped_and_stratified():
 
 def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
     write_matrix("m.csv", *curves((8, 8), points=80, effect=1))
-    options = ["m.csv", "--folds", 2, "--repeats", 2, "--compare", "lda"]
+    options = ["m.csv", "--folds", 2, "--repeats", 2, "--compare", "pls-da"]
     gpda("cv", *options, "-o", "one", "--threads", 1)
     gpda("cv", *options, "-o", "two", "--threads", 2)
     assert gpda("cv", *options, "--list-folds").out.split() == ["1", "2", "3", "4"]
@@ -50,7 +50,7 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
         )
     assert_allclose(
         float(read_rows(Path("one/comparison.csv"))[0]["difference"]),
-        accuracies["gpda"] - accuracies["lda"],
+        accuracies["gpda"] - accuracies["pls-da"],
         atol=1e-9,
     )
     assert list(read_rows(Path("one/selection.csv"))[0]) == ["mz", "selection_rate"]

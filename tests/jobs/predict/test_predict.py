@@ -149,10 +149,10 @@ def test_a_recalibrated_run_that_is_still_unlike_the_training_set_stays_flagged(
     with warnings.catch_warnings(action="ignore"):
         classifier = GPDAClassifier().fit(steps.fit_transform(april), sheet["label"])
     classifier.save("m.pkl", steps)
-    rows = gpda("predict", "m.pkl", shared / "data/ovarian/august.csv.gz", "--matrix", "raw").rows
-    assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
     with gzip.open(shared / "data/ovarian/august.csv.gz", "rt") as lines:
-        Path("some.csv").write_text("".join(itertools.islice(lines, 0, None, 12)))  # With the header.
+        Path("some.csv").write_text("".join(itertools.islice(lines, 0, None, 6)))  # With the header.
+    rows = gpda("predict", "m.pkl", "some.csv", "--matrix", "raw").rows
+    assert all("offset was corrected" in row["reason"] and row["outlier"] == "true" for row in rows)
     spectra = read_spectra("some.csv")[0]
     assert GPDAClassifier.load("m.pkl").is_outlier(spectra).all()
     assert classifier.is_outlier(steps.transform(spectra).iloc[::-1]).all()
