@@ -147,7 +147,11 @@ class Design:
 
     def class_effects(self, values: Array) -> Array:
         """Least squares estimates (K, P) from `values` (N, P). They sum to 0, and what is hidden gets 0."""
-        return np.linalg.pinv(self.residuals(indicators(self.labels)), _RANK_TOLERANCE) @ values
+        return self._to_class_effects @ values
+
+    @cached_property
+    def _to_class_effects(self) -> Array:
+        return np.linalg.pinv(self.residuals(indicators(self.labels)), _RANK_TOLERANCE)
 
     def adjusted(self, values: Array) -> Array:
         """The `values` (N, P) as they would be in an average block and batch, at average covariates."""
