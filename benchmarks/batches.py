@@ -34,15 +34,7 @@ PEERS = [
 def calls(model: Fitted, rows: np.ndarray, subjects: np.ndarray) -> list[np.ndarray]:
     """Without and with --adapt."""
     shifts = shifts_by_batch(model, rows, np.zeros(len(rows)), subjects)[0]
-    return [
-        np.array(
-            [
-                model.log_probabilities(row, on * shift).argmax()
-                for row, shift in zip(rows, shifts, strict=True)
-            ]
-        )
-        for on in (0, 1)
-    ]
+    return [model.probabilities(rows, added).argmax(axis=1) for added in (0, shifts)]
 
 
 def combat(errors: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

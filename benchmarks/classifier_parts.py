@@ -17,20 +17,17 @@ import designs
 import numpy as np
 import pandas as pd
 import small_studies
-from common import TABLES, TASKS, arguments, in_parallel, peak_table, print_table, processed
+from common import REPEATS, TABLES, TASKS, arguments, in_parallel, peak_table, print_table, processed
 from markers import SETS
 
 from gpda_cli import Preprocessor, read_spectra
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.model.axis import PeakAxis, ProfileAxis
 from gpda_cli.model.classify import averaging, profiles, tables
-from gpda_cli.model.classify.calibration import rule_of_succession, softmax
+from gpda_cli.model.classify.calibration import rule_of_succession
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
-from gpda_cli.model.fitted import Fitted
 from gpda_cli.settings import ModelSettings
-
-REPEATS = ("fold3", "fold4", "fold5")
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,18 +133,12 @@ def totals_by_part(study: Study, parts: list[str], is_table: bool) -> np.ndarray
         with without(part):
             rule, average = getattr(module, name)(*caught.call_args.args)
         contamination = average.contamination if part.bounds_odds else 1e-15
-        probabilities = _probabilities(
-            replace(model, classifier=rule, contamination=contamination), study.new
-        )
+        probabilities = replace(model, classifier=rule, contamination=contamination).probabilities(study.new)
         of_truth = probabilities[np.arange(len(study.truth)), study.truth]
         totals.append(
             [len(of_truth), np.sum(probabilities.argmax(axis=1) == study.truth), -np.log(of_truth).sum()]
         )
     return np.array(totals)
-
-
-def _probabilities(model: Fitted, rows: np.ndarray) -> np.ndarray:
-    return softmax(model.log_likelihoods(model.scores(rows)) + model.log_priors)
 
 
 def real(folder: Path, task: str, index: int) -> Study:

@@ -37,6 +37,9 @@ TASKS = {
     "Phoneme": ("phoneme.csv.gz", "none"),
 }
 
+#: The columns of each sheet that hold the folds of one repeat.
+REPEATS = ("fold3", "fold4", "fold5")
+
 TABLES = {"SARS-CoV-2": "sars_cov_2.csv.gz", "DESI": "desi.csv.gz", "MicroMass": "micromass.csv.gz"}
 
 

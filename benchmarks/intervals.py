@@ -60,7 +60,7 @@ def once(name: str, seed: int) -> list[float]:
 
     model = fit_model(data, Cohort.of(labels, subjects), ProfileAxis(), config.model, with_markers=False)
     new, truth, _ = draw((1000 // len(sizes),) * len(sizes), (1,) * len(sizes), effect, rng)
-    fresh = Scores(np.exp([[model.log_probabilities(row) for row in new]]), truth, np.arange(len(new)))
+    fresh = Scores(model.probabilities(new)[None], truth, np.arange(len(new)))
     rates = np.array([fresh.true_positive_rate(k).value for k in range(len(sizes))])
     found = results.scores[0]
     pairs = [

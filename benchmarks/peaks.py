@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from common import (
     GPDA,
+    REPEATS,
     TABLES,
     TASKS,
     arguments,
@@ -32,7 +33,6 @@ from gpda_cli.settings import Peaks
 
 #: The other comparison methods take neighbouring columns to be related.
 PEERS = ["svm-l2", "svm-rbf", "logistic", "pls-da", "lda", "forest", "boosting"]
-REPEATS = ("fold3", "fold4", "fold5")
 
 
 def probabilities(

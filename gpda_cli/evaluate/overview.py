@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpda_cli.data import TINY, Array, Sheet, encode
+from gpda_cli.data import Array, Sheet, encode
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.variational.factors import principal_axes
 from gpda_cli.parallel.blocks import blocks, evenly
+from gpda_cli.signal.curves import row_correlations
 from gpda_cli.signal.noise import DEVIATION_PER_MEDIAN
 
 _COLUMNS = 2000
@@ -54,13 +55,13 @@ class Overview:
         axes, shares = principal_axes(centred[evenly(len(coarse), _MOST_ROWS)], _COMPONENTS)
         replicates = np.bincount(subjects)[subjects]
         others = means_by(subjects, coarse)[subjects] * replicates[:, None] - coarse
-        agreement = np.where(replicates > 1, _correlation(coarse, others), np.nan)
+        agreement = np.where(replicates > 1, row_correlations(coarse, others), np.nan)
         return cls(
             coarse,
             centred @ axes.T,
             shares,
             agreement,
-            _correlation(coarse, means_by(labels, coarse)[labels]),
+            row_correlations(coarse, means_by(labels, coarse)[labels]),
         )
 
     def explained_by(self, codes: Array) -> float:
@@ -87,9 +88,3 @@ class Overview:
                         f"{np.tanh(middle):.2f} is usual."
                     )
         return found
-
-
-def _correlation(first: Array, second: Array) -> Array:
-    first, second = (rows - rows.mean(axis=1, keepdims=True) for rows in (first, second))
-    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return np.vecdot(first, second) / (lengths + TINY)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.classify.calibration import log_softmax
+from gpda_cli.model.classify.calibration import log_softmax, softmax
 from gpda_cli.model.classify.held_out import HeldOut
 from gpda_cli.model.identify.matcher import ClassCheck
 from gpda_cli.model.identify.outliers import OutlierRule
@@ -165,10 +165,9 @@ class Fitted:
         ratios = np.exp(log_softmax(scores + self.log_priors) - self.log_priors)
         return np.log((1 - self.contamination) * ratios + self.contamination)
 
-    def log_probabilities(self, spectrum: Array, shift: Array | float = 0.0) -> Array:
-        """One spectrum's log posterior (K,) under the training shares. `shift` is added to its scores."""
-        scores = self.scores(spectrum[None])[0] + shift
-        return log_softmax(self.log_likelihoods(scores) + self.log_priors)
+    def probabilities(self, rows: Array, adjustments: Array | float = 0.0) -> Array:
+        """The posterior (n, K) of `rows` (n, T) under the training shares. `adjustments` add to scores."""
+        return softmax(self.log_likelihoods(self.scores(rows) + adjustments) + self.log_priors)
 
     def contributions(self, spectrum: Array) -> Array:
         """Each class's score by location (K, T). A constant for each class completes the score."""

@@ -13,7 +13,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.model.cohort import Cohort, by_first_appearance
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates
-from gpda_cli.parallel.blocks import blocks, fill, weighted_sums
+from gpda_cli.parallel.blocks import CACHED_CELLS, blocks, fill, weighted_sums
 from gpda_cli.signal.bands import band_pass, band_sizes, octaves, within_bands
 
 INNER_FOLDS = 5
@@ -28,8 +28,6 @@ _VARIANCE_FLOOR = 1e-3
 #: The pooled variance gains these shares of that floor and of the point's total variance.
 _POOLED_SHARE_OF_FLOOR = 1e-3
 _POOLED_SHARE_OF_VARIANCE = 1e-4
-#: Work on this many values at a time stays in the processor's cache.
-_CACHED_CELLS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ class Training:
         direction = np.random.default_rng(0).standard_normal(centre.size) / scale
         order = np.argsort(spectra @ direction, kind="stable")
         standardised = np.empty(spectra.shape, np.float32)
-        fill(standardised, lambda block: (spectra[order[block]] - centre) / scale * varies, _CACHED_CELLS)
+        fill(standardised, lambda block: (spectra[order[block]] - centre) / scale * varies, CACHED_CELLS)
 
         reordered = cohort.take(order)
         classes, labels = by_first_appearance(reordered.labels)
@@ -153,7 +151,7 @@ class Training:
         bands = octaves(self.scale.size)
         scale = self.relative_scale
         values = np.empty((len(self.standardised), sum(band_sizes(scale.size, bands))), np.float32)
-        return fill(values, lambda rows: band_pass(self.standardised[rows] * scale, bands), 2 * _CACHED_CELLS)
+        return fill(values, lambda rows: band_pass(self.standardised[rows] * scale, bands), 2 * CACHED_CELLS)
 
     @cached_property
     def design(self) -> Design:

@@ -8,6 +8,9 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.parallel.cores import in_threads
 
+#: Work on this many values at a time stays in the processor's cache.
+CACHED_CELLS = 1 << 16
+
 
 def blocks(count: int, width: int, cells: int = 1 << 19) -> Iterator[slice]:
     """Slices over `count` lines of `width` values each, about `cells` values at a time."""

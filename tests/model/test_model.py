@@ -11,7 +11,6 @@ from sklearn.metrics import matthews_corrcoef
 from gpda_cli.evaluate.simulate import simulate
 from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify import profiles
-from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.markers.regions import find_regions, select_locations
@@ -34,7 +33,7 @@ def fit_classifier(data, labels, batches=None):
 
 
 def probabilities(model, data):
-    return softmax(model.log_likelihoods(model.scores(data)) + model.log_priors)
+    return model.probabilities(data)
 
 
 def accuracy(model, data, labels):

@@ -10,11 +10,8 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.variational.whitening import Whitening
-from gpda_cli.parallel.blocks import blocks
+from gpda_cli.parallel.blocks import CACHED_CELLS, blocks
 from gpda_cli.signal.bands import band_pass
-
-#: Work on this many values at a time stays in the processor's cache.
-_CACHED_CELLS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +55,7 @@ class FeatureMap:
     def rescale(self, filtered: Array) -> Array:
         """The features (n, P) of spectra that have been through the linear filter already."""
         features = np.empty_like(filtered)
-        for block in blocks(len(filtered), filtered.shape[1], cells=_CACHED_CELLS):
+        for block in blocks(len(filtered), filtered.shape[1], cells=CACHED_CELLS):
             self._rescale_block(filtered[block], out=features[block])
         return features
 

@@ -24,12 +24,12 @@ _MOST_ROWS = 400
 _MILD_ASINH_WIDTH = 10.0
 #: A robust deviation is at least this share of the standard one. It would be 0 where most spectra are.
 _LEAST_ROBUST_SHARE = 0.1
-#: It is also at least this share of the mean standard deviation of a band view's values, and this much on a
-#: standardised scale, where a constant value has no deviation of its own.
+#: A constant feature has neither. In a band view, its floor is this share of the mean standard deviation.
 _LEAST_SHARE_OF_MEAN_SD = 1e-3
+#: In the other views, whose variance is about 1, it is this.
 _LEAST_STANDARDISED_DEVIATION = 0.01
-#: After asinh, a value's standard deviation is about 1 / width. One that is nearly constant is scaled up as
-#: if it had this share of that, in a band view and in any other, and so stays small.
+#: Features are divided by their standard deviation after asinh, which is about 1 / width. These floors, as
+#: shares of that, keep a nearly constant one small: the first in band views, and the second in the others.
 _LEAST_BAND_SD = 0.3
 _LEAST_POINT_SD = 0.5
 #: The emphasis that every point has outside the regions, where the mean emphasis is about 1.

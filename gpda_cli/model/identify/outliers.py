@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gpda_cli.data import TINY, Array
+from gpda_cli.data import Array
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
+from gpda_cli.signal.curves import row_correlations
 
 _DISTANCES = 3
 #: The least value of each distance, so that an exact copy has a logarithm too.
@@ -75,16 +76,9 @@ class _Distances:
         largest = np.partition(upper_half, -few, axis=1)[:, -few:].mean(axis=1)
         typical = squares[:, middle] + _SHARE_OF_MEAN_IN_TYPICAL * mean_square + 1e-4
 
-        distances = np.column_stack([mean_square, 1 - _correlations(rows, nearest_means), largest / typical])
+        correlations = row_correlations(rows, nearest_means)
+        distances = np.column_stack([mean_square, 1 - correlations, largest / typical])
         return np.log(np.maximum(distances, _LEAST_DISTANCES))
-
-
-def _correlations(first: Array, second: Array) -> Array:
-    """Pearson's correlation of each row of one matrix with the same row of the other."""
-    first = first - first.mean(axis=1, keepdims=True)
-    second = second - second.mean(axis=1, keepdims=True)
-    lengths = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return np.vecdot(first, second) / np.maximum(lengths, TINY)
 
 
 def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:

@@ -44,13 +44,12 @@ def aucs(heights: Array, labels: Array, means: Array) -> Array:
     return np.array(areas)
 
 
-def with_full_variance(adjusted: Array, design: Design) -> Array:
-    """The `adjusted` heights (N, P), spread about their class means as widely as the errors truly are.
+def with_full_variance(adjusted: Array, fitted: Array, design: Design) -> Array:
+    """The `adjusted` heights (N, P), spread about their `fitted` class means (N, P) as the errors truly are.
 
     Each nuisance term that is fitted takes some of the error with it. The means of pairs take half, and
     without this an AUC of 0.76 would read 0.84.
     """
-    fitted = means_by(design.labels, adjusted)[design.labels]
     return fitted + (adjusted - fitted) * np.sqrt(_df_ratio(design))
 
 

@@ -126,7 +126,7 @@ def _test_among_present(logs: Array, is_present: Array, design: Design) -> Array
     """The p-values (P,) of the heights of those who have a peak that others lack.
 
     An absent height is imputed by the mean of the present ones. It still counts as an observation, so with
-    very unequal classes the test is up to twice too liberal. The unspent share of the rate covers that.
+    very unequal classes the test is up to twice too liberal.
     """
     counts = is_present.sum(axis=0)
     is_tested = (counts < len(is_present)) & (counts >= _FEWEST_PRESENT)

@@ -145,7 +145,8 @@ def _test_and_describe(
     means = means_by(labels, adjusted)
     shown = adjusted if shown is None else shown
     has_nuisance_terms = design.nuisance_df > 1
-    auc = aucs(with_full_variance(adjusted, design) if has_nuisance_terms else shown, labels, means)
+    ranked = with_full_variance(adjusted, means[labels], design) if has_nuisance_terms else shown
+    auc = aucs(ranked, labels, means)
     effect = effect_sizes(adjusted, labels, means, design.residual_df)
     kinds = kinds_of_difference(design.residuals(adjusted), discovery, design.labels)
 

@@ -15,7 +15,7 @@ from gpda_cli.model.anova import (
     r_squared_from_sums,
     shrunken_class_means,
 )
-from gpda_cli.parallel.blocks import blocks, evenly
+from gpda_cli.parallel.blocks import CACHED_CELLS, blocks, evenly
 from gpda_cli.signal.windows import moving_average
 
 #: The share of permutations that must show no region.
@@ -26,8 +26,6 @@ _MOST_CORRELATED_SUBJECTS = 128
 _SMOOTHING = 2
 #: They also fall smoothly with the lag, so each lag that is measured is this many times the last.
 _LAG_GROWTH = 1.5
-#: Work on this many values at a time stays in the processor's cache.
-_CACHED_CELLS = 1 << 14
 #: Gives a constant point no correlation, in place of 0 / 0.
 _TINY = 1e-12
 
@@ -93,7 +91,7 @@ def _permuted_stretches(
         is_member = codes[batch][:, None] == np.arange(classes)[:, None]
         sums = is_member.reshape(-1, subjects).astype(residuals.dtype) @ residuals
         sums = sums.reshape(len(batch), classes, -1)
-        for block in blocks(len(batch), squares.size, _CACHED_CELLS):
+        for block in blocks(len(batch), squares.size, CACHED_CELLS // 4):
             explained = r_squared_from_sums(sums[block], sizes, squares)
             evidence = weight * log_bayes_factors(explained, subjects, classes, slabs)  # (slabs, block, T)
             stretches += [list(map(best_stretch, by_slab)) for by_slab in evidence.swapaxes(0, 1)]

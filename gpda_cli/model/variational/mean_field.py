@@ -18,15 +18,13 @@ from gpda_cli.model.variational.ising import Ising, inclusion_entropy
 from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate, best_offsets, mix_branches
 from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
 from gpda_cli.model.variational.process import Process, Roughness
-from gpda_cli.parallel.blocks import blocks, weighted_sums
+from gpda_cli.parallel.blocks import CACHED_CELLS, blocks, weighted_sums
 from gpda_cli.signal.windows import moving_average
 
 #: The prior of τ and of each τ̃ in section 2.2. It is weak, and about the variance 1 that the data are given.
 MAGNITUDE_PRIOR = InverseGamma(1.0, 1.0)
 #: The noise variances' prior has this shape, and so weighs as much as two spectra.
 _NOISE_PRIOR_SHAPE = 1.0
-#: Work on this many values at a time stays in the processor's cache.
-_CACHED_CELLS = 1 << 15
 
 #: A point with this p-value starts with an inclusion of 1/2.
 _UNDECIDED_P_VALUE = 0.05
@@ -137,7 +135,7 @@ class MeanField:
             return LatentSummary.of(spectra, latent, roughness, self.membership[:, block])
 
         count, points = self.spectra.shape
-        self.latent = reduce(operator.add, map(update, blocks(count, points, cells=_CACHED_CELLS)))
+        self.latent = reduce(operator.add, map(update, blocks(count, points, cells=CACHED_CELLS // 2)))
 
     def update_latent_process(self) -> None:
         """q(τ) and then q(R): section 3.1, "Covariance parameters"."""

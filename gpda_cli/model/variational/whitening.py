@@ -11,10 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.parallel.blocks import blocks
+from gpda_cli.parallel.blocks import CACHED_CELLS, blocks
 
-#: Work on this many values at a time stays in the processor's cache.
-_CACHED_CELLS = 1 << 16
 #: A smaller coefficient is set to 0, since its products would be subnormal numbers, which are slow.
 _NEGLIGIBLE = 1e-18
 
@@ -50,7 +48,7 @@ class Whitening:
         loadings, score_weights, scale, ar_coefficients, innovation_sd = (
             part.astype(innovations.dtype, copy=False) for part in parts
         )
-        for block in blocks(len(standardised), standardised.shape[1], cells=_CACHED_CELLS):
+        for block in blocks(len(standardised), standardised.shape[1], cells=CACHED_CELLS):
             values = without_factors(standardised[block], loadings, score_weights) / scale
             values[:, 1:] -= ar_coefficients * values[:, :-1]
             for lag, coefficients in self._passes[innovations.dtype.type]:
