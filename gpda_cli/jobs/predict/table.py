@@ -80,6 +80,8 @@ def _columns_after_probabilities(options: Options, sheet_columns: dict[str, str]
     columns += ["shift_ppm", "acquired", *USUAL_SHIFT_COLUMNS]
     if is_pixel(sheet_columns) and not options.by_group:
         columns += _PIXEL_COLUMNS
+    if "batch" in sheet_columns and "batch" not in columns:
+        columns.append("batch")
     return columns
 
 
