@@ -23,13 +23,18 @@ from gpda_cli.signal.peaks import nearest
 
 #: A warning names this many of the missing columns.
 _COLUMNS_NAMED = 5
+_REMEDY = "Give a table with the same peaks, with 0 for an absent one, or the peak lists."
 
 
 @dataclass(frozen=True, eq=False)
 class TableMatchStep(MatchStep):
-    """`usual_heights` (P,) is the median of each column, and `total` the median sum of a row."""
+    """`usual_heights` (P,) is the median of each column, and `total` the median sum of a row.
+
+    `is_growing` holds while new spectra join a library, and is not stored.
+    """
 
     usual_heights: Array
+    is_growing: bool = False
 
     def apply(self, spectrum: Spectrum, notes: Notes) -> Spectrum:
         """A table's row keeps its heights. A list is matched to the columns, and scaled like a usual row."""
@@ -48,15 +53,7 @@ class TableMatchStep(MatchStep):
         index, is_given = self._columns_among(row.mz)
         given, count = int(is_given.sum()), self.mz.size
         notes.matched_peaks = given
-
-        is_usually_present = self.usual_heights != 0
-        shares_few_columns = given < min(count, row.mz.size) / 2
-        lacks_most_usual_peaks = np.sum(is_usually_present & ~is_given) > is_usually_present.sum() / 2
-        if shares_few_columns or lacks_most_usual_peaks:
-            raise BadSpectrum(
-                f"has only {given} of the model's {count} peak columns. "
-                "Give a table with the same peaks, or the peak lists."
-            )
+        self._refuse_too_few_columns(is_given)
         if given < count:
             missing = some((f"{mass:.10g}" for mass in self.mz[~is_given]), _COLUMNS_NAMED)
             notes.warnings.append(
@@ -64,6 +61,22 @@ class TableMatchStep(MatchStep):
                 f"which were taken to be as usual: m/z {missing}."
             )
         return np.where(is_given, row.intensity[index], self.usual_heights)
+
+    def _refuse_too_few_columns(self, is_given: Array) -> None:
+        """A row that was mostly filled in would be classified by what is usual, and not by its own peaks."""
+        given, count = int(is_given.sum()), is_given.size
+        # The table of a class that joins a library may well have that class's peaks alone.
+        if given <= count / 2 and not self.is_growing:
+            raise BadSpectrum(
+                f"has only {given} of the model's {count} peak columns, and needs more than half. {_REMEDY}"
+            )
+        is_usually_present = self.usual_heights != 0
+        lacking, usual = int(np.sum(is_usually_present & ~is_given)), int(is_usually_present.sum())
+        if lacking > usual / 2:
+            raise BadSpectrum(
+                f"has only {given} of the model's {count} peak columns, and lacks {lacking} of the {usual} "
+                f"that most training spectra have. {_REMEDY}"
+            )
 
     def _columns_among(self, other_mz: Array) -> tuple[Array, Array]:
         """For each column (P,), the index of another table's nearest, and whether the two are one peak."""
@@ -81,7 +94,7 @@ class TableMatchStep(MatchStep):
         else:
             new_mz = self._new_common_peaks(samples, smallest_class)
         mz, usual_heights = self._with_columns(new_mz, self.usual_heights, new_value=0)
-        return replace(self, mz=mz, usual_heights=usual_heights)
+        return replace(self, mz=mz, usual_heights=usual_heights, is_growing=True)
 
     def _new_columns(self, rows: list[Spectrum]) -> Array:
         """The masses at which any of the rows has a peak, and this table has no column."""
