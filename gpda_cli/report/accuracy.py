@@ -10,13 +10,17 @@ from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
 from gpda_cli.jobs.cv.results import Results
-from gpda_cli.jobs.predict.validation import Validation
-from gpda_cli.model.identify.verdict import IDENTIFIED
+from gpda_cli.jobs.predict.validation import Validation, count_verdict
+from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
 
 _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|stroma|wild|^(?:s|0|no|wt|false|non.*)$",
     re.IGNORECASE,
 )
+#: A balanced accuracy is near chance within this distance of it. Among many classes, chance itself is the
+#: limit: 12% of 50 classes is six times what guessing gives.
+_NEAR_CHANCE = 0.1
+_SHARE_IDENTIFIED, _RIGHT_WHEN_IDENTIFIED = "Share of spectra identified", "Of those, right"
 
 
 def counted(count: int, noun: str) -> str:
@@ -54,6 +58,28 @@ def _opening(scores: Scores, classes: list[str]) -> str:
     return f"The classes separate {degree}."
 
 
+def _chance_heading(scores: Scores, subject: str = "This result") -> list[str]:
+    """The sentence that heads a result which guessing could give, if this is one.
+
+    It goes by the balanced accuracy, since a large class lifts the plain one with no skill at all.
+    """
+    balanced = scores.balanced_accuracy
+    class_count = len(scores.present) if len(scores.present) > 1 else scores.probabilities.shape[-1]
+    chance = 1 / class_count
+    if abs(balanced.value - chance) < min(_NEAR_CHANCE, chance):
+        standing = "near chance"
+    elif balanced.value < chance:
+        standing = "no better than chance"
+    elif balanced.low <= chance:
+        standing = "not clearly better than chance"
+    else:
+        return []
+    return [
+        f"{subject} is {standing}: the balanced accuracy is {balanced.percent()}, "
+        f"and guessing gives {chance:.0%}."
+    ]
+
+
 def in_short(scores: Scores, which: str) -> str:
     """The one figure of a test, with its interval and chance."""
     accuracy, commonest = scores.accuracy, np.bincount(scores.labels).max() / len(scores.labels)
@@ -81,8 +107,10 @@ def _measures(scores: Scores, classes: list[str], verdicts: Array | None) -> dic
     elif rates[worst := min(rates, key=lambda k: rates[k].value)].value < 1:
         found["Lowest sensitivity"] = f"{rates[worst].percent()}, for {classes[worst]}"
     if verdicts is not None:
-        found["Given the verdict identified"] = f"{(sure := verdicts == IDENTIFIED).mean():.0%}"
-        found["Of those, right"] = f"{scores.correct[sure].mean():.0%}" if sure.any() else ""
+        is_identified = verdicts == IDENTIFIED
+        found[_SHARE_IDENTIFIED] = f"{is_identified.mean():.0%}"
+        right = scores.correct[is_identified]
+        found[_RIGHT_WHEN_IDENTIFIED] = f"{right.mean():.0%}" if right.size else ""
     return found | {"Spectra tested": f"{len(scores.labels):,}"}
 
 
@@ -99,22 +127,107 @@ def as_text(table: list[list[str]]) -> list[str]:
     return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in table]
 
 
-def validation_table(found: Validation) -> list[list[str]]:
-    verdicts = np.array([found.verdicts]) if all(found.verdicts) else None
-    return _as_table({"Labelled spectra": _measures(found.scores, found.classes, verdicts)})
+def validation_table(validation: Validation) -> list[list[str]]:
+    """If some spectra cannot be scored, the figures that leave them out get a column of their own."""
+    of_all = _verdict_measures(validation)
+    of_scored = _measures(validation.scores, validation.classes, verdicts=None) if validation.samples else {}
+    if validation.scores_every_call:
+        return _as_table({"Labelled spectra": of_scored | of_all})
+    columns = {"All labelled spectra": of_all | {"Spectra tested": f"{len(validation.calls):,}"}}
+    if of_scored:
+        columns[scored_title(validation)] = of_scored
+    return _as_table(columns)
 
 
-def validation_verdict(found: Validation) -> list[str]:
-    scores = found.scores
-    opening = (
-        _opening(scores, found.classes) if len(scores.present) > 1 else "Only one class was among the labels."
-    )
-    if found.seen:
-        opening = (
-            f"This is no validation: {found.seen} of these spectra trained the model, "
+def scored_title(validation: Validation) -> str:
+    """A name for the spectra that a validation's accuracy and figures rest on."""
+    if validation.scores_every_call:
+        return "Labelled spectra"
+    return f"Only spectra {_scored_spectra(validation)}"
+
+
+def _scored_spectra(validation: Validation) -> str:
+    """The words after "spectra" that set those which are scored apart from the rest."""
+    absent = len(validation.of_absent_classes)
+    some_have_no_call = len(validation.samples) + absent < len(validation.calls)
+    limits = []
+    if absent:
+        limits.append("of the model's classes")
+    if some_have_no_call:
+        limits.append("that were neither empty nor bad")
+    return " ".join(limits)
+
+
+def _verdict_measures(validation: Validation) -> dict[str, str]:
+    """Those that count every labelled spectrum."""
+    measures = {}
+    if validation.has_verdicts:
+        identified = len(validation.identified)
+        measures[_SHARE_IDENTIFIED] = _share(identified, len(validation.calls))
+        measures[_RIGHT_WHEN_IDENTIFIED] = _share(validation.rightly_identified, identified)
+    if absent := validation.of_absent_classes:
+        measures["Of classes that the model lacks"] = _share(len(absent), len(validation.calls))
+        if validation.has_verdicts:
+            measures["Of those, unknown"] = _share(count_verdict(absent, UNKNOWN), len(absent))
+    return measures
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count / total:.0%} ({count:,} of {total:,})" if total else ""
+
+
+def validation_verdict(validation: Validation) -> list[str]:
+    """A validation's summary. The first sentence heads it, so whatever undoes the others comes first."""
+    sentences = []
+    if validation.seen:
+        sentences.append(
+            f"This is no validation: {validation.seen} of these spectra trained the model, "
             "so the figures are too high."
         )
-    return [opening, in_short(scores, "the labelled spectra")]
+    if validation.samples:
+        subject = "On the model's own classes, the result" if validation.of_absent_classes else "This result"
+        sentences += _chance_heading(validation.scores, subject)
+    if validation.of_absent_classes:
+        return sentences + _identified_calls(validation) + [_absent(validation)] + _accuracy(validation)
+    return sentences + _accuracy(validation) + _identified_calls(validation)
+
+
+def _identified_calls(validation: Validation) -> list[str]:
+    if not validation.has_verdicts:
+        return []
+    total, identified = len(validation.calls), len(validation.identified)
+    if not identified:
+        return [f"None of the {total:,} labelled spectra was identified."]
+    right = validation.rightly_identified
+    return [
+        f"The model identified {identified:,} of the {total:,} labelled spectra, "
+        f"and was right in {right:,} of those calls ({right / identified:.0%})."
+    ]
+
+
+def _absent(validation: Validation) -> str:
+    absent = validation.of_absent_classes
+    sentence = f"The model lacks the class of {len(absent):,} of the {len(validation.calls):,} spectra."
+    if not validation.has_verdicts:
+        return sentence
+    unknown, wrong = count_verdict(absent, UNKNOWN), count_verdict(absent, IDENTIFIED)
+    return f"{sentence} Of those, it called {unknown:,} unknown, and wrongly identified {wrong:,}."
+
+
+def _accuracy(validation: Validation) -> list[str]:
+    """How well the spectra that can be scored were classified, whatever their verdicts."""
+    if not validation.samples:
+        return []
+    scores = validation.scores
+    if not validation.scores_every_call:
+        # Words such as "no spectrum was missed" would be taken to cover those that are left out.
+        return [in_short(scores, f"the {len(validation.samples):,} spectra {_scored_spectra(validation)}")]
+    figure = in_short(scores, "the labelled spectra")
+    if validation.seen:
+        return [figure]
+    if len(scores.present) == 1:
+        return ["Only one class was among the labels.", figure]
+    return [_opening(scores, validation.classes), figure]
 
 
 def titles_of_tests(results: Results) -> dict[str, str]:
@@ -172,7 +285,10 @@ def headline(results: Results) -> list[str]:
         )
     if not results.further(NEW_BATCH) and results.run.no_new_batch:
         conclusion += f" A new batch was not tested, since {results.run.no_new_batch}, and may do worse."
-    return [in_short(scores, which[results.hardest]), conclusion]
+    if untested := len(results.labels) - len(scores.labels):
+        conclusion += f" Of the {len(results.labels):,} {what}, {untested:,} could not be tested in that way."
+    figure = " ".join([*_chance_heading(scores), in_short(scores, which[results.hardest])])
+    return [figure, conclusion]
 
 
 def absent_classes(results: Results) -> list[str]:

@@ -1,5 +1,6 @@
 """The reports of a cross-validation and of an external validation."""
 
+from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -13,11 +14,13 @@ from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import markers_table, regions_table
-from gpda_cli.jobs.predict.validation import Validation
+from gpda_cli.jobs.predict.validation import LabelledCall, Validation, count_verdict
+from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
 from gpda_cli.report import cv_figures, style
 from gpda_cli.report.accuracy import (
     further_findings,
     headline,
+    scored_title,
     tests_table,
     titles_of_tests,
     validation_table,
@@ -109,6 +112,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         differences={row[0]: row[2:] for row in comparison_table(results)[1] if row[1] == "accuracy"},
         main_test=titles[""],
         absent=unknown_table(results)[1],
+        absent_labels=[],
         mass=partial(mass_text, np.array(run.mz)),
         regions=regions_table(results)[1] if run.axis.is_curve else [],
         markers=markers_table(results)[1] if results.has_markers and not pages else None,
@@ -126,28 +130,53 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
     )
 
 
-def for_validation(found: Validation) -> Report:
-    figures = _figures(found.scores, found.classes, "Labelled spectra")
-    if any(found.batches):
-        figures["batches"] = cv_figures.batch_figure(
-            {"Labelled spectra": (found.scores, np.array(found.batches))}
+def _absent_labels(validation: Validation) -> list[dict[str, Any]]:
+    """What became of each label that is no class of the model. Those most often identified come first."""
+    by_label: dict[str, list[LabelledCall]] = {}
+    for call in validation.of_absent_classes:
+        by_label.setdefault(call.label, []).append(call)
+    rows: list[dict[str, Any]] = []
+    for label, calls in sorted(by_label.items()):
+        taken_for = Counter(call.predicted for call in calls if call.verdict == IDENTIFIED)
+        rows.append(
+            {
+                "label": label,
+                "spectra": len(calls),
+                "identified": taken_for.total(),
+                "unknown": count_verdict(calls, UNKNOWN),
+                "taken_for": [name for name, _ in taken_for.most_common()],
+            }
         )
+    return sorted(rows, key=lambda row: -row["identified"])
+
+
+def for_validation(validation: Validation) -> Report:
+    """The figures show only the spectra that can be scored, of which there may be none."""
+    title, figures, missed = scored_title(validation), {}, []
+    if validation.samples:
+        figures = _figures(validation.scores, validation.classes, title)
+        missed = _most_missed(validation.scores, validation.classes, validation.samples, validation.groups)
+    if any(validation.batches):
+        batches = np.array(validation.batches)
+        figures["batches"] = cv_figures.batch_figure({title: (validation.scores, batches)})
+    scored = f"{len(validation.samples)} spectra of {len(set(validation.groups))} subjects"
     return build(
         "cv.html",
         figures,
         title="How well the model called labelled spectra",
-        sentences=validation_verdict(found),
-        warnings=found.warnings,
-        table=validation_table(found),
-        test="Labelled spectra",
+        sentences=validation_verdict(validation),
+        warnings=validation.warnings,
+        table=validation_table(validation),
+        test=title,
         methods={},
         absent=[],
+        absent_labels=_absent_labels(validation) if validation.has_verdicts else [],
         regions=[],
         markers=None,
-        missed=_most_missed(found.scores, found.classes, found.samples, found.groups),
+        missed=missed,
         repeats=1,
         details={
-            "design": [f"{len(found.samples)} spectra of {len(set(found.groups))} subjects"],
+            "design": [f"{len(validation.calls)} labelled spectra", f"scored: {scored}"],
             "versions": [f"gpda {__version__}"],
         },
     )

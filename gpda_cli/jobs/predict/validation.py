@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,56 +14,86 @@ from gpda_cli.jobs.predict.table import FIRST_COLUMNS, open_predictions
 from gpda_cli.model.identify.verdict import IDENTIFIED
 
 
+class LabelledCall(NamedTuple):
+    """A labelled spectrum's verdict and likeliest class. Either is "" if it has none."""
+
+    label: str
+    verdict: str
+    predicted: str
+
+
 @dataclass
 class Validation:
-    """The lists from `samples` to `verdicts` have an entry for each spectrum whose label is in `classes`.
+    """The calls on labelled spectra.
 
-    seen                how many of those the model was trained on
-    foreign_labels      the labels that are no class of the model
-    foreign_verdicts    the verdicts on the spectra that have such a label
+    `calls` has every one, and `seen` counts those that the model was trained on. The lists from `samples`
+    to `probabilities` have only those that can be scored: they have probabilities, and a label in `classes`.
     """
 
     classes: list[str]
+    calls: list[LabelledCall] = field(default_factory=list)
+    seen: int = 0
     samples: list[str] = field(default_factory=list)
     labels: list[int] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
     batches: list[str] = field(default_factory=list)
     probabilities: list[Array] = field(default_factory=list)
-    verdicts: list[str] = field(default_factory=list)
-    seen: int = 0
-    foreign_labels: set[str] = field(default_factory=set)
-    foreign_verdicts: list[str] = field(default_factory=list)
 
     def add(
-        self, name: str, columns: dict[str, str], probabilities: Array, trained_on: bool, verdict: str
+        self, name: str, columns: dict[str, str], probabilities: Array | None, trained_on: bool, verdict: str
     ) -> None:
-        """Count one call. `columns` are the sample's row of the sheet."""
+        """Count one call. `columns` are its row of the sheet. An empty or bad one has no `probabilities`."""
         label = columns.get("label", "")
-        if label in self.classes:
+        if not label:
+            return
+        predicted = "" if probabilities is None else self.classes[probabilities.argmax()]
+        self.calls.append(LabelledCall(label, verdict, predicted))
+        self.seen += trained_on
+        if probabilities is not None and label in self.classes:
             self.samples.append(name)
             self.labels.append(self.classes.index(label))
             self.groups.append(columns.get("group") or name)
             self.batches.append(columns.get("batch", ""))
             self.probabilities.append(probabilities)
-            self.verdicts.append(verdict)
-            self.seen += trained_on
-        elif label:
-            self.foreign_labels.add(label)
-            self.foreign_verdicts.append(verdict)
 
     @cached_property
     def scores(self) -> Scores:
         return Scores(np.array([self.probabilities]), np.array(self.labels), encode(self.groups)[1])
 
     @property
+    def scores_every_call(self) -> bool:
+        return len(self.samples) == len(self.calls)
+
+    @property
+    def has_verdicts(self) -> bool:
+        """The tables of releases 1.0 and 1.1 have none."""
+        return any(call.verdict for call in self.calls)
+
+    @property
+    def identified(self) -> list[LabelledCall]:
+        return [call for call in self.calls if call.verdict == IDENTIFIED]
+
+    @property
+    def rightly_identified(self) -> int:
+        """A spectrum of a class that the model lacks is wrong whatever it is identified as."""
+        return sum(call.predicted == call.label for call in self.identified)
+
+    @property
+    def of_absent_classes(self) -> list[LabelledCall]:
+        """The calls on spectra whose label is no class of the model."""
+        classes = set(self.classes)
+        return [call for call in self.calls if call.label not in classes]
+
+    @property
     def warnings(self) -> list[str]:
-        if not self.foreign_labels:
+        absent = self.of_absent_classes
+        if not absent:
             return []
-        return [
-            f"The model has no class {some(sorted(self.foreign_labels))}, so those spectra are not scored. "
-            f"{self.foreign_verdicts.count(IDENTIFIED)} of the {len(self.foreign_verdicts)} were wrongly "
-            "identified as a class."
-        ]
+        warning = f"The model has no class {some(sorted({call.label for call in absent}))}."
+        if self.has_verdicts:
+            wrong = count_verdict(absent, IDENTIFIED)
+            warning += f" Of those spectra, it wrongly identified {wrong:,} of {len(absent):,}."
+        return [f"{warning} Add such a class to the training set, or correct a label that is misspelt."]
 
     @classmethod
     def load(cls, path: Path) -> "Validation":
@@ -74,14 +105,19 @@ class Validation:
         numbers = table.numbers(lambda cells: cells[probability_columns])
         for line, cells in table.rows():
             row = dict(zip(header, cells, strict=False))
-            if not row.get("predicted"):
-                continue
-            cells += [""] * (len(header) - len(cells))
+            probabilities = None
+            if row.get("predicted"):
+                cells += [""] * (len(header) - len(cells))
+                probabilities = numbers.read(cells[probability_columns], line, probability_columns.start + 1)
             validation.add(
                 name=row["sample"],
                 columns=row,
-                probabilities=numbers.read(cells[probability_columns], line, probability_columns.start + 1),
+                probabilities=probabilities,
                 trained_on=row.get("trained_on", "").lower() == "true",
                 verdict=row.get("verdict", ""),
             )
         return validation
+
+
+def count_verdict(calls: list[LabelledCall], verdict: str) -> int:
+    return sum(call.verdict == verdict for call in calls)

@@ -30,9 +30,7 @@ def test_a_labelled_sheet_is_scored_and_drawn(gpda, unfitted_margins):
     gpda("fit", write_matrix("m.csv", *curves(effect=1)), "-o", "m.pkl")
     write_matrix("new.csv", *curves((20, 20, 2), effect=1, seed=1), group=np.arange(42) // 2)
     told = gpda("predict", "m.pkl", "new.csv", "-o", "p.csv").err
-    figure = (
-        f"{share_right(read_rows(Path('p.csv'))[:40]):.0%} of the labelled spectra were classified correctly"
-    )
+    figure = f"{share_right(read_rows(Path('p.csv'))[:40]):.0%} of the 40 spectra of the model"
     assert all(words in told for words in (figure, "Sensitivity", "Accuracy by subject", "no class '2'"))
     assert figure in gpda("report", "p.csv").out
     assert "no validation: 40 of these" in gpda("predict", "m.pkl", "m.csv").err
