@@ -30,7 +30,11 @@ def run(
     ] = FigureFormat.svg,
     alert: Annotated[
         bool,
-        Option("--alert", help="End with exit code 4 if the last day has drifted or has an unknown sample."),
+        Option(
+            "--alert",
+            help="End with exit code 4 if the last day has drift, new conditions, an unknown sample "
+            "or no signal at all.",
+        ),
     ] = False,
     threads: options.Threads = None,
     seed: options.Seed = 0,
@@ -48,8 +52,8 @@ def run(
     options.start(quiet, verbose, threads)
     from gpda_cli.io.files.output import check_outputs, together, write_text
     from gpda_cli.jobs.cv.folder import FILES
-    from gpda_cli.jobs.predict.days import load_days
-    from gpda_cli.report import drift_page, style
+    from gpda_cli.jobs.predict.days import load_history
+    from gpda_cli.report import drift, drift_page, style
 
     options.check_folder(figures, "--figures")
     check_outputs(
@@ -57,10 +61,12 @@ def run(
         [own for path in sources for own in ([path / name for name in FILES] if path.is_dir() else [path])],
     )
     options.check_kind(output, "page")
-    report, days = None if len(sources) > 1 or alert else _report(sources[0]), []
+    report = None if len(sources) > 1 or alert else _report(sources[0])
+    alarm = ""
     if report is None:
-        report = drift_page.for_days(days := load_days(sources))
-        console.say(*drift_page.findings(days))
+        history = load_history(sources)
+        report, alarm = drift_page.for_history(history), drift.alert(history)
+        console.say(*drift.findings(history))
     with together():
         for name, figure in report.figures.items() if figures else ():
             style.save(figure, Path(figures or "", f"{name}.{figure_format}"))
@@ -69,8 +75,8 @@ def run(
         f"Wrote {output or 'stdout'}"
         + (f", and {len(report.figures)} figures to {figures}." if figures else ".")
     )
-    if alert and drift_page.needs_attention(days):
-        raise Alert(f"{days[-1].name} has drifted or has unknown samples. {drift_page.findings(days)[0]}")
+    if alert and alarm:
+        raise Alert(alarm)
 
 
 def _report(source: Path) -> "Report | None":
@@ -98,5 +104,6 @@ def _report(source: Path) -> "Report | None":
         and opening.ending(source) in (".csv", ".tsv")
         and opening.read_start(source, 1) != b"\x80"
     ):
-        return cv_page.for_validation(found) if (found := Validation.load(source)).samples else None
+        validation = Validation.load(source)
+        return cv_page.for_validation(validation) if validation.calls else None
     return model_page.for_model(load_model(source))

@@ -6,6 +6,10 @@ NO_VERDICT = "no verdict"
 
 
 def with_verdict(row: dict[str, str]) -> dict[str, str]:
-    """A row of any release, with the column `verdict`."""
+    """A row of any release, with the column `verdict`. That is blank for a bad spectrum."""
+    if "verdict" in row:
+        return row
+    if row.get("status") == "bad":
+        return row | {"verdict": ""}
     is_outlier = row.get("outlier", "").lower() == "true"
-    return {"verdict": UNKNOWN if is_outlier else NO_VERDICT} | row
+    return row | {"verdict": UNKNOWN if is_outlier else NO_VERDICT}
