@@ -180,6 +180,9 @@ def _read_table(path: Path) -> list[Prediction]:
     for line, cells in table.rows():
         # A row ends at its last cell that is not blank.
         row = dict.fromkeys(table.header, "") | dict(zip(table.header, map(shown, cells), strict=False))
+        # A line that someone added, such as one of totals, would pass for a last day of one bad spectrum.
+        if not any(row.get(column) for column in ("predicted", "status", "verdict")):
+            continue
         numbers = {
             column: reader.read_one(cells[place], line, place + 1)
             for column, place in places.items()

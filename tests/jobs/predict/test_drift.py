@@ -165,6 +165,11 @@ def test_a_file_with_no_time_of_acquisition_is_no_day_of_its_own(gpda, times, da
     assert day_names(gpda("report", table("calls", *rows), "--alert", code=4).out) == days
 
 
+def test_a_line_of_totals_is_no_day(gpda):
+    calls = table("calls", GOOD | {"batch": "day1"}, {"sample": "Total", "match": 0.9})
+    assert day_names(gpda("report", calls, "--alert").out) == ["day1"]
+
+
 def test_a_days_name_stays_text(gpda):
     name = "<b>{x}</b>"
     page = gpda("report", table("calls", GOOD | {"batch": "a"}, DRIFTED | {"batch": name})).out
