@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 __version__ = "1.2.0"
 #: Of model, `.npz` and `cv` files.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 __all__ = ["ConfigError", "GPDAClassifier", "GPDAError", "InputError", "Preprocessor", "read_spectra"]
 
 

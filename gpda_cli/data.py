@@ -57,8 +57,9 @@ class Spectrum:
     """`intensity` (T,) along an ascending axis `mz` (T,), with what the file itself declares.
 
     `acquired` is the time of acquisition in ISO 8601, and `warning` is about the reading. `recalibrated`
-    marks a spectrum from which a recipe has removed a gross error of mass. `memo` holds what has been worked
-    out from the arrays, so a copy with other arrays needs an empty one.
+    marks a spectrum from which a recipe has removed a gross error of mass. `measured_peaks` is the peak
+    list that a processed row was made from. `memo` holds what has been worked out from the arrays, so a copy
+    with other arrays needs an empty one.
     """
 
     mz: Array
@@ -70,6 +71,7 @@ class Spectrum:
     warning: str = ""
     recalibrated: bool = False
     is_pixel: bool = False
+    measured_peaks: "Spectrum | None" = None
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @property

@@ -7,6 +7,7 @@ from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis, PeakAxis
 from gpda_cli.model.fitted import Diagnostics, Fitted
+from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
 
@@ -45,6 +46,7 @@ class Model:
     smoothing                   the strength of the spatial prior, if it was trained on images
     covariates                  the names of those that the markers were adjusted for
     borne_out                   whether a cross-validation showed a difference, if one was run
+    record                      how its identified calls did there in held-out batches, if any were
     columns                     for the Python interface
     format_version              that of the file that it was loaded from
     """
@@ -65,6 +67,7 @@ class Model:
     smoothing: float | None = None
     covariates: list[str] = field(default_factory=list)
     borne_out: bool | None = None
+    record: NewBatchRecord | None = None
     columns: Columns = field(default_factory=Columns)
     format_version: int = FORMAT_VERSION
 
@@ -72,9 +75,10 @@ class Model:
     def axis(self) -> Axis:
         """That of the training spectra. Python may have processed them in ways that the recipe lacks."""
         axis = replace(self.recipe.axis, transform=self.transform)
-        return (
-            replace(axis, list_total=self.fitted.matcher.list_total) if isinstance(axis, PeakAxis) else axis
-        )
+        matcher = self.fitted.reference.matcher
+        if matcher and isinstance(axis, PeakAxis):
+            return replace(axis, list_total=matcher.pattern.list_total)
+        return axis
 
     def is_unusual_shift(self, shift_ppm: float) -> bool:
         """Whether a mass shift lies outside `usual_shift`, if that is known."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpda_cli.data import Array, Kind
+from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.tables.columns import mz_headings
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
@@ -21,6 +21,7 @@ from gpda_cli.settings import Transform
 #: Their values are built-in ones, since pandas compares and saves them.
 _TRANSFORM, _RECALIBRATED = "gpda_transform", "gpda_recalibrated"
 _PEAKS, _TOTAL, _BACKGROUND = "gpda_peaks", "gpda_total", "gpda_background"
+_TOLERANCE, _LISTS = "gpda_tolerance", "gpda_lists"
 
 
 def to_frame(items: Iterable[Processed], recipe: Recipe | None, record: Record | None = None) -> pd.DataFrame:
@@ -33,13 +34,24 @@ def to_frame(items: Iterable[Processed], recipe: Recipe | None, record: Record |
     # By their values, since the rows may be reordered or left out.
     recalibrated = [item.intensity for item in items if item.spectrum.recalibrated]
     frame.attrs[_RECALIBRATED] = [short_fingerprint(row) for row in recalibrated]
+    frame.attrs[_LISTS] = _lists_by_row(items)
     return frame
+
+
+def _lists_by_row(items: list[Processed]) -> dict[str, str]:
+    """Each row's measured peaks as text, by its fingerprint. Different lists that gave one row are left out."""
+    texts: dict[str, set[str]] = {}
+    for item in items:
+        if peaks := item.spectrum.measured_peaks:
+            text = np.array([peaks.mz, peaks.intensity], float).tobytes().hex()
+            texts.setdefault(str(short_fingerprint(item.intensity)), set()).add(text)
+    return {fingerprint: of_row.pop() for fingerprint, of_row in texts.items() if len(of_row) == 1}
 
 
 def _notes_on(axis: Axis) -> dict[Any, Any]:
     notes = {_TRANSFORM: axis.transform.model_dump() if axis.transform else None}
     if isinstance(axis, PeakAxis):
-        return notes | {_PEAKS: True, _TOTAL: axis.list_total}
+        return notes | {_PEAKS: True, _TOTAL: axis.list_total, _TOLERANCE: axis.list_tolerance}
     assert isinstance(axis, ProfileAxis)
     background = None if axis.background is None else axis.background.tobytes().hex()
     return notes | {_PEAKS: False, _BACKGROUND: background}
@@ -59,9 +71,19 @@ def noted_transform(X: Any) -> Transform | None:
     return Transform(**settings) if settings else None
 
 
-def recalibrated_rows(X: Any) -> set[int]:
-    """The fingerprints of the rows from which a `Preprocessor` has removed a gross error of mass."""
-    return set(_notes(X).get(_RECALIBRATED) or ())
+def as_processed(X: Any, rows: Array, mz: Array) -> list[Spectrum | None]:
+    """X's `rows` (n, T) as spectra, with what a `Preprocessor` has noted of each."""
+    recalibrated, lists = set(_notes(X).get(_RECALIBRATED) or ()), _notes(X).get(_LISTS) or {}
+    spectra: list[Spectrum | None] = []
+    for row in rows:
+        fingerprint, peaks = short_fingerprint(row), None
+        if text := lists.get(str(fingerprint)):
+            peak_mz, heights = np.frombuffer(bytes.fromhex(text)).reshape(2, -1)
+            peaks = Spectrum(peak_mz, heights, Kind.PEAK_LIST)
+        spectra.append(
+            Spectrum(mz, row, Kind.PROCESSED, recalibrated=fingerprint in recalibrated, measured_peaks=peaks)
+        )
+    return spectra
 
 
 def column_masses(X: Any) -> Array | None:
@@ -101,7 +123,7 @@ def axis_of_rows(X: Any, rows: Array) -> tuple[Axis, Array]:
     if not (are_distinct and (is_table or were_in_order)):
         raise InputError("the columns' m/z values must ascend. Sort the columns.")
     if is_table:
-        return PeakAxis(mz, noted_transform(X), list_total=notes.get(_TOTAL) or 0.0), order
+        return PeakAxis(mz, noted_transform(X), notes.get(_TOTAL) or 0.0, notes.get(_TOLERANCE) or 0.0), order
     background = np.frombuffer(bytes.fromhex(notes.get(_BACKGROUND) or ""))
     has_every_column = background.size == order.size
     return ProfileAxis(mz, noted_transform(X), background if has_every_column else None), order

@@ -12,9 +12,10 @@ from gpda_cli.api.reading import as_samples, holds_spectra
 from gpda_cli.data import Array, Kind, Spectrum, same_axis
 from gpda_cli.errors import InputError, refuse
 from gpda_cli.jobs.intake.screening import screened
-from gpda_cli.jobs.intake.streaming import apply_recipe
+from gpda_cli.jobs.intake.streaming import on_every_core
 from gpda_cli.model.axis import Axis
-from gpda_cli.model.fingerprints import short_fingerprint
+from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.peaks_alone import or_peaks_alone
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.trained import Model
 
@@ -39,17 +40,17 @@ def on_axis_of(
     if masses is None:
         check_features(X)
         order = model.columns.order
-        return _as_processed(X, rows if order is None else rows[:, order], axis)
+        return frames.as_processed(X, rows if order is None else rows[:, order], axis.known_mz)
     if axis.is_curve:
         if not same_axis(axis.known_mz, masses):
             raise _other_columns(masses, axis)
-        return _as_processed(X, rows, axis)
+        return frames.as_processed(X, rows, axis.known_mz)
 
     order = np.argsort(masses)
     masses, rows = masses[order], rows[:, order]
     if np.array_equal(masses, axis.known_mz):
         _warn_if_maybe_raw(X, model.recipe)
-        return _as_processed(X, rows, axis)
+        return frames.as_processed(X, rows, axis.known_mz)
     # A table of other peaks is raw input, for the recipe to match. It must not be transformed twice.
     if frames.noted_transform(X) and model.recipe.transform:
         raise _other_columns(masses, axis)
@@ -66,19 +67,15 @@ def as_numbers(X: Any, axis: Axis) -> Array:
 def _through_recipe(model: Model, spectra: list[Any], may_be_empty: bool) -> list[Spectrum | None]:
     is_from_npz = getattr(spectra[0], "kind", None) is Kind.PROCESSED
     recipe = Recipe.as_is(model.recipe.mz) if is_from_npz else model.recipe
-    processed = apply_recipe(recipe, as_samples(spectra))
+
+    def work(spectrum: Spectrum) -> Outcome:
+        return or_peaks_alone(recipe.apply(spectrum), spectrum, recipe, model.fitted.reference.travels)
+
+    processed = on_every_core(work, recipe.mz, as_samples(spectra))
     items = list(screened(processed, False, hint="", empty_pass=may_be_empty))
     if not may_be_empty:
         refuse([item.fault for item in items if item.fault])
     return [None if item.fault else item.spectrum for item in items]
-
-
-def _as_processed(X: Any, rows: Array, axis: Axis) -> list[Spectrum | None]:
-    recalibrated = frames.recalibrated_rows(X)
-    return [
-        Spectrum(axis.known_mz, row, Kind.PROCESSED, recalibrated=short_fingerprint(row) in recalibrated)
-        for row in rows
-    ]
 
 
 def _other_columns(masses: Array, axis: Axis) -> InputError:

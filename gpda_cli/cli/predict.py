@@ -10,10 +10,7 @@ from gpda_cli.errors import Alert, ConfigError, InputError
 from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from gpda_cli.data import Array
-    from gpda_cli.jobs.predict.job import Tally
+    from gpda_cli.jobs.predict.job import Summary, Tally
     from gpda_cli.trained import Model
 
 
@@ -39,7 +36,9 @@ def run(
     ] = False,
     alert: Annotated[
         bool,
-        Option("--alert", help="End with exit code 4 if a sample is unknown or the masses have drifted."),
+        Option(
+            "--alert", help="End with exit code 4 on an unknown sample, drift, new conditions or no signal."
+        ),
     ] = False,
     explain: Annotated[
         Path | None, Option(metavar="FILE", help="A table of each region's share of each sample's score.")
@@ -121,7 +120,8 @@ def run(
         tally = predict(model, samples, output, chosen, console.progress, summarise)
         alerts = verdicts.alerts(model, tally)
         warnings = [f"From the fit: {warning}" for warning in model.warnings] + tally.validation.warnings
-        warnings += ([] if log_priors is None else prior_warnings(model, log_priors)) + alerts
+        warnings += [] if log_priors is None else prior_warnings(model, log_priors)
+        warnings += verdicts.cautions(tally) + alerts
         if report:
             _write_page(model, tally, summarise, warnings, report, figures)
     console.say(*samples.notes)
@@ -130,7 +130,7 @@ def run(
             f"`plausible` holds the true class for about {coverage:.0%} of samples, "
             "in batches like the training ones."
         )
-    if tally.validation.samples:
+    if tally.validation.calls:
         from gpda_cli.report.accuracy import as_text, validation_table, validation_verdict
 
         console.say(
@@ -143,13 +143,13 @@ def run(
         raise Alert(" ".join(alerts))
 
 
-def _what_a_page_shows(model: "Model", of_images: bool) -> "Callable[[Array], Array]":
+def _what_a_page_shows(model: "Model", of_images: bool) -> "Summary":
     from gpda_cli.report import image_page, plate_page
 
     if not of_images:
         return plate_page.Outline.of(model)
     columns = image_page.ion_columns(model)
-    return lambda intensity: intensity[columns]
+    return lambda intensity, measured_peaks: intensity[columns]
 
 
 def _write_page(

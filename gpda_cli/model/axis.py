@@ -47,6 +47,10 @@ class Axis(ABC):
         """The columns of that other axis at which `inclusion` (T,) is above a half, in ascending order."""
 
     @abstractmethod
+    def peak_list(self, spectrum: Spectrum) -> Spectrum | None:
+        """All the peaks of a processed spectrum, or None if they are not known."""
+
+    @abstractmethod
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
         """What says whether a processed spectrum has no signal, beside these `class_means` (K, T)."""
 
@@ -82,8 +86,16 @@ class ProfileAxis(Axis):
     def selected_on(self, other_mz: Array, inclusion: Array) -> Array:
         return np.flatnonzero(np.interp(other_mz, self.known_mz, inclusion) > 0.5)
 
+    def peak_list(self, spectrum: Spectrum) -> Spectrum:
+        """Those of the curve, unless the recipe could make no curve of it and only its peaks came through."""
+        if spectrum.measured_peaks:
+            return spectrum.measured_peaks
+        curve = Spectrum(self.known_mz, spectrum.intensity)
+        return profile_peaks.peak_list(curve, lambda values: to_intensity(values, self.transform))
+
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
-        return profile_peaks.blank_test(self.known_mz, class_means)
+        is_blank = profile_peaks.blank_test(self.known_mz, class_means)
+        return lambda spectrum: not spectrum.measured_peaks and is_blank(spectrum)
 
     def height_reader(self, class_means: Array) -> Callable[[Array], Array]:
         background = 0.0 if self.background is None else self.background
@@ -101,10 +113,12 @@ class PeakAxis(Axis):
     """Peaks, of a table or matched among lists. A height of 0 means that the peak is absent.
 
     `list_total` is what a peak list's row adds up to if all its peaks are among the columns. It is 0 for a
-    table, and for rows that were scaled or transformed after the matching.
+    table, and for rows that were scaled or transformed after the matching. `list_tolerance` is the share of a
+    mass within which lists were matched to the columns, and 0 for a table.
     """
 
     list_total: float = 0.0
+    list_tolerance: float = 0.0
 
     noun = "peaks"
     is_curve = False
@@ -120,6 +134,10 @@ class PeakAxis(Axis):
 
     def selected_on(self, other_mz: Array, inclusion: Array) -> Array:
         return np.unique(nearest(self.known_mz, other_mz)[0][inclusion > 0.5])
+
+    def peak_list(self, spectrum: Spectrum) -> Spectrum | None:
+        """A row cannot stand in for its list, since it lacks the peaks that matched none of the columns."""
+        return spectrum.measured_peaks
 
     def blank_test(self, class_means: Array) -> Callable[[Spectrum], bool]:
         """A table's row of zeros is blank. A list with such a row has peaks, but none of the model's."""

@@ -1,4 +1,4 @@
-"""Fit a model to one study: a classifier, its regions and markers, and a matcher. Start reading here."""
+"""Fit a model to one study: a classifier, its regions and markers, and a reference. Start reading here."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -13,7 +13,6 @@ from gpda_cli.model.classify.large_study import sample_if_large
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fitted import Fitted, Locations, MethodResult
 from gpda_cli.model.identify.library import library_result
-from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.kinds import TrainingSet, training_set
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.fit_paper import fit_paper
@@ -43,9 +42,9 @@ def fit_model(
 
     - the classifier, which gives each class's probability, and with it the regions;
     - the markers, which are the peaks that differ;
-    - the matcher and the outlier rule, which say whether a spectrum is of any class at all.
+    - the reference, which says whether a spectrum is of any class at all.
 
-    A library of one sample a class has too few to fit a classifier, so its matcher classifies.
+    A library of one sample a class has too few to fit a classifier, so the reference's matcher classifies.
 
     `advance` is called after each stage or cycle, for a progress bar. docs/method.md describes the method.
     """
@@ -64,21 +63,19 @@ def fit_model(
     training = by_kind.training
     needs_one_core = by_kind.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
     with one_core() if needs_one_core else nullcontext():
-        result, markers, matcher, outliers = in_threads(
+        result, markers, reference = in_threads(
             fit_classifier,
             lambda: by_kind.find_markers(rng) if with_markers else None,
-            lambda: by_kind.fit_matcher(settings.outlier_rate),
-            lambda: by_kind.fit_outlier_rule(settings.outlier_rate),
+            lambda: by_kind.fit_reference(settings.outlier_rate),
         )
     if training.cohort.is_library:
-        result = library_result(training, matcher)
+        result = library_result(training, reference.matcher)
 
     result = result.on_every_point(training.step, by_kind.full_resolution.centre.size)
     if markers is not None and result.method != "paper":
         result = by_kind.with_marker_regions(result, markers)
     if markers is not None and markers.subject_rows is not None:
         markers = replace(markers, subject_rows=sampled_rows[markers.subject_rows])
-    locations = _locations(by_kind.full_resolution, result)
 
     # A library's classifier is its matcher, whose classes are in the caller's order already.
     classifier_order = (
@@ -90,12 +87,11 @@ def fit_model(
         classifier=result.classifier,
         class_order=classifier_order,
         contamination=result.contamination,
-        outliers=_compact(outliers, locations, training.step),
-        locations=locations,
+        locations=_locations(by_kind.full_resolution, result),
         diagnostics=result.diagnostics,
         markers=markers,
         held_out=result.held_out,
-        matcher=matcher,
+        reference=replace(reference, threshold=result.threshold),
         step=training.step,
     )
 
@@ -128,10 +124,3 @@ def _locations(training: Training, result: MethodResult) -> Locations:
         mean_evidence=result.mean_evidence,
         variance_evidence=result.variance_evidence,
     )
-
-
-def _compact(outliers: OutlierRule | None, locations: Locations, step: int) -> OutlierRule | None:
-    """The rule, with class means that add little to a model file: the locations' own, where those serve."""
-    if outliers is None:
-        return None
-    return replace(outliers, means=locations.means if step == 1 else outliers.means.astype(np.float32))

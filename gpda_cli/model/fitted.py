@@ -8,8 +8,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import log_softmax, softmax
 from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.identify.matcher import ClassCheck
-from gpda_cli.model.identify.outliers import OutlierRule
+from gpda_cli.model.identify.reference import Examiner
 from gpda_cli.model.markers.result import Markers
 from gpda_cli.signal.sampling import coarse
 
@@ -69,13 +68,14 @@ class MethodResult:
     """What a method of classifying finds, with the classes coded as in `Training`.
 
     The fields are those of `Fitted` and `Locations`, except that `length_scale` has one value for each of the
-    T - 1 steps between points.
+    T - 1 steps between points, and that `threshold` goes to the `Reference`.
     """
 
     method: str
     classifier: Classifier
     log_priors: Array
     contamination: float
+    threshold: float
     held_out: HeldOut | None
     diagnostics: Diagnostics
     inclusion: Array
@@ -92,6 +92,7 @@ class MethodResult:
         points: int,
         log_priors: Array,
         contamination: float,
+        threshold: float,
         held_out: HeldOut | None,
         diagnostics: Diagnostics,
     ) -> "MethodResult":
@@ -101,6 +102,7 @@ class MethodResult:
             classifier=classifier,
             log_priors=log_priors,
             contamination=contamination,
+            threshold=threshold,
             held_out=held_out,
             diagnostics=diagnostics,
             inclusion=np.zeros(points),
@@ -134,9 +136,9 @@ class Fitted:
     log_priors     (K,) the classes' shares of the training subjects
     class_order    (K,) the code that `classifier` and `held_out` have for each class
     contamination  ε: the probability that a spectrum tells nothing of its class; see `log_likelihoods`
-    outliers       None for a table or a library, whose matcher says what is an outlier
     held_out       what the inner folds showed, if there were any
-    step           `classifier`, `matcher` and `outliers` see the means of every `step` points
+    reference      what says whether a spectrum is of any class, and how sure a call must be
+    step           `classifier` sees the means of every `step` points
     """
 
     method: str
@@ -144,12 +146,11 @@ class Fitted:
     classifier: Classifier
     class_order: Array
     contamination: float
-    outliers: OutlierRule | None
     locations: Locations
     diagnostics: Diagnostics
     markers: Markers | None
     held_out: HeldOut | None
-    matcher: ClassCheck
+    reference: Examiner
     step: int
 
     def scores(self, rows: Array) -> Array:

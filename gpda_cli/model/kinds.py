@@ -13,9 +13,8 @@ from gpda_cli.model.classify.profiles import fit_profile_classifier
 from gpda_cli.model.classify.tables import fit_table_classifier
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fitted import MethodResult
-from gpda_cli.model.identify.matcher import Matcher
-from gpda_cli.model.identify.matcher_fit import fit_profile_matcher, fit_table_matcher
-from gpda_cli.model.identify.outliers import OutlierRule, fit_outlier_rule
+from gpda_cli.model.identify.reference import Reference
+from gpda_cli.model.identify.reference_fit import fit_profile_reference, fit_table_reference
 from gpda_cli.model.markers.fit import find_profile_markers, find_table_markers
 from gpda_cli.model.markers.reconcile_regions import with_profile_markers, with_table_markers
 from gpda_cli.model.markers.result import Markers
@@ -29,7 +28,7 @@ class TrainingSet(Protocol):
 
     @property
     def training(self) -> Training:
-        """What the classifier, the matcher and the outlier rule learn from."""
+        """What the classifier and the reference learn from."""
 
     @property
     def full_resolution(self) -> Training:
@@ -44,9 +43,7 @@ class TrainingSet(Protocol):
 
     def find_markers(self, rng: np.random.Generator) -> Markers: ...
 
-    def fit_matcher(self, rate: float) -> Matcher: ...
-
-    def fit_outlier_rule(self, rate: float) -> OutlierRule | None: ...
+    def fit_reference(self, rate: float) -> Reference: ...
 
     def with_marker_regions(self, result: MethodResult, markers: Markers) -> MethodResult:
         """The result, with its regions brought into line with the markers."""
@@ -67,12 +64,8 @@ class Profiles:
     def find_markers(self, rng: np.random.Generator) -> Markers:
         return find_profile_markers(self.full_resolution, self.axis, rng)
 
-    def fit_matcher(self, rate: float) -> Matcher:
-        return fit_profile_matcher(self.training, rate)
-
-    def fit_outlier_rule(self, rate: float) -> OutlierRule | None:
-        """None for a library, which has no subject to hold out and set the limits by."""
-        return None if self.training.cohort.is_library else fit_outlier_rule(self.training, rate)
+    def fit_reference(self, rate: float) -> Reference:
+        return fit_profile_reference(self.training, self.full_resolution, self.axis, rate)
 
     def with_marker_regions(self, result: MethodResult, markers: Markers) -> MethodResult:
         return with_profile_markers(result, self.full_resolution, markers)
@@ -97,11 +90,8 @@ class PeakTable:
     def find_markers(self, rng: np.random.Generator) -> Markers:
         return find_table_markers(self.training, self.heights, self.axis, rng)
 
-    def fit_matcher(self, rate: float) -> Matcher:
-        return fit_table_matcher(self.training, self.heights, self.axis, rate)
-
-    def fit_outlier_rule(self, rate: float) -> None:
-        """For peaks, an outlier is a spectrum that matches no class."""
+    def fit_reference(self, rate: float) -> Reference:
+        return fit_table_reference(self.training, self.heights, self.axis, rate)
 
     def with_marker_regions(self, result: MethodResult, markers: Markers) -> MethodResult:
         return with_table_markers(result, markers)

@@ -13,6 +13,14 @@ class NoSignal(BadSpectrum):
     """The file is sound, but nothing was measured."""
 
 
+class OtherForm(BadSpectrum):
+    """The spectrum is sound, but of another range or kind than the recipe's. Its peaks may still serve."""
+
+    def __init__(self, difference: str, remedy: str) -> None:
+        super().__init__(f"{difference}. {remedy}")
+        self.difference = difference
+
+
 def check_values(spectrum: Spectrum) -> None:
     """Refuse a spectrum that is empty, or that holds anything but finite numbers."""
     if spectrum.mz.size == 0 and spectrum.centroided:

@@ -15,7 +15,8 @@ class Notes:
 
     `matched_peaks` is how many of its peaks were aligned or matched, and `shift_ppm` how far its masses lay
     above the training spectra's. `offset` is the gross error of calibration that was corrected, in log m/z.
-    `acquired` is the time of acquisition that its file gave.
+    `acquired` is the time of acquisition that its file gave. `measured_peaks` is a list as it came to be
+    matched.
     """
 
     warnings: list[str] = field(default_factory=list)
@@ -23,6 +24,7 @@ class Notes:
     shift_ppm: float | None = None
     offset: float = 0.0
     acquired: str = ""
+    measured_peaks: Spectrum | None = None
 
     @classmethod
     def of_mean(cls, replicates: list["Notes"]) -> "Notes":
@@ -43,9 +45,11 @@ class Outcome:
     """A spectrum as the last step left it.
 
     If a step refused it, `fault` says why, and `no_signal` whether that is because nothing was measured.
+    `other_form` is the difference, if the fault is only an `OtherForm`.
     """
 
     spectrum: Spectrum
     notes: Notes = field(default_factory=Notes)
     fault: str = ""
     no_signal: bool = False
+    other_form: str = ""

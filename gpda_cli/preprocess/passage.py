@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from enum import Enum, auto
 
 from gpda_cli.data import Kind, Spectrum
-from gpda_cli.preprocess.faults import BadSpectrum, NoSignal, check_values
+from gpda_cli.preprocess.faults import BadSpectrum, NoSignal, OtherForm, check_values
 from gpda_cli.preprocess.outcome import Notes, Outcome
 from gpda_cli.preprocess.peaks.picking import as_peaks
 from gpda_cli.preprocess.profile.mend import as_profile
@@ -82,6 +82,7 @@ class Passage:
     def _refuse(self, fault: BadSpectrum) -> None:
         self.outcome.fault = str(fault)
         self.outcome.no_signal = isinstance(fault, NoSignal)
+        self.outcome.other_form = fault.difference if isinstance(fault, OtherForm) else ""
 
 
 def _prepare(spectrum: Spectrum, settings: PreprocessSettings) -> Spectrum:

@@ -79,15 +79,18 @@ class Recipe(ABC):
         return self.finish(passage.outcome)
 
     def finish(self, outcome: Outcome) -> Outcome:
-        """After the last step: refuse a spectrum that is off the axis, and mark one that was recalibrated."""
+        """After the last step: refuse a spectrum that is off the axis, and tell it what a verdict needs."""
         mz = outcome.spectrum.mz
         if not outcome.fault and not same_axis(self.mz, mz):
             outcome.fault = (
                 f"is on the wrong grid: {describe_axis(mz)}, where {describe_axis(self.mz)} are expected. "
                 "Give spectra in the form that the training spectra had."
             )
-        if outcome.notes.offset:
-            outcome.spectrum = replace(outcome.spectrum, recalibrated=True)
+        notes = outcome.notes
+        if notes.offset or notes.measured_peaks:
+            outcome.spectrum = replace(
+                outcome.spectrum, recalibrated=bool(notes.offset), measured_peaks=notes.measured_peaks
+            )
         return outcome
 
     def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
@@ -215,7 +218,8 @@ class ListRecipe(PeakRecipe):
     @property
     def axis(self) -> Axis:
         ends_with_match = self.steps[-1] is self.match
-        return PeakAxis(self.mz, self.transform, list_total=self.match.total if ends_with_match else 0.0)
+        list_total = self.match.total if ends_with_match else 0.0
+        return PeakAxis(self.mz, self.transform, list_total, list_tolerance=self.match.tolerance)
 
     @property
     def learns_from_other_spectra(self) -> bool:

@@ -56,7 +56,7 @@ class Outline:
         """Raw peaks are drawn by their square roots, or the tallest would hide the rest."""
         return not (self.axis.is_curve or self.axis.transform)
 
-    def __call__(self, intensity: Array) -> Array:
+    def __call__(self, intensity: Array, measured_peaks: Spectrum | None = None) -> Array:
         """Shape (2, steps): the height of the tallest peak in each step, from 0 to 1, and its m/z."""
         if self.axis.is_curve:
             heights = intensity - opening(intensity, self.half_window)

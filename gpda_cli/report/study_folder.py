@@ -104,11 +104,16 @@ def begin(study: Study, model: Model, quality: QualityTable, pages: dict[str, st
 
 
 def with_results(model: Model, results: Results) -> Model:
-    """The model keeps what the cross-validation showed of its markers, so that `select` says the same."""
+    """The model keeps what the cross-validation showed, for `select` and `predict` to say the same."""
     markers = model.fitted.markers
     assert markers is not None
     markers = replace(markers, selection_rate=marker_selection_rates(results, markers, model.recipe.mz))
-    return replace(model, fitted=replace(model.fitted, markers=markers), borne_out=results.shows_difference)
+    return replace(
+        model,
+        fitted=replace(model.fitted, markers=markers),
+        borne_out=results.shows_difference,
+        record=results.new_batch_record,
+    )
 
 
 def write_results(

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from gpda_cli.errors import some
 from gpda_cli.jobs.predict.job import Tally
-from gpda_cli.model.identify.verdict import IDENTIFIED, SURE, UNKNOWN, VERDICTS
+from gpda_cli.model.identify.conditions import NEW
+from gpda_cli.model.identify.threshold import MOST_WRONG
+from gpda_cli.model.identify.verdict import IDENTIFIED, NO_SIGNAL, UNKNOWN, VERDICTS
 from gpda_cli.trained import Model
 
 #: A colour for each verdict, light enough to write on. Each is also written out, for readers who see no
 #: colour.
 COLOURS = dict(zip(VERDICTS, ("#B7E4C7", "#FFE8A3", "#D9C7F0", "#F6B5A8", "#DDDDDD"), strict=True))
 _MOST_CLASSES_NAMED = 10
-#: A model is doubted if fewer of its sure calls on held-out training spectra were right.
-_LEAST_RIGHT_WHEN_SURE = 0.95
 #: So many unknown samples, in number and as a share, cast doubt on their whole batch.
 _MANY_UNKNOWN, _LARGE_SHARE_UNKNOWN = 5, 0.25
 
@@ -31,19 +32,70 @@ def count_sentence(tally: Tally) -> str:
 
 def limits_of(model: Model) -> list[str]:
     """How far this model's identifications can be trusted."""
-    if caveat := model.fitted.matcher.caveat:
-        return [caveat]
-    count, right = model.fitted.held_out.right_when_sure(SURE) if model.fitted.held_out else (0, 1)
-    if count >= 1 and right < _LEAST_RIGHT_WHEN_SURE:
+    reference = model.fitted.reference
+    if reference.caveat:
+        return [reference.caveat]
+    if np.isinf(reference.threshold):
         return [
-            f"Among the training spectra, only about {right:.0%} of the calls that were this sure were right."
+            "No probability is high enough for this model to identify a sample. On held-out subjects, even its "
+            f"surest calls were too few, or too often wrong, to show that {1 - MOST_WRONG:.0%} are right. "
+            "`predicted` is still its best guess. More subjects may change that."
         ]
     return []
 
 
+def cautions(tally: Tally) -> list[str]:
+    """What was done to reach some of the verdicts, which a lab should know of."""
+    sentences = []
+    if tally.other_units:
+        sentences.append(
+            f"Samples whose heights seem to be in other units than the training spectra's: {tally.other_units:,}. "
+            "They were brought to the training scale. Check that nothing else has changed."
+        )
+    if tally.by_peaks_alone:
+        sentences.append(
+            f"Identified by their peaks alone: {tally.by_peaks_alone:,}. They are otherwise unlike the training "
+            "spectra, as another laboratory's are. A close relative that the model lacks could pass this way."
+        )
+    return sentences
+
+
 def alerts(model: Model, tally: Tally) -> list[str]:
     """What a lab should look into."""
-    return _unknown_samples(tally) + _drift(model, tally)
+    return new_conditions(model, tally) + _no_signal(tally) + _unknown_samples(tally) + _drift(model, tally)
+
+
+def new_conditions(model: Model, tally: Tally) -> list[str]:
+    """A warning if any batch differs from the training spectra as a whole, with the model's record there."""
+    batches = [batch for batch, conditions in tally.conditions.items() if conditions == NEW]
+    if not batches:
+        return []
+    which = f"the spectra of batch {some(batches)}" if any(batches) else "these spectra"
+    return [
+        f"New conditions: {which} differ from the training spectra as a whole, as those of another laboratory, "
+        f"instrument or day do. {record_sentence(model)} Check the model on a few known samples from these "
+        "conditions, and add them to the training set."
+    ]
+
+
+def record_sentence(model: Model) -> str:
+    record = model.record
+    if record is None:
+        return "This model has no record in batches that it had not seen, and may do worse there."
+    if not record.identified:
+        return "This model has a record: in batches that it had not seen, it identified nothing."
+    percent = 100 * record.right // record.identified  # Rounded down, so that only a clean record is 100%.
+    return (
+        f"This model has a record: in batches that it had not seen, {percent}% of its identified calls were "
+        f"right ({record.right:,} of {record.identified:,})."
+    )
+
+
+def _no_signal(tally: Tally) -> list[str]:
+    """A few blank spots are usual on a plate. All of them are not."""
+    if not 0 < tally.verdicts[NO_SIGNAL] == tally.verdicts.total():
+        return []
+    return ["No sample has a signal. Check the instrument, and the range of masses that was exported."]
 
 
 def _unknown_samples(tally: Tally) -> list[str]:
@@ -51,6 +103,11 @@ def _unknown_samples(tally: Tally) -> list[str]:
     if not unknown:
         return []
     alert = f"Unknown: {unknown:,}. They are unlike every class, so their probabilities mean little."
+    if tally.other_scale:
+        alert += (
+            f" The heights of {tally.other_scale:,} are on another scale than the training spectra's: see their "
+            "`reason`. Give them in the same units, with the same transform."
+        )
     if max(_MANY_UNKNOWN, _LARGE_SHARE_UNKNOWN * total) <= unknown < total:
         alert += " So many suggest that the whole batch is unlike the training set: doubt the others too."
     return [alert]

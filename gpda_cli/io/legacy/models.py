@@ -26,9 +26,24 @@ def migrate_model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         added = {"markers": markers and _markers(markers, stored["transform"]), "likeness": None, "step": 1}
         stored = stored | {"fitted": stored["fitted"] | added, "covariates": []}
         stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
-    # Releases before 1.3 did not store how Python's columns were laid out.
-    stored = {"columns": {"order": None, "names": None, "has_masses": True}} | stored
+    if version < 4:
+        fitted = stored["fitted"] | {"reference": _examiner(stored["fitted"])}
+        stored = {"columns": {"order": None, "names": None, "has_masses": True}} | stored
+        stored |= {"fitted": fitted, "record": None}
     return stored | {"recipe": migrate_recipe(version, stored["recipe"])}
+
+
+def _examiner(fitted: dict[str, Any]) -> dict[str, Any]:
+    """The matcher and the outlier rule were stored apart."""
+    matcher, outliers = fitted["likeness"], fitted["outliers"]
+    if outliers and outliers["means"] is None:  # They are much of the file, so they were stored once.
+        outliers = outliers | {"means": fitted["locations"]["means"]}
+    if matcher:
+        # The second limit was on the peak distance, except in a library, where it was on the overall one.
+        match_limit, second_limit = matcher["limits"].tolist()
+        limits = [second_limit, np.inf] if matcher["variance"] is None else [np.inf, second_limit]
+        matcher = matcher | {"limits": np.array(limits), "match_limit": match_limit, "is_centred": False}
+    return {"matcher": matcher, "outliers": outliers, "step": fitted["step"]}
 
 
 def _markers(stored: dict[str, Any], transform: dict[str, Any] | None) -> dict[str, Any]:

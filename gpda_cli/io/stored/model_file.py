@@ -4,12 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpda_cli.errors import InputError
-from gpda_cli.io.legacy.matchers import with_matcher
 from gpda_cli.io.legacy.models import migrate_model
 from gpda_cli.io.stored.container import read_container, write_container
 from gpda_cli.io.stored.keys import Codec, Converted, Record, settings_codec
 from gpda_cli.io.stored.records.classify import HELD_OUT, PROFILE_CLASSIFIER, TABLE_CLASSIFIER
-from gpda_cli.io.stored.records.identify import MATCHER, OUTLIER_RULE
+from gpda_cli.io.stored.records.identify import EXAMINER, NEW_BATCH_RECORD
 from gpda_cli.io.stored.records.markers import MARKERS
 from gpda_cli.io.stored.records.recipe import RECIPE
 from gpda_cli.io.stored.records.variational import paper_rule
@@ -29,21 +28,20 @@ def _classifier(method: str) -> Codec:
 def _model(method: str) -> Record:
     fitted = Record(
         Fitted,
-        "method log_priors rule:classifier rule_rows:class_order doubt:contamination outliers locations "
-        "diagnostics markers held_out likeness:matcher step",
+        "method log_priors rule:classifier rule_rows:class_order doubt:contamination locations "
+        "diagnostics markers held_out reference step",
         rule=_classifier(method),
-        outliers=OUTLIER_RULE,
         locations=Record(
             Locations, "inclusion length_scale means spreads pooled_spread mean_evidence variance_evidence"
         ),
         diagnostics=Record(Diagnostics, "elbo converged shares inner_accuracy has_signal"),
         markers=MARKERS,
         held_out=HELD_OUT,
-        likeness=MATCHER,
+        reference=EXAMINER,
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
-        "fingerprints class_values usual_shift smoothing covariates borne_out columns"
+        "fingerprints class_values usual_shift smoothing covariates borne_out record columns"
     )
     return Record(
         Model,
@@ -51,15 +49,13 @@ def _model(method: str) -> Record:
         recipe=RECIPE,
         fitted=fitted,
         transform=settings_codec(Transform),
+        record=NEW_BATCH_RECORD,
         columns=Record(Columns, "order names has_masses"),
     )
 
 
 def save_model(model: Model, path: Path) -> None:
-    stored, fitted = _model(model.fitted.method).dump(model), model.fitted
-    if fitted.outliers and fitted.outliers.means is fitted.locations.means:
-        stored["fitted"]["outliers"]["means"] = None  # They are much of the file, so they are stored once.
-    write_container(path, stored)
+    write_container(path, _model(model.fitted.method).dump(model))
 
 
 def load_model(path: Path) -> Model:
@@ -67,12 +63,10 @@ def load_model(path: Path) -> Model:
     version, stored = read_container(path)
     try:
         stored = migrate_model(version, stored)
-        fitted = stored["fitted"]
-        if fitted["outliers"] and fitted["outliers"]["means"] is None:
-            fitted["outliers"]["means"] = fitted["locations"]["means"]
-        model = _model(fitted["method"]).load(stored)
-        if fitted["method"] == "library":
-            model = replace(model, fitted=replace(model.fitted, classifier=model.fitted.matcher))
-        return replace(model, fitted=with_matcher(model.fitted), format_version=version)
+        method = stored["fitted"]["method"]
+        model = _model(method).load(stored)
+        if method == "library":
+            model = replace(model, fitted=replace(model.fitted, classifier=model.fitted.reference.matcher))
+        return replace(model, format_version=version)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: lacks parts of a gpda model. Run `gpda fit` again.") from error

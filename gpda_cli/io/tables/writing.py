@@ -15,6 +15,11 @@ from gpda_cli.io.files.output import replacing
 from gpda_cli.io.tables.cells import protect
 
 
+def joined(names: Iterable[str]) -> str:
+    """Several names in one cell. A `|` within a name gets a backslash, so that it parts nothing."""
+    return "|".join(name.replace("|", r"\|") for name in names)
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}" if value == value else ""

@@ -9,6 +9,7 @@ import numpy as np
 from gpda_cli.evaluate import metrics
 from gpda_cli.evaluate.run import ABSENT
 from gpda_cli.evaluate.scores import Scores
+from gpda_cli.io.tables.writing import joined
 from gpda_cli.jobs.cv.results import MAIN, Results
 from gpda_cli.model.identify.verdict import IDENTIFIED, NO_SIGNAL, UNCERTAIN, UNKNOWN, VERDICTS
 
@@ -128,7 +129,7 @@ def unknown_table(results: Results) -> Table:
                 for kinds in ([IDENTIFIED], [UNCERTAIN], [UNKNOWN, NO_SIGNAL])
             ]
             taken_for = Counter(called[of_class & (verdicts == IDENTIFIED)].tolist()).most_common()
-            names = "|".join(classes[other] for other, _ in taken_for)
+            names = joined(classes[other] for other, _ in taken_for)
             shares_taken = "|".join(f"{times / count:.2f}" for _, times in taken_for)
             rows.append([classes[absent_class], count, *np.round(shares, 4).tolist(), names, shares_taken])
     return header, sorted(rows, key=lambda row: row[0])

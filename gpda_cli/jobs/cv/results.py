@@ -8,7 +8,8 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, TESTS, Further, Part, Run
 from gpda_cli.evaluate.scores import CV_INFLATION, Scores
-from gpda_cli.model.identify.verdict import VERDICTS
+from gpda_cli.model.identify.conditions import NewBatchRecord
+from gpda_cli.model.identify.verdict import IDENTIFIED, VERDICTS
 
 #: The name of the main cross-validation, beside the further `TESTS`.
 MAIN = ""
@@ -141,6 +142,15 @@ class Results:
                 return None
             in_order += fold.verdicts
         return np.array(VERDICTS)[in_order][None]
+
+    @property
+    def new_batch_record(self) -> NewBatchRecord | None:
+        """How the identified calls did in batches that were held out, if any were."""
+        verdicts = self.verdicts(NEW_BATCH) if self.further(NEW_BATCH) else None
+        if verdicts is None:
+            return None
+        is_right = self.further(NEW_BATCH)[0].correct[verdicts == IDENTIFIED]
+        return NewBatchRecord(identified=is_right.size, right=int(is_right.sum()))
 
     @property
     def has_markers(self) -> bool:

@@ -107,6 +107,7 @@ class _Replicates:
         self._notes = [first.outcome.notes]
         self._cells = first.sample.columns
         self._origins = [first.sample.origin]
+        self._lists = [first.spectrum.measured_peaks]
         self._total: Array = first.intensity + 0  # The sum starts from 0, so that -0.0 is never written.
 
     def add(self, item: Processed, column: str) -> None:
@@ -119,10 +120,15 @@ class _Replicates:
         self._origins.append(item.sample.origin)
         self._total = self._total + item.intensity
         self._notes.append(item.outcome.notes)
+        self._lists.append(item.spectrum.measured_peaks)
 
     def mean(self) -> Processed:
         origin = "|".join(dict.fromkeys(filter(None, self._origins)))
         notes = Notes.of_mean(self._notes)
         intensity = self._total / len(self._notes)
-        spectrum = replace(self._first, intensity=intensity, recalibrated=bool(notes.offset), memo={})
+        # Lists cannot be averaged until their masses are corrected, so the fullest stands for them all.
+        fullest = max(filter(None, self._lists), key=lambda one: (one.mz.size, one.mz.sum()), default=None)
+        spectrum = replace(
+            self._first, intensity=intensity, recalibrated=bool(notes.offset), measured_peaks=fullest, memo={}
+        )
         return Processed(Sample(self._name, self._cells, origin=origin), Outcome(spectrum, notes))

@@ -44,8 +44,8 @@ def _is_not_stored(spectrum: Spectrum) -> bool:
 
 def _is_raw_row(spectrum: Spectrum, recipe: Recipe, matrix_is: str | None) -> bool:
     """Whether a row of a matrix has yet to go through the recipe."""
-    if spectrum.kind is Kind.TABLE_ROW and recipe.settings.steps and not same_axis(recipe.mz, spectrum.mz):
-        return True  # A recipe for profiles then refuses the peak table, and says why.
+    if spectrum.centroided and recipe.settings.steps and not same_axis(recipe.mz, spectrum.mz):
+        return True  # A recipe for profiles then refuses the peaks, and says why.
     if matrix_is is not None:
         return matrix_is == "raw"
     if not recipe.matrix_mz.size:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpda_cli.data import Array, is_pixel, pixel_places
+from gpda_cli.data import Array, Spectrum, is_pixel, pixel_places
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.jobs.predict.predictor import Predictor
-from gpda_cli.model.identify.verdict import Judgement, Verdict
+from gpda_cli.model.identify.verdict import Judgement, Verdict, why_not_of_one_class
 
 _SEVERAL_LABELS = "Its group holds several labels, which were called apart."
 _OPPOSITE_CALLS = "Its spectra get opposite calls, each with confidence. Are they of one sample?"
@@ -20,10 +20,11 @@ class Call:
 
     columns     its row of the sheet
     judgement   None for a bad spectrum, which is `empty` if nothing was measured
-    reason      why it is bad or doubtful, if it is
+    reason      why it is bad or doubtful, apart from its verdict
     shift_ppm   how far its masses were off, if the recipe measures that
     spectra     how many spectra the judgement rests on
     intensity   the processed spectrum, or the part of it that a page will show
+    measured_peaks   its peak list, if it had one, until a page has taken what it shows
     """
 
     name: str
@@ -36,6 +37,7 @@ class Call:
     acquired: str = ""
     spectra: int = 1
     intensity: Array | None = None
+    measured_peaks: Spectrum | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,19 @@ class Result:
     call: Call
     probabilities: Array | None
     verdict: Verdict | None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether there is more to say than that the evidence was strong or weak."""
+        judgement = self.call.judgement
+        if self.call.reason or judgement is None:
+            return True
+        return judgement.is_by_peaks_alone or not judgement.is_of_one_class
+
+    @property
+    def reason(self) -> str:
+        """The verdict's reason, and any other doubts."""
+        return " ".join(filter(None, [self.verdict.reason if self.verdict else "", self.call.reason]))
 
 
 def with_neighbours(predictor: Predictor, calls: Iterable[Call]) -> Iterator[Call]:
@@ -82,8 +97,14 @@ def pooled_by_group(predictor: Predictor, calls: Iterable[Call]) -> Iterator[Cal
             yield _pooled(predictor, group, members, remarks=[])
 
 
+def _doubt_about(replicate: Call) -> str:
+    """A replicate has no verdict of its own, so this says if it is blank, mixed or unknown."""
+    of_its_own = why_not_of_one_class(replicate.judgement) if replicate.judgement else ""
+    return f"{of_its_own} {replicate.reason}".strip()
+
+
 def _pooled(predictor: Predictor, name: str, members: list[Call], remarks: list[str]) -> Call:
-    reasons = remarks + [f"{call.name}: {call.reason}" for call in members if call.reason]
+    reasons = remarks + [f"{call.name}: {doubt}" for call in members if (doubt := _doubt_about(call))]
     judgement, used = None, []
     if replicates := {call.judgement: call for call in members if call.judgement}:
         pooled = predictor.pooled(list(replicates))

@@ -14,12 +14,12 @@ from gpda_cli.io.tables.cells import shown
 from gpda_cli.jobs.predict.dates import holds_date
 from gpda_cli.jobs.predict.day_order import Order, in_order, is_alphabetical
 from gpda_cli.jobs.predict.table import USUAL_SHIFT_COLUMNS, open_predictions
+from gpda_cli.model.identify.conditions import NEW, USUAL
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN
 
 #: What is counted in place of a verdict for a spectrum that could not be read.
 BAD = "bad"
 #: The values of the column `conditions`, which may also be blank.
-NEW, USUAL = "new", "usual"
 _NUMBERS = ("shift_ppm", "match", *USUAL_SHIFT_COLUMNS)
 #: Fewer unknown spectra than this are stray organisms, even on a day with little else.
 _MANY_UNKNOWN = 3

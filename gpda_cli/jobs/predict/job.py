@@ -1,50 +1,65 @@
 """The `predict` job: write a row for each call, and keep count."""
 
 import itertools
+import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import IO, Any
 
-from gpda_cli.data import Array, Progress
+from gpda_cli.data import Array, Progress, Spectrum
+from gpda_cli.io.files.output import spool_beside
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.writing import table_writer
 from gpda_cli.jobs.predict.calls import Call, Result, pooled_by_group, with_neighbours
+from gpda_cli.jobs.predict.conditions import Conditions, batch_of
 from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
 from gpda_cli.jobs.predict.options import Options
 from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.jobs.predict.stream import calls_of
 from gpda_cli.jobs.predict.table import PredictionTable
 from gpda_cli.jobs.predict.validation import Validation
-from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED
+from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED, UNKNOWN
 from gpda_cli.trained import Model
 
-#: From a processed spectrum, the little that a page shows of it.
-Summary = Callable[[Array], Array]
+#: From a processed spectrum and any peak list that it was made from, the little that a page shows of it.
+Summary = Callable[[Array, Spectrum | None], Array]
 
 
 @dataclass
 class Tally:
     """What a run of `predict` found.
 
-    validation   the calls on spectra whose labels are known
-    verdicts     how many samples got each verdict
-    identified   how many were identified as each class
-    shifts       each sample's mass shift in ppm, where it was measured
-    skipped      how many spectra were bad
-    results      every result, if they are kept for a page
+    validation       the calls on spectra whose labels are known
+    verdicts         how many samples got each verdict
+    identified       how many were identified as each class
+    by_peaks_alone   how many of those were unlike the training spectra, but had a class's peaks
+    other_scale      how many were unknown for the scale of their heights
+    other_units      how many had a change of units undone
+    shifts           each sample's mass shift in ppm, where it was measured
+    conditions       those of each batch
+    skipped          how many spectra were bad
+    results          every result, if they are kept for a page
     """
 
     validation: Validation
     verdicts: Counter[str] = field(default_factory=Counter)
     identified: Counter[str] = field(default_factory=Counter)
+    by_peaks_alone: int = 0
+    other_scale: int = 0
+    other_units: int = 0
+    conditions: dict[str, str] = field(default_factory=dict)
     shifts: list[float] = field(default_factory=list)
     skipped: int = 0
     results: list[Result] = field(default_factory=list)
 
     def add(self, result: Result) -> None:
         call, verdict = result.call, result.verdict
+        trained_on = bool(call.judgement and call.judgement.trained_on)
+        kind = verdict.kind if verdict else ""
+        self.validation.add(call.name, call.columns, result.probabilities, trained_on, kind)
         if verdict is None:
             self.skipped += 1
             return
@@ -53,10 +68,10 @@ class Tally:
             self.identified[self.validation.classes[verdict.named[0]]] += 1
         if call.shift_ppm is not None:
             self.shifts.append(call.shift_ppm)
-        if call.judgement and result.probabilities is not None:
-            self.validation.add(
-                call.name, call.columns, result.probabilities, call.judgement.trained_on, verdict.kind
-            )
+        if call.judgement:
+            self.other_scale += verdict.kind == UNKNOWN and bool(call.judgement.other_scale)
+            self.other_units += bool(call.judgement.other_units)
+            self.by_peaks_alone += verdict.kind == IDENTIFIED and call.judgement.is_by_peaks_alone
 
 
 def predict(
@@ -67,7 +82,9 @@ def predict(
     progress: Progress,
     summarise: Summary | None = None,
 ) -> Tally:
-    """Write the table of predictions to `output`, or to stdout, a row at a time.
+    """Write the table of predictions to `output`, or to stdout.
+
+    The rows wait in a temporary file until the last has come, and with it the conditions of each batch.
 
     With `summarise`, the tally keeps the results, each with that summary of its spectrum.
     """
@@ -81,8 +98,11 @@ def predict(
     calls = itertools.chain(first, calls)
 
     tally = Tally(Validation(model.classes))
+    conditions = Conditions(model.fitted.reference.subjects_per_batch)
+    calls = conditions.watch(calls)
     with ExitStack() as files:
         write_row = files.enter_context(table_writer(output, table.header))
+        waiting_rows = files.enter_context(spool_beside(output))
         if options.explain:
             write_explanation = files.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS))
             calls = _explained(calls, Explainer(model, predictor.log_priors), write_explanation)
@@ -95,11 +115,23 @@ def predict(
 
         for call in calls:
             result = _concluded(predictor, call)
-            write_row(table.row(result))
+            pickle.dump((batch_of(call), table.row(result)), waiting_rows)
             tally.add(result)
             if summarise:
                 tally.results.append(result)
+
+        tally.conditions = conditions.by_batch()
+        for batch, row in _read_back(waiting_rows):
+            write_row([*row, tally.conditions.get(batch)])
     return tally
+
+
+def _read_back(spool: IO[bytes]) -> Iterator[Any]:
+    """What was pickled into a temporary file, in order."""
+    end = spool.tell()
+    spool.seek(0)
+    while spool.tell() < end:
+        yield pickle.load(spool)
 
 
 def _explained(
@@ -117,8 +149,10 @@ def _explained(
 
 def _summarised(calls: Iterable[Call], summarise: Summary | None) -> Iterator[Call]:
     for call in calls:
-        summary = summarise(call.intensity) if summarise and call.intensity is not None else None
-        yield replace(call, intensity=summary)
+        summary = None
+        if summarise and call.intensity is not None:
+            summary = summarise(call.intensity, call.measured_peaks)
+        yield replace(call, intensity=summary, measured_peaks=None)
 
 
 def _concluded(predictor: Predictor, call: Call) -> Result:

@@ -2,26 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gpda_cli.data import TINY, Array, Spectrum
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify import spatial
-from gpda_cli.model.classify.adapt import shifts_by_batch
+from gpda_cli.model.classify.adapt import no_surer_than, shifts_by_batch
 from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.fitted import Fitted
+from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture, unmix
+from gpda_cli.model.identify.reference import Classifying
 from gpda_cli.model.identify.replicates import Pooled, pool
+from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.identify.verdict import Judgement, Verdict, decide
 from gpda_cli.signal.sampling import coarse
 from gpda_cli.trained import Model
 
 #: Tables give probabilities to this many decimals. A verdict rests on the same figures.
 DECIMALS = 9
+#: Where nothing shows how a model does in new batches, `--adapt` may change a call but not identify it.
+_SUREST_WITHOUT_RECORD = SURE - 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,7 @@ class Predictor:
 
     given_log_priors (K,)   the class shares where the model is used, if they are not those of training
     smoothing               the strength of the spatial prior, if it was learnt from images
+    record                  how the model did in batches that it had not seen, if that was measured
     fingerprints            those of the training spectra
     finds_mixtures          whether to look for several classes in a spectrum
     explains                whether to split the scores by location
@@ -43,6 +49,7 @@ class Predictor:
     axis: Axis
     given_log_priors: Array | None = None
     smoothing: float | None = None
+    record: NewBatchRecord | None = None
     fingerprints: frozenset[int] = frozenset()
     finds_mixtures: bool = False
     explains: bool = False
@@ -56,6 +63,7 @@ class Predictor:
             axis=model.axis,
             given_log_priors=log_priors,
             smoothing=model.smoothing,
+            record=model.record,
             fingerprints=frozenset(model.fingerprints.tolist()),
             finds_mixtures=mixtures,
             explains=explain,
@@ -69,22 +77,28 @@ class Predictor:
         """The evidence on each spectrum, which no other affects. `adjustments` (n, K) add to the scores."""
         if not spectra:
             return []
-        fitted = self.fitted
         rows = np.array([spectrum.intensity for spectrum in spectra], float)
-        scores = fitted.scores(rows)
-        log_likelihoods = fitted.log_likelihoods(scores if adjustments is None else scores + adjustments)
-
-        coarse_rows = coarse(rows, fitted.step)
-        matches, is_typical = fitted.matcher.compare(coarse_rows)
-        if fitted.outliers:
-            # A spectrum whose masses were grossly off is known to come from other conditions.
-            is_recalibrated = np.array([[spectrum.recalibrated] for spectrum in spectra])
-            is_outlier = fitted.outliers.flags(coarse_rows, strict=is_recalibrated)
-        else:
-            is_outlier = matches.max(axis=1) < LEAST_MATCH
-
-        judgements = map(Judgement, log_likelihoods, matches, is_typical, is_outlier.tolist())
+        classifying = Classifying(
+            log_likelihoods=partial(self._log_likelihoods, adjustments=adjustments),
+            from_scores=self.fitted.log_likelihoods,
+            log_priors=self.log_priors,
+        )
+        judgements = self.fitted.reference.examine(spectra, rows, self.axis, classifying)
         return list(map(self._completed, judgements, spectra, rows))
+
+    def _log_likelihoods(self, rows: Array, adjustments: Array | None) -> Array:
+        """The classifier's (n, K). The `adjustments` of `--adapt` make no call surer than the model's record."""
+        fitted = self.fitted
+        scores = fitted.scores(rows)
+        if adjustments is None:
+            return fitted.log_likelihoods(scores)
+        adapted = fitted.log_likelihoods(scores + adjustments)
+        if not fitted.reference.bounds_adaptation:
+            return adapted
+        ceiling = (
+            self.record.share_right if self.record and self.record.identified else _SUREST_WITHOUT_RECORD
+        )
+        return no_surer_than(adapted, fitted.log_likelihoods(scores), self.log_priors, ceiling)
 
     def _completed(self, judgement: Judgement, spectrum: Spectrum, row: Array) -> Judgement:
         """Add what is worked out one spectrum at a time."""
@@ -92,13 +106,21 @@ class Predictor:
         trained_on = bool(self.fingerprints) and short_fingerprint(row) in self.fingerprints
         if not (is_blank or trained_on or self.finds_mixtures or self.explains):
             return judgement  # As for most of an image's pixels, where a copy of each would be slow.
+        row = self.fitted.reference.in_known_units(row[None])[0]
+        may_be_mixed = self.finds_mixtures and not (is_blank or judgement.other_scale)
         return replace(
             judgement,
             no_signal=is_blank,
             trained_on=trained_on,
-            mixture=self._mixture(row) if self.finds_mixtures and not is_blank else None,
-            contributions=self.fitted.contributions(row) if self.explains else None,
+            mixture=self._mixture(row) if may_be_mixed else None,
+            contributions=self._contributions(judgement, row) if self.explains else None,
         )
+
+    def _contributions(self, judgement: Judgement, row: Array) -> Array:
+        """The classifier had no part in a judgement by the peaks alone."""
+        if judgement.is_by_peaks_alone:
+            return np.zeros((len(self.log_priors), row.size))
+        return self.fitted.contributions(row)
 
     @cached_property
     def _is_blank(self) -> Callable[[Spectrum], bool]:
@@ -115,19 +137,21 @@ class Predictor:
         return heights / (heights.sum(axis=1, keepdims=True) + TINY)
 
     def _mixture(self, row: Array) -> Mixture | None:
-        heights, matcher = self._peak_heights(row), self.fitted.matcher
+        heights, matcher = self._peak_heights(row), self.fitted.reference.matcher
         floor = self.axis.detection_limit(heights)
-        mixture = unmix(self._pure_classes, heights, floor, is_unchecked=not matcher.checks_mixtures)
-        if mixture is None or not matcher.checks_mixtures:
+        if matcher is None or not matcher.is_calibrated:
+            return unmix(self._pure_classes, heights, floor, is_unchecked=True)
+        mixture = unmix(self._pure_classes, heights, floor, is_unchecked=False)
+        if mixture and matcher.explains_extra_peaks(coarse(row, self.fitted.step), mixture.classes):
             return mixture
-        is_confirmed = matcher.explains_extra_peaks(coarse(row, self.fitted.step), mixture.classes)
-        return mixture if is_confirmed else None
+        return None
 
     def batch_adjustments(self, rows: Array, batches: Array, groups: Array) -> tuple[Array, Array]:
         """`--adapt`: the adjustments (n, K) for `judge`, and a mask (n,) of the `rows` in tiny batches.
 
         The class shares are inferred too, unless the user has given them.
         """
+        rows = self.fitted.reference.in_known_units(rows)
         return shifts_by_batch(self.fitted, rows, batches, groups, self.given_log_priors is None)
 
     def with_neighbours(self, judgements: Sequence[Judgement], places: Array) -> list[Judgement]:
@@ -164,9 +188,14 @@ class Predictor:
         return probabilities, decide(judgement, probabilities)
 
     def plausible(self, judgement: Judgement, coverage: float) -> list[int]:
-        """`--coverage`: the classes that cannot be ruled out, likeliest first. For an outlier that is all."""
+        """`--coverage`: the classes that cannot be ruled out, likeliest first.
+
+        For an outlier that is all. For a spectrum that the classifier did not judge, it is those that match.
+        """
         as_trained = softmax(judgement.log_likelihoods + self.fitted.log_priors)
         is_plausible = self.fitted.plausible(as_trained, coverage) | judgement.outlier
+        if judgement.is_by_peaks_alone:
+            is_plausible = judgement.matches >= LEAST_MATCH
         probabilities = self.probabilities(judgement).round(DECIMALS)
         likeliest, *others = np.argsort(-probabilities, kind="stable").tolist()
         return [likeliest, *(k for k in others if is_plausible[k])]

@@ -21,6 +21,7 @@ from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.preprocess.outcome import Outcome
+from gpda_cli.preprocess.peaks_alone import or_peaks_alone
 from gpda_cli.preprocess.profile import offset
 from gpda_cli.trained import Model
 
@@ -78,7 +79,7 @@ def _processed(
     is_judged_later = options.adapt or average_by or inputs.has_images
 
     def work(spectrum: Spectrum) -> Outcome:
-        outcome = replay(spectrum)
+        outcome = or_peaks_alone(replay(spectrum), spectrum, model.recipe, model.fitted.reference.travels)
         if outcome.fault or is_judged_later:
             return outcome
         return _Judged(outcome.spectrum, outcome.notes, judgement=predictor.judge([outcome.spectrum])[0])
@@ -142,45 +143,45 @@ def _bad_call(item: Processed) -> Call:
 
 def _good_call(model: Model, item: Processed, judgement: Judgement, is_unadapted: bool) -> Call:
     assert item.outcome is not None
-    notes = item.outcome.notes
-    reasons = [_why_not_of_one_class(judgement), item.reason]
-    # The shift of a spectrum that fits no class is only that of chance matches.
-    if (
-        notes.shift_ppm is not None
-        and not judgement.fits_no_class
-        and model.is_unusual_shift(notes.shift_ppm)
-    ):
-        reasons.append(
-            f"Its masses were {notes.shift_ppm:+,.0f} ppm off, more than the training spectra's. "
+    shift_ppm = _shift_ppm(model, item.outcome.notes.shift_ppm, judgement)
+    doubts = [item.reason]
+    if judgement.other_units:
+        doubts.append(f"{judgement.other_units} That was taken for a change of units, and undone.")
+    if shift_ppm is not None and not judgement.fits_no_class and model.is_unusual_shift(shift_ppm):
+        doubts.append(
+            f"Its masses were {shift_ppm:+,.0f} ppm off, more than the training spectra's. "
             "Check the calibration."
         )
     if is_unadapted:
-        reasons.append("Its batch is too small to adapt.")
+        doubts.append("Its batch is too small to adapt.")
     return Call(
         name=item.sample.name,
         path=item.sample.origin,
         columns=item.sample.columns,
         judgement=judgement,
-        reason=" ".join(filter(None, reasons)),
-        shift_ppm=notes.shift_ppm,
-        acquired=notes.acquired,
+        reason=" ".join(filter(None, doubts)),
+        shift_ppm=shift_ppm,
+        acquired=item.outcome.notes.acquired,
         intensity=item.intensity,
+        measured_peaks=item.spectrum.measured_peaks,
     )
 
 
-def _why_not_of_one_class(judgement: Judgement) -> str:
-    if judgement.no_signal:
-        return "It has next to no peaks. Measure it again."
-    if judgement.mixture:
-        return "It is a mixture, so its probabilities mean little."
-    if judgement.fits_no_class:
-        return "It is unlike every training class, so its probabilities mean little."
-    return ""
+def _shift_ppm(model: Model, by_recipe: float | None, judgement: Judgement) -> float | None:
+    """How far a spectrum's masses were off, or None if that could not be measured.
+
+    A list's peaks are judged as they were measured, and a profile's after the recipe has corrected them.
+    """
+    if judgement.peak_shift_ppm is not None:
+        already_corrected = by_recipe if by_recipe and model.axis.is_curve else 0.0
+        return judgement.peak_shift_ppm + already_corrected
+    # Some shift always brings a few peaks of a list that fits no class onto the model's.
+    return None if judgement.fits_no_class and not model.axis.is_curve else by_recipe
 
 
 def _warn_of_gross_offset(model: Model, sum_of_spectra: Array) -> None:
     """Only a curve can be slid along another."""
-    if not model.axis.is_curve:
+    if not (model.axis.is_curve and sum_of_spectra.any()):
         return
     training_mean = model.fitted.locations.means.mean(axis=0)
     if gross_offset := offset.between(model.recipe.mz, sum_of_spectra, training_mean):

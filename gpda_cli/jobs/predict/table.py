@@ -6,10 +6,11 @@ from pathlib import Path
 from gpda_cli.data import is_pixel
 from gpda_cli.errors import InputError
 from gpda_cli.io.tables.table import Table, open_sheet
-from gpda_cli.jobs.predict.calls import Call, Result
+from gpda_cli.io.tables.writing import joined
+from gpda_cli.jobs.predict.calls import Result
 from gpda_cli.jobs.predict.options import Options
 from gpda_cli.jobs.predict.predictor import Predictor
-from gpda_cli.model.identify.verdict import Verdict
+from gpda_cli.model.identify.verdict import IDENTIFIED, Verdict
 from gpda_cli.trained import Model
 
 #: The probabilities lie between these columns and `outlier`.
@@ -21,19 +22,27 @@ _PIXEL_COLUMNS = ["x", "y"]
 
 
 class PredictionTable:
-    """The `header` of one run's table, and its rows. `sheet_columns` are those of its first sample."""
+    """The `header` of one run's table, and its rows. `sheet_columns` are those of its first sample.
+
+    The last column, `conditions`, is known only when every sample has passed, so `row` leaves it out.
+    """
 
     def __init__(
         self, model: Model, predictor: Predictor, options: Options, sheet_columns: dict[str, str]
     ) -> None:
         self._model, self._predictor, self._coverage = model, predictor, options.coverage
         self._last_columns = _columns_after_probabilities(options, sheet_columns)
-        self.header = [*FIRST_COLUMNS, *(f"p_{name}" for name in model.classes), *self._last_columns]
+        self.header = [
+            *FIRST_COLUMNS,
+            *(f"p_{name}" for name in model.classes),
+            *self._last_columns,
+            "conditions",
+        ]
 
     def row(self, result: Result) -> list[object]:
         """The cells under `header`, with None for a blank."""
         call, classes = result.call, self._model.classes
-        cells = self._sample_cells(call)
+        cells = self._sample_cells(result)
         if result.verdict:
             cells |= verdict_cells(result.verdict, classes)
         if call.judgement is None or result.probabilities is None:
@@ -43,15 +52,17 @@ class PredictionTable:
         cells["trained_on"] = call.judgement.trained_on
         if self._coverage:
             plausible = self._predictor.plausible(call.judgement, self._coverage)
-            cells["plausible"] = "|".join(classes[k] for k in plausible)
+            cells["plausible"] = joined(classes[k] for k in plausible)
         predicted = classes[result.probabilities.argmax()]
         return [call.name, predicted, *result.probabilities.tolist(), *map(cells.get, self._last_columns)]
 
-    def _sample_cells(self, call: Call) -> dict[str, object]:
-        """Those that a bad spectrum has too."""
+    def _sample_cells(self, result: Result) -> dict[str, object]:
+        """Those that a bad spectrum has too. A plain identification needs no reason."""
+        call = result.call
+        is_plain = result.verdict and result.verdict.kind == IDENTIFIED and not result.is_doubtful
         cells: dict[str, object] = {
-            "status": "bad" if call.judgement is None else "warning" if call.reason else "ok",
-            "reason": call.reason,
+            "status": "bad" if call.judgement is None else "warning" if result.is_doubtful else "ok",
+            "reason": "" if is_plain else result.reason,
             "spectra": call.spectra,
             "path": call.path,
             "trained_on": False,
@@ -89,7 +100,7 @@ def verdict_cells(verdict: Verdict, classes: list[str]) -> dict[str, object]:
     """Those of `VERDICT_COLUMNS`, and `shares`."""
     return {
         "verdict": verdict.kind,
-        "call": "|".join(classes[k] for k in verdict.named),
+        "call": joined(classes[k] for k in verdict.named),
         "match": None if math.isnan(verdict.match) else round(verdict.match, 3),
         "runner_up": classes[verdict.ranked[1]] if verdict.ranked else "",
         "shares": "|".join(f"{share:.2f}" for share in verdict.shares or ()),

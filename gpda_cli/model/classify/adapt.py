@@ -37,6 +37,8 @@ _SHIFT_INFLATION = 2.0
 #: Inferred shares are noisy where the classes overlap, so the training shares keep this weight.
 _WEIGHT_OF_TRAINING_SHARES = 0.8
 _EM_STEPS = 6
+#: However poor a record is, the called class stays this far above even odds.
+_LEAST_LEAD = 0.05
 
 
 def shifts_by_batch(
@@ -58,6 +60,23 @@ def shifts_by_batch(
         elif fitted.held_out.variance > 0:
             shifts[in_batch] = _shift(fitted, rows[in_batch], subject_codes, with_shares)
     return shifts, declined
+
+
+def no_surer_than(adapted: Array, unadapted: Array, log_priors: Array, ceiling: float) -> Array:
+    """The `adapted` log likelihoods (n, K), with no call surer than it was `unadapted` or than the `ceiling`.
+
+    A surer one is mixed with even odds until it is no longer so. That keeps the order of the classes.
+    """
+    posteriors = softmax(adapted + log_priors)
+    even = 1 / posteriors.shape[1]
+    rows, called = np.arange(len(posteriors)), posteriors.argmax(axis=1)
+    surest = posteriors[rows, called]
+    allowed = np.maximum(softmax(unadapted + log_priors)[rows, called], max(ceiling, even + _LEAST_LEAD))
+    is_too_sure = surest > allowed
+    kept_share = (allowed[is_too_sure] - even) / (surest[is_too_sure] - even)
+    bounded = adapted.copy()
+    bounded[is_too_sure] = np.log(even + kept_share[:, None] * (posteriors[is_too_sure] - even)) - log_priors
+    return bounded
 
 
 def _shift(fitted: Fitted, rows: Array, subjects: Array, with_shares: bool) -> Array:

@@ -19,6 +19,7 @@ from gpda_cli.model.classify.calibration import (
     softmax,
 )
 from gpda_cli.model.classify.held_out import HeldOut
+from gpda_cli.model.identify.threshold import HeldOutCalls
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads
 
@@ -44,6 +45,7 @@ class ModelAverage:
     accuracy         of the average, on the held-out subjects
     has_signal       whether the candidates did clearly better than the class shares alone
     contamination    the probability that a spectrum tells nothing; see `Fitted.log_likelihoods`
+    threshold        the probability from which a call was right often enough to be identified
     log_priors (K,)  the classes' shares of the subjects, drawn a little towards even ones
     """
 
@@ -53,6 +55,7 @@ class ModelAverage:
     accuracy: float
     has_signal: bool
     contamination: float
+    threshold: float
     held_out: HeldOut
     log_priors: Array
 
@@ -89,6 +92,7 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
     calibrated = slope * pooled + intercepts
 
     is_right = (calibrated + log_priors).argmax(axis=1) == labels
+    posteriors = (1 - contamination) * softmax(calibrated + log_priors) + contamination * np.exp(log_priors)
     return ModelAverage(
         coefficients={name: slope * view for name, view in coefficients.items() if slope and view.any()},
         intercepts=intercepts,
@@ -96,6 +100,7 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
         accuracy=float(weights @ is_right / max(weights.sum(), 1e-9)),
         has_signal=log_pseudo_bayes_factor > _CLEAR_GAIN,
         contamination=contamination,
+        threshold=HeldOutCalls(labels, is_right, weights).threshold(posteriors.max(axis=1)),
         held_out=HeldOut.of(calibrated, labels, weights, log_priors),
         log_priors=log_priors,
     )

@@ -50,15 +50,6 @@ class HeldOut:
             variance=variance,
         )
 
-    def right_when_sure(self, sure: float) -> tuple[float, float]:
-        """How many subjects were called with a probability of at least `sure`, and the share rightly.
-
-        A call counts as sure and wrong whenever the true class got at most 1 - `sure`.
-        """
-        right = self.weights @ (self.log_probabilities >= np.log(sure))
-        wrong = self.weights @ (self.log_probabilities <= np.log(1 - sure))
-        return float(right + wrong), float(right / max(right + wrong, _ROUNDING))
-
     @functools.lru_cache(maxsize=1)  # noqa: B019
     def conformal_thresholds(self, coverage: float) -> Array:
         """For each class, the log probability that a share `coverage` of its spectra reach: shape (K,).

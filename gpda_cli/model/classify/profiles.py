@@ -86,6 +86,7 @@ def fit_profile_classifier(
         classifier=rule,
         log_priors=average.log_priors,
         contamination=average.contamination,
+        threshold=average.threshold,
         held_out=average.held_out,
         diagnostics=Diagnostics(
             within.elbo, within.converged, average.shares, average.accuracy, average.has_signal

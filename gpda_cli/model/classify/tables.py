@@ -67,6 +67,7 @@ def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
         points=heights.shape[1],
         log_priors=average.log_priors,
         contamination=average.contamination,
+        threshold=average.threshold,
         held_out=average.held_out,
         diagnostics=Diagnostics([], True, average.shares, average.accuracy, average.has_signal),
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpda_cli.model.fitted import Classifier, Diagnostics, MethodResult
+from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.training import Training
 
 #: No probability that was never checked should claim more than about 20 to 1.
@@ -25,6 +26,7 @@ def library_result(training: Training, matcher: Classifier) -> MethodResult:
         points=training.centre.size,
         log_priors=np.full(classes, -np.log(classes)),
         contamination=_CONTAMINATION,
+        threshold=SURE,
         held_out=None,
         diagnostics=diagnostics,
     )

@@ -1,9 +1,9 @@
-"""How well a spectrum fits each class, whatever the other classes are.
+"""Whether a spectrum is like the training spectra of each class, whatever the other classes are.
 
 A spectrum's pattern is compared with each class's mean pattern, its *template*, by two distances:
 
-- The *overall* distance, 1 - cosine. It grows when the class's peaks are missing and when others are there.
-  This gives `match`.
+- The *overall* distance, 1 - correlation. It grows when the class's peaks are missing and when others are
+  there, and is about 1 for a flat row or for noise. This gives `match`.
 - The *peak* distance, the mean of the few largest squared differences. A close relative has nearly the same
   pattern, but lacks or adds a few peaks.
 
@@ -13,18 +13,20 @@ template; see matcher_fit.py.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.identify.pattern import Pattern, unit_length
+from gpda_cli.model.identify.pattern import Pattern, centred, unit_length
 from gpda_cli.parallel.blocks import blocks
 
 #: The `match` of a class's typical spectrum, and the one below which a spectrum is not of that class.
 TYPICAL_MATCH, LEAST_MATCH = 0.9, 0.5
 #: The places of the two distances in a matcher's arrays.
 OVERALL, PEAKS = 0, 1
+#: Log odds for each unit of similarity, where nothing else can classify. There is no held-out spectrum to
+#: fit this on, so it is assumed: a lead of 0.1 gives odds of about 50 to 1.
+LOG_ODDS_PER_COSINE = 40.0
 
 #: However alike the training spectra were, one is not called unknown within this overall distance, unless
 #: that is over e times the typical one.
@@ -36,36 +38,8 @@ _POINTS_FOR_EACH_LARGEST, _FEWEST_LARGEST = 200, 5
 #: A mixture must lower the log peak distance from a single class by this much. If it fits as well as a
 #: typical pure spectrum does, half of that will do.
 _CLEARLY_BETTER = 0.5
-#: Log odds for each unit of cosine, where nothing else can classify. A library has no held-out spectrum to
-#: fit this on, so it is assumed: a lead of 0.1 gives odds of about 50 to 1.
-_LOG_ODDS_PER_COSINE = 40.0
 #: Beyond these log odds a match is 0 or 1 anyway, and the exponential could overflow.
 _MOST_LOG_ODDS = 30
-
-
-class ClassCheck(Protocol):
-    """What a verdict asks of a matcher."""
-
-    @property
-    def caveat(self) -> str:
-        """What its user must be told that it cannot do, if anything."""
-
-    @property
-    def checks_mixtures(self) -> bool:
-        """Whether `explains_extra_peaks` can be asked."""
-
-    @property
-    def list_total(self) -> float:
-        """That of the `PeakAxis` that it was fitted on, or else 0."""
-
-    def compare(self, rows: Array) -> tuple[Array, Array]:
-        """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
-
-        A match that cannot be measured is NaN.
-        """
-
-    def explains_extra_peaks(self, row: Array, classes: list[int]) -> bool:
-        """Whether these classes together have the peaks that set a `row` (T,) apart from each of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +49,12 @@ class Matcher:
     templates (K, P)   the mean patterns, in the caller's order of the classes
     variance (P,)      with `growth`, the variance of a pattern's point: variance + growth * |template|
     typical (2, K)     each class's usual log distances, `OVERALL` and in its `PEAKS`
-    limits (2,)        how far above those a spectrum may lie
+    limits (2,)        how far above those a spectrum may lie, and still be identified
+    match_limit        how far above the overall one it may lie, and not be unknown
+    is_centred         whether patterns are compared by their correlation, and not by their plain cosine
 
-    A library has no `variance`, since no subject could be held out. Its distances are assumed, and both its
-    limits are on the overall distance.
+    A library has no `variance`, since no subject could be held out. Its overall distances are assumed, and
+    its peak distances are not looked at.
     """
 
     pattern: Pattern
@@ -87,32 +63,34 @@ class Matcher:
     growth: float
     typical: Array
     limits: Array
-
-    caveat = ""
+    match_limit: float
+    is_centred: bool = True
 
     @property
-    def checks_mixtures(self) -> bool:
+    def is_calibrated(self) -> bool:
+        """Whether held-out subjects set its limits. Only then can `explains_extra_peaks` be asked."""
         return self.variance is not None
-
-    @property
-    def list_total(self) -> float:
-        return self.pattern.list_total
 
     @cached_property
     def _directions(self) -> Array:
-        return unit_length(self.templates.astype(np.float32))
+        return unit_length(self._as_compared(self.templates.astype(np.float32)))
+
+    def _as_compared(self, patterns: Array) -> Array:
+        return centred(patterns) if self.is_centred else patterns
 
     def compare(self, rows: Array) -> tuple[Array, Array]:
         """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
 
-        A spectrum is typical of a class if it matches, and no few peaks set it apart.
+        A spectrum is typical of a class if it matches, and neither distance is beyond its limit.
         """
         patterns = self.pattern.of(rows)
-        overall_excess = log_overall_distance(patterns @ self._directions.T) - self.typical[OVERALL]
-        matches = self._as_match(overall_excess)
-        is_typical = matches >= LEAST_MATCH
+        correlations = self._as_compared(patterns) @ self._directions.T
+        overall_excess = log_overall_distance(correlations) - self.typical[OVERALL]
+        always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], 1)
+        matches = as_match(overall_excess / np.maximum(self.match_limit, always_allowed))
+        is_typical = (matches >= LEAST_MATCH) & (overall_excess <= self.limits[OVERALL])
         if self.variance is None:
-            return matches, is_typical & (overall_excess <= self.limits[PEAKS])
+            return matches, is_typical
 
         # The peak distance is slow, so it is worked out only where a spectrum matches.
         pairs = np.argwhere(is_typical)
@@ -122,13 +100,6 @@ class Matcher:
             distances = log_peak_distance(patterns[spectra], templates, self.variance, self.growth)
             is_typical[spectra, classes] = distances - self.typical[PEAKS, classes] <= self.limits[PEAKS]
         return matches, is_typical
-
-    def _as_match(self, overall_excess: Array) -> Array:
-        """A logistic curve, which is `TYPICAL_MATCH` at no excess and `LEAST_MATCH` at the limit."""
-        always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], 1)
-        limit = np.maximum(self.limits[OVERALL], always_allowed)
-        log_odds = np.log(TYPICAL_MATCH / (1 - TYPICAL_MATCH)) * (1 - overall_excess / limit)
-        return 1 / (1 + np.exp(-np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)))
 
     def explains_extra_peaks(self, row: Array, classes: list[int]) -> bool:
         """Whether these classes together have the peaks that set a `row` (T,) apart from each of them.
@@ -145,16 +116,26 @@ class Matcher:
         margin = _CLEARLY_BETTER / 2 if fits_like_a_pure_spectrum else _CLEARLY_BETTER
         return bool(from_blend < from_nearest_class - margin)
 
+    def correlations(self, rows: Array) -> Array:
+        """Those (n, K) of the patterns of `rows` (n, T) with each class's."""
+        return self._as_compared(self.pattern.of(rows)).astype(float) @ self._directions.T
+
     def scores(self, rows: Array) -> Array:
-        """As a `Classifier`, for a library: scores (n, K) that grow with the cosines of `rows` (n, T)."""
-        return _LOG_ODDS_PER_COSINE * self.pattern.of(rows).astype(float) @ self._directions.T
+        """As a `Classifier`, for a library: scores (n, K) that grow with the `correlations`."""
+        return LOG_ODDS_PER_COSINE * self.correlations(rows)
 
     def contributions(self, spectrum: Array) -> tuple[Array, Array]:
         """One spectrum's `scores` split by location (K, T), and constants (K,), which are 0."""
-        pattern = self.pattern.of(spectrum[None]).astype(float)
+        pattern = self._as_compared(self.pattern.of(spectrum[None])).astype(float)
         parts = np.zeros((len(self.templates), spectrum.size))
-        parts[:, :: self.pattern.step] = _LOG_ODDS_PER_COSINE * pattern * self._directions
+        parts[:, :: self.pattern.step] = LOG_ODDS_PER_COSINE * pattern * self._directions
         return parts, np.zeros(len(parts))
+
+
+def as_match(excess: Array) -> Array:
+    """A logistic curve, which is `TYPICAL_MATCH` at an `excess` of 0, and `LEAST_MATCH` at the limit of 1."""
+    log_odds = np.log(TYPICAL_MATCH / (1 - TYPICAL_MATCH)) * (1 - excess)
+    return 1 / (1 + np.exp(-np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)))
 
 
 def log_overall_distance(cosines: Array) -> Array:

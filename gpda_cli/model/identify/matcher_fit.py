@@ -10,7 +10,7 @@ from gpda_cli.model.axis import PeakAxis
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.identify.matcher import OVERALL, PEAKS, Matcher, log_overall_distance, log_peak_distance
-from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern, unit_length
+from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern, centred, unit_length
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import evenly, fill
 
@@ -23,11 +23,13 @@ _MANY_CLASSES = 50
 _POOLED_SUBJECTS = 6
 #: However alike the training spectra were, the limits on the two log distances are no tighter than this.
 _TIGHTEST_LIMITS = (0.05, 1)
-#: A spectrum with less than this share of the usual cosine is unknown, unless it is within this quantile of
-#: the training spectra. Where the usual cosine is itself low, that rule would say nothing.
-_LEAST_SHARE_OF_COSINE, _ALWAYS_KNOWN_QUANTILE, _LOW_COSINE = 0.65, 0.97, 0.5
-#: How much passing off an absent class as another counts against withholding a right identification.
-_COST_OF_STRANGER = 0.7
+#: A correlation can fall only so far, so a tail that is extrapolated may turn no spectrum away. One with less
+#: than this share of the usual correlation is never identified. It is unknown too, unless it is within this
+#: quantile of the training spectra. Where the usual correlation is itself low, that rule would say nothing.
+_LEAST_SHARE_OF_CORRELATION, _ALWAYS_KNOWN_QUANTILE, _LOW_CORRELATION = 0.65, 0.97, 0.3
+#: How much passing off an absent class as another counts against withholding a right identification. It is
+#: lower for two classes, which may overlap by nature, as cases and controls do.
+_COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
 #: The limit on the peak distance is the best of this many. Each count of the spectra within one is smoothed
 #: over this share of the distances' standard deviation, so that no single spectrum decides.
 _THRESHOLDS_TRIED, _THRESHOLD_SMOOTHING = 50, 0.3
@@ -96,7 +98,8 @@ def _library_matcher(
         variance=None,
         growth=0.0,
         typical=np.full((2, len(templates)), typical),
-        limits=np.array([too_far_for_the_class, too_far_to_identify]) - typical,
+        limits=np.array([too_far_to_identify - typical, np.inf]),
+        match_limit=float(too_far_for_the_class - typical),
     )
 
 
@@ -116,21 +119,27 @@ def _calibrated_matcher(
     of_others = (sizes * templates[labels] - subject_patterns[subjects]) / (sizes - 1)
 
     variance, growth = fit_variance((patterns - of_others) ** 2, np.abs(of_others))
-    overall_distances = log_overall_distance(np.vecdot(patterns, unit_length(of_others)))
+    overall_distances = log_overall_distance(np.vecdot(centred(patterns), unit_length(centred(of_others))))
     distances = np.array([overall_distances, log_peak_distance(patterns, of_others, variance, growth)])
     typical = _typical_distances(distances, labels, cohort.weights[tested], len(templates))
     excess = distances - typical[:, labels]
 
     limits = upper_limits(excess.T, max(3, np.unique(subjects).size), rate)
     limits = np.maximum(limits, _TIGHTEST_LIMITS)
-    limits[OVERALL] = min(limits[OVERALL], _widest_overall_limit(overall_distances, excess[OVERALL]))
-    if len(templates) > 2:
-        # Each spectrum stands in for an absent class, by being compared with the nearest other one.
-        rivals = _nearest_other_class(patterns, labels, templates)
-        from_rivals = log_peak_distance(patterns, templates[rivals], variance, growth)
-        limits[PEAKS] = _rejection_threshold(
-            own_class=excess[PEAKS], other_class=from_rivals - typical[PEAKS, rivals], maximum=limits[PEAKS]
-        )
+    too_little_correlation = _limit_of_usual_correlation(overall_distances)
+    always_known = np.quantile(excess[OVERALL], _ALWAYS_KNOWN_QUANTILE)
+    match_limit = float(min(limits[OVERALL], max(too_little_correlation, always_known)))
+    limits[OVERALL] = too_little_correlation
+
+    # Each spectrum stands in for an absent class, by being compared with the nearest other one.
+    rivals = _nearest_other_class(patterns, labels, templates)
+    from_rivals = log_peak_distance(patterns, templates[rivals], variance, growth)
+    limits[PEAKS] = _rejection_threshold(
+        own_class=excess[PEAKS],
+        other_class=from_rivals - typical[PEAKS, rivals],
+        cost=_COST_OF_RELATIVE if len(templates) > 2 else _COST_OF_RELATIVE_OF_TWO,
+        maximum=limits[PEAKS],
+    )
     return Matcher(
         pattern=pattern,
         templates=_as_stored(templates, training),
@@ -138,6 +147,7 @@ def _calibrated_matcher(
         growth=growth,
         typical=typical[:, training.class_order],
         limits=limits,
+        match_limit=match_limit,
     )
 
 
@@ -169,23 +179,22 @@ def _typical_distances(distances: Array, labels: Array, weights: Array, classes:
     return pooled + sums / (np.bincount(labels, weights, classes) + _POOLED_SUBJECTS)
 
 
-def _widest_overall_limit(log_distances: Array, excess: Array) -> float:
-    """A cosine can fall only so far, so a tail that is extrapolated may leave no spectrum unknown."""
+def _limit_of_usual_correlation(log_distances: Array) -> float:
+    """The excess overall distance at which a spectrum has too small a share of the usual correlation."""
     usual_log_distance = np.median(log_distances)
-    usual_cosine = 1 - np.exp(usual_log_distance)
-    if usual_cosine <= _LOW_COSINE:
+    usual_correlation = 1 - np.exp(usual_log_distance)
+    if usual_correlation <= _LOW_CORRELATION:
         return np.inf
-    at_least_cosine = np.log(1 - _LEAST_SHARE_OF_COSINE * usual_cosine) - usual_log_distance
-    return float(max(at_least_cosine, np.quantile(excess, _ALWAYS_KNOWN_QUANTILE)))
+    return float(np.log(1 - _LEAST_SHARE_OF_CORRELATION * usual_correlation) - usual_log_distance)
 
 
 def _nearest_other_class(patterns: Array, labels: Array, templates: Array) -> Array:
-    cosines = patterns @ unit_length(templates).T
-    cosines[np.arange(len(labels)), labels] = -np.inf
-    return cosines.argmax(axis=1)
+    correlations = centred(patterns) @ unit_length(centred(templates)).T
+    correlations[np.arange(len(labels)), labels] = -np.inf
+    return correlations.argmax(axis=1)
 
 
-def _rejection_threshold(own_class: Array, other_class: Array, maximum: float) -> float:
+def _rejection_threshold(own_class: Array, other_class: Array, cost: float, maximum: float) -> float:
     """The threshold that best keeps the distances from the `own_class` in, and those from another out.
 
     It maximises a weighted Youden index. Where the two are alike, that is at `maximum`.
@@ -197,5 +206,5 @@ def _rejection_threshold(own_class: Array, other_class: Array, maximum: float) -
         """Smoothed, and on a scale from -1 to 1."""
         return np.tanh((thresholds[:, None] - distances) / bandwidth).mean(axis=1)
 
-    utility = share_within(own_class) - _COST_OF_STRANGER * share_within(other_class)
+    utility = share_within(own_class) - cost * share_within(other_class)
     return float(thresholds[np.argmax(utility)])

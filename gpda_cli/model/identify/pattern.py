@@ -85,6 +85,11 @@ def unit_length(rows: Array) -> Array:
     return rows / _lengths(rows)[:, None]
 
 
+def centred(patterns: Array) -> Array:
+    """Each of the `patterns` (n, P) less its mean, at the length that it had. Cosines become correlations."""
+    return _with_length(patterns - patterns.mean(axis=1, keepdims=True), _lengths(patterns))
+
+
 def _with_length(rows: Array, length: Array | float) -> Array:
     return rows * (length / _lengths(rows)).astype(np.float32)[:, None]
 

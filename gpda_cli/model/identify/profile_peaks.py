@@ -1,11 +1,12 @@
-"""Find the peaks of a profile, for the two verdicts that need them: `no signal` and `mixture`."""
+"""Find the peaks of a processed profile, for the verdicts that need them."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gpda_cli.data import TINY, Array, Spectrum
-from gpda_cli.signal.peaks import count_above_noise, detect_peaks, peak_width
+from gpda_cli.data import TINY, Array, Kind, Spectrum
+from gpda_cli.signal.noise import noise_along
+from gpda_cli.signal.peaks import apex_masses, count_above_noise, detect_peaks, find_peaks, peak_width
 from gpda_cli.signal.windows import is_local_maximum, opening, running_max
 
 #: A shorter profile has too few points to measure its noise.
@@ -15,12 +16,26 @@ _CLASSES_COUNTED = 9
 #: The range of the half window in which a peak must be the highest point.
 _HALF_WINDOWS = (3, 20)
 _LEAST_SIGNAL_TO_NOISE = 3
+#: A list of peaks keeps to those that noise seldom imitates.
+_LISTED_SIGNAL_TO_NOISE = 5
 #: Where the classes have fewer peaks, their curves are not of peaks, and a lack of them says nothing.
 _FEWEST_USUAL_PEAKS = 6
 #: A blank has fewer peaks than this, or than one in so many of the usual number.
 _FEWEST_PEAKS, _USUAL_PEAKS_FOR_EACH = 2, 12
 #: A peak of the class means must be this many times their median point.
 _LEAST_PEAK_HEIGHT = 3
+
+
+def peak_list(profile: Spectrum, to_intensity: Callable[[Array], Array]) -> Spectrum:
+    """The peaks that stand clear of the noise. `to_intensity` undoes the recipe's transform."""
+    width = int(peak_width(profile).points)
+    baseline = opening(profile.intensity, 5 * width + 2)
+    heights = profile.intensity - baseline
+    level, noise = noise_along(heights)
+    half_window = int(np.clip(width, *_HALF_WINDOWS))
+    tops = find_peaks(heights, half_window, threshold=level + _LISTED_SIGNAL_TO_NOISE * noise)
+    intensities = to_intensity(profile.intensity[tops]) - to_intensity(baseline[tops] + level[tops])
+    return Spectrum(apex_masses(profile.mz, heights, tops, half_window), intensities, Kind.PEAK_LIST)
 
 
 def blank_test(mz: Array, class_means: Array) -> Callable[[Spectrum], bool]:

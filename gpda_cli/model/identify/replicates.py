@@ -8,7 +8,8 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.identify.mixtures import Mixture
-from gpda_cli.model.identify.verdict import SURE, Judgement
+from gpda_cli.model.identify.threshold import SURE
+from gpda_cli.model.identify.verdict import Judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,16 @@ def pool(replicates: list[Judgement], log_priors: Array) -> Pooled:
     # Replicates that disagree would match nothing on average, and the sample is uncertain, not unknown.
     matches = np.array([one.matches for one in used])
     is_mostly_typical = np.mean([one.is_typical for one in used], axis=0) >= 0.5
+    peak_shifts = [one.peak_shift_ppm for one in used if one.peak_shift_ppm is not None]
     judgement = Judgement(
         log_likelihoods=log_likelihoods.mean(axis=0),
         matches=matches.max(axis=0) if disagree else matches.mean(axis=0),
         is_typical=is_mostly_typical & (not disagree),
         outlier=2 * sum(one.outlier for one in with_signal) >= len(with_signal),
+        threshold=max(one.threshold for one in used),
+        has_clear_lead=2 * sum(one.has_clear_lead for one in used) >= len(used),
+        other_scale=max(one.other_scale for one in used),
+        peak_shift_ppm=float(np.median(peak_shifts)) if peak_shifts else None,
         no_signal=all(one.no_signal for one in replicates),
         trained_on=any(one.trained_on for one in replicates),
         mixture=_commonest_mixture(with_signal),

@@ -1,4 +1,4 @@
-"""From what a model makes of a spectrum to one of five verdicts."""
+"""From what a model makes of a spectrum to one of five verdicts, each with its reason."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture
+from gpda_cli.model.identify.threshold import MOST_WRONG, SURE
 
 VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "identified",
@@ -15,12 +16,22 @@ VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "unknown",
     "no signal",
 )
-#: The probability that an identification needs. An uncertain verdict lists candidates until they hold this
-#: share of the probability that is left among the classes that match.
-SURE = 0.9
 _MOST_CANDIDATES = 5
 #: A class that matches no better than this is no rival, whatever its probability.
 _FAR_OFF = 0.25
+
+_FITS_ONE_CLASS = "It is like the training spectra of this class, and clearly of no other."
+_HAS_ITS_PEAKS = (
+    "It has the peaks of this class, but is otherwise unlike the training spectra. It may be from another "
+    "laboratory, or a close relative."
+)
+_NO_CLEAR_LEAD = "No class is clearly more like it than the next one."
+_RULED_OUT = "Its likeliest class is not one that its peaks fit."
+_SET_APART = "A few peaks set it apart: it may be a close relative that the model lacks, or a mixture."
+_TOO_ALIKE = "The evidence between these classes is too weak."
+_NEVER_SURE = (
+    f"On held-out subjects, this model could not show that it is right {1 - MOST_WRONG:.0%} of the time."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,12 @@ class Judgement:
     matches (K,)           how well it fits each class, from 0 to 1, or NaN if that was not measured
     is_typical (K,)        the classes from which no few peaks set it apart
     outlier                whether it is unlike every training class
+    threshold              the probability that its call needs to be identified
+    has_clear_lead         false if its probabilities could not be calibrated, and no class stands out
+    other_scale            how its heights differ from the training spectra's, if that is why it is an outlier
+    other_units            how they differed, if that was undone
+    peak_shift_ppm         how far its peaks lay above its class's, if they alone were judged
+    residual (P,)          what the classes leave unexplained, for telling new conditions
     no_signal              whether it has next to no peaks
     trained_on             whether it is one of the training spectra
     mixture                its components, if they were looked for and it has several
@@ -41,6 +58,12 @@ class Judgement:
     matches: Array
     is_typical: Array
     outlier: bool
+    threshold: float = SURE
+    has_clear_lead: bool = True
+    other_scale: str = ""
+    other_units: str = ""
+    peak_shift_ppm: float | None = None
+    residual: Array | None = None
     no_signal: bool = False
     trained_on: bool = False
     mixture: Mixture | None = None
@@ -49,6 +72,15 @@ class Judgement:
     @property
     def fits_no_class(self) -> bool:
         return self.outlier or bool(self.matches.max() < LEAST_MATCH)
+
+    @property
+    def is_by_peaks_alone(self) -> bool:
+        """Whether its peaks were judged in place of the classifier's features."""
+        return self.peak_shift_ppm is not None
+
+    @property
+    def is_unlike_training(self) -> bool:
+        return self.fits_no_class or self.is_by_peaks_alone or bool(self.other_units)
 
     @property
     def is_of_one_class(self) -> bool:
@@ -61,6 +93,7 @@ class Verdict:
     """What the user is told.
 
     kind     one of `VERDICTS`
+    reason   why, as a sentence
     named    the class that is identified, the candidates, or the components of a mixture
     ranked   the likeliest few classes
     match    the best match with any class, or NaN
@@ -68,38 +101,68 @@ class Verdict:
     """
 
     kind: str
+    reason: str
     named: list[int]
     ranked: list[int]
     match: float = np.nan
     shares: list[float] | None = None
 
 
-#: For a spectrum in which nothing was measured, so that no model could judge it.
-NOTHING_MEASURED = Verdict(NO_SIGNAL, named=[], ranked=[])
+#: For a spectrum in which nothing was measured, so that no model could judge it. Its fault is its reason.
+NOTHING_MEASURED = Verdict(NO_SIGNAL, reason="", named=[], ranked=[])
 
 
 def decide(judgement: Judgement, probabilities: Array) -> Verdict:
-    """The verdict, given the classes' posterior `probabilities` (K,)."""
+    """The verdict, given the classes' posterior `probabilities` (K,).
+
+    Whatever names one class or several candidates starts with the likeliest class.
+    """
     best_match = float(judgement.matches.max())
+    reason = why_not_of_one_class(judgement)
     if judgement.no_signal:
-        return Verdict(NO_SIGNAL, [], [], best_match)
+        return Verdict(NO_SIGNAL, reason, [], [], best_match)
 
     ranked = np.argsort(-probabilities, kind="stable")[:_MOST_CANDIDATES].tolist()
-    if judgement.mixture:
-        return Verdict(MIXTURE, judgement.mixture.classes, ranked, best_match, judgement.mixture.shares)
+    if mixture := judgement.mixture:
+        return Verdict(MIXTURE, reason, mixture.classes, ranked, best_match, mixture.shares)
 
-    is_ruled_out = judgement.matches < LEAST_MATCH
-    candidates = [k for k in ranked if not is_ruled_out[k]]
-    if judgement.outlier or not candidates:
-        return Verdict(UNKNOWN, [], ranked, best_match)
+    fitting = [k for k in ranked if not judgement.matches[k] < LEAST_MATCH]
+    if judgement.outlier or not fitting:
+        return Verdict(UNKNOWN, reason or _RULED_OUT, [], ranked, best_match)
 
     likeliest = ranked[0]
+    if doubt := _doubt(judgement, probabilities[likeliest], likeliest):
+        return Verdict(UNCERTAIN, doubt, _candidates(likeliest, fitting, probabilities), ranked, best_match)
+    reason = _HAS_ITS_PEAKS if judgement.is_by_peaks_alone else _FITS_ONE_CLASS
+    return Verdict(IDENTIFIED, reason, [likeliest], ranked, best_match)
+
+
+def why_not_of_one_class(judgement: Judgement) -> str:
+    """The reason of a blank, a mixture or a stranger, and nothing for any other spectrum."""
+    if judgement.no_signal:
+        return "It has next to no peaks. Measure it again."
+    if judgement.mixture:
+        return "It is a mixture, so its probabilities mean little."
+    if judgement.fits_no_class:
+        return judgement.other_scale or "It is unlike every training class, so its probabilities mean little."
+    return ""
+
+
+def _doubt(judgement: Judgement, probability: float, likeliest: int) -> str:
+    """Why the likeliest class is not identified, or nothing if it is."""
+    if judgement.matches[likeliest] < LEAST_MATCH:
+        return _RULED_OUT
+    if not judgement.has_clear_lead:
+        return _NO_CLEAR_LEAD
     # A tiny library cannot earn high probabilities, but there the other classes do not even match.
     has_no_rival = np.count_nonzero(judgement.matches > _FAR_OFF) == 1
-    is_clear = probabilities[likeliest] >= SURE or has_no_rival
-    if is_clear and not is_ruled_out[likeliest] and judgement.is_typical[likeliest]:
-        return Verdict(IDENTIFIED, [likeliest], ranked, best_match)
+    if probability < judgement.threshold and not has_no_rival:
+        return _NEVER_SURE if np.isinf(judgement.threshold) else _TOO_ALIKE
+    return "" if judgement.is_typical[likeliest] else _SET_APART
 
-    cumulative = np.cumsum(probabilities[candidates])
-    needed = 1 + int(np.sum(cumulative < SURE * probabilities[candidates].sum()))
-    return Verdict(UNCERTAIN, candidates[: max(needed, 2)], ranked, best_match)
+
+def _candidates(likeliest: int, fitting: list[int], probabilities: Array) -> list[int]:
+    """The likeliest class, and at least two of the `fitting` ones, until they hold most of the probability."""
+    cumulative = np.cumsum(probabilities[fitting])
+    needed = 1 + int(np.sum(cumulative < SURE * cumulative[-1]))
+    return list(dict.fromkeys([likeliest, *fitting[: max(needed, 2)]]))

@@ -8,6 +8,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.classify.calibration import rule_of_succession
 from gpda_cli.model.classify.profiles import fit_intensity_discriminant
 from gpda_cli.model.fitted import Diagnostics, MethodResult
+from gpda_cli.model.identify.threshold import MOST_WRONG, SURE
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.covariance import fit_within_class, has_converged
 from gpda_cli.model.variational.evidence import MEAN_STATES, SPREAD, gather_evidence
@@ -54,11 +55,14 @@ def fit_paper(
 
     start, inner_folds = fit_intensity_discriminant(training)
     rule = PaperRule.of(posterior, centre, scale, training.cohort.log_priors, start)
+    error_rate = _error_rate(spectra, training, rule, inner_folds.accuracy)
     return MethodResult(
         method="paper",
         classifier=rule,
         log_priors=training.cohort.log_priors,
-        contamination=_contamination(spectra, training, rule, inner_folds.accuracy),
+        contamination=_contamination(training, error_rate),
+        # Its probabilities are all near 0 or 1, so no call is surer than another.
+        threshold=SURE if error_rate <= MOST_WRONG else np.inf,
         held_out=None,
         diagnostics=Diagnostics(
             elbo=elbo,
@@ -74,8 +78,8 @@ def fit_paper(
     )
 
 
-def _contamination(spectra: Array, training: Training, rule: PaperRule, start_accuracy: float) -> float:
-    """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 until they match its error rate.
+def _error_rate(spectra: Array, training: Training, rule: PaperRule, start_accuracy: float) -> float:
+    """How often the paper's rule calls a spectrum wrongly.
 
     Its calls are mostly those of its start, whose held-out error is known. Its error on a few
     training spectra shows when they are worse.
@@ -84,10 +88,14 @@ def _contamination(spectra: Array, training: Training, rule: PaperRule, start_ac
     checked = evenly(len(spectra), _CHECKED_SPECTRA)
     calls = (rule.scores(spectra[training.order[checked]]) + log_priors).argmax(axis=1)
     training_error = float(np.mean(calls != training.labels[checked]))
-    error = max(1 - start_accuracy, training_error)
+    return max(1 - start_accuracy, training_error)
 
+
+def _contamination(training: Training, error_rate: float) -> float:
+    """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 until they match its error rate."""
+    log_priors = training.cohort.log_priors
     # A spectrum that tells nothing is called wrongly as often as a guess from the class priors is.
     error_of_guessing = 1 - np.exp(2 * log_priors).sum()
     # A clean record on N subjects does not show that the error is 0.
     least = float(rule_of_succession(training.cohort.weights.sum()))
-    return max(min(_MOST_CONTAMINATION, error / error_of_guessing), least)
+    return max(min(_MOST_CONTAMINATION, error_rate / error_of_guessing), least)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum
+from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError
-from gpda_cli.preprocess.faults import NoSignal
+from gpda_cli.preprocess.faults import NoSignal, OtherForm
 from gpda_cli.preprocess.outcome import Notes
 from gpda_cli.preprocess.peaks.common import CommonPeaks, MassError, corrected
 from gpda_cli.preprocess.peaks.match import (
@@ -30,6 +30,8 @@ _RANGE_MARGIN = 0.1
 #: A list has no signal with under 3 peaks, unless that is still a quarter of what a training list has.
 _FEWEST_PEAKS = 3
 _LEAST_SHARE_OF_USUAL_PEAKS = 0.25
+#: A list of this many peaks in all did have a signal, and was measured over another range.
+_PEAKS_OF_A_SIGNAL = 15
 #: The first round corrects the lists against blurred peaks, and the second against sharp ones.
 _CALIBRATION_ROUNDS = 2
 #: With one list of each species, the lists' own errors cannot be told from the species' masses. So they
@@ -55,9 +57,11 @@ class ListMatchStep(MatchStep):
         in_range = outside_by < _RANGE_MARGIN
         if in_range.sum() < min(_FEWEST_PEAKS, _LEAST_SHARE_OF_USUAL_PEAKS * self.shares.sum()):
             low, high = self.mz[[0, -1]]
-            raise NoSignal(
-                f"has only {in_range.sum()} peaks from m/z {low:.0f} to {high:.0f}. Measure it again."
-            )
+            in_words = f"has only {in_range.sum()} peaks from m/z {low:.0f} to {high:.0f}"
+            if positions.size >= _PEAKS_OF_A_SIGNAL:
+                raise OtherForm(f"{in_words}, of {positions.size} in all", "Measure it over that range.")
+            raise NoSignal(f"{in_words}. Measure it again.")
+        notes.measured_peaks = Spectrum(spectrum.mz, spectrum.intensity, Kind.PEAK_LIST)
         # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
         return self._scaled(row, sample_total=heights[in_range].sum())
 

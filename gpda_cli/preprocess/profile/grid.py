@@ -8,7 +8,7 @@ import numpy as np
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum, same_axis
 from gpda_cli.errors import ConfigError, InputError
-from gpda_cli.preprocess.faults import BadSpectrum
+from gpda_cli.preprocess.faults import BadSpectrum, OtherForm
 from gpda_cli.preprocess.outcome import Notes
 from gpda_cli.preprocess.profile.resample import resample, sum_in_bins
 from gpda_cli.preprocess.step import Step
@@ -61,7 +61,7 @@ def check_coverage(mz: Array, grid: Array) -> str:
 
     ranges = f"covers m/z {mz[0]:.1f} to {mz[-1]:.1f}, short of the range {grid[0]:.1f} to {grid[-1]:.1f}"
     if np.any(shortfall > np.maximum(step, drift)):
-        raise BadSpectrum(f"{ranges}. Export the whole range, or fit with a narrower preprocess.trim.")
+        raise OtherForm(ranges, "Export the whole range, or fit with a narrower preprocess.trim.")
     return ranges
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpda_cli import limits
 from gpda_cli.data import Array, Spectrum
-from gpda_cli.preprocess.faults import BadSpectrum, NoSignal
+from gpda_cli.preprocess.faults import BadSpectrum, NoSignal, OtherForm
 from gpda_cli.preprocess.guess import against_finest, has_uneven_steps
 
 _FOR_PEAKS = (
@@ -33,7 +33,7 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
     What says that it is peaks, or looks like them, is refused unless `assume_profile`.
     """
     if spectrum.centroided and not assume_profile:
-        raise BadSpectrum(f"is a peak list or table, not a profile. {_FOR_PEAKS}")
+        raise OtherForm("is a peak list or table, not a profile", _FOR_PEAKS)
     start = np.searchsorted(spectrum.mz, 0, "right")
     mz, intensity = spectrum.mz[start:], spectrum.intensity[start:]
     if mz.size < 2:
@@ -47,7 +47,7 @@ def as_profile(spectrum: Spectrum, assume_profile: bool) -> Spectrum:
 
     if has_uneven_steps(mz):
         if not assume_profile:
-            raise BadSpectrum(f"looks like a peak list: its m/z values are irregular. {_FOR_PEAKS}")
+            raise OtherForm("looks like a peak list: its m/z values are irregular", _FOR_PEAKS)
     elif mz.size >= _FEWEST_TO_SHOW_GAPS:
         steps = against_finest(np.diff(mz))
         if _has_gaps(steps):

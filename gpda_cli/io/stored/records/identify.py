@@ -1,14 +1,20 @@
-"""The keys of the matcher and the outlier rule."""
+"""The keys of the reference, and of what earlier releases had in its place."""
 
 from typing import Any
 
 import numpy as np
 
-from gpda_cli.io.legacy.matchers import NoMatcher
+from gpda_cli.io.legacy.examiner import EarlierExaminer
+from gpda_cli.io.legacy.outliers import OutlierRule
 from gpda_cli.io.stored.keys import Converted, Record
+from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.model.identify.matcher import Matcher
-from gpda_cli.model.identify.outliers import OutlierRule
 from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern
+from gpda_cli.model.identify.reference import Examiner, Reference
+from gpda_cli.model.identify.residuals import Features, Residuals
+from gpda_cli.model.identify.scale import Scale
+from gpda_cli.model.identify.similarity import PeakTemplates
+from gpda_cli.model.identify.travel import Traveller
 
 
 def _dump_pattern(pattern: Pattern) -> dict[str, Any]:
@@ -27,11 +33,38 @@ def _load_pattern(stored: dict[str, Any]) -> Pattern:
 
 _MATCHER = Record(
     Matcher,
-    "pattern templates variance growth typical limits",
+    "pattern templates variance growth typical limits match_limit is_centred",
     pattern=Converted(_dump_pattern, _load_pattern),
 )
-#: A model of an earlier release is saved again as it came, without one.
-MATCHER = Converted(
-    lambda matcher: None if isinstance(matcher, NoMatcher) else _MATCHER.dump(matcher), _MATCHER.load
+_REFERENCE = Record(
+    Reference,
+    "scale matcher step features residuals traveller threshold",
+    scale=Record(Scale, "levels level_limits contrast_limits most_tied"),
+    matcher=_MATCHER,
+    features=Record(Features, "step fourth_roots"),
+    residuals=Record(Residuals, "centre scale components shrinkage between typical limit subjects_per_batch"),
+    traveller=Record(
+        Traveller,
+        "templates spreads typical most_extra",
+        templates=Record(PeakTemplates, "positions weights depths deviation"),
+    ),
 )
-OUTLIER_RULE = Record(OutlierRule, "means variance limits")
+_EARLIER = Record(
+    EarlierExaminer,
+    "matcher outliers step",
+    matcher=_MATCHER,
+    outliers=Record(OutlierRule, "means variance limits"),
+)
+
+
+def _dump_examiner(examiner: Examiner) -> dict[str, Any]:
+    """A model of an earlier release is saved again with the checks that it came with."""
+    return (_REFERENCE if isinstance(examiner, Reference) else _EARLIER).dump(examiner)
+
+
+def _load_examiner(stored: dict[str, Any]) -> Examiner:
+    return (_EARLIER if "outliers" in stored else _REFERENCE).load(stored)
+
+
+EXAMINER = Converted(_dump_examiner, _load_examiner)
+NEW_BATCH_RECORD = Record(NewBatchRecord, "identified right")

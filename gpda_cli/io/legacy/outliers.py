@@ -1,4 +1,4 @@
-"""Flag a profile that is unlike every training class, by three distances from its nearest class mean."""
+"""How models of releases 1.0 to 1.2 flag a profile: by three distances from its nearest class mean."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,23 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.model.identify.limits import upper_limits
-from gpda_cli.model.training import Training
-from gpda_cli.parallel.blocks import blocks, evenly, weighted_sums
 from gpda_cli.signal.curves import row_correlations
 
-_DISTANCES = 3
 #: The least value of each distance, so that an exact copy has a logarithm too.
 _LEAST_DISTANCES = (1e-4, 1e-10, 1)
 #: The median square is 0 where most points are empty, so this share of the mean square is added to it.
 _SHARE_OF_MEAN_IN_TYPICAL = 0.05
-#: One point in this many counts among a spectrum's largest differences. Stored limits rest on this figure, as
-#: the matcher's do on its own.
+#: One point in this many counts among a spectrum's largest differences.
 _POINTS_FOR_EACH_LARGEST = 500
-#: This share of the median variance is added at every point, so that a quiet one cannot make an outlier.
-_VARIANCE_FLOOR = 0.1
-#: More held-out spectra than this hardly sharpen the limits.
-_MOST_TESTED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,31 +70,3 @@ class _Distances:
         correlations = row_correlations(rows, nearest_means)
         distances = np.column_stack([mean_square, 1 - correlations, largest / typical])
         return np.log(np.maximum(distances, _LEAST_DISTANCES))
-
-
-def fit_outlier_rule(training: Training, rate: float) -> OutlierRule:
-    """Set the limits on the inner folds' held-out spectra, so that about `rate` of new ones are flagged."""
-    standardised, centre, scale = training.standardised, training.centre, training.scale
-    tested = evenly(len(training.labels), _MOST_TESTED)
-    sums_of_squares = weighted_sums(np.array(training.splits, float), standardised, 2)
-    variance_floor = _VARIANCE_FLOOR * np.median(training.pooled_spread**2)
-
-    held_out_distances = []
-    for kept, squares in zip(training.splits, sums_of_squares, strict=True):
-        class_sizes = np.bincount(training.labels[kept], minlength=len(training.classes))
-        standard_means = training.class_means_of(standardised, kept)
-        within_squares = np.maximum(squares - class_sizes @ standard_means**2, 0)
-        variance = within_squares / kept.sum() * scale**2 + variance_floor
-        distances = _Distances(standard_means[class_sizes > 0] * scale + centre, variance)
-
-        has_own_class = class_sizes[training.labels[tested]] > 0
-        held_out = tested[~kept[tested] & has_own_class]
-        for block in blocks(len(held_out), scale.size, cells=1 << 16):
-            held_out_distances.append(distances.logs(standardised[held_out[block]] * scale + centre))
-
-    limits = np.full(_DISTANCES, np.inf)
-    if held_out_distances:
-        subjects = max(3, min(len(tested), training.cohort.subject_count))
-        limits = upper_limits(np.vstack(held_out_distances), subjects, rate / _DISTANCES)
-    # The last split trains on every row, so its means and variance are the rule's.
-    return OutlierRule(distances.means, distances.variance, limits)

@@ -1,0 +1,61 @@
+"""How a model of release 1.0 to 1.2 examines a spectrum, so that it gives the verdicts that it always did."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array, Spectrum
+from gpda_cli.io.legacy.outliers import OutlierRule
+from gpda_cli.model.axis import Axis
+from gpda_cli.model.identify.matcher import LEAST_MATCH, Matcher
+from gpda_cli.model.identify.reference import Classifying
+from gpda_cli.model.identify.threshold import SURE
+from gpda_cli.model.identify.verdict import Judgement
+from gpda_cli.signal.sampling import coarse
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierExaminer:
+    """An `Examiner` of two separate checks, which see the means of every `step` points.
+
+    Releases before 1.2 have no `matcher`. A model of peaks, or of one sample a class, has no `outliers`.
+    """
+
+    matcher: Matcher | None
+    outliers: OutlierRule | None
+    step: int
+
+    threshold = SURE
+    travels = False
+    bounds_adaptation = False
+    subjects_per_batch = None
+
+    @property
+    def caveat(self) -> str:
+        without_match = "gives no match, and can identify a close relative as one of its classes. It "
+        return (
+            f"This model is from an earlier release. It {'' if self.matcher else without_match}cannot tell "
+            "other units or new conditions, may turn away another laboratory's spectra, and its identified "
+            "calls may be right less than 95% of the time. Run `gpda fit` again for those checks."
+        )
+
+    def in_known_units(self, rows: Array) -> Array:
+        return rows
+
+    def examine(
+        self, spectra: Sequence[Spectrum], rows: Array, axis: Axis, classifying: Classifying
+    ) -> list[Judgement]:
+        log_likelihoods = classifying.log_likelihoods(rows)
+        coarse_rows = coarse(rows, self.step)
+        if self.matcher:
+            matches, is_typical = self.matcher.compare(coarse_rows)
+        else:
+            matches, is_typical = np.full_like(log_likelihoods, np.nan), np.ones_like(log_likelihoods, bool)
+        if self.outliers:
+            # A spectrum whose masses were grossly off is known to come from other conditions.
+            is_recalibrated = np.array([[spectrum.recalibrated] for spectrum in spectra])
+            is_outlier = self.outliers.flags(coarse_rows, strict=is_recalibrated)
+        else:
+            is_outlier = matches.max(axis=1) < LEAST_MATCH
+        return list(map(Judgement, log_likelihoods, matches, is_typical, is_outlier.tolist()))

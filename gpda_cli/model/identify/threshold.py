@@ -1,0 +1,60 @@
+"""How sure a call must be to count as identified."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpda_cli.data import Array
+
+#: No probability below this identifies a spectrum, however well such calls did on held-out subjects.
+SURE = 0.9
+#: The share of identified calls that may be wrong.
+MOST_WRONG = 0.05
+#: In a faint study, the surest few calls are often all right by luck. So their error rate is shrunk towards
+#: that of all the calls, as if more subjects had shown the latter: this many if the model did no better than
+#: guessing, and fewer in proportion to its errors.
+_PRIOR_SUBJECTS = 80
+#: A smaller difference in similarity tells nothing, however alike a spectrum and its class are.
+LEAST_LEAD = 0.12
+#: Keeps a divisor above 0.
+_LEAST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutCalls:
+    """The true `labels` (n,) of held-out spectra, and whether each was called rightly.
+
+    A subject's `weights` (n,) add up to 1.
+    """
+
+    labels: Array
+    is_right: Array
+    weights: Array
+
+    def threshold(self, probabilities: Array) -> float:
+        """The least of their `probabilities` (n,) from which the calls are reliable, or else infinity."""
+        for threshold in [SURE, *np.unique(probabilities[probabilities > SURE]).tolist()]:
+            if self.are_reliable(probabilities >= threshold):
+                return threshold
+        return np.inf
+
+    def are_reliable(self, is_chosen: Array) -> bool:
+        """Whether the chosen (n,) calls were wrong seldom enough for such calls to be identified."""
+        subjects = max(self.weights.sum(), _LEAST)
+        error_rate = self.weights @ ~self.is_right / subjects
+        class_shares = np.bincount(self.labels, self.weights) / subjects
+        error_of_guessing = max(1 - class_shares @ class_shares, _LEAST)
+        prior_subjects = _PRIOR_SUBJECTS * error_rate / error_of_guessing
+        errors = self.weights @ (is_chosen & ~self.is_right) + prior_subjects * error_rate
+        return bool(errors <= MOST_WRONG * (self.weights @ is_chosen + prior_subjects))
+
+
+def has_clear_lead(similarities: Array) -> Array:
+    """Whether (...) the best of the `similarities` (..., K) to the classes stands out from the second.
+
+    This serves where no held-out spectrum could calibrate a probability. The best class must be twice as
+    similar as the second, or else half as far from a similarity of 1.
+    """
+    ascending = np.sort(similarities, axis=-1)
+    best, second = ascending[..., -1], ascending[..., -2]
+    return best - second >= np.maximum(np.minimum(best / 2, 1 - best), LEAST_LEAD)
