@@ -126,7 +126,8 @@ def changed_lists_once(lists: Spectra, fold: int) -> pd.DataFrame:
     # A class of one group cannot be held out whole, so there its spectra are.
     groups = sheet.get("group", sheet["sample"])
     groups = groups.where(groups.groupby(sheet["label"]).transform("nunique") > 2, sheet["sample"])
-    is_held = pd.factorize(groups)[0] % 3 == fold
+    place_in_class = groups.groupby(sheet["label"]).transform(lambda names: pd.factorize(names)[0])
+    is_held = (place_in_class % 3 == fold).to_numpy()
     model, (new, truth) = model_of(_some(lists, ~is_held), Preprocessor()), _some(lists, is_held)
     calls = {}
     for name, change in {"As they are": lambda *both: both, **LIST_CHANGES}.items():

@@ -78,17 +78,19 @@ class Matcher:
     def _as_compared(self, patterns: Array) -> Array:
         return centred(patterns) if self.is_centred else patterns
 
-    def compare(self, rows: Array) -> tuple[Array, Array]:
+    def compare(self, rows: Array, may_be_weak: Array | bool = False) -> tuple[Array, Array]:
         """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
 
-        A spectrum is typical of a class if it matches, and neither distance is beyond its limit.
+        A spectrum is typical of a class if it matches, and neither distance is beyond its limit. That on the
+        overall distance is waived for the rows that `may_be_weak` (n,).
         """
         patterns = self.pattern.of(rows)
         correlations = self._as_compared(patterns) @ self._directions.T
         overall_excess = log_overall_distance(correlations) - self.typical[OVERALL]
         always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], 1)
         matches = as_match(overall_excess / np.maximum(self.match_limit, always_allowed))
-        is_typical = (matches >= LEAST_MATCH) & (overall_excess <= self.limits[OVERALL])
+        is_close = (overall_excess <= self.limits[OVERALL]) | np.reshape(may_be_weak, (-1, 1))
+        is_typical = (matches >= LEAST_MATCH) & is_close
         if self.variance is None:
             return matches, is_typical
 

@@ -29,6 +29,9 @@ from gpda_cli.model.identify.travel import Traveller
 from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.signal.sampling import coarse
 
+#: A residual is an ordinary one up to this share of the way from the typical size to the limit.
+_USUAL_RESIDUAL = 1 / 3
+
 
 @dataclass(frozen=True, eq=False)
 class Classifying:
@@ -121,16 +124,22 @@ class Reference:
         log_likelihoods = self._log_likelihoods(rows, factors != 1, classifying)
         other_scales = self.scale.differences(rows) if self.scale else [""] * len(rows)
 
+        residuals: Sequence[Array | None] = [None] * len(rows)
+        residual_matches = np.ones(len(rows))
+        has_usual_features = np.zeros(len(rows), bool)
+        if self.residuals:
+            whitened = self.residuals.of(self.features.of(rows))
+            residuals = list(whitened.astype(np.float32))
+            excess = self.residuals.excess(whitened)
+            residual_matches, has_usual_features = as_match(excess), excess <= _USUAL_RESIDUAL
+
         coarse_rows = coarse(rows, self.step)
-        matches, is_typical = self.matcher.compare(coarse_rows)
+        # A faint spectrum correlates little with any class. Unlike noise, it adds nothing that is strange.
+        matches, is_typical = self.matcher.compare(coarse_rows, may_be_weak=has_usual_features)
+        matches = np.minimum(matches, residual_matches[:, None])
         is_clear = np.ones(len(rows), bool)
         if not self.matcher.is_calibrated:
             is_clear = has_clear_lead(self.matcher.correlations(coarse_rows))
-        residuals: Sequence[Array | None] = [None] * len(rows)
-        if self.residuals:
-            whitened = self.residuals.of(self.features.of(rows))
-            matches = np.minimum(matches, as_match(self.residuals.excess(whitened))[:, None])
-            residuals = list(whitened.astype(np.float32))
         is_on_scale = np.array(other_scales) == ""
         matches *= (is_on_scale & rows.any(axis=1))[:, None]
         is_typical &= matches >= LEAST_MATCH
@@ -139,6 +148,8 @@ class Reference:
 
         judgements = []
         for row, spectrum in enumerate(spectra):
+            if is_typical[row, likeliest[row]] and self._has_unseen_peaks(spectrum, likeliest[row]):
+                is_typical[row] = False
             judgement = Judgement(
                 log_likelihoods[row],
                 matches[row],
@@ -171,6 +182,12 @@ class Reference:
         at_each_amount = np.array([classifying.log_likelihoods(rows * each[:, None]) for each in factors])
         averaged = np.log(np.exp(at_each_amount).mean(axis=0))
         return np.where(was_rescaled[:, None], averaged, at_each_amount[0])
+
+    def _has_unseen_peaks(self, spectrum: Spectrum, k: int) -> bool:
+        """Whether a list has tall peaks that class `k` lacks. Its row holds only those that some class has."""
+        if self.traveller is None or spectrum.measured_peaks is None:
+            return False
+        return self.traveller.has_peaks_of_its_own(Peaks.of(spectrum.measured_peaks), k)
 
     def _by_its_peaks(
         self, spectrum: Spectrum, axis: Axis, classifying: Classifying, at_home: Judgement

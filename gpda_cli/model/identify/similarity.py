@@ -112,6 +112,10 @@ class PeakTemplates:
             weights[k, : len(peaks)] = peaks.weights
         return cls(positions, weights, np.asarray(depths, np.float32), deviation)
 
+    def of_class(self, k: int) -> "PeakTemplates":
+        """With class `k` alone."""
+        return PeakTemplates(self.positions[[k]], self.weights[[k]], self.depths[[k]], self.deviation)
+
     def compare(self, peaks: Peaks) -> Comparison:
         """Compare a spectrum's `peaks` with every class."""
         if not len(peaks):

@@ -26,7 +26,7 @@ _ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS = 0.25, 1.5
 #: intensity may lie in peaks that one of them lacks.
 _MOST_UNSHARED = 0.4
 #: From this share of the class's typical similarity on, a spectrum is nearer than another laboratory's would
-#: be, and may well be a close relative's. See `_differs_only_in_method`.
+#: be, and may well be a close relative's.
 _NEARLY_A_REPLICATE = 0.8
 #: Replicates seldom differ by this factor in their number of peaks, or in the spread of their heights.
 _OTHER_METHOD = 4 / 3
@@ -34,6 +34,8 @@ _OTHER_METHOD = 4 / 3
 _SAME_SHIFT = 2
 #: What replicates are taken to show where none can be held out: their similarity, and their extra peaks.
 _ASSUMED_SIMILARITY, _ASSUMED_EXTRA = 0.75, 0.2
+#: Only another method of measuring excuses this many times the extra peaks that replicates have at most.
+_FAR_MORE_EXTRA = 3
 #: However alike the training spectra were, this share of extra peaks is allowed.
 _ALWAYS_ALLOWED_EXTRA = 0.05
 #: Classes have peaks of their own if two of their mean lists are less similar than this.
@@ -50,8 +52,8 @@ _FEW_LISTS = 5
 class Recognition:
     """What its peaks say of a spectrum. `scores`, `matches` and `is_typical` (K,) are as in `Judgement`.
 
-    `has_clear_lead` says that one class is clearly the most similar, and `shift` is how far the spectrum's log
-    masses lie above that class's.
+    `has_clear_lead` says that one class is clearly the most similar, and `shift` is how far the spectrum's
+    log masses lie above that class's.
     """
 
     scores: Array
@@ -94,34 +96,47 @@ class Traveller:
             shift=float(comparison.shifts[best]),
         )
 
+    def has_peaks_of_its_own(self, peaks: Peaks, k: int) -> bool:
+        """Whether far more of its tall peaks are missing from class `k` than any replicate's are."""
+        if not len(peaks):
+            return False
+        template = self.templates.of_class(k)
+        overlap = template.overlap(peaks, 0, template.compare(peaks).shifts[0])
+        return extra_share(overlap) > _FAR_MORE_EXTRA * self.most_extra
+
     def _is_of_class_alone(self, peaks: Peaks, comparison: Comparison, best: int) -> bool:
         """Whether nothing points to a relative of the `best` class, or to a second class beside it."""
-        overlap = self.templates.overlap(peaks, best, comparison.shifts[best])
+        shift = comparison.shifts[best]
+        overlap = self.templates.overlap(peaks, best, shift)
         if unshared_intensity(overlap) > _MOST_UNSHARED:
             return False
-        is_nearly_a_replicate = comparison.similarities[best] >= _NEARLY_A_REPLICATE * self.typical
-        if is_nearly_a_replicate and not self._differs_only_in_method(overlap, best, comparison.shifts[best]):
-            return False
 
-        # A second class lies at the spectrum's own shift. Adducts repeat the first one's peaks at another.
-        of_extra_peaks = self.templates.compare(overlap.extra_peaks)
-        is_at_same_shift = (
-            np.abs(of_extra_peaks.shifts - comparison.shifts) <= _SAME_SHIFT * self.templates.deviation
-        )
-        is_above_chance = of_extra_peaks.similarities >= _chance_limits(of_extra_peaks.depths)
-        return not np.any(is_above_chance & is_at_same_shift)
+        # What sets it apart from the training spectra needs an excuse, the more so the nearer it is to them.
+        has_excuse = self._was_measured_otherwise(overlap, best, shift)
+        extra = extra_share(overlap) / self.most_extra
+        if comparison.similarities[best] >= _NEARLY_A_REPLICATE * self.typical:
+            may_be_a_relative = not has_excuse or extra > 1
+        else:
+            may_be_a_relative = not has_excuse and extra > _FAR_MORE_EXTRA
+        return not (may_be_a_relative or self._has_second_class(overlap, comparison))
 
-    def _differs_only_in_method(self, overlap: Overlap, k: int, shift: float) -> bool:
-        """Whether a spectrum that is nearly a replicate of class `k` was plainly measured in another way.
-
-        Its masses must be off, or its list be cut or its heights transformed. Otherwise nothing excuses the
-        differences that set it apart from the training spectra. Nor may it have tall peaks of its own.
-        """
+    def _was_measured_otherwise(self, overlap: Overlap, k: int, shift: float) -> bool:
+        """Whether, against class `k`, its masses are off, or its list is cut or its heights transformed."""
         measured = np.array([len(overlap.peaks), _spread(overlap.peaks)])
         usual = np.array([self.templates.depths[k], self.spreads[k]])
         has_other_form = np.any((measured > _OTHER_METHOD * usual) | (usual > _OTHER_METHOD * measured))
-        is_shifted = abs(shift) > _SAME_SHIFT * self.templates.deviation
-        return bool(has_other_form or is_shifted) and extra_share(overlap) <= self.most_extra
+        return bool(has_other_form or abs(shift) > _SAME_SHIFT * self.templates.deviation)
+
+    def _has_second_class(self, overlap: Overlap, comparison: Comparison) -> bool:
+        """Whether its extra peaks are those of a class, at the shift that the whole spectrum shows for it.
+
+        Adducts also repeat a class's peaks, but at another shift.
+        """
+        of_extra_peaks = self.templates.compare(overlap.extra_peaks)
+        shift_differences = np.abs(of_extra_peaks.shifts - comparison.shifts)
+        is_at_same_shift = shift_differences <= _SAME_SHIFT * self.templates.deviation
+        is_above_chance = of_extra_peaks.similarities >= _chance_limits(of_extra_peaks.depths)
+        return bool(np.any(is_above_chance & is_at_same_shift))
 
     def _as_match(self, similarities: Array, limits: Array) -> Array:
         """Straight lines from 0 to `LEAST_MATCH` at the limit, and on to `TYPICAL_MATCH` for a replicate."""
