@@ -9,6 +9,7 @@ import pandas as pd
 from common import TABLES, TASKS, arguments, fitted, in_parallel, peak_table, print_table, processed
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+from gpda_cli.data import Kind, Spectrum
 
 
 def rows_of(folder: Path, task: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -173,8 +174,47 @@ def sums(options: argparse.Namespace) -> None:
     print_table(header, [[f"{100 * share:.1f}" for share in shares]])
 
 
+def _measured(species: list[np.ndarray], shares: list[float], rng: np.random.Generator) -> Spectrum:
+    """A list from these species' (masses, heights): a tenth of their peaks lost, and six strays added."""
+    parts = [
+        (mz, share * heights / heights.sum()) for (mz, heights), share in zip(species, shares, strict=True)
+    ]
+    mz, heights = np.concatenate(parts, axis=1)
+    heights = heights * rng.lognormal(0, 0.5, mz.size)
+    kept = (rng.random(mz.size) > 0.1) & (heights > 0.001)
+    mz = np.append(mz[kept] * rng.normal(1, 140e-6, kept.sum()), rng.uniform(2000, 15000, 6))
+    heights = np.append(heights[kept], rng.lognormal(np.log(0.005), 0.7, 6))
+    return Spectrum(np.sort(mz), heights[np.argsort(mz)], Kind.PEAK_LIST)
+
+
+def large_library(options: argparse.Namespace) -> None:
+    """1,000 simulated species of 50 peaks, with one list each."""
+    rng = np.random.default_rng(11)
+    species = [np.array([rng.uniform(2000, 15000, 50), rng.lognormal(0, 1, 50)]) for _ in range(1000)]
+    library = [_measured([one], [1], rng) for one in species]
+    sheet = pd.DataFrame({"label": [f"s{k}" for k in range(len(species))]}).assign(
+        sample=lambda own: own.index
+    )
+    recipe, model = from_raw(library, sheet, np.ones(len(sheet), bool))
+
+    def row(shares: list[float], count: int) -> list[object]:
+        truths = [rng.choice(len(species), len(shares), replace=False) for _ in range(count)]
+        lists = [_measured([species[k] for k in truth], shares, rng) for truth in truths]
+        calls = model.identify(recipe.transform(lists), mixtures=True)
+        is_named = calls["verdict"].isin(["identified", "mixture"])
+        names = [set(call.split("|")) - {""} for call in calls["call"].where(is_named, "")]
+        found = sum(len(named & {f"s{k}" for k in truth}) for named, truth in zip(names, truths, strict=True))
+        percents = 100 * found / (count * len(shares)), 100 - 100 * found / sum(map(len, names))
+        title = ":".join(f"{100 * share:.0f}" for share in shares)
+        return [title, count, sum(calls["verdict"] == "mixture"), *(f"{value:.1f}" for value in percents)]
+
+    designs = ([1], 1000), ([0.5, 0.5], 200), ([0.8, 0.2], 200), ([0.9, 0.1], 200)
+    header = ["Shares", "Lists", "Called mixed", "Species found, %", "Names false, %"]
+    print_table(header, (row(*design) for design in designs))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (absent, known, single, mixtures, sums)}
+    parts = {part.__name__: part for part in (absent, known, single, mixtures, sums, large_library)}
     chosen = arguments(__doc__, parts).parse_args()
     for name in chosen.only:
         parts[name](chosen)

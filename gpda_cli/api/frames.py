@@ -39,7 +39,7 @@ def to_frame(items: Iterable[Processed], recipe: Recipe | None, record: Record |
 
 
 def _lists_by_row(items: list[Processed]) -> dict[str, str]:
-    """Each row's measured peaks as text, by its fingerprint. Different lists that gave one row are left out."""
+    """Each row's measured peaks as text, by its fingerprint. A row that two lists gave is left out."""
     texts: dict[str, set[str]] = {}
     for item in items:
         if peaks := item.spectrum.measured_peaks:

@@ -144,21 +144,21 @@ def run(
 
 
 def _what_a_page_shows(model: "Model", of_images: bool) -> "Summary":
-    from gpda_cli.report import image_page, plate_page
+    from gpda_cli.report import image_page, traces
 
     if not of_images:
-        return plate_page.Outline.of(model)
+        return traces.Outline.of(model)
     columns = image_page.ion_columns(model)
-    return lambda intensity, measured_peaks: intensity[columns]
+    return lambda intensity: intensity[columns]
 
 
 def _write_page(
     model: "Model", tally: "Tally", summarise: object, warnings: list[str], path: Path, figures: Path | None
 ) -> None:
     from gpda_cli.io.files.output import write_text
-    from gpda_cli.report import image_page, plate_page, style
+    from gpda_cli.report import image_page, plate_page, style, traces
 
-    if isinstance(summarise, plate_page.Outline):
+    if isinstance(summarise, traces.Outline):
         page = plate_page.for_plate(model, tally, summarise, warnings)
     else:
         page = image_page.for_calls(model, tally, warnings)

@@ -2,176 +2,147 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpda_cli.data import Array, Spectrum, mass_text
+from gpda_cli.data import Array, mass_text
 from gpda_cli.jobs.predict.calls import Result
 from gpda_cli.jobs.predict.job import Tally
-from gpda_cli.jobs.predict.table import verdict_cells
-from gpda_cli.model.axis import Axis
-from gpda_cli.model.identify.verdict import IDENTIFIED, MIXTURE, UNCERTAIN
+from gpda_cli.model.identify.verdict import IDENTIFIED, MIXTURE, NO_SIGNAL, UNCERTAIN, Verdict
 from gpda_cli.report import style, verdicts
 from gpda_cli.report.page import Report, build
-from gpda_cli.signal.peaks import peak_width
-from gpda_cli.signal.windows import opening, running_max
+from gpda_cli.report.traces import Canvas, Outline, Trace
+from gpda_cli.signal.peaks import PPM
 from gpda_cli.trained import Model
 
 _SPOT = re.compile(r"(?<![A-Za-z0-9])([A-P])0?([1-9]|1[0-9]|2[0-4])(?![0-9A-Za-z])")
-_WIDTH, _HEIGHT = 900, 100
 #: Beyond so many samples the page would be too large to open, so the later ones have only their row.
 _MOST_OPENED = 1536
 _MOST_PEAKS = 6
-#: Against the tallest peak: the least that counts as one, and the ratio at which a peak counts as missing.
-_LEAST_HEIGHT, _FAR_LOWER = 0.08, 0.3
 
 #: The rows of the samples on each letter and number of a plate.
 _Spots = dict[tuple[str, int], list[dict[str, Any]]]
 
 
-@dataclass(frozen=True)
-class Outline:
-    """Reduces spectra on a model's axis to one value for each step across the page.
-
-    `steps` (T,) is each column's step, and `half_window` that in which a profile's baseline is found.
-    """
-
-    axis: Axis
-    steps: Array
-    half_window: int
-
-    @classmethod
-    def of(cls, model: Model) -> "Outline":
-        mz = model.recipe.mz
-        width = peak_width(Spectrum(mz, model.fitted.locations.means[0].astype(float)))[0]
-        steps = ((mz - mz[0]) / (np.ptp(mz) or 1) * (_WIDTH - 1)).astype(int)
-        return cls(model.axis, steps, half_window=int(5 * width + 2))
-
-    @property
-    def takes_roots(self) -> bool:
-        """Raw peaks are drawn by their square roots, or the tallest would hide the rest."""
-        return not (self.axis.is_curve or self.axis.transform)
-
-    def __call__(self, intensity: Array, measured_peaks: Spectrum | None = None) -> Array:
-        """Shape (2, steps): the height of the tallest peak in each step, from 0 to 1, and its m/z."""
-        if self.axis.is_curve:
-            heights = intensity - opening(intensity, self.half_window)
-        else:
-            heights = np.maximum(intensity, 0) ** (0.5 if self.takes_roots else 1)
-        # In this order, the tallest of a step's columns is written last.
-        order = np.argsort(heights)
-        outline = np.zeros((2, _WIDTH))
-        outline[:, self.steps[order]] = heights[order] / (heights.max() or 1), self.axis.known_mz[order]
-        if self.axis.is_curve:
-            filled = np.unique(self.steps)
-            outline[0] = np.interp(np.arange(_WIDTH), filled, outline[0, filled])
-        return outline
-
-    def path(self, outline: Array) -> str:
-        """As an SVG path: a line for a curve, and sticks for peaks."""
-        levels = np.round(_HEIGHT * outline[0]).astype(int)
-        if self.axis.is_curve:
-            return f"M0 {levels[0]}l" + " ".join(f"1 {step}" for step in np.diff(levels).tolist())
-        return "".join(f"M{x} 0v{levels[x]}" for x in np.flatnonzero(levels))
-
-
 def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str]) -> Report:
     """The page of the tally's results, whose spectra `outline` has reduced."""
+    opened = tally.results[:_MOST_OPENED]
+    lists = [result.call.measured_peaks for result in opened if result.call.measured_peaks]
+    canvas = Canvas.around(model.recipe.mz, lists)
+    classes = {
+        k: outline.trace(outline(model.fitted.locations.means[k].astype(float)))
+        for k in sorted({k for result in opened for k in _drawn_against(result)})
+    }
+    rows = [_row(model, result) | {"number": number} for number, result in enumerate(tally.results)]
+    for row, result in zip(rows, opened, strict=False):
+        row["opened"] = _comparison(model, result, outline, canvas, classes)
 
-    @cache
-    def of_class(k: int) -> Array:
-        return outline(model.fitted.locations.means[k].astype(float))
-
-    rows: list[dict[str, Any]] = []
-    for number, result in enumerate(tally.results):
-        opened = _comparison(model, result, outline, of_class) if number < _MOST_OPENED else None
-        rows.append(_row(model, result) | {"number": number, "opened": opened})
-    drawn_classes = sorted({k for row in rows if row["opened"] for k in row["opened"]["against"]})
-    scale = (
-        "square root of the height"
-        if outline.takes_roots
-        else style.scale_name(model.recipe, model.transform).lower()
-    )
+    scale = style.scale_name(model.recipe, model.transform).lower()
+    new_conditions = verdicts.new_conditions(model, tally)
     return build(
         "plate.html",
         {},
+        new_conditions=new_conditions,
         sentences=[verdicts.count_sentence(tally), *verdicts.limits_of(model)],
-        warnings=warnings,
+        warnings=[warning for warning in warnings if warning not in new_conditions],
         rows=rows,
         grids=_grids(rows, tally.results),
         colours=verdicts.COLOURS,
-        classes={k: (model.classes[k], style.colour(k), outline.path(of_class(k))) for k in drawn_classes},
-        ticks=_ticks(model.recipe.mz),
-        scale=scale,
+        classes={k: (model.classes[k], style.colour(k), canvas.path(trace)) for k, trace in classes.items()},
+        ticks=canvas.ticks(),
+        scale="square root of the height" if outline.takes_roots else scale,
         details={topic: model.describe()[topic] for topic in ("classes", "recipe", "versions")},
     )
 
 
 def _row(model: Model, result: Result) -> dict[str, Any]:
-    """What is seen of a sample before it is opened."""
-    call, verdict = result.call, result.verdict
-    row: dict[str, Any] = {"name": call.name, "note": call.reason, "probability": None}
+    """What is seen of a sample before it is opened. Each figure is that of a class that the call names."""
+    verdict, judgement = result.verdict, result.call.judgement
+    row: dict[str, Any] = {"name": result.call.name, "reason": result.reason}
     if verdict is None:
-        return row | {"verdict": "bad", "call": "", "match": None, "shares": "", "colour": "#FFFFFF"}
-    if result.probabilities is not None and verdict.kind in (IDENTIFIED, UNCERTAIN):
-        row["probability"] = result.probabilities.max()
-    if call.judgement and verdict.kind == UNCERTAIN and not call.judgement.is_typical[verdict.named[0]]:
-        row["note"] = (
-            f"A few peaks set it apart: it may be a close relative that the model lacks. {call.reason}"
-        )
-    return row | verdict_cells(verdict, model.classes) | {"colour": verdicts.COLOURS[verdict.kind]}
-
-
-def _comparison(
-    model: Model, result: Result, outline: Outline, of_class: Callable[[int], Array]
-) -> dict[str, Any] | None:
-    """What an opened sample shows: its outline against its class's, or against those of its components."""
-    verdict, probabilities = result.verdict, result.probabilities
-    judgement, sample = result.call.judgement, result.call.intensity
-    if verdict is None or probabilities is None or judgement is None or sample is None:
-        return None
-    against = verdict.named
-    if verdict.kind != MIXTURE:
-        against = (verdict.named or verdict.ranked or [int(probabilities.argmax())])[:1]
-    outlines = np.array([of_class(k) for k in against])
-    tallest_in_step = outlines[:, :1].argmax(axis=0, keepdims=True)
-    expected = np.take_along_axis(outlines, tallest_in_step, axis=0)[0]
-    matches = [None if np.isnan(match) else match for match in judgement.matches[verdict.ranked]]
-    mz = model.recipe.mz
-    return {
-        "path": outline.path(sample),
-        "against": against,
-        "candidates": [
-            (model.classes[k], probabilities[k], match)
-            for k, match in zip(verdict.ranked, matches, strict=True)
-        ],
-        "shared": _tallest_peaks(mz, expected, sample, is_shared=True),
-        "missing": _tallest_peaks(mz, expected, sample, is_shared=False),
-        "extra": _tallest_peaks(mz, sample, expected, is_shared=False),
+        return row | {"verdict": "bad", "colour": "#FFFFFF", "call": ""}
+    names = [model.classes[k] for k in verdict.named]
+    row |= {"verdict": verdict.kind, "colour": verdicts.COLOURS[verdict.kind], "call": " or ".join(names)}
+    if verdict.kind == MIXTURE:
+        shares = " : ".join(f"{share:.2f}" for share in verdict.shares or ())
+        return row | {"call": f"{' + '.join(names)} ({shares})"}
+    if judgement is None or result.probabilities is None or verdict.kind == NO_SIGNAL:
+        return row
+    matches = judgement.matches[verdict.named] if verdict.named else [verdict.match]
+    return row | {
+        "probability": ", ".join(map(_probability_text, result.probabilities[verdict.named])),
+        "match": ", ".join(filter(None, map(_match_text, matches))),
     }
 
 
-def _tallest_peaks(mz: Array, outline: Array, other: Array, is_shared: bool) -> str:
-    """The masses of the tallest peaks of one outline that the other has too, or lacks."""
-    heights, masses = outline
-    is_peak = (heights == running_max(heights, 2)) & (heights > _LEAST_HEIGHT) & (masses > 0)
-    other_has_it = running_max(other[0], 1) > _FAR_LOWER * heights
-    steps = np.flatnonzero(is_peak & (other_has_it == is_shared))
-    tallest = np.sort(steps[np.argsort(-heights[steps], kind="stable")[:_MOST_PEAKS]])
-    return ", ".join(mass_text(mz, mass) for mass in masses[tallest]) or "none"
+def _probability_text(probability: float) -> str:
+    """Nothing is shown as certain."""
+    return f"{min(probability, 0.99):.2f}"
 
 
-def _ticks(mz: Array) -> list[tuple[int, str]]:
-    """Round masses along the axis, each with its step across the page."""
-    span = np.ptp(mz)
-    unit = 10 ** np.floor(np.log10((span or 1) / 2))
-    spacing = 2 * unit if span > 10 * unit else unit
-    masses = np.arange(np.ceil(mz[0] / unit) * unit, mz[-1], spacing)
-    return [(round((mass - mz[0]) / span * _WIDTH), f"{mass:g}") for mass in masses]
+def _match_text(match: float) -> str:
+    return "" if np.isnan(match) else f"{match:.2f}"
+
+
+def _drawn_against(result: Result) -> list[int]:
+    """A mixture's components, or else the likeliest class. A blank is compared with none."""
+    if result.verdict is None or result.call.intensity is None:
+        return []
+    return result.verdict.named if result.verdict.kind == MIXTURE else result.verdict.ranked[:1]
+
+
+def _comparison(
+    model: Model, result: Result, outline: Outline, canvas: Canvas, classes: dict[int, Trace]
+) -> dict[str, Any] | None:
+    """What an opened sample shows: what was measured, against the traces of some of the `classes`."""
+    call, against = result.call, _drawn_against(result)
+    if result.verdict is None or call.intensity is None:
+        return None
+    sample = Trace.of_list(call.measured_peaks) if call.measured_peaks else outline.trace(call.intensity)
+    shown = {"path": canvas.path(sample), "beyond": np.sum(~canvas.holds(sample.mz)), "against": against}
+    if not against:
+        return shown
+    if call.measured_peaks and call.shift_ppm:
+        sample = replace(sample, mz=sample.mz / (1 + call.shift_ppm * PPM))
+    peaks = _peaks_for_and_against(outline, sample, [classes[k] for k in against])
+    return shown | peaks | {"candidates": _candidates(model, result, result.verdict)}
+
+
+def _candidates(model: Model, result: Result, verdict: Verdict) -> list[tuple[str, str, str]]:
+    """The likeliest classes, with their probabilities, where those mean anything, and their matches."""
+    assert result.probabilities is not None and result.call.judgement is not None
+    has_probabilities = verdict.kind in (IDENTIFIED, UNCERTAIN)
+    return [
+        (
+            model.classes[k],
+            _probability_text(result.probabilities[k]) if has_probabilities else "",
+            _match_text(result.call.judgement.matches[k]),
+        )
+        for k in verdict.ranked
+    ]
+
+
+def _peaks_for_and_against(outline: Outline, sample: Trace, classes: list[Trace]) -> dict[str, str]:
+    """The tallest peaks of the `classes` that the `sample` has and lacks, and its own that they all lack."""
+
+    def listed(tallest_first: Array) -> str:
+        masses = np.sort(list(dict.fromkeys(tallest_first.tolist()))[:_MOST_PEAKS])
+        return ", ".join(mass_text(outline.axis.known_mz, mass) for mass in masses) or "none"
+
+    expected_mz = np.concatenate([trace.mz[trace.tall_peaks()] for trace in classes])
+    expected_heights = np.concatenate([trace.heights[trace.tall_peaks()] for trace in classes])
+    order = np.argsort(-expected_heights, kind="stable")
+    is_shared = outline.is_in(expected_mz[order], expected_heights[order], sample)
+
+    own = sample.tall_peaks()
+    is_expected = np.any([outline.is_in(sample.mz[own], sample.heights[own], one) for one in classes], axis=0)
+    return {
+        "shared": listed(expected_mz[order][is_shared]),
+        "missing": listed(expected_mz[order][~is_shared]),
+        "extra": listed(sample.mz[own][~is_expected]),
+    }
 
 
 def _grids(rows: list[dict[str, Any]], results: list[Result]) -> dict[str, dict[str, Any]]:

@@ -37,9 +37,9 @@ def limits_of(model: Model) -> list[str]:
         return [reference.caveat]
     if np.isinf(reference.threshold):
         return [
-            "No probability is high enough for this model to identify a sample. On held-out subjects, even its "
-            f"surest calls were too few, or too often wrong, to show that {1 - MOST_WRONG:.0%} are right. "
-            "`predicted` is still its best guess. More subjects may change that."
+            "No probability is high enough for this model to identify a sample. On held-out subjects, even "
+            f"its surest calls were too few, or too often wrong, to show that {1 - MOST_WRONG:.0%} are "
+            "right. `predicted` is still its best guess. More subjects may change that."
         ]
     return []
 
@@ -49,13 +49,15 @@ def cautions(tally: Tally) -> list[str]:
     sentences = []
     if tally.other_units:
         sentences.append(
-            f"Samples whose heights seem to be in other units than the training spectra's: {tally.other_units:,}. "
-            "They were brought to the training scale. Check that nothing else has changed."
+            "Samples whose heights seem to be in other units than the training spectra's: "
+            f"{tally.other_units:,}. They were brought to the training scale. Check that nothing else has "
+            "changed."
         )
     if tally.by_peaks_alone:
         sentences.append(
-            f"Identified by their peaks alone: {tally.by_peaks_alone:,}. They are otherwise unlike the training "
-            "spectra, as another laboratory's are. A close relative that the model lacks could pass this way."
+            f"Identified by their peaks alone: {tally.by_peaks_alone:,}. They are otherwise unlike the "
+            "training spectra, as another laboratory's are. A close relative that the model lacks could pass "
+            "this way."
         )
     return sentences
 
@@ -72,9 +74,9 @@ def new_conditions(model: Model, tally: Tally) -> list[str]:
         return []
     which = f"the spectra of batch {some(batches)}" if any(batches) else "these spectra"
     return [
-        f"New conditions: {which} differ from the training spectra as a whole, as those of another laboratory, "
-        f"instrument or day do. {record_sentence(model)} Check the model on a few known samples from these "
-        "conditions, and add them to the training set."
+        f"New conditions: {which} differ from the training spectra as a whole, as those of another "
+        f"laboratory, instrument or day do. {record_sentence(model)} Check the model on a few known samples "
+        "from these conditions, and add them to the training set."
     ]
 
 
@@ -105,8 +107,8 @@ def _unknown_samples(tally: Tally) -> list[str]:
     alert = f"Unknown: {unknown:,}. They are unlike every class, so their probabilities mean little."
     if tally.other_scale:
         alert += (
-            f" The heights of {tally.other_scale:,} are on another scale than the training spectra's: see their "
-            "`reason`. Give them in the same units, with the same transform."
+            f" The heights of {tally.other_scale:,} are on another scale than the training spectra's: see "
+            "their `reason`. Give them in the same units, with the same transform."
         )
     if max(_MANY_UNKNOWN, _LARGE_SHARE_UNKNOWN * total) <= unknown < total:
         alert += " So many suggest that the whole batch is unlike the training set: doubt the others too."
@@ -114,9 +116,12 @@ def _unknown_samples(tally: Tally) -> list[str]:
 
 
 def _drift(model: Model, tally: Tally) -> list[str]:
-    if not (tally.shifts and model.usual_shift):
+    """Where most samples are unknown, a drift may be the cause, so their shifts count too."""
+    is_mostly_unknown = len(tally.shifts_of_unknown) > len(tally.shifts)
+    shifts = tally.shifts + tally.shifts_of_unknown if is_mostly_unknown else tally.shifts
+    if not (shifts and model.usual_shift):
         return []
-    shift = float(np.median(tally.shifts))
+    shift = float(np.median(shifts))
     if not model.is_unusual_shift(shift):
         return []
     lowest, highest = model.usual_shift

@@ -24,7 +24,7 @@ class Call:
     shift_ppm   how far its masses were off, if the recipe measures that
     spectra     how many spectra the judgement rests on
     intensity   the processed spectrum, or the part of it that a page will show
-    measured_peaks   its peak list, if it had one, until a page has taken what it shows
+    measured_peaks   its peak list, if it had one and a page may show it
     """
 
     name: str
@@ -126,4 +126,5 @@ def _pooled(predictor: Predictor, name: str, members: list[Call], remarks: list[
         acquired=representative.acquired,
         spectra=len(used),
         intensity=representative.intensity,
+        measured_peaks=representative.measured_peaks,
     )

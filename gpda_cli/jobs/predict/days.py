@@ -19,7 +19,6 @@ from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN
 
 #: What is counted in place of a verdict for a spectrum that could not be read.
 BAD = "bad"
-#: The values of the column `conditions`, which may also be blank.
 _NUMBERS = ("shift_ppm", "match", *USUAL_SHIFT_COLUMNS)
 #: Fewer unknown spectra than this are stray organisms, even on a day with little else.
 _MANY_UNKNOWN = 3

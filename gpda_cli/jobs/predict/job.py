@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
-from gpda_cli.data import Array, Progress, Spectrum
+from gpda_cli.data import Array, Progress, is_pixel
 from gpda_cli.io.files.output import spool_beside
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.writing import table_writer
@@ -24,8 +24,8 @@ from gpda_cli.jobs.predict.validation import Validation
 from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED, UNKNOWN
 from gpda_cli.trained import Model
 
-#: From a processed spectrum and any peak list that it was made from, the little that a page shows of it.
-Summary = Callable[[Array, Spectrum | None], Array]
+#: From a processed spectrum, the little that a page shows of it.
+Summary = Callable[[Array], Array]
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Tally:
     by_peaks_alone   how many of those were unlike the training spectra, but had a class's peaks
     other_scale      how many were unknown for the scale of their heights
     other_units      how many had a change of units undone
-    shifts           each sample's mass shift in ppm, where it was measured
+    shifts           each sample's mass shift in ppm, where it was measured, with the unknown ones' apart
     conditions       those of each batch
     skipped          how many spectra were bad
     results          every result, if they are kept for a page
@@ -52,6 +52,7 @@ class Tally:
     other_units: int = 0
     conditions: dict[str, str] = field(default_factory=dict)
     shifts: list[float] = field(default_factory=list)
+    shifts_of_unknown: list[float] = field(default_factory=list)
     skipped: int = 0
     results: list[Result] = field(default_factory=list)
 
@@ -66,8 +67,10 @@ class Tally:
         self.verdicts[verdict.kind] += 1
         if verdict.kind == IDENTIFIED:
             self.identified[self.validation.classes[verdict.named[0]]] += 1
+        # An organism that the model lacks has a shift by chance.
         if call.shift_ppm is not None:
-            self.shifts.append(call.shift_ppm)
+            shifts = self.shifts_of_unknown if verdict.kind == UNKNOWN else self.shifts
+            shifts.append(call.shift_ppm)
         if call.judgement:
             self.other_scale += verdict.kind == UNKNOWN and bool(call.judgement.other_scale)
             self.other_units += bool(call.judgement.other_units)
@@ -149,10 +152,11 @@ def _explained(
 
 def _summarised(calls: Iterable[Call], summarise: Summary | None) -> Iterator[Call]:
     for call in calls:
-        summary = None
-        if summarise and call.intensity is not None:
-            summary = summarise(call.intensity, call.measured_peaks)
-        yield replace(call, intensity=summary, measured_peaks=None)
+        if summarise is None or call.intensity is None:
+            yield replace(call, intensity=None, measured_peaks=None)
+        else:
+            drawn_peaks = None if is_pixel(call.columns) else call.measured_peaks
+            yield replace(call, intensity=summarise(call.intensity), measured_peaks=drawn_peaks)
 
 
 def _concluded(predictor: Predictor, call: Call) -> Result:

@@ -87,7 +87,7 @@ class Predictor:
         return list(map(self._completed, judgements, spectra, rows))
 
     def _log_likelihoods(self, rows: Array, adjustments: Array | None) -> Array:
-        """The classifier's (n, K). The `adjustments` of `--adapt` make no call surer than the model's record."""
+        """The classifier's (n, K). The `adjustments` of `--adapt` make no call surer than its record."""
         fitted = self.fitted
         scores = fitted.scores(rows)
         if adjustments is None:

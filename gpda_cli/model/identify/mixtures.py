@@ -46,9 +46,23 @@ class _Problem:
 
     def explained(self, sums: Array) -> Array:
         """The share of the spectrum that each sum of templates (..., P) explains: a squared cosine."""
-        # A peak near the limit is often missing from a list, so less is expected of it.
-        expected = np.sqrt(sums) * sums / (sums + self.detection_limit)
+        expected = self._expected(sums)
         return (expected @ self.observed) ** 2 / (np.vecdot(expected, expected) + TINY)
+
+    def rests_on_few_peaks(self, before: Array, after: Array, few: int) -> bool:
+        """Whether the amounts `after` (C,) would fit no better than those `before`, but for a `few` peaks."""
+        gains = np.sort(self._squared_errors(before) - self._squared_errors(after))
+        return bool(gains[: len(gains) - few].sum() <= 0)
+
+    def _squared_errors(self, amounts: Array) -> Array:
+        """What these `amounts` (C,) leave unexplained at each peak (P,), once scaled to fit best."""
+        expected = self._expected(amounts @ self.templates)
+        scale = expected @ self.observed / (expected @ expected + TINY)
+        return (self.observed - scale * expected) ** 2
+
+    def _expected(self, sums: Array) -> Array:
+        """A peak near the limit is often missing from a list, so less is expected of it."""
+        return np.sqrt(sums) * sums / (sums + self.detection_limit)
 
     def with_best_addition(self, amounts: Array) -> Array:
         """The `amounts` (C,), with the one further class that helps most."""
@@ -83,6 +97,10 @@ def unmix(templates: Array, heights: Array, floor: float, is_unchecked: bool) ->
     candidates = np.argsort(-np.sqrt(templates) @ observed, kind="stable")[:_MOST_CANDIDATES]
     problem = _Problem(templates[candidates], observed, _DETECTION_LIMIT * floor / total + 1e-12)
     least_share_of_whole = _LEAST_SHARE_OF_WHOLE_UNCHECKED if is_unchecked else _LEAST_SHARE_OF_WHOLE
+    # In a large library, some class has tall peaks just where a pure spectrum happens to be too high. Ten
+    # times the classes give about one such coincidence more.
+    is_large = len(templates) > _MOST_CANDIDATES
+    coincidences = int(np.log10(len(templates))) if is_unchecked and is_large else 0
 
     amounts = np.zeros(len(candidates))
     unexplained = 1.0
@@ -94,6 +112,8 @@ def unmix(templates: Array, heights: Array, floor: float, is_unchecked: bool) ->
             trial = problem.refitted(trial)
         gain = unexplained - (1 - float(problem.explained(trial @ problem.templates)))
         if not is_first and gain < max(_LEAST_SHARE_OF_REST * unexplained, least_share_of_whole):
+            break
+        if not is_first and coincidences and problem.rests_on_few_peaks(amounts, trial, coincidences):
             break
         amounts = trial
         unexplained -= gain

@@ -30,7 +30,7 @@ from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.signal.sampling import coarse
 
 #: A residual is an ordinary one up to this share of the way from the typical size to the limit.
-_USUAL_RESIDUAL = 1 / 3
+_USUAL_RESIDUAL = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ class Reference:
         return np.where(was_rescaled[:, None], averaged, at_each_amount[0])
 
     def _has_unseen_peaks(self, spectrum: Spectrum, k: int) -> bool:
-        """Whether a list has tall peaks that class `k` lacks. Its row holds only those that some class has."""
+        """Whether a list has tall peaks that class `k` lacks. Its row has only those of the classes."""
         if self.traveller is None or spectrum.measured_peaks is None:
             return False
         return self.traveller.has_peaks_of_its_own(Peaks.of(spectrum.measured_peaks), k)

@@ -22,9 +22,9 @@ from gpda_cli.signal.sampling import is_peaked
 
 #: More spectra than this hardly sharpen the scale or the residuals.
 _MOST_ROWS = 400
-#: The matcher turns away the stated rate of known spectra. The other checks are for what it cannot see, and
-#: add little to that: these are their shares of the rate.
-_SHARE_OF_RESIDUALS, _SHARE_OF_SCALE = 0.5, 0.1
+#: The matcher turns away the stated rate of known spectra. The residuals are for what it cannot see, and get
+#: this share of the rate.
+_SHARE_OF_RESIDUALS = 0.5
 #: The position of a profile's peak is uncertain by this share of its width, from one laboratory to another.
 _DEVIATION_PER_WIDTH = 1 / 3
 
@@ -45,7 +45,7 @@ def fit_profile_reference(
     levels = np.concatenate([level(rows_at(rows)) for rows in pieces])
     features = Features.of_curves(full_resolution.centre.size)
     return Reference(
-        scale=Scale.of_curves(levels, training.cohort.subject_count, _SHARE_OF_SCALE * rate),
+        scale=Scale.of_curves(levels, training.cohort.subject_count, rate),
         matcher=fit_profile_matcher(training, rate),
         step=training.step,
         features=features,
@@ -64,7 +64,7 @@ def fit_table_reference(training: Training, heights: Array, axis: PeakAxis, rate
         traveller = _fit_list_traveller(training, heights, axis, rate)
     else:
         sampled = heights[evenly(len(heights), _MOST_ROWS)]
-        scale = Scale.of_table(sampled, are_plain, training.cohort.subject_count, _SHARE_OF_SCALE * rate)
+        scale = Scale.of_table(sampled, are_plain, training.cohort.subject_count, rate)
     return Reference(
         scale=scale,
         matcher=fit_table_matcher(training, heights, axis, rate),

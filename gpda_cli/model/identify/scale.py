@@ -16,6 +16,9 @@ from gpda_cli.model.identify.limits import upper_limits
 #: A curve's level also depends on how many peaks it has.
 _ALWAYS_USUAL = 1.3
 _ALWAYS_USUAL_OF_CURVES = 3.0
+#: The share of the outlier rate that each limit gets. That on the lowest contrast gets the whole of it, since
+#: noise, flat rows and roots are all too even, and in a faint study nothing else shows them up.
+_SHARE_OF_RATE = 0.1
 #: So many more heights than twice those of any training row may equal the tallest, as rounded ones can.
 _TIES_BY_CHANCE = 2
 _LEAST_CONTRAST = 0.01
@@ -40,8 +43,8 @@ class Scale:
 
     @classmethod
     def of_curves(cls, levels: Array, subjects: int, rate: float) -> "Scale":
-        """From the training rows' `levels` (n,). About `rate` of new rows lie beyond each limit."""
-        limits = _limits(levels, subjects, rate, _ALWAYS_USUAL_OF_CURVES)
+        """From the training rows' `levels` (n,), and the outlier `rate`."""
+        limits = _limits(levels, subjects, _SHARE_OF_RATE * rate, _ALWAYS_USUAL_OF_CURVES)
         return cls(np.quantile(levels, _LOW_USUAL_HIGH), limits, contrast_limits=None, most_tied=0)
 
     @classmethod
@@ -49,10 +52,16 @@ class Scale:
         """From the training `heights` (n, P), which `are_plain` unless they are logarithms or scores."""
         heights = heights[heights.any(axis=1)]
         levels = level(heights)
+        contrast_limits = None
+        if are_plain:
+            contrasts = _contrast(heights)
+            lowest, _ = _limits(contrasts, subjects, rate, _ALWAYS_USUAL)
+            _, highest = _limits(contrasts, subjects, _SHARE_OF_RATE * rate, _ALWAYS_USUAL)
+            contrast_limits = np.array([lowest, highest])
         return cls(
             levels=np.quantile(levels, _LOW_USUAL_HIGH),
-            level_limits=_limits(levels, subjects, rate, _ALWAYS_USUAL),
-            contrast_limits=_limits(_contrast(heights), subjects, rate, _ALWAYS_USUAL) if are_plain else None,
+            level_limits=_limits(levels, subjects, _SHARE_OF_RATE * rate, _ALWAYS_USUAL),
+            contrast_limits=contrast_limits,
             most_tied=2 * int(_tied_at_top(heights).max()) + _TIES_BY_CHANCE,
         )
 

@@ -162,7 +162,7 @@ def _doubt(judgement: Judgement, probability: float, likeliest: int) -> str:
 
 
 def _candidates(likeliest: int, fitting: list[int], probabilities: Array) -> list[int]:
-    """The likeliest class, and at least two of the `fitting` ones, until they hold most of the probability."""
+    """The likeliest class, and two or more `fitting` ones, until they hold most of the probability."""
     cumulative = np.cumsum(probabilities[fitting])
     needed = 1 + int(np.sum(cumulative < SURE * cumulative[-1]))
     return list(dict.fromkeys([likeliest, *fitting[: max(needed, 2)]]))

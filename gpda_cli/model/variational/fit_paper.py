@@ -92,7 +92,7 @@ def _error_rate(spectra: Array, training: Training, rule: PaperRule, start_accur
 
 
 def _contamination(training: Training, error_rate: float) -> float:
-    """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 until they match its error rate."""
+    """The ε of `Fitted`, which softens the paper's probabilities of 0 or 1 to match its error rate."""
     log_priors = training.cohort.log_priors
     # A spectrum that tells nothing is called wrongly as often as a guess from the class priors is.
     error_of_guessing = 1 - np.exp(2 * log_priors).sum()

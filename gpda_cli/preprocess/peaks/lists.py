@@ -57,10 +57,11 @@ class ListMatchStep(MatchStep):
         in_range = outside_by < _RANGE_MARGIN
         if in_range.sum() < min(_FEWEST_PEAKS, _LEAST_SHARE_OF_USUAL_PEAKS * self.shares.sum()):
             low, high = self.mz[[0, -1]]
-            in_words = f"has only {in_range.sum()} peaks from m/z {low:.0f} to {high:.0f}"
+            span = f"from m/z {low:.0f} to {high:.0f}"
             if positions.size >= _PEAKS_OF_A_SIGNAL:
-                raise OtherForm(f"{in_words}, of {positions.size} in all", "Measure it over that range.")
-            raise NoSignal(f"{in_words}. Measure it again.")
+                fault = f"has {in_range.sum()} of its {positions.size} peaks {span}"
+                raise OtherForm(fault, "Measure it over that range.")
+            raise NoSignal(f"has only {in_range.sum()} peaks {span}. Measure it again.")
         notes.measured_peaks = Spectrum(spectrum.mz, spectrum.intensity, Kind.PEAK_LIST)
         # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
         return self._scaled(row, sample_total=heights[in_range].sum())
