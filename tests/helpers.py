@@ -125,8 +125,8 @@ def write_bruker(folder, intensity, dtype="<i4", **changes):
 
 
 def calls(rows):
-    """Prediction rows, less the path that each came from."""
-    return [{name: cell for name, cell in row.items() if name != "path"} for row in rows]
+    """Prediction rows, less what may depend on the rest of the call: the path and the conditions."""
+    return [{name: cell for name, cell in row.items() if name not in ("path", "conditions")} for row in rows]
 
 
 def contents(folder):

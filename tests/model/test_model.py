@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import matthews_corrcoef
 
+from gpda_cli.data import Spectrum
 from gpda_cli.evaluate.simulate import simulate
+from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.axis import ProfileAxis
 from gpda_cli.model.classify import profiles
 from gpda_cli.model.cohort import Cohort
@@ -171,10 +173,14 @@ def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
     )
 
 
+def judged(model, rows):
+    return Predictor(model, ProfileAxis(np.arange(200.0))).judge([Spectrum(np.arange(200.0), row) for row in rows])
+
+
 def test_outliers_are_flagged_at_about_the_stated_rate():
     model, new = fit(*curves((100, 100)), outlier_rate=0.05), curves((500, 500), seed=1)[0]
-    assert 0.02 < model.outliers.flags(new).mean() < 0.09
-    assert model.outliers.flags(new[:20] + 15 * (np.arange(200) % 20 == 0)).all()
+    assert 0.02 < np.mean([one.outlier for one in judged(model, new)]) < 0.09
+    assert all(one.outlier for one in judged(model, new[:20] + 15 * (np.arange(200) % 20 == 0)))
 
 
 def test_selection_by_false_discovery_rate():

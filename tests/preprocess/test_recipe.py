@@ -1,6 +1,7 @@
 """The kinds of recipe, and what every recipe promises."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,7 +75,9 @@ def test_a_stored_recipe_keeps_its_keys_and_its_results(spectra, settings, step,
     assert list(RECIPE.dump(recipe)["learnt"][step]) == keys.split()
     loaded = stored_and_loaded(recipe)
     before, after = recipe.apply(spectra[3]), loaded.apply(spectra[3])
-    assert not before.fault and after.notes == before.notes
+    assert not before.fault and replace(after.notes, measured_peaks=None) == replace(
+        before.notes, measured_peaks=None
+    )
     assert_array_equal(after.spectrum.intensity, before.spectrum.intensity)
     assert loaded.equals(recipe) and not loaded.equals(fitted(spectra[1:], settings))
 

@@ -175,8 +175,7 @@ def _shift_ppm(model: Model, by_recipe: float | None, judgement: Judgement) -> f
     if judgement.peak_shift_ppm is not None:
         already_corrected = by_recipe if by_recipe and model.axis.is_curve else 0.0
         return judgement.peak_shift_ppm + already_corrected
-    # Some shift always brings a few peaks of a list that fits no class onto the model's.
-    return None if judgement.fits_no_class and not model.axis.is_curve else by_recipe
+    return None if judgement.has_chance_shift else by_recipe
 
 
 def _warn_of_gross_offset(model: Model, sum_of_spectra: Array) -> None:

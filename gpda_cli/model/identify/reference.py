@@ -159,6 +159,7 @@ class Reference:
                 has_clear_lead=bool(is_clear[row]),
                 other_scale=other_scales[row],
                 other_units="" if factors[row] == 1 else size_in_words(factors[row]),
+                has_chance_shift=bool(is_outlier[row]) and not axis.is_curve,
                 residual=residuals[row],
             )
             if not is_typical[row, likeliest[row]]:

@@ -47,6 +47,7 @@ class Judgement:
     other_scale            how its heights differ from the training spectra's, if that is why it is an outlier
     other_units            how they differed, if that was undone
     peak_shift_ppm         how far its peaks lay above its class's, if they alone were judged
+    has_chance_shift       true for a list that fits no class: some shift always matches a few of its peaks
     residual (P,)          what the classes leave unexplained, for telling new conditions
     no_signal              whether it has next to no peaks
     trained_on             whether it is one of the training spectra
@@ -63,6 +64,7 @@ class Judgement:
     other_scale: str = ""
     other_units: str = ""
     peak_shift_ppm: float | None = None
+    has_chance_shift: bool = False
     residual: Array | None = None
     no_signal: bool = False
     trained_on: bool = False

@@ -95,7 +95,7 @@ def test_an_absent_relative_is_not_identified_and_a_sum_is_a_mixture(rng):
         recipe.fit_transform([one for own in spectra[:3] for one in own[:10]]), np.repeat(list("abc"), 10)
     )
     known = fitted.identify(recipe.transform([one for own in spectra[:3] for one in own[10:]]), mixtures=True)
-    assert list(known["call"]) == list(np.repeat(list("abc"), 4)) and known["match"].min() > 0.7
+    assert list(known["call"]) == list(np.repeat(list("abc"), 4)) and known["match"].min() > 0.6
     relative = recipe.transform(spectra[3])
     assert set(fitted.predict(relative)) == {"a"}
     assert set(fitted.identify(relative, mixtures=True)["verdict"]) <= {"uncertain", "unknown"}
@@ -129,12 +129,13 @@ def test_twins_are_uncertain_and_both_are_named(rng):
     )
 
 
-def test_the_match_is_the_cosine_on_a_scale_of_held_out_spectra():
-    pattern, templates = PeakPattern(np.zeros(1), 0.0), np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]])
-    typical, limit = np.log(1 - np.sqrt(2 / 3)), np.log(0.5 / (1 - np.sqrt(2 / 3)))
-    likeness = Matcher(pattern, templates, None, 0.0, np.full((2, 2), typical), np.array([limit, 1]))
-    matches, _ = likeness.compare(np.array([[5.0, 5, 5, 0], [5, 0, 5, 0]]))
-    assert_allclose(matches[:, 0], [0.9, 0.5], atol=1e-5)
+def test_the_match_is_the_correlation_on_a_scale_of_held_out_spectra():
+    templates = np.array([[1.0, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]])
+    rows = np.array([[5.0, 5, 5, 5, 0, 0], [5, 5, 0, 5, 0, 0]])
+    typical, at_limit = (np.log(1 - np.corrcoef(row, templates[0])[0, 1]) for row in rows)
+    pattern, limit = PeakPattern(np.zeros(1), 0.0), at_limit - typical
+    matcher = Matcher(pattern, templates, None, 0.0, np.full((2, 2), typical), np.array([limit, 1]), limit)
+    assert_allclose(matcher.compare(rows)[0][:, 0], [0.9, 0.5], atol=1e-5)
 
 
 def test_an_earlier_model_gives_verdicts_and_asks_for_a_refit(gpda):

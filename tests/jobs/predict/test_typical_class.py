@@ -36,8 +36,11 @@ def models(tmp_path_factory):
     assert call("fit", table, "-o", folder / "m.pkl", "-q") == 0
     model = load_model(folder / "m.pkl")
     for name, of_b in (("both.pkl", 100), ("only_a.pkl", -100)):
-        typical = np.array([model.fitted.matcher.typical[0], [100, of_b]])
-        fitted = replace(model.fitted, matcher=replace(model.fitted.matcher, typical=typical))
+        matcher = model.fitted.reference.matcher
+        matcher = replace(matcher, typical=np.array([matcher.typical[0], [100, of_b]]))
+        fitted = replace(
+            model.fitted, reference=replace(model.fitted.reference, matcher=matcher, threshold=0.9)
+        )
         save_model(replace(model, fitted=fitted, smoothing=3.0), folder / name)
     return folder / "both.pkl", folder / "only_a.pkl"
 
