@@ -27,8 +27,10 @@ from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
+from gpda_cli.model.identify.conditions import Batch
 from gpda_cli.model.identify.verdict import NOTHING_MEASURED, Judgement
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.report import verdicts
 from gpda_cli.settings import ModelSettings, validate
 from gpda_cli.trained import Columns, Model
 
@@ -169,18 +171,32 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         return np.array([judgement.outlier for judgement in self._judge(self._predictor(), X) if judgement])
 
     def identify(self, X: Any, mixtures: bool = False) -> pd.DataFrame:
-        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, with one row a spectrum.
+        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, and the verdict's `reason`.
 
-        `mixtures` allows that verdict, and adds `shares`.
+        There is one row a spectrum. `mixtures` allows that verdict, and adds `shares`. It warns if the spectra
+        as a whole are from new conditions.
         """
         predictor = self._predictor(mixtures)
+        judgements = self._judge(predictor, X, may_be_empty=True)
         rows = []
-        for judgement in self._judge(predictor, X, may_be_empty=True):
+        for judgement in judgements:
             verdict = predictor.conclude(judgement)[1] if judgement else NOTHING_MEASURED
-            rows.append(verdict_cells(verdict, self._model.classes))
+            rows.append(verdict_cells(verdict, self._model.classes) | {"reason": verdict.reason})
+        self._warn_of_new_conditions([judgement for judgement in judgements if judgement])
         index = X.index if isinstance(X, pd.DataFrame) else None
-        columns = [*VERDICT_COLUMNS, "shares"] if mixtures else VERDICT_COLUMNS
+        columns = [*VERDICT_COLUMNS, *(["shares"] if mixtures else []), "reason"]
         return pd.DataFrame(rows, index, columns).astype({"match": "float64"})
+
+    def _warn_of_new_conditions(self, judgements: list[Judgement]) -> None:
+        """Each spectrum counts as a subject of its own."""
+        subjects_per_batch = self._model.fitted.reference.subjects_per_batch
+        if subjects_per_batch is None:
+            return
+        batch = Batch(subjects_per_batch)
+        for subject, judgement in enumerate(judgements):
+            batch.add(str(subject), judgement)
+        for sentence in verdicts.new_conditions(self._model, {"": batch.conditions()}):
+            warnings.warn(sentence, stacklevel=3)
 
     def _predictor(self, mixtures: bool = False) -> Predictor:
         check_is_fitted(self)

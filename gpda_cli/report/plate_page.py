@@ -40,7 +40,7 @@ def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str])
         row["opened"] = _comparison(model, result, outline, canvas, classes)
 
     scale = style.scale_name(model.recipe, model.transform).lower()
-    new_conditions = verdicts.new_conditions(model, tally)
+    new_conditions = verdicts.new_conditions(model, tally.conditions)
     return build(
         "plate.html",
         {},

@@ -37,9 +37,10 @@ def limits_of(model: Model) -> list[str]:
         return [reference.caveat]
     if np.isinf(reference.threshold):
         return [
-            "No probability is high enough for this model to identify a sample. On held-out subjects, even "
-            f"its surest calls were too few, or too often wrong, to show that {1 - MOST_WRONG:.0%} are "
-            "right. `predicted` is still its best guess. More subjects may change that."
+            "No probability is high enough for this model to identify a sample that resembles more than one "
+            "class. On held-out subjects, even its surest calls were too few, or too often wrong, "
+            f"to show that {1 - MOST_WRONG:.0%} are right. "
+            "`predicted` is still its best guess. More subjects may change that."
         ]
     return []
 
@@ -64,12 +65,17 @@ def cautions(tally: Tally) -> list[str]:
 
 def alerts(model: Model, tally: Tally) -> list[str]:
     """What a lab should look into."""
-    return new_conditions(model, tally) + _no_signal(tally) + _unknown_samples(tally) + _drift(model, tally)
+    return [
+        *new_conditions(model, tally.conditions),
+        *_no_signal(tally),
+        *_unknown_samples(tally),
+        *_drift(model, tally),
+    ]
 
 
-def new_conditions(model: Model, tally: Tally) -> list[str]:
+def new_conditions(model: Model, by_batch: dict[str, str]) -> list[str]:
     """A warning if any batch differs from the training spectra as a whole, with the model's record there."""
-    batches = [batch for batch, conditions in tally.conditions.items() if conditions == NEW]
+    batches = [batch for batch, conditions in by_batch.items() if conditions == NEW]
     if not batches:
         return []
     which = f"the spectra of batch {some(batches)}" if any(batches) else "these spectra"

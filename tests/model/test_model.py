@@ -174,7 +174,8 @@ def test_more_rows_than_the_low_rank_term_uses(monkeypatch):
 
 
 def judged(model, rows):
-    return Predictor(model, ProfileAxis(np.arange(200.0))).judge([Spectrum(np.arange(200.0), row) for row in rows])
+    mz = np.arange(200.0)
+    return Predictor(model, ProfileAxis(mz)).judge([Spectrum(mz, row) for row in rows])
 
 
 def test_outliers_are_flagged_at_about_the_stated_rate():
