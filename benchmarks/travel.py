@@ -53,7 +53,7 @@ def _one_of_each(spectra: Spectra, seed: int) -> Spectra:
 def laboratories_once(library: Spectra, recipe: Preprocessor, new: Spectra) -> pd.DataFrame:
     model = model_of(library, recipe)
     labels = new[1]["label"]
-    table = model.identify(new[0]).assign(label=labels, predicted=model.predict(new[0]))
+    table = model.identify(new[0], mixtures=True).assign(label=labels, predicted=model.predict(new[0]))
     return table.assign(is_known=labels.isin(model.classes_))
 
 
@@ -84,10 +84,23 @@ def laboratories(options: argparse.Namespace) -> None:
         known, absent = table[table["is_known"]], table[~table["is_known"]]
         is_right, is_identified = known["predicted"] == known["label"], known["verdict"] == "identified"
         counts = (is_right, is_identified & is_right, is_identified & ~is_right)
-        of_absent = (absent["verdict"] == "identified", absent["verdict"] == "unknown")
+        of_absent = (
+            absent["verdict"] == "identified",
+            absent["verdict"] == "unknown",
+            table["verdict"] == "mixture",
+        )
         return [title, len(known), *map(np.sum, counts), len(absent), *map(np.sum, of_absent)]
 
-    header = ["Known", "Right first", "Identified", "Wrongly", "Absent", "Identified", "Unknown"]
+    header = [
+        "Known",
+        "Right first",
+        "Identified",
+        "Wrongly",
+        "Absent",
+        "Identified",
+        "Unknown",
+        "Called mixed",
+    ]
     print_table(["Library", *header], map(row, designs))
 
 
@@ -248,7 +261,7 @@ def _conditions_of_draws(model: GPDAClassifier, new: Spectra, with_groups: bool)
     judgements, rng, told = model._judge(model._predictor(), new[0]), np.random.default_rng(0), []
     subjects = new[1]["group" if with_groups else "sample"]
     for _ in range(40):
-        batch = Batch(model._model.fitted.reference.subjects_per_batch)
+        batch = Batch(model._model.fitted.reference.training_size)
         for row in rng.permutation(len(subjects))[:20]:
             batch.add(subjects[row], judgements[row])
         told.append(batch.conditions() == NEW)

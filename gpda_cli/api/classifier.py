@@ -171,10 +171,10 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         return np.array([judgement.outlier for judgement in self._judge(self._predictor(), X) if judgement])
 
     def identify(self, X: Any, mixtures: bool = False) -> pd.DataFrame:
-        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, and the verdict's `reason`.
+        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, and each `reason`.
 
-        There is one row a spectrum. `mixtures` allows that verdict, and adds `shares`. It warns if the spectra
-        as a whole are from new conditions.
+        There is one row a spectrum. `mixtures` allows that verdict, and adds `shares`. It warns if the
+        spectra as a whole are from new conditions.
         """
         predictor = self._predictor(mixtures)
         judgements = self._judge(predictor, X, may_be_empty=True)
@@ -189,10 +189,10 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
 
     def _warn_of_new_conditions(self, judgements: list[Judgement]) -> None:
         """Each spectrum counts as a subject of its own."""
-        subjects_per_batch = self._model.fitted.reference.subjects_per_batch
-        if subjects_per_batch is None:
+        training_size = self._model.fitted.reference.training_size
+        if training_size is None:
             return
-        batch = Batch(subjects_per_batch)
+        batch = Batch(training_size)
         for subject, judgement in enumerate(judgements):
             batch.add(str(subject), judgement)
         for sentence in verdicts.new_conditions(self._model, {"": batch.conditions()}):

@@ -15,7 +15,7 @@ from gpda_cli.jobs.intake.screening import screened
 from gpda_cli.jobs.intake.streaming import on_every_core
 from gpda_cli.model.axis import Axis
 from gpda_cli.preprocess.outcome import Outcome
-from gpda_cli.preprocess.peaks_alone import or_peaks_alone
+from gpda_cli.preprocess.peaks_alone import fall_back_to_peaks
 from gpda_cli.preprocess.recipe import Recipe, describe_axis
 from gpda_cli.trained import Model
 
@@ -69,7 +69,9 @@ def _through_recipe(model: Model, spectra: list[Any], may_be_empty: bool) -> lis
     recipe = Recipe.as_is(model.recipe.mz) if is_from_npz else model.recipe
 
     def work(spectrum: Spectrum) -> Outcome:
-        return or_peaks_alone(recipe.apply(spectrum), spectrum, recipe, model.fitted.reference.travels)
+        return fall_back_to_peaks(
+            recipe.apply(spectrum), spectrum, recipe, model.fitted.reference.can_judge_by_peaks
+        )
 
     processed = on_every_core(work, recipe.mz, as_samples(spectra))
     items = list(screened(processed, False, hint="", empty_pass=may_be_empty))

@@ -84,7 +84,8 @@ class Recipe(ABC):
         if not outcome.fault and not same_axis(self.mz, mz):
             outcome.fault = (
                 f"is on the wrong grid: {describe_axis(mz)}, where {describe_axis(self.mz)} are expected. "
-                "Give spectra in the form that the training spectra had."
+                "Give spectra in the form that the training spectra had. If these are the raw rows of a "
+                "matrix, `gpda predict` needs --matrix raw."
             )
         notes = outcome.notes
         if notes.offset or notes.measured_peaks:

@@ -78,8 +78,9 @@ def _row(model: Model, result: Result) -> dict[str, Any]:
 
 
 def _probability_text(probability: float) -> str:
-    """Nothing is shown as certain."""
-    return f"{min(probability, 0.99):.2f}"
+    """Rounded down, so that nothing is shown as certain, or as reaching a threshold that it missed."""
+    percent = min(int(100 * probability + 1e-9), 99)
+    return f"{percent / 100:.2f}" if percent else "under 0.01"
 
 
 def _match_text(match: float) -> str:
@@ -106,7 +107,10 @@ def _comparison(
         return shown
     if call.measured_peaks and call.shift_ppm:
         sample = replace(sample, mz=sample.mz / (1 + call.shift_ppm * PPM))
-    peaks = _peaks_for_and_against(outline, sample, [classes[k] for k in against])
+    expected = [classes[k] for k in against]
+    if call.measured_peaks and call.judgement and call.judgement.is_by_peaks_alone:
+        expected = [trace.within_range_of(sample) for trace in expected]
+    peaks = _peaks_for_and_against(outline, sample, expected)
     return shown | peaks | {"candidates": _candidates(model, result, result.verdict)}
 
 
@@ -134,10 +138,12 @@ def _peaks_for_and_against(outline: Outline, sample: Trace, classes: list[Trace]
     expected_mz = np.concatenate([trace.mz[trace.tall_peaks()] for trace in classes])
     expected_heights = np.concatenate([trace.heights[trace.tall_peaks()] for trace in classes])
     order = np.argsort(-expected_heights, kind="stable")
-    is_shared = outline.is_in(expected_mz[order], expected_heights[order], sample)
+    is_shared = outline.has_counterpart(expected_mz[order], expected_heights[order], sample)
 
     own = sample.tall_peaks()
-    is_expected = np.any([outline.is_in(sample.mz[own], sample.heights[own], one) for one in classes], axis=0)
+    is_expected = np.any(
+        [outline.has_counterpart(sample.mz[own], sample.heights[own], one) for one in classes], axis=0
+    )
     return {
         "shared": listed(expected_mz[order][is_shared]),
         "missing": listed(expected_mz[order][~is_shared]),

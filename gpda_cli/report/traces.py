@@ -14,10 +14,16 @@ from gpda_cli.trained import Model
 
 #: The steps across the page, and the height of a spectrum's tallest peak.
 _WIDTH, _HEIGHT = 900, 100
-#: Against the tallest peak: the least that is worth naming, and the ratio at which a peak counts as missing.
-_LEAST_HEIGHT, _FAR_LOWER = 0.08, 0.3
-#: Two peaks are the same within so many steps of a curve, or so many times the tolerance of lists.
-_SAME_PEAK_STEPS, _SAME_PEAK_TOLERANCES = 1.5, 2.5
+#: A lower peak than this share of the tallest is not worth naming.
+_LEAST_HEIGHT = 0.08
+#: A peak counts as missing from a trace that has less than this share of its height there.
+_FAR_LOWER = 0.3
+#: Two peaks of curves are the same within so many steps across the page.
+_SAME_PEAK_STEPS = 1.5
+#: Two peaks of lists are the same within so many times the tolerance with which lists are matched.
+_SAME_PEAK_TOLERANCES = 2.5
+#: A list is taken to have been recorded from this share of its first mass, and as far beyond its last.
+_RANGE_MARGIN = 0.995
 #: A baseline is broader than this many peak widths.
 _BASELINE_WIDTHS = 5
 
@@ -34,6 +40,11 @@ class Trace:
     def of_list(cls, peaks: Spectrum) -> "Trace":
         """Every measured peak, by the square root of its height, or the tallest would hide the rest."""
         return cls(peaks.mz, _scaled(np.sqrt(np.maximum(peaks.intensity, 0))), is_curve=False)
+
+    def within_range_of(self, other: "Trace") -> "Trace":
+        """Without the peaks that lie where the `other` trace may not have been recorded."""
+        is_within = (self.mz >= _RANGE_MARGIN * other.mz[0]) & (self.mz <= other.mz[-1] / _RANGE_MARGIN)
+        return Trace(self.mz, self.heights * is_within, self.is_curve)
 
     def tall_peaks(self) -> Array:
         """The places of the peaks that are worth naming, tallest first."""
@@ -81,7 +92,7 @@ class Outline:
         """From what a call of this outline gave."""
         return Trace(reduced[0], reduced[1], self.axis.is_curve)
 
-    def is_in(self, mz: Array, heights: Array, other: Trace) -> Array:
+    def has_counterpart(self, mz: Array, heights: Array, other: Trace) -> Array:
         """For each of these peaks, whether the `other` trace has one there that is not far lower."""
         if self.axis.is_curve:
             reach = np.full(mz.size, _SAME_PEAK_STEPS * np.ptp(self.axis.known_mz) / _WIDTH)

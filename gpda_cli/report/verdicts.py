@@ -15,6 +15,8 @@ COLOURS = dict(zip(VERDICTS, ("#B7E4C7", "#FFE8A3", "#D9C7F0", "#F6B5A8", "#DDDD
 _MOST_CLASSES_NAMED = 10
 #: So many unknown samples, in number and as a share, cast doubt on their whole batch.
 _MANY_UNKNOWN, _LARGE_SHARE_UNKNOWN = 5, 0.25
+#: Fewer calls than this could not show that 95% are right.
+_FEWEST_FOR_A_RECORD = 20
 
 
 def count_sentence(tally: Tally) -> str:
@@ -92,16 +94,18 @@ def record_sentence(model: Model) -> str:
         return "This model has no record in batches that it had not seen, and may do worse there."
     if not record.identified:
         return "This model has a record: in batches that it had not seen, it identified nothing."
+    too_few = " That is too few to go by." if record.identified < _FEWEST_FOR_A_RECORD else ""
     percent = 100 * record.right // record.identified  # Rounded down, so that only a clean record is 100%.
     return (
         f"This model has a record: in batches that it had not seen, {percent}% of its identified calls were "
-        f"right ({record.right:,} of {record.identified:,})."
+        f"right ({record.right:,} of {record.identified:,}, among {record.spectra:,} spectra).{too_few}"
     )
 
 
 def _no_signal(tally: Tally) -> list[str]:
     """A few blank spots are usual on a plate. All of them are not."""
-    if not 0 < tally.verdicts[NO_SIGNAL] == tally.verdicts.total():
+    all_are_blank = tally.verdicts[NO_SIGNAL] == tally.verdicts.total()
+    if not (tally.verdicts[NO_SIGNAL] and all_are_blank):
         return []
     return ["No sample has a signal. Check the instrument, and the range of masses that was exported."]
 

@@ -9,7 +9,7 @@ from gpda_cli.data import Array, Spectrum
 from gpda_cli.io.legacy.outliers import OutlierRule
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.identify.matcher import LEAST_MATCH, Matcher
-from gpda_cli.model.identify.reference import Classifying
+from gpda_cli.model.identify.reference import ClassifierInUse
 from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.signal.sampling import coarse
@@ -27,26 +27,27 @@ class EarlierExaminer:
     step: int
 
     threshold = SURE
-    travels = False
-    bounds_adaptation = False
-    subjects_per_batch = None
+    can_judge_by_peaks = False
+    guards_adaptation = False
+    training_size = None
 
     @property
     def caveat(self) -> str:
-        without_match = "gives no match, and can identify a close relative as one of its classes. It "
+        without_match = "It gives no match, and can identify a close relative as one of its classes. "
         return (
-            f"This model is from an earlier release. It {'' if self.matcher else without_match}cannot tell "
-            "other units or new conditions, may turn away another laboratory's spectra, and its identified "
-            "calls may be right less than 95% of the time. Run `gpda fit` again for those checks."
+            f"This model is from an earlier release. {'' if self.matcher else without_match}"
+            "It cannot tell other units or new conditions, and may turn away another laboratory's spectra. "
+            "Its identified calls may be right less than 95% of the time. "
+            "Run `gpda fit` again for those checks."
         )
 
     def in_known_units(self, rows: Array) -> Array:
         return rows
 
     def examine(
-        self, spectra: Sequence[Spectrum], rows: Array, axis: Axis, classifying: Classifying
+        self, spectra: Sequence[Spectrum], rows: Array, axis: Axis, classifier: ClassifierInUse
     ) -> list[Judgement]:
-        log_likelihoods = classifying.log_likelihoods(rows)
+        log_likelihoods = classifier.log_likelihoods(rows)
         coarse_rows = coarse(rows, self.step)
         if self.matcher:
             matches, is_typical = self.matcher.compare(coarse_rows)

@@ -150,7 +150,7 @@ class Results:
         if verdicts is None:
             return None
         is_right = self.further(NEW_BATCH)[0].correct[verdicts == IDENTIFIED]
-        return NewBatchRecord(identified=is_right.size, right=int(is_right.sum()))
+        return NewBatchRecord(spectra=verdicts.size, identified=is_right.size, right=int(is_right.sum()))
 
     @property
     def has_markers(self) -> bool:

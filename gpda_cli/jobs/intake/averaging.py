@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpda_cli.data import Array, Sample, encode, shared_cells
+from gpda_cli.data import Array, Sample, Spectrum, encode, shared_cells
 from gpda_cli.errors import InputError
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.columns import find_column
@@ -14,6 +14,7 @@ from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.sampling import name_hash
 from gpda_cli.model.folds import comparable_replicates
 from gpda_cli.preprocess.outcome import Notes, Outcome
+from gpda_cli.preprocess.peaks_alone import is_peaks_alone
 from gpda_cli.settings import PreprocessSettings
 
 log = logging.getLogger("gpda")
@@ -107,7 +108,9 @@ class _Replicates:
         self._notes = [first.outcome.notes]
         self._cells = first.sample.columns
         self._origins = [first.sample.origin]
-        self._lists = [first.spectrum.measured_peaks]
+        self._lists: list[Spectrum | None] = []
+        self._lists_without_a_row: list[Spectrum | None] = []
+        self._keep_list(first.spectrum)
         self._total: Array = first.intensity + 0  # The sum starts from 0, so that -0.0 is never written.
 
     def add(self, item: Processed, column: str) -> None:
@@ -120,14 +123,20 @@ class _Replicates:
         self._origins.append(item.sample.origin)
         self._total = self._total + item.intensity
         self._notes.append(item.outcome.notes)
-        self._lists.append(item.spectrum.measured_peaks)
+        self._keep_list(item.spectrum)
+
+    def _keep_list(self, spectrum: Spectrum) -> None:
+        """A spectrum that came through as its peaks alone counts only if no replicate has a row."""
+        lists = self._lists_without_a_row if is_peaks_alone(spectrum) else self._lists
+        lists.append(spectrum.measured_peaks)
 
     def mean(self) -> Processed:
         origin = "|".join(dict.fromkeys(filter(None, self._origins)))
         notes = Notes.of_mean(self._notes)
-        intensity = self._total / len(self._notes)
+        intensity = self._total / max(len(self._lists), 1)
         # Lists cannot be averaged until their masses are corrected, so the fullest stands for them all.
-        fullest = max(filter(None, self._lists), key=lambda one: (one.mz.size, one.mz.sum()), default=None)
+        lists = filter(None, self._lists or self._lists_without_a_row)
+        fullest = max(lists, key=lambda one: (one.mz.size, one.mz.sum()), default=None)
         spectrum = replace(
             self._first, intensity=intensity, recalibrated=bool(notes.offset), measured_peaks=fullest, memo={}
         )

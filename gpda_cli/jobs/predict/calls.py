@@ -11,6 +11,7 @@ from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.identify.verdict import Judgement, Verdict, why_not_of_one_class
 
 _SEVERAL_LABELS = "Its group holds several labels, which were called apart."
+_HALF_UNKNOWN = "That is so of half or more of its spectra. The match is that of the others."
 _OPPOSITE_CALLS = "Its spectra get opposite calls, each with confidence. Are they of one sample?"
 
 
@@ -111,6 +112,8 @@ def _pooled(predictor: Predictor, name: str, members: list[Call], remarks: list[
         judgement, used = pooled.judgement, [replicates[one] for one in pooled.used]
         if pooled.disagree:
             reasons.append(_OPPOSITE_CALLS)
+        if judgement.outlier and not all(one.fits_no_class for one in pooled.used):
+            reasons.insert(0, _HALF_UNKNOWN)
 
     shifts = [call.shift_ppm for call in used if call.shift_ppm is not None]
     representative = (used or members)[0]

@@ -5,39 +5,41 @@ from dataclasses import replace
 
 from gpda_cli.data import is_pixel
 from gpda_cli.jobs.predict.calls import Call
-from gpda_cli.model.identify.conditions import Batch
+from gpda_cli.model.identify.conditions import Batch, TrainingSize
 
 
 class Conditions:
     """Sees every spectrum's call pass, and can then tell the conditions of each batch.
 
-    `subjects_per_batch` is that of the model's `Examiner`. With None, nothing is told.
+    `training` is the `training_size` of the model's `Examiner`. With None, nothing is told.
     """
 
-    def __init__(self, subjects_per_batch: float | None) -> None:
-        self._subjects_per_batch = subjects_per_batch
-        self._whole_run = Batch(subjects_per_batch or 1)
+    def __init__(self, training: TrainingSize | None) -> None:
+        self._training = training
+        self._whole_run = Batch(training) if training else None
         self._batches: dict[str, Batch] = {}
 
     def watch(self, calls: Iterable[Call]) -> Iterator[Call]:
         """Pass the calls on, without the residuals that only this needs."""
         for call in calls:
-            if call.judgement is None or self._subjects_per_batch is None:
+            if call.judgement is None or self._training is None or self._whole_run is None:
                 yield call
                 continue
             # An image's pixels are of one subject, unless they are given groups.
             subject = call.columns.get("group") or (
                 call.columns["image"] if is_pixel(call.columns) else call.name
             )
-            batch = self._batches.setdefault(batch_of(call), Batch(self._subjects_per_batch))
+            batch = self._batches.setdefault(batch_of(call), Batch(self._training))
             batch.add(subject, call.judgement)
             self._whole_run.add(subject, call.judgement)
             yield replace(call, judgement=replace(call.judgement, residual=None))
 
     def by_batch(self) -> dict[str, str]:
-        """A batch that is too small to tell takes the conditions of the whole run."""
-        of_whole_run = self._whole_run.conditions()
-        return {name: batch.conditions() or of_whole_run for name, batch in self._batches.items()}
+        """If every batch is too small to tell, they all take the conditions of the whole run."""
+        told = {name: batch.conditions() for name, batch in self._batches.items()}
+        if any(told.values()) or self._whole_run is None:
+            return told
+        return dict.fromkeys(told, self._whole_run.conditions())
 
 
 def batch_of(call: Call) -> str:

@@ -73,7 +73,7 @@ class Tally:
             shifts.append(call.shift_ppm)
         if call.judgement:
             self.other_scale += verdict.kind == UNKNOWN and bool(call.judgement.other_scale)
-            self.other_units += bool(call.judgement.other_units)
+            self.other_units += verdict.kind != UNKNOWN and bool(call.judgement.other_units)
             self.by_peaks_alone += verdict.kind == IDENTIFIED and call.judgement.is_by_peaks_alone
 
 
@@ -101,7 +101,7 @@ def predict(
     calls = itertools.chain(first, calls)
 
     tally = Tally(Validation(model.classes))
-    conditions = Conditions(model.fitted.reference.subjects_per_batch)
+    conditions = Conditions(model.fitted.reference.training_size)
     calls = conditions.watch(calls)
     with ExitStack() as files:
         write_row = files.enter_context(table_writer(output, table.header))

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gpda_cli.data import TINY, Array, Spectrum
+from gpda_cli.data import TINY, Array, Kind, Spectrum
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.classify.adapt import no_surer_than, shifts_by_batch
@@ -14,12 +14,14 @@ from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.fitted import Fitted
 from gpda_cli.model.identify.conditions import NewBatchRecord
+from gpda_cli.model.identify.library import UNCHECKED_CONTAMINATION
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture, unmix
-from gpda_cli.model.identify.reference import Classifying
+from gpda_cli.model.identify.reference import ClassifierInUse
 from gpda_cli.model.identify.replicates import Pooled, pool
 from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.identify.verdict import Judgement, Verdict, decide
+from gpda_cli.parallel.blocks import blocks
 from gpda_cli.signal.sampling import coarse
 from gpda_cli.trained import Model
 
@@ -78,13 +80,18 @@ class Predictor:
         if not spectra:
             return []
         rows = np.array([spectrum.intensity for spectrum in spectra], float)
-        classifying = Classifying(
+        classifier = ClassifierInUse(
             log_likelihoods=partial(self._log_likelihoods, adjustments=adjustments),
-            from_scores=self.fitted.log_likelihoods,
+            from_scores=self._unchecked.log_likelihoods,
             log_priors=self.log_priors,
         )
-        judgements = self.fitted.reference.examine(spectra, rows, self.axis, classifying)
+        judgements = self.fitted.reference.examine(spectra, rows, self.axis, classifier)
         return list(map(self._completed, judgements, spectra, rows))
+
+    @cached_property
+    def _unchecked(self) -> Fitted:
+        """The model, with the bound on the odds that suits scores which nothing has calibrated."""
+        return replace(self.fitted, contamination=max(self.fitted.contamination, UNCHECKED_CONTAMINATION))
 
     def _log_likelihoods(self, rows: Array, adjustments: Array | None) -> Array:
         """The classifier's (n, K). The `adjustments` of `--adapt` make no call surer than its record."""
@@ -93,11 +100,11 @@ class Predictor:
         if adjustments is None:
             return fitted.log_likelihoods(scores)
         adapted = fitted.log_likelihoods(scores + adjustments)
-        if not fitted.reference.bounds_adaptation:
+        if not fitted.reference.guards_adaptation:
             return adapted
-        ceiling = (
-            self.record.share_right if self.record and self.record.identified else _SUREST_WITHOUT_RECORD
-        )
+        ceiling = _SUREST_WITHOUT_RECORD
+        if self.record and self.record.identified:
+            ceiling = self.record.cautious_share_right
         return no_surer_than(adapted, fitted.log_likelihoods(scores), self.log_priors, ceiling)
 
     def _completed(self, judgement: Judgement, spectrum: Spectrum, row: Array) -> Judgement:
@@ -151,8 +158,28 @@ class Predictor:
 
         The class shares are inferred too, unless the user has given them.
         """
-        rows = self.fitted.reference.in_known_units(rows)
-        return shifts_by_batch(self.fitted, rows, batches, groups, self.given_log_priors is None)
+        reference = self.fitted.reference
+        is_used = self._show_their_batch(rows, batches) if reference.guards_adaptation else None
+        rows, with_shares = reference.in_known_units(rows), self.given_log_priors is None
+        return shifts_by_batch(self.fitted, rows, batches, groups, with_shares, is_used)
+
+    def _show_their_batch(self, rows: Array, batches: Array) -> Array:
+        """A mask (n,) of the `rows` whose scores say how their batch has moved.
+
+        A blank or a row on another scale does not. Nor does a stranger, unless most of its batch is as
+        strange, and so the batch itself is the cause.
+        """
+        plain = replace(self, finds_mixtures=False, explains=False)
+        judgements = []
+        for block in blocks(len(rows), rows.shape[1]):
+            judgements += plain.judge(
+                [Spectrum(self.axis.known_mz, row, Kind.PROCESSED) for row in rows[block]]
+            )
+        is_unsound = np.array([one.no_signal or bool(one.other_scale) for one in judgements])
+        is_sound = rows.any(axis=1) & ~is_unsound
+        is_strange = is_sound & np.array([one.fits_no_class or one.is_by_peaks_alone for one in judgements])
+        is_mostly_strange = 2 * np.bincount(batches, is_strange) > np.bincount(batches, is_sound)
+        return is_sound & (~is_strange | is_mostly_strange[batches])
 
     def with_neighbours(self, judgements: Sequence[Judgement], places: Array) -> list[Judgement]:
         """`--spatial`: the pixels' judgements under the spatial prior. `places` (n, 3) are image, x and y.

@@ -21,7 +21,7 @@ from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.identify.verdict import Judgement
 from gpda_cli.preprocess.outcome import Outcome
-from gpda_cli.preprocess.peaks_alone import or_peaks_alone
+from gpda_cli.preprocess.peaks_alone import fall_back_to_peaks
 from gpda_cli.preprocess.profile import offset
 from gpda_cli.trained import Model
 
@@ -79,7 +79,9 @@ def _processed(
     is_judged_later = options.adapt or average_by or inputs.has_images
 
     def work(spectrum: Spectrum) -> Outcome:
-        outcome = or_peaks_alone(replay(spectrum), spectrum, model.recipe, model.fitted.reference.travels)
+        outcome = fall_back_to_peaks(
+            replay(spectrum), spectrum, model.recipe, model.fitted.reference.can_judge_by_peaks
+        )
         if outcome.fault or is_judged_later:
             return outcome
         return _Judged(outcome.spectrum, outcome.notes, judgement=predictor.judge([outcome.spectrum])[0])
@@ -145,7 +147,7 @@ def _good_call(model: Model, item: Processed, judgement: Judgement, is_unadapted
     assert item.outcome is not None
     shift_ppm = _shift_ppm(model, item.outcome.notes.shift_ppm, judgement)
     doubts = [item.reason]
-    if judgement.other_units:
+    if judgement.other_units and not judgement.fits_no_class:
         doubts.append(f"{judgement.other_units} That was taken for a change of units, and undone.")
     if shift_ppm is not None and not judgement.fits_no_class and model.is_unusual_shift(shift_ppm):
         doubts.append(

@@ -7,7 +7,7 @@ the class shares π move that too. So both are inferred, under the Gaussian mixt
 
 where π may well be one class alone. `means` and s² are those of the held-out training spectra. τ comes from
 how far the batch lies from the training spectra in the directions that no mix of the classes can explain, so
-a batch that has not moved is left as it is.
+a batch that has not moved is changed little.
 """
 
 import itertools
@@ -32,33 +32,40 @@ _MIXES = 24
 _DRAWS_A_MIX = 50
 #: The prior probability that a batch is of one class.
 _ONE_CLASS_PROBABILITY = 0.35
-#: The classifier has learnt to ignore how subjects vary, but not how a new batch does, which so counts more.
+#: A batch's shift is inflated by this factor: the classifier learnt to ignore subjects' variation, not that.
 _SHIFT_INFLATION = 2.0
 #: Inferred shares are noisy where the classes overlap, so the training shares keep this weight.
 _WEIGHT_OF_TRAINING_SHARES = 0.8
 _EM_STEPS = 6
 #: However poor a record is, the called class stays this far above even odds.
-_LEAST_LEAD = 0.05
+_ABOVE_EVEN_ODDS = 0.05
 
 
 def shifts_by_batch(
-    fitted: Fitted, rows: Array, batches: Array, subjects: Array, with_shares: bool = True
+    fitted: Fitted,
+    rows: Array,
+    batches: Array,
+    subjects: Array,
+    with_shares: bool = True,
+    is_used: Array | None = None,
 ) -> tuple[Array, Array]:
     """What to add to each spectrum's class scores (n, K), and a mask (n,) of those in too small a batch.
 
     `rows` (n, T) are processed spectra, and `batches` (n,) and `subjects` (n,) their codes. `with_shares`
-    also moves the class shares towards those that the batch seems to have.
+    also moves the class shares towards those that the batch seems to have. A batch's shift is
+    inferred from those of its rows that `is_used` (n,) marks, or else from all.
     """
     assert fitted.held_out is not None
     shifts = np.zeros((len(rows), len(fitted.log_priors)))
     declined = np.zeros(len(rows), bool)
     for batch in np.unique(batches):
         in_batch = batches == batch
-        subject_codes = np.unique(subjects[in_batch], return_inverse=True)[1]
-        if subject_codes.max() + 1 < FEWEST_SUBJECTS:
+        used = in_batch if is_used is None else in_batch & is_used
+        names, subject_codes = np.unique(subjects[used], return_inverse=True)
+        if len(names) < FEWEST_SUBJECTS:
             declined |= in_batch
         elif fitted.held_out.variance > 0:
-            shifts[in_batch] = _shift(fitted, rows[in_batch], subject_codes, with_shares)
+            shifts[in_batch] = _shift(fitted, rows[used], subject_codes, with_shares)
     return shifts, declined
 
 
@@ -71,7 +78,7 @@ def no_surer_than(adapted: Array, unadapted: Array, log_priors: Array, ceiling: 
     even = 1 / posteriors.shape[1]
     rows, called = np.arange(len(posteriors)), posteriors.argmax(axis=1)
     surest = posteriors[rows, called]
-    allowed = np.maximum(softmax(unadapted + log_priors)[rows, called], max(ceiling, even + _LEAST_LEAD))
+    allowed = np.maximum(softmax(unadapted + log_priors)[rows, called], max(ceiling, even + _ABOVE_EVEN_ODDS))
     is_too_sure = surest > allowed
     kept_share = (allowed[is_too_sure] - even) / (surest[is_too_sure] - even)
     bounded = adapted.copy()

@@ -6,6 +6,7 @@ come to point in one direction.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,37 +19,50 @@ NEW, USUAL = "new", "usual"
 FEWEST_SPECTRA, FEWEST_SUBJECTS = 15, 3
 #: More residuals than this hardly sharpen the test, so a large batch is thinned.
 _MOST_KEPT = 128
-#: The limit on the median cosine has three parts. The first is a difference too small to matter. The second
-#: is divided by the subjects of a training batch, whose mean has sampling error, and the third by the new
-#: subjects, whose median has.
+#: The limit on a cosine is 0.03 + 0.5 / (subjects of a training batch) + 0.45 / (new subjects): a difference
+#: too small to matter, and the sampling errors of the training mean and of the median.
 _NEGLIGIBLE, _ERROR_OF_TRAINING, _ERROR_OF_BATCH = 0.03, 0.5, 0.45
-#: The mean cosine of N random directions in P dimensions has a standard deviation of √(2 / P) / N. Where
-#: there are few features, so many of those are the third part.
+#: The mean cosine of N random directions in P dimensions has a standard deviation of √(2 / P) / N. With few
+#: features, this many standard deviations exceed the last term, and replace it.
 _DEVIATIONS = 3
 
 
 @dataclass(frozen=True)
 class NewBatchRecord:
-    """Of the calls that a cross-validation `identified` in held-out batches, how many were `right`."""
+    """Of the `spectra` that a cross-validation held out with their batches, how many it `identified`, and
+    how many of those calls were `right`."""
 
+    spectra: int
     identified: int
     right: int
 
     @property
-    def share_right(self) -> float:
-        return self.right / self.identified if self.identified else 0.0
+    def cautious_share_right(self) -> float:
+        """The share right, or that by the rule of succession if less: one call of one proves little."""
+        return min(self.right / max(self.identified, 1), (self.right + 1) / (self.identified + 2))
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSize:
+    """How well the training means are known. `subjects_per_class` is (K,)."""
+
+    subjects_per_batch: float
+    subjects_per_class: Array
+
+
+class _Kept(NamedTuple):
+    subject: str
+    likeliest_class: int
+    residual: Array | None
 
 
 class Batch:
-    """Takes the judgements of one batch's spectra as they come, in bounded memory.
+    """Takes the judgements of one batch's spectra as they come, in bounded memory."""
 
-    `subjects_per_batch` is that of the model's `Residuals`.
-    """
-
-    def __init__(self, subjects_per_batch: float) -> None:
-        self._subjects_per_batch = subjects_per_batch
+    def __init__(self, training: TrainingSize) -> None:
+        self._training = training
         self._spectra = self._unlike_training = 0
-        self._kept: list[tuple[str, Array | None]] = []
+        self._kept: list[_Kept] = []
         self._stride = 1
 
     def add(self, subject: str, judgement: Judgement) -> None:
@@ -56,7 +70,7 @@ class Batch:
         if judgement.no_signal or judgement.mixture:
             return
         if self._spectra % self._stride == 0:
-            self._kept.append((subject, judgement.residual))
+            self._kept.append(_Kept(subject, int(judgement.log_likelihoods.argmax()), judgement.residual))
         if len(self._kept) > _MOST_KEPT:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
         self._spectra += 1
@@ -64,19 +78,27 @@ class Batch:
 
     def conditions(self) -> str:
         """`NEW` or `USUAL`, or nothing if there are too few spectra to tell."""
-        names, subjects = np.unique([subject for subject, _ in self._kept], return_inverse=True)
+        names, subjects = np.unique([one.subject for one in self._kept], return_inverse=True)
         if self._spectra < FEWEST_SPECTRA:
             return ""
         if 2 * self._unlike_training > self._spectra:
             return NEW
         if len(names) < FEWEST_SUBJECTS:
             return ""
-        residuals = [residual for _, residual in self._kept if residual is not None]
-        if len(residuals) < len(subjects):
+        if any(one.residual is None for one in self._kept):
             return USUAL
-        directions = unit_length(np.array(residuals, float))
+        directions = unit_length(np.array([one.residual for one in self._kept], float))
+        error_of_batch = max(_ERROR_OF_BATCH, _DEVIATIONS * np.sqrt(2 / directions.shape[1])) / len(names)
+        limits = _NEGLIGIBLE + self._errors_of_training() + error_of_batch
         # The median passes over replicates that were not named as such, and over a few strangers.
-        agreement = np.median((directions @ directions.T)[subjects[:, None] < subjects])
-        error_of_batch = max(_ERROR_OF_BATCH, _DEVIATIONS * np.sqrt(2 / directions.shape[1]))
-        limit = _NEGLIGIBLE + _ERROR_OF_TRAINING / self._subjects_per_batch + error_of_batch / len(names)
-        return NEW if agreement > limit else USUAL
+        excess = (directions @ directions.T - limits)[subjects[:, None] < subjects]
+        return NEW if np.median(excess) > 0 else USUAL
+
+    def _errors_of_training(self) -> Array:
+        """The cosine (n, n) that two residuals have merely because the training means are a little off.
+
+        Two of one class share the error of its mean, which is large for a class of few subjects.
+        """
+        classes = np.array([one.likeliest_class for one in self._kept])
+        of_class_mean = (classes[:, None] == classes) / (1 + self._training.subjects_per_class[classes])
+        return np.maximum(of_class_mean, _ERROR_OF_TRAINING / self._training.subjects_per_batch)

@@ -7,7 +7,7 @@ from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.training import Training
 
 #: No probability that was never checked should claim more than about 20 to 1.
-_CONTAMINATION = 0.05
+UNCHECKED_CONTAMINATION = 0.05
 
 
 def library_result(training: Training, matcher: Classifier) -> MethodResult:
@@ -25,7 +25,7 @@ def library_result(training: Training, matcher: Classifier) -> MethodResult:
         matcher,
         points=training.centre.size,
         log_priors=np.full(classes, -np.log(classes)),
-        contamination=_CONTAMINATION,
+        contamination=UNCHECKED_CONTAMINATION,
         threshold=SURE,
         held_out=None,
         diagnostics=diagnostics,

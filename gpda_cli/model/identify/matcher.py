@@ -29,8 +29,8 @@ OVERALL, PEAKS = 0, 1
 LOG_ODDS_PER_COSINE = 40.0
 
 #: However alike the training spectra were, one is not called unknown within this overall distance, unless
-#: that is over e times the typical one.
-_ALWAYS_CLOSE = 0.15
+#: its logarithm exceeds the typical one by more than this.
+_ALWAYS_CLOSE, _MOST_LOG_EXCESS = 0.15, 1
 #: The least distances, so that an exact copy has a logarithm too.
 _LEAST_OVERALL_DISTANCE, _LEAST_PEAK_DISTANCE = 1e-4, 1e-3
 #: One point in this many counts among the largest differences, and never fewer points than this.
@@ -49,8 +49,8 @@ class Matcher:
     templates (K, P)   the mean patterns, in the caller's order of the classes
     variance (P,)      with `growth`, the variance of a pattern's point: variance + growth * |template|
     typical (2, K)     each class's usual log distances, `OVERALL` and in its `PEAKS`
-    limits (2,)        how far above those a spectrum may lie, and still be identified
-    match_limit        how far above the overall one it may lie, and not be unknown
+    limits (2,)        how far above those a spectrum may lie, and still be identified, if it matches
+    match_limit        how far above the overall one it may lie, and still match
     is_centred         whether patterns are compared by their correlation, and not by their plain cosine
 
     A library has no `variance`, since no subject could be held out. Its overall distances are assumed, and
@@ -87,7 +87,7 @@ class Matcher:
         patterns = self.pattern.of(rows)
         correlations = self._as_compared(patterns) @ self._directions.T
         overall_excess = log_overall_distance(correlations) - self.typical[OVERALL]
-        always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], 1)
+        always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], _MOST_LOG_EXCESS)
         matches = as_match(overall_excess / np.maximum(self.match_limit, always_allowed))
         is_close = (overall_excess <= self.limits[OVERALL]) | np.reshape(may_be_weak, (-1, 1))
         is_typical = (matches >= LEAST_MATCH) & is_close

@@ -23,10 +23,13 @@ _MANY_CLASSES = 50
 _POOLED_SUBJECTS = 6
 #: However alike the training spectra were, the limits on the two log distances are no tighter than this.
 _TIGHTEST_LIMITS = (0.05, 1)
-#: A correlation can fall only so far, so a tail that is extrapolated may turn no spectrum away. One with less
-#: than this share of the usual correlation is never identified. It is unknown too, unless it is within this
-#: quantile of the training spectra. Where the usual correlation is itself low, that rule would say nothing.
-_LEAST_SHARE_OF_CORRELATION, _ALWAYS_KNOWN_QUANTILE, _LOW_CORRELATION = 0.65, 0.97, 0.3
+#: A correlation can fall only so far, so a limit that is extrapolated from the tail may turn nothing away.
+#: This share of the usual correlation is a second limit.
+_LEAST_SHARE_OF_CORRELATION = 0.65
+#: That second limit says nothing where the usual correlation is itself as low as this.
+_LOW_CORRELATION = 0.3
+#: Nor does it make a spectrum unknown that lies within this quantile of the training spectra.
+_ALWAYS_KNOWN_QUANTILE = 0.97
 #: How much passing off an absent class as another counts against withholding a right identification. It is
 #: lower for two classes, which may overlap by nature, as cases and controls do.
 _COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
@@ -124,21 +127,20 @@ def _calibrated_matcher(
     typical = _typical_distances(distances, labels, cohort.weights[tested], len(templates))
     excess = distances - typical[:, labels]
 
-    limits = upper_limits(excess.T, max(3, np.unique(subjects).size), rate)
-    limits = np.maximum(limits, _TIGHTEST_LIMITS)
-    too_little_correlation = _limit_of_usual_correlation(overall_distances)
+    tail_limits = upper_limits(excess.T, max(3, np.unique(subjects).size), rate)
+    tail_limits = np.maximum(tail_limits, _TIGHTEST_LIMITS)
+    correlation_limit = _limit_of_usual_correlation(overall_distances)
     always_known = np.quantile(excess[OVERALL], _ALWAYS_KNOWN_QUANTILE)
-    match_limit = float(min(limits[OVERALL], max(too_little_correlation, always_known)))
-    limits[OVERALL] = too_little_correlation
+    match_limit = float(min(tail_limits[OVERALL], max(correlation_limit, always_known)))
 
     # Each spectrum stands in for an absent class, by being compared with the nearest other one.
     rivals = _nearest_other_class(patterns, labels, templates)
     from_rivals = log_peak_distance(patterns, templates[rivals], variance, growth)
-    limits[PEAKS] = _rejection_threshold(
+    peak_limit = _rejection_threshold(
         own_class=excess[PEAKS],
         other_class=from_rivals - typical[PEAKS, rivals],
         cost=_COST_OF_RELATIVE if len(templates) > 2 else _COST_OF_RELATIVE_OF_TWO,
-        maximum=limits[PEAKS],
+        maximum=tail_limits[PEAKS],
     )
     return Matcher(
         pattern=pattern,
@@ -146,7 +148,7 @@ def _calibrated_matcher(
         variance=variance,
         growth=growth,
         typical=typical[:, training.class_order],
-        limits=limits,
+        limits=np.array([correlation_limit, peak_limit]),
         match_limit=match_limit,
     )
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.model.axis import PeakAxis, ProfileAxis
+from gpda_cli.model.identify.conditions import TrainingSize
 from gpda_cli.model.identify.matcher_fit import fit_profile_matcher, fit_table_matcher
+from gpda_cli.model.identify.recogniser import PeakRecogniser, fit_recogniser
 from gpda_cli.model.identify.reference import Reference
 from gpda_cli.model.identify.residuals import Features, Residuals, fit_residuals
 from gpda_cli.model.identify.scale import Scale, level
 from gpda_cli.model.identify.similarity import Peaks
 from gpda_cli.model.identify.threshold import SURE
-from gpda_cli.model.identify.travel import Traveller, fit_traveller
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import blocks, evenly
@@ -50,8 +51,9 @@ def fit_profile_reference(
         step=training.step,
         features=features,
         residuals=_fit_residuals(full_resolution, lambda rows: features.of(rows_at(rows)), rate),
-        traveller=_fit_profile_traveller(full_resolution, axis, rate),
+        recogniser=_fit_profile_recogniser(full_resolution, axis, rate),
         threshold=SURE,
+        training_size=_size(training),
     )
 
 
@@ -59,9 +61,9 @@ def fit_table_reference(training: Training, heights: Array, axis: PeakAxis, rate
     """The same for peaks, whose `heights` (n, P) are in the order of `training`."""
     are_plain = not axis.transform and bool(heights.min() >= 0)
     features = Features(fourth_roots=are_plain)
-    scale = traveller = None
+    scale = recogniser = None
     if axis.list_tolerance:
-        traveller = _fit_list_traveller(training, heights, axis, rate)
+        recogniser = _fit_list_recogniser(training, heights, axis, rate)
     else:
         sampled = heights[evenly(len(heights), _MOST_ROWS)]
         scale = Scale.of_table(sampled, are_plain, training.cohort.subject_count, rate)
@@ -71,8 +73,17 @@ def fit_table_reference(training: Training, heights: Array, axis: PeakAxis, rate
         step=1,
         features=features,
         residuals=_fit_residuals(training, lambda rows: features.of(heights[rows]), rate),
-        traveller=traveller,
+        recogniser=recogniser,
         threshold=SURE,
+        training_size=_size(training),
+    )
+
+
+def _size(training: Training) -> TrainingSize:
+    cohort = training.cohort
+    return TrainingSize(
+        subjects_per_batch=cohort.subject_count / np.unique(cohort.batches).size,
+        subjects_per_class=cohort.subjects_per_class[training.class_order],
     )
 
 
@@ -89,7 +100,7 @@ def _fit_residuals(
     return fit_residuals(features, cohort, folds, _SHARE_OF_RESIDUALS * rate)
 
 
-def _fit_profile_traveller(training: Training, axis: ProfileAxis, rate: float) -> Traveller | None:
+def _fit_profile_recogniser(training: Training, axis: ProfileAxis, rate: float) -> PeakRecogniser | None:
     """None for curves that have no masses, or no peaks."""
     if axis.mz is None or axis.mz[0] <= 1 or not is_peaked(training.centre):
         return None
@@ -101,21 +112,23 @@ def _fit_profile_traveller(training: Training, axis: ProfileAxis, rate: float) -
         return Peaks.of(axis.peak_list(Spectrum(axis.known_mz, mean)))
 
     width = peak_width(Spectrum(axis.mz, training.class_means[0])).ppm * PPM
-    return _fit_traveller(training, peaks_of_mean, _DEVIATION_PER_WIDTH * width, rate)
+    return _fit_recogniser(training, peaks_of_mean, _DEVIATION_PER_WIDTH * width, rate)
 
 
-def _fit_list_traveller(training: Training, heights: Array, axis: PeakAxis, rate: float) -> Traveller | None:
+def _fit_list_recogniser(
+    training: Training, heights: Array, axis: PeakAxis, rate: float
+) -> PeakRecogniser | None:
     def peaks_of_mean(rows: Array) -> Peaks:
         """The mean is of fourth roots, so that a peak of few lists stays small however tall it is there."""
         roots = np.maximum(to_intensity(heights[rows], axis.transform), 0) ** 0.25
         return Peaks.of(Spectrum(axis.known_mz, roots.mean(axis=0) ** 4))
 
-    return _fit_traveller(training, peaks_of_mean, axis.list_tolerance, rate)
+    return _fit_recogniser(training, peaks_of_mean, axis.list_tolerance, rate)
 
 
-def _fit_traveller(
+def _fit_recogniser(
     training: Training, peaks_of_mean: Callable[[Array], Peaks], deviation: float, rate: float
-) -> Traveller | None:
+) -> PeakRecogniser | None:
     """With the classes in the caller's order."""
     cohort = replace(training.cohort, labels=training.classes[training.labels])
-    return fit_traveller(peaks_of_mean, cohort, deviation, rate)
+    return fit_recogniser(peaks_of_mean, cohort, deviation, rate)

@@ -23,7 +23,7 @@ _COMPONENTS = 20
 _MOST_BETWEEN = 40
 #: This share of the mean variance is added to each feature's, so that a quiet one cannot make an outlier.
 _VARIANCE_FLOOR = 0.1
-#: A residual is never an outlier's unless its mean square is so many times the usual one.
+#: The limit on a residual's mean square is at least this many times the typical one.
 _ALWAYS_USUAL = 1.5
 _LEAST_MEAN_SQUARE = 1e-12
 
@@ -52,7 +52,6 @@ class Residuals:
     components (C, P)        orthonormal directions within the classes, each shrunk by its `shrinkage` (C,)
     between (B, P)           orthonormal directions in which the classes and the batches differ
     typical, limit           the usual log mean square, and how far above that a new one may lie
-    subjects_per_batch       in training, which says how well a batch's mean is known
     """
 
     centre: Array
@@ -62,7 +61,6 @@ class Residuals:
     between: Array
     typical: float = 0.0
     limit: float = np.inf
-    subjects_per_batch: float = 1.0
 
     def of(self, features: Array) -> Array:
         """The residuals (n, P) of `features` (n, P)."""
@@ -103,7 +101,6 @@ def fit_residuals(features: Array, cohort: Cohort, folds: Array, rate: float) ->
         _fit(features, cohort),
         typical=typical,
         limit=float(max(limit - typical, np.log(_ALWAYS_USUAL))),
-        subjects_per_batch=cohort.subject_count / np.unique(cohort.batches).size,
     )
 
 
@@ -139,7 +136,7 @@ def _directions_between(features: Array) -> int:
 def _principal_components(rows: Array, most: int) -> tuple[Array, Array]:
     """The leading directions (C, P) of centred `rows` (n, P), and the sum of squares (C,) along each.
 
-    They come from the n by n matrix of inner products, which is the smaller one.
+    They come from the n by n matrix of inner products, since there are at most a few hundred rows.
     """
     rows = rows.astype(float)
     values, vectors = np.linalg.eigh(rows @ rows.T)

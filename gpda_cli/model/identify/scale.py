@@ -19,7 +19,7 @@ _ALWAYS_USUAL_OF_CURVES = 3.0
 #: The share of the outlier rate that each limit gets. That on the lowest contrast gets the whole of it, since
 #: noise, flat rows and roots are all too even, and in a faint study nothing else shows them up.
 _SHARE_OF_RATE = 0.1
-#: So many more heights than twice those of any training row may equal the tallest, as rounded ones can.
+#: A row is saturated if its ties at the top exceed twice the most of any training row, plus this.
 _TIES_BY_CHANCE = 2
 _LEAST_CONTRAST = 0.01
 #: The quantiles of the training levels that stand for a low, a usual and a high one.
@@ -74,18 +74,18 @@ class Scale:
         if self.contrast_limits is not None:
             levels = level(rows)
             for row in np.flatnonzero(~_is_within(levels, self.level_limits) & (levels > 0)):
-                if not self._other_form(rows[row : row + 1])[0]:
+                if not self._shape_differences(rows[row : row + 1])[0]:
                     factors[row] = levels[row] / self.levels[1]
         return factors
 
     def differences(self, rows: Array) -> list[str]:
         """For each of the `rows` (n, P), how its scale differs from that of training, or else nothing."""
-        differences, levels = self._other_form(rows), level(rows)
+        differences, levels = self._shape_differences(rows), level(rows)
         for row in np.flatnonzero(~_is_within(levels, self.level_limits) & (levels > 0)):
             differences[row] = differences[row] or size_in_words(levels[row] / (self.levels[1] + TINY))
         return differences
 
-    def _other_form(self, rows: Array) -> list[str]:
+    def _shape_differences(self, rows: Array) -> list[str]:
         """What no change of units could explain."""
         if self.contrast_limits is None:
             return [""] * len(rows)
@@ -96,7 +96,7 @@ class Scale:
             [
                 "Some of its heights are negative, as standard scores or logarithms are, and the training "
                 "spectra's were not.",
-                "Many of its peaks have the very same height, as those of a saturated detector do.",
+                "Many of its peaks have the very same height, as in a flat row or from a saturated detector.",
                 "Its heights are far more even than the training spectra's, as roots or logarithms are.",
                 "Its heights are far more uneven than the training spectra's, which may have been roots or "
                 "logarithms.",

@@ -50,6 +50,10 @@ class Peaks:
     def __len__(self) -> int:
         return len(self.positions)
 
+    @property
+    def heights(self) -> Array:
+        return self.weights**4
+
     def take(self, kept: Array) -> "Peaks":
         return Peaks(self.positions[kept], self.weights[kept])
 
@@ -69,7 +73,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Overlap:
+class Pairing:
     """A spectrum's `peaks` and one class's, in the range that they share, and which of them both have.
 
     `class_depth` is how many of `class_peaks` one of the class's own spectra usually has.
@@ -137,14 +141,14 @@ class PeakTemplates:
             depths=depths,
         )
 
-    def overlap(self, peaks: Peaks, k: int, shift: float) -> Overlap:
+    def pair(self, peaks: Peaks, k: int, shift: float) -> Pairing:
         """Pair a spectrum's `peaks`, of which there must be some, with those of class `k` at this `shift`."""
         weights, class_weights = self._in_shared_range(peaks)
         own = peaks.take(weights[k] > 0)
         of_class = Peaks(self.positions[k], self.weights[k]).take(class_weights[k] > 0)
         distances = np.abs(own.positions[:, None] - shift - of_class.positions)
         are_same = distances <= _SAME_PEAK * self.deviation
-        return Overlap(
+        return Pairing(
             peaks=own,
             is_in_class=np.count_nonzero(are_same, axis=1) > 0,
             class_peaks=of_class,

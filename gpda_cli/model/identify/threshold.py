@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 
-#: No probability below this identifies a spectrum, however well such calls did on held-out subjects.
+#: The lowest threshold, however well less sure calls did on held-out subjects.
 SURE = 0.9
 #: The share of identified calls that may be wrong.
 MOST_WRONG = 0.05

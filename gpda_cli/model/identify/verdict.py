@@ -20,14 +20,14 @@ _MOST_CANDIDATES = 5
 #: A class that matches no better than this is no rival, whatever its probability.
 _FAR_OFF = 0.25
 
-_FITS_ONE_CLASS = "It is like the training spectra of this class, and clearly of no other."
+_FITS_ONE_CLASS = "It is like the training spectra of this class, and the evidence for it is strong."
 _HAS_ITS_PEAKS = (
     "It has the peaks of this class, but is otherwise unlike the training spectra. It may be from another "
     "laboratory, or a close relative."
 )
-_NO_CLEAR_LEAD = "No class is clearly more like it than the next one."
+_NO_CLEAR_LEAD = "Another class is too like it to be ruled out, or it is a mixture."
 _RULED_OUT = "Its likeliest class is not one that its peaks fit."
-_SET_APART = "A few peaks set it apart: it may be a close relative that the model lacks, or a mixture."
+_SET_APART = "A few peaks set it apart from this class, as they would a close relative or a mixture."
 _TOO_ALIKE = "The evidence between these classes is too weak."
 _NEVER_SURE = (
     f"On held-out subjects, this model could not show that it is right {1 - MOST_WRONG:.0%} of the time."
@@ -128,6 +128,7 @@ def decide(judgement: Judgement, probabilities: Array) -> Verdict:
     if mixture := judgement.mixture:
         return Verdict(MIXTURE, reason, mixture.classes, ranked, best_match, mixture.shares)
 
+    # A match of NaN, from a model that has no matcher, counts as fitting.
     fitting = [k for k in ranked if not judgement.matches[k] < LEAST_MATCH]
     if judgement.outlier or not fitting:
         return Verdict(UNKNOWN, reason or _RULED_OUT, [], ranked, best_match)
@@ -156,7 +157,8 @@ def _doubt(judgement: Judgement, probability: float, likeliest: int) -> str:
         return _RULED_OUT
     if not judgement.has_clear_lead:
         return _NO_CLEAR_LEAD
-    # A tiny library cannot earn high probabilities, but there the other classes do not even match.
+    # A tiny library cannot earn high probabilities, and twin classes can deny a threshold to all the others.
+    # Neither matters to a spectrum that resembles one class alone.
     has_no_rival = np.count_nonzero(judgement.matches > _FAR_OFF) == 1
     if probability < judgement.threshold and not has_no_rival:
         return _NEVER_SURE if np.isinf(judgement.threshold) else _TOO_ALIKE
@@ -164,7 +166,7 @@ def _doubt(judgement: Judgement, probability: float, likeliest: int) -> str:
 
 
 def _candidates(likeliest: int, fitting: list[int], probabilities: Array) -> list[int]:
-    """The likeliest class, and two or more `fitting` ones, until they hold most of the probability."""
+    """The likeliest class, and `fitting` ones until they hold most of the probability: two, if any."""
     cumulative = np.cumsum(probabilities[fitting])
     needed = 1 + int(np.sum(cumulative < SURE * cumulative[-1]))
     return list(dict.fromkeys([likeliest, *fitting[: max(needed, 2)]]))

@@ -78,6 +78,5 @@ def _with_zeros(mz: Array, intensity: Array, whole_steps: Array) -> Spectrum:
 def require_points(spectrum: Spectrum) -> None:
     """Refuse a profile that is too short for a step that works in windows."""
     if spectrum.mz.size < _FEWEST_POINTS:
-        raise BadSpectrum(
-            f"has only {spectrum.mz.size} points, and this recipe needs {_FEWEST_POINTS}. Export it again."
-        )
+        fault = f"has only {spectrum.mz.size} points, and this recipe needs {_FEWEST_POINTS}"
+        raise OtherForm(fault, "Export it again.")

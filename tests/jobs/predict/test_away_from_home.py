@@ -73,6 +73,7 @@ def test_a_gross_shift_is_measured_and_that_of_an_unknown_list_is_not(gpda, rng,
     lists = [(mz * 1.005, heights) for mz, heights in (measured(rng, name) for name in ("a", "absent"))]
     known, absent = gpda("predict", library, write_lists("new.csv", ["", ""], lists)).rows
     assert abs(float(known["shift_ppm"]) - 5000) < 200 and absent["shift_ppm"] == ""
+    assert 0.9 < float(known["p_a"]) < 0.97
     assert known["status"] == "warning" and "another laboratory" in known["reason"]
 
 
@@ -92,7 +93,8 @@ def test_two_classes_do_not_pass_a_relative_off_as_one_of_them(gpda, rng):
     mz = np.where(is_own, own_mz, SPECIES["a"][0])
     order, heights = np.argsort(mz), SPECIES["a"][1]
     relatives = [(mz[order], (heights * rng.lognormal(0, 0.3, 60))[order]) for _ in range(10)]
-    rows = gpda("predict", "m.pkl", write_lists("new.csv", [""] * 10, relatives)).rows
+    relatives += [(mz * 1.002, heights) for mz, heights in relatives]
+    rows = gpda("predict", "m.pkl", write_lists("new.csv", [""] * 20, relatives)).rows
     assert {row["predicted"] for row in rows} == {"a"}
     assert "identified" not in {row["verdict"] for row in rows}
 
@@ -192,6 +194,43 @@ def test_new_conditions_are_told_batch_by_batch(gpda, rng, study):
     assert [row["verdict"] for row in few] == [row["verdict"] for row in rows[20:30]]
 
 
+def test_a_small_batch_does_not_take_the_conditions_of_a_large_one(gpda, rng, study):
+    heights = np.vstack([patients(rng, 30), np.sqrt(patients(rng, 10))])
+    rows = gpda("predict", study, write_table("new.csv", heights, ["large"] * 30 + ["small"] * 10)).rows
+    assert {(row["batch"], row["conditions"]) for row in rows} == {("large", "usual"), ("small", "")}
+    rows = gpda("predict", study, write_table("new.csv", heights[:30], list("abc") * 10)).rows
+    assert {row["conditions"] for row in rows} == {"usual"}
+
+
+def test_adapting_learns_nothing_from_junk(gpda, rng, study):
+    good = patients(rng, 20)
+    with_junk = np.vstack([good, good[:2] ** 2, rng.permuted(good[:2], axis=1)])
+    tables = write_table("good.csv", good), write_table("junk.csv", with_junk)
+    alone, beside = (gpda("predict", study, table, "--adapt").rows for table in tables)
+    assert [float(row["p_case"]) for row in beside[:20]] == pytest.approx(
+        [float(row["p_case"]) for row in alone]
+    )
+
+
+def test_a_short_replicate_does_not_dilute_a_mean(gpda, rng):
+    peaks = {name: np.sort(rng.uniform(2100, 5900, 25)) for name in "ab"}
+    rows = [
+        (write_spectrum(f"{i}.csv", profile(i, peaks=peaks[name])), name, i)
+        for i, name in enumerate("ab" * 5)
+    ]
+    sheet = write_rows("train.csv", [("path", "label", "group"), *rows])
+    gpda("fit", sheet, "--set", "preprocess.average_by=group", "-o", "m.pkl")
+    whole = write_spectrum("whole.csv", profile(20, peaks=peaks["a"]))
+    short = write_spectrum("short.csv", profile(21, peaks=peaks["a"])[1000:], MZ[1000:])
+    alone, both = (
+        gpda(
+            "predict", "m.pkl", write_rows("new.csv", [("path", "group"), *((path, "g") for path in paths)])
+        ).rows[0]
+        for paths in ([whole], [short, whole])
+    )
+    assert (both["verdict"], both["match"]) == ("identified", alone["match"])
+
+
 def test_python_warns_of_new_conditions_and_gives_reasons(rng, study, recwarn):
     model = GPDAClassifier.load(study)
     model.identify(read_spectra(write_table("usual.csv", patients(rng, 20)))[0])
@@ -210,7 +249,7 @@ def test_a_model_from_run_quotes_its_record_and_adapts_within_it(gpda, rng, undr
 
     new = write_table("new.csv", patients(rng, 30, effect=0.6, batch_effect=0.25))
     plain, adapted = (gpda("predict", "out/model.pkl", new, *more) for more in ([], ["--adapt"]))
-    assert right and f"of its identified calls were right ({right} of {right + wrong})" in plain.err
+    assert right and f"of its identified calls were right ({right} of {right + wrong}, among 90" in plain.err
     for before, after in zip(plain.rows, adapted.rows, strict=True):
         column = f"p_{after['predicted']}"
         assert float(after[column]) <= max(float(before[column]), right / (right + wrong)) + 1e-8
@@ -238,13 +277,14 @@ def test_the_page_tells_the_tables_story_and_draws_every_measured_peak(gpda, rng
     rows = gpda("predict", library, write_lists("new.csv", [""] * 3, lists), "--report", "p.html").rows
     pure, unknown, doubtful = samples_on(Path("p.html").read_text(encoding="utf-8"))
 
-    assert pure[0][:3] == ["s0", "identified", "a|b"] and "clearly of no other" in pure[0][-1]
+    assert pure[0][:3] == ["s0", "identified", "a|b"] and "evidence for it is strong" in pure[0][-1]
     assert unknown[0][1:4] == ["unknown", "", ""]
     assert re.search(r'scale\(1,-1\)" d="([^"]*)"', unknown[1])[1].count("M") == 35
     named = rows[2]["call"].split("|")
     assert rows[2]["verdict"] == "uncertain" and named[0] == rows[2]["predicted"]
-    probabilities = ", ".join(f"{min(float(rows[2]['p_' + name]), 0.99):.2f}" for name in named)
-    assert doubtful[0][2:4] == [" or ".join(named), probabilities]
+    assert doubtful[0][2] == " or ".join(named)
+    shown = [float(text.replace("under 0.01", "0")) for text in doubtful[0][3].split(", ")]
+    assert shown == pytest.approx([float(rows[2][f"p_{name}"]) for name in named], abs=0.01)
 
 
 def test_a_blank_is_credited_with_no_peaks(gpda, model):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from gpda_cli.model.classify.adapt import no_surer_than
 from gpda_cli.model.classify.calibration import softmax
 from gpda_cli.model.cohort import Cohort
-from gpda_cli.model.identify.conditions import Batch
+from gpda_cli.model.identify.conditions import Batch, NewBatchRecord, TrainingSize
 from gpda_cli.model.identify.mixtures import unmix
 from gpda_cli.model.identify.residuals import fit_residuals
 from gpda_cli.model.identify.scale import Scale
@@ -106,8 +106,8 @@ def judgement(log_likelihoods=(0.0, 0.0), matches=(0.9, 0.9), **more):
     return Judgement(np.array(log_likelihoods), np.array(matches), is_typical, not is_typical.any(), **more)
 
 
-def conditions(residuals, subjects=None, **more):
-    batch = Batch(subjects_per_batch=100)
+def conditions(residuals, subjects=None, class_size=50, **more):
+    batch = Batch(TrainingSize(subjects_per_batch=100, subjects_per_class=np.array([class_size, 50])))
     for subject, residual in zip(subjects or range(len(residuals)), residuals, strict=True):
         batch.add(str(subject), judgement(residual=residual, **more))
     return batch.conditions()
@@ -118,6 +118,16 @@ def test_twenty_spectra_show_a_shift_that_one_does_not(rng):
     assert {conditions(rng.normal(size=(20, 200))) for _ in range(50)} == {"usual"}
     assert {conditions(rng.normal(size=(20, 200)) + shift) for _ in range(50)} == {"new"}
     assert conditions(rng.normal(size=(1000, 200)) + shift) == "new"
+
+
+def test_the_error_of_a_small_classes_mean_is_no_new_conditions(rng):
+    of_one_class = rng.normal(size=(20, 500)) - rng.normal(size=(5, 500)).mean(axis=0)
+    assert (conditions(of_one_class, class_size=5), conditions(of_one_class)) == ("usual", "new")
+
+
+def test_a_short_record_proves_little():
+    shares = [NewBatchRecord(100, *counts).cautious_share_right for counts in ((1, 1), (98, 98), (10, 2))]
+    assert_allclose(shares, [2 / 3, 0.99, 0.2])
 
 
 def test_too_few_spectra_or_subjects_tell_no_conditions(rng):

@@ -7,14 +7,14 @@ import numpy as np
 from gpda_cli.io.legacy.examiner import EarlierExaminer
 from gpda_cli.io.legacy.outliers import OutlierRule
 from gpda_cli.io.stored.keys import Converted, Record
-from gpda_cli.model.identify.conditions import NewBatchRecord
+from gpda_cli.model.identify.conditions import NewBatchRecord, TrainingSize
 from gpda_cli.model.identify.matcher import Matcher
 from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern
+from gpda_cli.model.identify.recogniser import PeakRecogniser
 from gpda_cli.model.identify.reference import Examiner, Reference
 from gpda_cli.model.identify.residuals import Features, Residuals
 from gpda_cli.model.identify.scale import Scale
 from gpda_cli.model.identify.similarity import PeakTemplates
-from gpda_cli.model.identify.travel import Traveller
 
 
 def _dump_pattern(pattern: Pattern) -> dict[str, Any]:
@@ -38,13 +38,14 @@ _MATCHER = Record(
 )
 _REFERENCE = Record(
     Reference,
-    "scale matcher step features residuals traveller threshold",
+    "scale matcher step features residuals recogniser threshold training_size",
     scale=Record(Scale, "levels level_limits contrast_limits most_tied"),
     matcher=_MATCHER,
     features=Record(Features, "step fourth_roots"),
-    residuals=Record(Residuals, "centre scale components shrinkage between typical limit subjects_per_batch"),
-    traveller=Record(
-        Traveller,
+    residuals=Record(Residuals, "centre scale components shrinkage between typical limit"),
+    training_size=Record(TrainingSize, "subjects_per_batch subjects_per_class"),
+    recogniser=Record(
+        PeakRecogniser,
         "templates spreads typical most_extra",
         templates=Record(PeakTemplates, "positions weights depths deviation"),
     ),
@@ -67,4 +68,4 @@ def _load_examiner(stored: dict[str, Any]) -> Examiner:
 
 
 EXAMINER = Converted(_dump_examiner, _load_examiner)
-NEW_BATCH_RECORD = Record(NewBatchRecord, "identified right")
+NEW_BATCH_RECORD = Record(NewBatchRecord, "spectra identified right")

@@ -15,7 +15,7 @@ from gpda_cli.data import TINY, Array
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.identify.matcher import LEAST_MATCH, LOG_ODDS_PER_COSINE, TYPICAL_MATCH
-from gpda_cli.model.identify.similarity import Comparison, Overlap, Peaks, PeakTemplates
+from gpda_cli.model.identify.similarity import Comparison, Pairing, Peaks, PeakTemplates
 from gpda_cli.model.identify.threshold import LEAST_LEAD, HeldOutCalls, has_clear_lead
 from gpda_cli.parallel.blocks import evenly
 
@@ -38,10 +38,12 @@ _ASSUMED_SIMILARITY, _ASSUMED_EXTRA = 0.75, 0.2
 _FAR_MORE_EXTRA = 3
 #: However alike the training spectra were, this share of extra peaks is allowed.
 _ALWAYS_ALLOWED_EXTRA = 0.05
-#: Classes have peaks of their own if two of their mean lists are less similar than this.
+#: Classes have peaks of their own if a mean list is less similar than this to the longest.
 _DISTINCT_CLASSES = 0.8
 #: A curve with fewer peaks than this is not one of peaks.
 _FEWEST_PEAKS = 10
+#: Fewer peaks than this, in the range that a spectrum shares with a class, say nothing of it.
+_FEWEST_COMPARED = 8
 #: More held-out spectra than this hardly sharpen the limits.
 _MOST_TESTED = 100
 #: So many of a class's lists show what is usual for it.
@@ -64,12 +66,12 @@ class Recognition:
 
 
 @dataclass(frozen=True, eq=False)
-class Traveller:
+class PeakRecogniser:
     """The classes' `templates`, with what their held-out spectra showed.
 
     spreads (K,)    the usual spread of the heights in one of a class's spectra
     typical         their usual similarity to their own class
-    most_extra      the largest share of extra peaks that they have; see `extra_share`
+    most_extra      an upper limit on their `extra_share`
     """
 
     templates: PeakTemplates
@@ -77,17 +79,21 @@ class Traveller:
     typical: float
     most_extra: float
 
-    def recognise(self, peaks: Peaks) -> Recognition | None:
-        """None if the peaks are like no class's, or tell no class from another."""
+    def recognise(self, peaks: Peaks, is_other_method: bool = False) -> Recognition | None:
+        """None if the peaks are like no class's, or tell no class from another.
+
+        `is_other_method` says that the spectrum is known to have been measured otherwise than in training.
+        """
         comparison = self.templates.compare(peaks)
         similarities = comparison.similarities
         limits = _chance_limits(comparison.depths)
         best = int(similarities.argmax())
-        if similarities[best] < limits[best] or np.ptp(similarities) < LEAST_LEAD:
+        is_above_chance = similarities[best] >= limits[best] and comparison.depths[best] >= _FEWEST_COMPARED
+        if not is_above_chance or np.ptp(similarities) < LEAST_LEAD:
             return None
 
         is_typical = np.zeros(len(similarities), bool)
-        is_typical[best] = self._is_of_class_alone(peaks, comparison, best)
+        is_typical[best] = self._is_of_class_alone(peaks, comparison, best, is_other_method)
         return Recognition(
             scores=LOG_ODDS_PER_COSINE * similarities,
             matches=self._as_match(similarities, limits),
@@ -96,43 +102,46 @@ class Traveller:
             shift=float(comparison.shifts[best]),
         )
 
-    def has_peaks_of_its_own(self, peaks: Peaks, k: int) -> bool:
+    def has_too_many_extra_peaks(self, peaks: Peaks, k: int) -> bool:
         """Whether far more of its tall peaks are missing from class `k` than any replicate's are."""
         if not len(peaks):
             return False
         template = self.templates.of_class(k)
-        overlap = template.overlap(peaks, 0, template.compare(peaks).shifts[0])
-        return extra_share(overlap) > _FAR_MORE_EXTRA * self.most_extra
+        pairing = template.pair(peaks, 0, template.compare(peaks).shifts[0])
+        return extra_share(pairing) > _FAR_MORE_EXTRA * self.most_extra
 
-    def _is_of_class_alone(self, peaks: Peaks, comparison: Comparison, best: int) -> bool:
+    def _is_of_class_alone(
+        self, peaks: Peaks, comparison: Comparison, best: int, is_other_method: bool
+    ) -> bool:
         """Whether nothing points to a relative of the `best` class, or to a second class beside it."""
         shift = comparison.shifts[best]
-        overlap = self.templates.overlap(peaks, best, shift)
-        if unshared_intensity(overlap) > _MOST_UNSHARED:
+        pairing = self.templates.pair(peaks, best, shift)
+        if unshared_intensity(pairing) > _MOST_UNSHARED:
             return False
 
-        # What sets it apart from the training spectra needs an excuse, the more so the nearer it is to them.
-        has_excuse = self._was_measured_otherwise(overlap, best, shift)
-        extra = extra_share(overlap) / self.most_extra
+        # A near replicate passes only if it was measured otherwise and has few extra peaks. A more distant
+        # spectrum fails only if it has far too many, and the form of its list does not explain them.
+        has_other_form = self._has_other_form(pairing, best)
+        extra_over_limit = extra_share(pairing) / self.most_extra
         if comparison.similarities[best] >= _NEARLY_A_REPLICATE * self.typical:
-            may_be_a_relative = not has_excuse or extra > 1
+            is_shifted = abs(shift) > _SAME_SHIFT * self.templates.deviation
+            may_be_a_relative = not (is_other_method or has_other_form or is_shifted) or extra_over_limit > 1
         else:
-            may_be_a_relative = not has_excuse and extra > _FAR_MORE_EXTRA
-        return not (may_be_a_relative or self._has_second_class(overlap, comparison))
+            may_be_a_relative = not has_other_form and extra_over_limit > _FAR_MORE_EXTRA
+        return not (may_be_a_relative or self._has_second_class(pairing, comparison))
 
-    def _was_measured_otherwise(self, overlap: Overlap, k: int, shift: float) -> bool:
-        """Whether, against class `k`, its masses are off, or its list is cut or its heights transformed."""
-        measured = np.array([len(overlap.peaks), _spread(overlap.peaks)])
+    def _has_other_form(self, pairing: Pairing, k: int) -> bool:
+        """Whether, against the lists of class `k`, it is cut or deeper, or its heights are transformed."""
+        measured = np.array([len(pairing.peaks), _spread(pairing.peaks)])
         usual = np.array([self.templates.depths[k], self.spreads[k]])
-        has_other_form = np.any((measured > _OTHER_METHOD * usual) | (usual > _OTHER_METHOD * measured))
-        return bool(has_other_form or abs(shift) > _SAME_SHIFT * self.templates.deviation)
+        return bool(np.any((measured > _OTHER_METHOD * usual) | (usual > _OTHER_METHOD * measured)))
 
-    def _has_second_class(self, overlap: Overlap, comparison: Comparison) -> bool:
+    def _has_second_class(self, pairing: Pairing, comparison: Comparison) -> bool:
         """Whether its extra peaks are those of a class, at the shift that the whole spectrum shows for it.
 
         Adducts also repeat a class's peaks, but at another shift.
         """
-        of_extra_peaks = self.templates.compare(overlap.extra_peaks)
+        of_extra_peaks = self.templates.compare(pairing.extra_peaks)
         shift_differences = np.abs(of_extra_peaks.shifts - comparison.shifts)
         is_at_same_shift = shift_differences <= _SAME_SHIFT * self.templates.deviation
         is_above_chance = of_extra_peaks.similarities >= _chance_limits(of_extra_peaks.depths)
@@ -146,24 +155,24 @@ class Traveller:
         return np.where(similarities < limits, below, above)
 
 
-def unshared_intensity(overlap: Overlap) -> float:
+def unshared_intensity(pairing: Pairing) -> float:
     """The share of the intensity in peaks that the other side lacks, averaged over the two sides.
 
     A list with few peaks cannot be blamed for lacking those of a long one, so its own side counts the more.
     """
-    of_spectrum = _share(overlap.peaks.weights**4, ~overlap.is_in_class)
-    of_class = _share(overlap.class_peaks.weights**4, ~overlap.is_in_spectrum)
-    weights = np.array([overlap.class_depth, len(overlap.peaks)]) ** 2 + TINY
+    of_spectrum = _share(pairing.peaks.heights, ~pairing.is_in_class)
+    of_class = _share(pairing.class_peaks.heights, ~pairing.is_in_spectrum)
+    weights = np.array([pairing.class_depth, len(pairing.peaks)]) ** 2 + TINY
     return float(np.average([of_spectrum, of_class], weights=weights))
 
 
-def extra_share(overlap: Overlap) -> float:
+def extra_share(pairing: Pairing) -> float:
     """The spectrum's peaks that the class lacks, as a share of all its peaks.
 
     Each counts by the square of its rank, so that small ones hardly do, and no transform of heights matters.
     """
-    ranks = 1 + np.argsort(np.argsort(overlap.peaks.weights, kind="stable"))
-    return _share(ranks**2, ~overlap.is_in_class)
+    ranks = 1 + np.argsort(np.argsort(pairing.peaks.weights, kind="stable"))
+    return _share(ranks**2, ~pairing.is_in_class)
 
 
 def _spread(peaks: Peaks) -> float:
@@ -179,10 +188,10 @@ def _chance_limits(depths: Array) -> Array:
     return np.maximum(_ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS / np.sqrt(np.maximum(depths, 1)))
 
 
-def fit_traveller(
+def fit_recogniser(
     peaks_of_mean: Callable[[Array], Peaks], cohort: Cohort, deviation: float, rate: float
-) -> Traveller | None:
-    """A traveller, or None if the classes cannot be told apart by which peaks they have.
+) -> PeakRecogniser | None:
+    """A recogniser, or None if the classes cannot be told apart by which peaks they have.
 
     `peaks_of_mean` gives the peaks of the mean of some training rows, and `deviation` is that of a peak's
     position. About `rate` of new replicates have more extra peaks than is allowed.
@@ -194,7 +203,7 @@ def fit_traveller(
     depths, spreads = np.transpose([_usual_list(peaks_of_mean, rows) for rows in rows_of_class])
     templates = PeakTemplates.of(lists, depths, deviation)
     if cohort.is_library:
-        return Traveller(templates, spreads, _ASSUMED_SIMILARITY, _ASSUMED_EXTRA)
+        return PeakRecogniser(templates, spreads, _ASSUMED_SIMILARITY, _ASSUMED_EXTRA)
 
     # Leave one subject out: each tested spectrum meets the mean of its class's other subjects.
     tested = np.flatnonzero(cohort.subjects_per_class[cohort.labels] > 1)
@@ -209,13 +218,13 @@ def fit_traveller(
         with_own_class = of_others.compare(peaks)
         similarities[place] = templates.compare(peaks).similarities
         similarities[place, label] = with_own_class.similarities[0]
-        extra_shares[place] = extra_share(of_others.overlap(peaks, 0, with_own_class.shifts[0]))
+        extra_shares[place] = extra_share(of_others.pair(peaks, 0, with_own_class.shifts[0]))
 
     held_out = cohort.take(tested)
     if not _tell_classes_apart(similarities, held_out):
         return None
     most_extra = upper_limits(extra_shares[:, None], max(held_out.subject_count, 3), rate)[0]
-    return Traveller(
+    return PeakRecogniser(
         templates,
         spreads,
         typical=float(np.median(similarities[np.arange(len(tested)), held_out.labels])),
