@@ -9,8 +9,8 @@ from common import arguments, in_parallel, print_table, processed
 from sklearn.metrics import balanced_accuracy_score
 
 from gpda_cli.evaluate.peers.tuning import fit_and_predict
+from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.axis import ProfileAxis
-from gpda_cli.model.classify.adapt import shifts_by_batch
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import Design, indicators
 from gpda_cli.model.fit import fit_model
@@ -33,7 +33,8 @@ PEERS = [
 
 def calls(model: Fitted, rows: np.ndarray, subjects: np.ndarray) -> list[np.ndarray]:
     """Without and with --adapt."""
-    shifts = shifts_by_batch(model, rows, np.zeros(len(rows)), subjects)[0]
+    predictor = Predictor(model, ProfileAxis(np.arange(1.0, 1 + rows.shape[1])))
+    shifts = predictor.batch_adjustments(rows, np.zeros(len(rows), int), subjects)[0]
     return [model.probabilities(rows, added).argmax(axis=1) for added in (0, shifts)]
 
 

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 
 logging.getLogger("gpda").setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", "New conditions")  # Many benchmarks make such conditions on purpose.
 GPDA = [sys.executable, "-m", "gpda_cli"]
 
 TASKS = {

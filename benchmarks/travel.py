@@ -95,10 +95,10 @@ def laboratories(options: argparse.Namespace) -> None:
         "Known",
         "Right first",
         "Identified",
-        "Wrongly",
+        "Wrongly identified",
         "Absent",
-        "Identified",
-        "Unknown",
+        "Absent: identified",
+        "Absent: unknown",
         "Called mixed",
     ]
     print_table(["Library", *header], map(row, designs))

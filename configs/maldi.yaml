@@ -52,7 +52,7 @@ preprocess:
 
 model:
   method: auto                # auto, or paper for the published mean-field scheme
-  outlier_rate: 0.01          # the share of ordinary new spectra that predict may flag as outliers
+  outlier_rate: 0.01          # roughly the share of ordinary new spectra that predict calls unknown
   max_cycles: 100             # the most cycles of the iterative fit
   tolerance: 1.0e-3           # stop when a cycle gains less than this, in nats a data point
 
