@@ -113,7 +113,8 @@ class Predictor:
         trained_on = bool(self.fingerprints) and short_fingerprint(row) in self.fingerprints
         if not (is_blank or trained_on or self.finds_mixtures or self.explains):
             return judgement  # As for most of an image's pixels, where a copy of each would be slow.
-        row = self.fitted.reference.in_known_units(row[None])[0]
+        if self.finds_mixtures or self.explains:
+            row = self.fitted.reference.in_known_units(row[None])[0]
         may_be_mixed = self.finds_mixtures and not (is_blank or judgement.other_scale)
         return replace(
             judgement,
