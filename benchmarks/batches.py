@@ -32,10 +32,11 @@ PEERS = [
 
 
 def calls(model: Fitted, rows: np.ndarray, subjects: np.ndarray) -> list[np.ndarray]:
-    """Without and with --adapt."""
-    predictor = Predictor(model, ProfileAxis(np.arange(1.0, 1 + rows.shape[1])))
-    shifts = predictor.batch_adjustments(rows, np.zeros(len(rows), int), subjects)[0]
-    return [model.probabilities(rows, added).argmax(axis=1) for added in (0, shifts)]
+    """The likeliest class of each of one batch's rows, without and with --adapt."""
+    numbered_points = ProfileAxis(np.arange(1.0, 1 + rows.shape[1]))
+    one_batch = np.zeros(len(rows), int)
+    adjustments, _ = Predictor(model, numbered_points).batch_adjustments(rows, one_batch, subjects)
+    return [model.probabilities(rows, added).argmax(axis=1) for added in (0, adjustments)]
 
 
 def combat(errors: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

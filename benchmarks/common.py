@@ -69,6 +69,11 @@ def gpda(*words: object, source: Path | None = None) -> None:
     subprocess.run([*GPDA, *map(str, words), "-q"], check=True, cwd=source)
 
 
+def percent(values: object) -> str:
+    """Their mean in per cent, or nothing if there are none."""
+    return f"{100 * np.mean(values):.1f}" if np.size(values) else ""
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """As Markdown, one row as soon as it is ready."""
     print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import TABLES, TASKS, arguments, fitted, in_parallel, peak_table, print_table, processed
+from common import TABLES, TASKS, arguments, fitted, in_parallel, peak_table, percent, print_table, processed
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 from gpda_cli.data import Kind, Spectrum
@@ -41,16 +41,12 @@ def left_out_once(folder: Path, task: str, column: str, fold: int, absent: list[
     return table.assign(mixed=table["verdict"] == "mixture", **model.identify(new)[["verdict", "call"]])
 
 
-def _percent(values: pd.Series) -> str:
-    return f"{100 * values.mean():.1f}" if len(values) else ""
-
-
 def _known(table: pd.DataFrame) -> list[str]:
     known = table[~table["absent"]]
     sure = known[known["verdict"] == "identified"]
     right = sure["call"] == sure["label"]
     return [
-        _percent(values)
+        percent(values)
         for values in (known["verdict"] == "identified", right, known["verdict"] == "unknown", known["mixed"])
     ]
 
@@ -66,7 +62,7 @@ def absent(options: argparse.Namespace) -> None:
         table = pd.concat(in_parallel(left_out_once, jobs))
         gone = table[table["absent"]]
         shares = (gone["verdict"] == "identified", gone["verdict"] == "unknown", gone["mixed"])
-        return [title, *map(_percent, shares), *_known(table)]
+        return [title, *map(percent, shares), *_known(table)]
 
     def designs():
         yield "Species, each", "Species", [[f"species{k}"] for k in (1, 2, 3, 4)], ["fold3"]
@@ -111,7 +107,7 @@ def single_once(folder: Path, task: str, seed: int) -> pd.DataFrame:
 def single(options: argparse.Namespace) -> None:
     def row(task: str) -> list[str]:
         table = pd.concat(in_parallel(single_once, [(options.data, task, seed) for seed in range(10)]))
-        return [task, _percent(table["verdict"][table["absent"]] == "identified"), *_known(table)[:3]]
+        return [task, percent(table["verdict"][table["absent"]] == "identified"), *_known(table)[:3]]
 
     print_table(
         ["One spectrum a class", "Absent: identified, %", *KNOWN[:3]],

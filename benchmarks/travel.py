@@ -8,15 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import TABLES, TASKS, arguments, fitted, in_parallel, peak_table, print_table
+from common import TABLES, TASKS, arguments, fitted, in_parallel, peak_table, percent, print_table
 
 from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
 
 Spectra = tuple[list, pd.DataFrame]
-
-
-def _percent(values: object) -> str:
-    return f"{100 * np.mean(values):.1f}" if np.size(values) else ""
 
 
 def _some(spectra: Spectra, kept: object) -> Spectra:
@@ -160,7 +156,7 @@ def changed_lists(options: argparse.Namespace) -> None:
     def row(title: str) -> list[str]:
         table = pd.concat(in_parallel(changed_lists_once, [(libraries[title], fold) for fold in range(3)]))
         before = table[table["As they are"] == table["label"]]
-        stay = [_percent(before[name] == before["label"]) for name in LIST_CHANGES]
+        stay = [percent(before[name] == before["label"]) for name in LIST_CHANGES]
         wrong = sum((table[name].notna() & (table[name] != table["label"])).sum() for name in LIST_CHANGES)
         wrong_before = table["As they are"].notna().sum() - len(before)
         return [
@@ -224,7 +220,7 @@ def changed_tables(options: argparse.Namespace) -> None:
 
     def cell(table: pd.DataFrame, name: str) -> str:
         is_identified = table[name].notna()
-        return f"{_percent(is_identified)}, {_percent(is_identified & (table[name] != table['label']))}"
+        return f"{percent(is_identified)}, {percent(is_identified & (table[name] != table['label']))}"
 
     rows = ([name, *(cell(table, name) for table in tables)] for name in tables[0].columns[:-1])
     print_table(["Identified %, wrongly %", *tasks], rows)
@@ -250,7 +246,7 @@ def two_classes(options: argparse.Namespace) -> None:
         "Pairs above 3%",
         "Known identified, %",
     ]
-    cells = [_percent(strangers), _percent(strangers.max()), np.sum(strangers > 0.03), _percent(known)]
+    cells = [percent(strangers), percent(strangers.max()), np.sum(strangers > 0.03), percent(known)]
     print_table(header, [[len(pairs), *cells]])
 
 
@@ -297,12 +293,12 @@ def conditions(options: argparse.Namespace) -> None:
     def rows() -> Iterator[list[str]]:
         for task in ("SARS-CoV-2", "Sepsis", "Colistin", "HER2", "Species", "Prostate", "DESI", "MicroMass"):
             seen = in_parallel(conditions_once, [(options.data, task, None, seed) for seed in range(6)])
-            yield [task, "Seen", *map(_percent, np.concatenate(seen).T)]
+            yield [task, "Seen", *map(percent, np.concatenate(seen).T)]
             batches = [batch for batch, _ in _batches_of_twenty(_raw(options.data, task)[0])]
             if len(batches) > 1:
                 unseen = in_parallel(conditions_once, [(options.data, task, batch, 0) for batch in batches])
                 for batch, (shares,) in zip(batches, unseen, strict=True):
-                    yield [task, f"Unseen: {batch}", *map(_percent, shares)]
+                    yield [task, f"Unseen: {batch}", *map(percent, shares)]
 
     print_table(["Task", "Batch", "Accuracy, %", "Told as new, %", "Without `group`, %"], rows())
 

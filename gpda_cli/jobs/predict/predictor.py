@@ -111,9 +111,10 @@ class Predictor:
         """Add what is worked out one spectrum at a time."""
         is_blank = judgement.fits_no_class and self._is_blank(spectrum)
         trained_on = bool(self.fingerprints) and short_fingerprint(row) in self.fingerprints
-        if not (is_blank or trained_on or self.finds_mixtures or self.explains):
+        needs_row = self.finds_mixtures or self.explains
+        if not (is_blank or trained_on or needs_row):
             return judgement  # As for most of an image's pixels, where a copy of each would be slow.
-        if self.finds_mixtures or self.explains:
+        if needs_row:
             row = self.fitted.reference.in_known_units(row[None])[0]
         may_be_mixed = self.finds_mixtures and not (is_blank or judgement.other_scale)
         return replace(
@@ -160,11 +161,11 @@ class Predictor:
         The class shares are inferred too, unless the user has given them.
         """
         reference = self.fitted.reference
-        is_used = self._show_their_batch(rows, batches) if reference.guards_adaptation else None
+        is_used = self._rows_to_adapt_on(rows, batches) if reference.guards_adaptation else None
         rows, with_shares = reference.in_known_units(rows), self.given_log_priors is None
         return shifts_by_batch(self.fitted, rows, batches, groups, with_shares, is_used)
 
-    def _show_their_batch(self, rows: Array, batches: Array) -> Array:
+    def _rows_to_adapt_on(self, rows: Array, batches: Array) -> Array:
         """A mask (n,) of the `rows` whose scores say how their batch has moved.
 
         A blank or a row on another scale does not. Nor does a stranger, unless most of its batch is as
