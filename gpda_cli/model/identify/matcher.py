@@ -75,21 +75,30 @@ class Matcher:
     def _directions(self) -> Array:
         return unit_length(self._as_compared(self.templates.astype(np.float32)))
 
+    @cached_property
+    def classes_share_a_pattern(self) -> bool:
+        """Whether all the templates are closer to each other than a typical spectrum is to its own.
+
+        That holds for most cases and controls, and not for distant species.
+        """
+        between_classes = log_overall_distance(self._directions @ self._directions.T)
+        return bool(between_classes.max() < self.typical[OVERALL].mean())
+
     def _as_compared(self, patterns: Array) -> Array:
         return centred(patterns) if self.is_centred else patterns
 
-    def compare(self, rows: Array, may_be_weak: Array | bool = False) -> tuple[Array, Array]:
+    def compare(self, rows: Array, may_be_faint: Array | bool = False) -> tuple[Array, Array]:
         """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
 
         A spectrum is typical of a class if it matches, and neither distance is beyond its limit. That on the
-        overall distance is waived for the rows that `may_be_weak` (n,).
+        overall distance is waived for the rows that `may_be_faint` (n,).
         """
         patterns = self.pattern.of(rows)
         correlations = self._as_compared(patterns) @ self._directions.T
         overall_excess = log_overall_distance(correlations) - self.typical[OVERALL]
         always_allowed = np.minimum(np.log(_ALWAYS_CLOSE) - self.typical[OVERALL], _MOST_LOG_EXCESS)
         matches = as_match(overall_excess / np.maximum(self.match_limit, always_allowed))
-        is_close = (overall_excess <= self.limits[OVERALL]) | np.reshape(may_be_weak, (-1, 1))
+        is_close = (overall_excess <= self.limits[OVERALL]) | np.reshape(may_be_faint, (-1, 1))
         is_typical = (matches >= LEAST_MATCH) & is_close
         if self.variance is None:
             return matches, is_typical

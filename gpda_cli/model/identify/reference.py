@@ -161,16 +161,17 @@ class Reference:
         """The second question, for `rows` (n, T) in the training units. Only those on the scale can match."""
         residuals: Sequence[Array | None] = [None] * len(rows)
         highest_matches = (is_on_scale & rows.any(axis=1)).astype(float)
-        has_usual_residual = np.zeros(len(rows), bool)
+        may_be_faint = np.zeros(len(rows), bool)
         if self.residuals:
             whitened = self.residuals.of(self.features.of(rows))
             residuals, excess = list(whitened.astype(np.float32)), self.residuals.excess(whitened)
             highest_matches *= as_match(excess)
-            has_usual_residual = excess <= _USUAL_RESIDUAL
+            # A faint spectrum correlates little with any class. Unlike noise, it adds nothing strange.
+            # But where each class has a pattern of its own, a spectrum without it is a stranger.
+            may_be_faint = (excess <= _USUAL_RESIDUAL) & self.matcher.classes_share_a_pattern
 
-        # A faint spectrum correlates little with any class. Unlike noise, it adds nothing that is strange.
         coarse_rows = coarse(rows, self.step)
-        matches, is_typical = self.matcher.compare(coarse_rows, may_be_weak=has_usual_residual)
+        matches, is_typical = self.matcher.compare(coarse_rows, may_be_faint)
         matches = np.minimum(matches, highest_matches[:, None])
         is_clear = np.ones(len(rows), bool)
         if not self.matcher.is_calibrated:

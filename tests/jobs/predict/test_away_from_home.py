@@ -292,3 +292,9 @@ def test_a_blank_is_credited_with_no_peaks(gpda, model):
     samples = {cells[0]: opened for cells, opened in samples_on(Path("p.html").read_text(encoding="utf-8"))}
     assert "peaks that the sample has" in samples["case_1"]
     assert "peaks that the sample has" not in samples["blank"] and "no peaks" in samples["blank"]
+
+
+def test_cases_and_controls_share_a_pattern_and_species_do_not(gpda, rng, library):
+    gpda("fit", write_table("t.csv", patients(rng, 40, effect=0.4)), "-o", "m.pkl")
+    matchers = [GPDAClassifier.load(path)._model.fitted.reference.matcher for path in ("m.pkl", library)]
+    assert [matcher.classes_share_a_pattern for matcher in matchers] == [True, False]

@@ -5,6 +5,8 @@ from collections import Counter
 import pytest
 from helpers import read_rows, write_rows
 
+from gpda_cli import GPDAClassifier, Preprocessor, read_spectra
+
 
 def test_species_from_other_laboratories(gpda, shared):
     labels = read_rows(shared / "data/strains/species.csv")
@@ -44,3 +46,13 @@ def test_pure_samples_are_no_mixtures(gpda, shared):
     gpda("fit", folder / "library.csv", "-o", "m.pkl")
     rows = gpda("predict", "m.pkl", folder / "pure.csv", "--mixtures").rows
     assert [row["call"] for row in rows] == [f"s{number}" for number in range(40)]
+
+
+def test_a_class_with_faint_spectra_does_not_take_in_other_genera(shared):
+    spectra, sheet = read_spectra(shared / "data/micromass.csv.gz")
+    table = Preprocessor().fit_transform(spectra)
+    is_trained = (sheet["label"].isin(["BUT.YZE", "EMD.WXC"]) & (sheet["fold3"] != "1")).to_numpy()
+    of_other_genus = ~sheet["label"].str.startswith(("BUT", "EMD")).to_numpy()
+    model = GPDAClassifier().fit(table[is_trained], sheet["label"][is_trained], sheet["group"][is_trained])
+    verdicts = model.identify(table[of_other_genus])["verdict"]
+    assert (verdicts == "identified").mean() <= 0.03
