@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.pattern import unit_length
 from gpda_cli.model.identify.verdict import Judgement
 
@@ -19,12 +20,11 @@ NEW, USUAL = "new", "usual"
 FEWEST_SPECTRA, FEWEST_SUBJECTS = 15, 3
 #: More residuals than this hardly sharpen the test, so a large batch is thinned.
 _MOST_KEPT = 128
-#: The limit on a cosine is 0.03 + 0.5 / (subjects of a training batch) + 0.45 / (new subjects): a difference
-#: too small to matter, and the sampling errors of the training mean and of the median.
-_NEGLIGIBLE, _ERROR_OF_TRAINING, _ERROR_OF_BATCH = 0.03, 0.5, 0.45
-#: The mean cosine of N random directions in P dimensions has a standard deviation of √(2 / P) / N. With few
-#: features, this many standard deviations exceed the last term, and replace it.
-_DEVIATIONS = 3
+#: The residuals of two subjects have a cosine of about this, divided by the subjects of a training batch,
+#: merely because that batch's mean is a little off.
+_ERROR_OF_BATCH_MEAN = 0.5
+#: The conditions are new if, with this confidence, the subjects agree by more than a negligible cosine.
+_CONFIDENCE, _NEGLIGIBLE = 0.9, 0.02
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,9 @@ class Batch:
         if any(one.residual is None for one in self._kept):
             return USUAL
         directions = unit_length(np.array([one.residual for one in self._kept], float))
-        error_of_batch = max(_ERROR_OF_BATCH, _DEVIATIONS * np.sqrt(2 / directions.shape[1])) / len(names)
-        limits = _NEGLIGIBLE + self._errors_of_training() + error_of_batch
-        # The median passes over replicates that were not named as such, and over a few strangers.
-        excess = (directions @ directions.T - limits)[subjects[:, None] < subjects]
-        return NEW if np.median(excess) > 0 else USUAL
+        excess_cosines = directions @ directions.T - self._errors_of_training()
+        agreements = _agreements(excess_cosines, subjects)
+        return NEW if _lower_confidence_limit(agreements) > _NEGLIGIBLE else USUAL
 
     def _errors_of_training(self) -> Array:
         """The cosine (n, n) that two residuals have merely because the training means are a little off.
@@ -101,4 +99,26 @@ class Batch:
         """
         classes = np.array([one.likeliest_class for one in self._kept])
         of_class_mean = (classes[:, None] == classes) / (1 + self._training.subjects_per_class[classes])
-        return np.maximum(of_class_mean, _ERROR_OF_TRAINING / self._training.subjects_per_batch)
+        return np.maximum(of_class_mean, _ERROR_OF_BATCH_MEAN / self._training.subjects_per_batch)
+
+
+def _agreements(cosines: Array, subjects: Array) -> Array:
+    """Each subject's median cosine (S,) with the others, from the `cosines` (n, n) of their spectra.
+
+    The median passes over replicates that were not named as such, and over a few strangers.
+    """
+    between_subjects = means_by(subjects, means_by(subjects, cosines).T)
+    np.fill_diagonal(between_subjects, np.nan)
+    return np.nanmedian(between_subjects, axis=1)
+
+
+def _lower_confidence_limit(agreements: Array) -> float:
+    """Student's one-sided limit on the mean of the subjects' `agreements` (S,).
+
+    They are not independent, since every pair enters two of them. That doubles the standard error, as for
+    any U-statistic of pairs, and a second degree of freedom is given up for it.
+    """
+    from scipy.special import stdtrit
+
+    standard_error = 2 * agreements.std(ddof=1) / np.sqrt(len(agreements))
+    return float(agreements.mean() - stdtrit(len(agreements) - 2, _CONFIDENCE) * standard_error)

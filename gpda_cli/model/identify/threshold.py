@@ -14,6 +14,9 @@ MOST_WRONG = 0.05
 #: that of all the calls, as if more subjects had shown the latter: this many if the model did no better than
 #: guessing, and fewer in proportion to its errors.
 _PRIOR_SUBJECTS = 80
+#: By the rule of three, fewer subjects than this cannot rule out an error rate of 10%, even if all are right.
+#: So fewer do not outweigh a study that was too often wrong as a whole.
+_FEWEST_CHOSEN = 30
 #: A smaller difference in similarity tells nothing, however alike a spectrum and its class are.
 LEAST_LEAD = 0.12
 #: Keeps a divisor above 0.
@@ -42,11 +45,15 @@ class HeldOutCalls:
         """Whether the chosen (n,) calls were wrong seldom enough for such calls to be identified."""
         subjects = max(self.weights.sum(), _LEAST)
         error_rate = self.weights @ ~self.is_right / subjects
+        chosen_subjects = self.weights @ is_chosen
+        if error_rate > MOST_WRONG and chosen_subjects < _FEWEST_CHOSEN:
+            return False
+
         class_shares = np.bincount(self.labels, self.weights) / subjects
         error_of_guessing = max(1 - class_shares @ class_shares, _LEAST)
         prior_subjects = _PRIOR_SUBJECTS * error_rate / error_of_guessing
         errors = self.weights @ (is_chosen & ~self.is_right) + prior_subjects * error_rate
-        return bool(errors <= MOST_WRONG * (self.weights @ is_chosen + prior_subjects))
+        return bool(errors <= MOST_WRONG * (chosen_subjects + prior_subjects))
 
 
 def has_clear_lead(similarities: Array) -> Array:

@@ -34,6 +34,12 @@ def test_a_few_lucky_calls_of_a_faint_study_set_no_threshold():
     assert threshold((0.95, 12, 0)) == 0.9
 
 
+def test_a_small_study_that_is_too_often_wrong_needs_thirty_sure_subjects():
+    assert threshold((0.95, 25, 0), (0.6, 9, 3)) == np.inf
+    assert threshold((0.95, 30, 0), (0.6, 4, 3)) == 0.9
+    assert threshold((0.95, 25, 0), (0.6, 11, 1)) == 0.9
+
+
 def test_a_clear_lead():
     similarities = np.array([[0.5, 0.2], [0.5, 0.3], [0.9, 0.7], [0.99, 0.95]])
     assert has_clear_lead(similarities).tolist() == [True, False, True, False]
@@ -137,9 +143,19 @@ def test_too_few_spectra_or_subjects_tell_no_conditions(rng):
 
 
 def test_replicates_are_no_new_conditions_but_mostly_unknown_spectra_are(rng):
-    replicates = np.repeat(rng.normal(size=(5, 200)), 4, axis=0)
-    assert conditions(replicates) == "usual"
-    assert conditions(replicates, matches=(0.1, 0.1)) == "new"
+    plates = np.repeat(rng.normal(size=(200, 5, 200)), 4, axis=1)
+    named = [conditions(plate, subjects=sorted("abcde" * 4)) for plate in plates]
+    unnamed = [conditions(plate) for plate in plates]
+    assert named.count("new") <= 4 and unnamed.count("new") <= 20
+    assert conditions(plates[0], matches=(0.1, 0.1)) == "new"
+
+
+def test_a_slight_shift_of_all_subjects_is_told_and_a_few_alike_subjects_are_not(rng):
+    of_ten = rng.normal(size=(10, 1000)) + rng.normal(0, 0.28, 1000)
+    assert conditions(np.tile(of_ten, (2, 1)), subjects="abcdefghij" * 2) == "new"
+    of_five = rng.normal(size=(5, 1000))
+    of_five[:4] += rng.normal(0, 0.6, 1000)
+    assert conditions(np.tile(of_five, (4, 1)), subjects="abcde" * 4) == "usual"
 
 
 def test_adapting_makes_no_call_surer_than_the_ceiling_or_than_it_was():
