@@ -88,7 +88,8 @@ def absent(options: argparse.Namespace) -> None:
 
 def known(options: argparse.Namespace) -> None:
     def row(task: str) -> list[str]:
-        jobs = [(options.data, task, "fold3", fold, []) for fold in range(1, 6)]
+        repeats = ("fold3", "fold4", "fold5")
+        jobs = [(options.data, task, repeat, fold, []) for repeat in repeats for fold in range(1, 6)]
         return [task, *_known(pd.concat(in_parallel(left_out_once, jobs)))[:3]]
 
     print_table(["Task", *KNOWN[:3]], map(row, [*TASKS, *TABLES]))

@@ -251,12 +251,12 @@ def two_classes(options: argparse.Namespace) -> None:
 
 
 def _conditions_of_draws(model: GPDAClassifier, new: Spectra, with_groups: bool) -> list[bool]:
-    """Whether each of 40 draws of twenty spectra is told as new."""
+    """Whether each of 200 draws of twenty spectra is told as new."""
     from gpda_cli.model.identify.conditions import NEW, Batch
 
     judgements, rng, told = model._judge(model._predictor(), new[0]), np.random.default_rng(0), []
     subjects = new[1]["group" if with_groups else "sample"]
-    for _ in range(40):
+    for _ in range(200):
         batch = Batch(model._model.fitted.reference.training_size)
         for row in rng.permutation(len(subjects))[:20]:
             batch.add(subjects[row], judgements[row])
