@@ -16,9 +16,9 @@ from gpda_cli.model.identify.pattern import unit_length
 from gpda_cli.model.identify.verdict import Judgement
 
 NEW, USUAL = "new", "usual"
-#: With fewer spectra or subjects than this, nothing is said.
+#: With fewer spectra than this nothing is said, and with fewer subjects the residuals cannot be tested.
 FEWEST_SPECTRA, FEWEST_SUBJECTS = 15, 3
-#: More residuals than this hardly sharpen the test, so a large batch is thinned.
+#: More residuals than this hardly sharpen the test, so a large batch is sampled.
 _MOST_KEPT = 128
 #: The residuals of two subjects have a cosine of about this, divided by the subjects of a training batch,
 #: merely because that batch's mean is a little off.
@@ -63,18 +63,21 @@ class Batch:
         self._training = training
         self._spectra = self._unlike_training = 0
         self._kept: list[_Kept] = []
-        self._stride = 1
+        self._random = np.random.default_rng(0)
 
     def add(self, subject: str, judgement: Judgement) -> None:
         """A blank or a mixture says nothing of the conditions."""
         if judgement.no_signal or judgement.mixture:
             return
-        if self._spectra % self._stride == 0:
-            self._kept.append(_Kept(subject, int(judgement.log_likelihoods.argmax()), judgement.residual))
-        if len(self._kept) > _MOST_KEPT:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
         self._spectra += 1
         self._unlike_training += judgement.is_unlike_training
+
+        # Reservoir sampling: every spectrum is equally likely to be kept, whatever the layout of the plate.
+        latest = _Kept(subject, int(judgement.log_likelihoods.argmax()), judgement.residual)
+        if len(self._kept) < _MOST_KEPT:
+            self._kept.append(latest)
+        elif (place := self._random.integers(self._spectra)) < _MOST_KEPT:
+            self._kept[place] = latest
 
     def conditions(self) -> str:
         """`NEW` or `USUAL`, or nothing if there are too few spectra to tell."""
@@ -102,12 +105,13 @@ class Batch:
         return np.maximum(of_class_mean, _ERROR_OF_BATCH_MEAN / self._training.subjects_per_batch)
 
 
-def _agreements(cosines: Array, subjects: Array) -> Array:
-    """Each subject's median cosine (S,) with the others, from the `cosines` (n, n) of their spectra.
+def _agreements(excess_cosines: Array, subjects: Array) -> Array:
+    """For each subject (S,), the median over the others of the mean of their spectra's `excess_cosines`.
 
-    The median passes over replicates that were not named as such, and over a few strangers.
+    The median passes over a few strangers. It lessens the harm of replicates that were not named as such,
+    but those still count as subjects, and so make the test too sure.
     """
-    between_subjects = means_by(subjects, means_by(subjects, cosines).T)
+    between_subjects = means_by(subjects, means_by(subjects, excess_cosines).T)
     np.fill_diagonal(between_subjects, np.nan)
     return np.nanmedian(between_subjects, axis=1)
 
@@ -116,7 +120,7 @@ def _lower_confidence_limit(agreements: Array) -> float:
     """Student's one-sided limit on the mean of the subjects' `agreements` (S,).
 
     They are not independent, since every pair enters two of them. That doubles the standard error, as for
-    any U-statistic of pairs, and a second degree of freedom is given up for it.
+    any U-statistic of pairs, and a second degree of freedom is given up for it. So S must be at least 3.
     """
     from scipy.special import stdtrit
 

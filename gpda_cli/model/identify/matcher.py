@@ -79,7 +79,7 @@ class Matcher:
     def classes_share_a_pattern(self) -> bool:
         """Whether all the templates are closer to each other than a typical spectrum is to its own.
 
-        That holds for most cases and controls, and not for distant species.
+        That holds for most cases and controls. One distant class, of blanks or of another genus, ends it.
         """
         between_classes = log_overall_distance(self._directions @ self._directions.T)
         return bool(between_classes.max() < self.typical[OVERALL].mean())
@@ -90,8 +90,8 @@ class Matcher:
     def compare(self, rows: Array, may_be_faint: Array | bool = False) -> tuple[Array, Array]:
         """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
 
-        A spectrum is typical of a class if it matches, and neither distance is beyond its limit. That on the
-        overall distance is waived for the rows that `may_be_faint` (n,).
+        A spectrum matches within `match_limit`. It is typical if it is also within both `limits`, of which
+        the one on the overall distance is waived for the rows that `may_be_faint` (n,).
         """
         patterns = self.pattern.of(rows)
         correlations = self._as_compared(patterns) @ self._directions.T

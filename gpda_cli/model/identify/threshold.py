@@ -14,12 +14,12 @@ MOST_WRONG = 0.05
 #: that of all the calls, as if more subjects had shown the latter: this many if the model did no better than
 #: guessing, and fewer in proportion to its errors.
 _PRIOR_SUBJECTS = 80
-#: By the rule of three, fewer subjects than this cannot rule out an error rate of 10%, even if all are right.
-#: So fewer do not outweigh a study that was too often wrong as a whole.
+#: Fewer subjects than this do not outweigh a study that was too often wrong as a whole. By the rule of three,
+#: they could not rule out 10% of errors. Ruling out 5% would take 60, which would silence most small studies.
 _FEWEST_CHOSEN = 30
 #: A smaller difference in similarity tells nothing, however alike a spectrum and its class are.
 LEAST_LEAD = 0.12
-#: Keeps a divisor above 0.
+#: Keeps a divisor above 0, and keeps the rounding of a sum of weights from deciding a comparison.
 _LEAST = 1e-9
 
 
@@ -42,18 +42,21 @@ class HeldOutCalls:
         return np.inf
 
     def are_reliable(self, is_chosen: Array) -> bool:
-        """Whether the chosen (n,) calls were wrong seldom enough for such calls to be identified."""
+        """Whether the chosen (n,) calls were wrong seldom enough for such calls to be identified.
+
+        If all the calls together were, so is a choice of none: a surer call than any seen may be trusted.
+        """
         subjects = max(self.weights.sum(), _LEAST)
         error_rate = self.weights @ ~self.is_right / subjects
         chosen_subjects = self.weights @ is_chosen
-        if error_rate > MOST_WRONG and chosen_subjects < _FEWEST_CHOSEN:
+        if error_rate > MOST_WRONG + _LEAST and chosen_subjects < _FEWEST_CHOSEN - _LEAST:
             return False
 
         class_shares = np.bincount(self.labels, self.weights) / subjects
         error_of_guessing = max(1 - class_shares @ class_shares, _LEAST)
         prior_subjects = _PRIOR_SUBJECTS * error_rate / error_of_guessing
         errors = self.weights @ (is_chosen & ~self.is_right) + prior_subjects * error_rate
-        return bool(errors <= MOST_WRONG * (chosen_subjects + prior_subjects))
+        return bool(errors <= MOST_WRONG * (chosen_subjects + prior_subjects) + _LEAST)
 
 
 def has_clear_lead(similarities: Array) -> Array:

@@ -40,6 +40,14 @@ def test_a_small_study_that_is_too_often_wrong_needs_thirty_sure_subjects():
     assert threshold((0.95, 25, 0), (0.6, 11, 1)) == 0.9
 
 
+@pytest.mark.parametrize("replicates", range(1, 13))
+@pytest.mark.parametrize(("sure", "wrong", "subjects"), [(30, 3, 40), (15, 1, 20)])
+def test_the_number_of_replicates_does_not_move_the_threshold(replicates, sure, wrong, subjects):
+    subject = np.repeat(np.arange(subjects), replicates)
+    calls = HeldOutCalls(subject % 2, subject < subjects - wrong, np.full(subject.size, 1 / replicates))
+    assert calls.threshold(np.where(subject < sure, 0.95, 0.6)) == 0.9
+
+
 def test_a_clear_lead():
     similarities = np.array([[0.5, 0.2], [0.5, 0.3], [0.9, 0.7], [0.99, 0.95]])
     assert has_clear_lead(similarities).tolist() == [True, False, True, False]
@@ -131,6 +139,10 @@ def test_the_error_of_a_small_classes_mean_is_no_new_conditions(rng):
     assert (conditions(of_one_class, class_size=5), conditions(of_one_class)) == ("usual", "new")
 
 
+def test_a_large_plate_whose_subjects_take_turns_keeps_them_all(rng):
+    assert conditions(rng.normal(size=(600, 200)) + 1, subjects="abcd" * 150) == "new"
+
+
 def test_a_short_record_proves_little():
     shares = [NewBatchRecord(100, *counts).cautious_share_right for counts in ((1, 1), (98, 98), (10, 2))]
     assert_allclose(shares, [2 / 3, 0.99, 0.2])
@@ -142,7 +154,7 @@ def test_too_few_spectra_or_subjects_tell_no_conditions(rng):
     assert conditions(shifted, no_signal=True) == ""
 
 
-def test_replicates_are_no_new_conditions_but_mostly_unknown_spectra_are(rng):
+def test_replicates_seldom_pass_for_new_conditions_but_mostly_unknown_spectra_do(rng):
     plates = np.repeat(rng.normal(size=(200, 5, 200)), 4, axis=1)
     named = [conditions(plate, subjects=sorted("abcde" * 4)) for plate in plates]
     unnamed = [conditions(plate) for plate in plates]
