@@ -40,6 +40,7 @@ def run(
     from gpda_cli.jobs.intake.study import load_study
     from gpda_cli.jobs.select.markers import marker_rows
     from gpda_cli.jobs.select.regions import regions_of
+    from gpda_cli.report.verdicts import limits_of
 
     settings = load_config(config, overrides or [])
     found = Inputs(inputs, reading)
@@ -53,7 +54,7 @@ def run(
     )
     save_model(model, output)
     console.say(*found.notes)
-    console.warn(model.warnings)
+    console.warn(model.warnings + limits_of(model))
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
         f"on {model.recipe.mz.size:,} {model.axis.noun}; "

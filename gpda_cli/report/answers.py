@@ -9,6 +9,7 @@ from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.select.regions import regions_of
 from gpda_cli.report.accuracy import absent_classes, counted, headline
 from gpda_cli.report.findings import difference_sentences
+from gpda_cli.report.verdicts import limits_of
 from gpda_cli.trained import Model
 
 #: An interval that reaches further than this to either side leaves the accuracy in doubt.
@@ -25,7 +26,7 @@ def answers(
     accuracy = [unknown]
     if results:
         figure, conclusion = headline(results)
-        accuracy = [figure, " ".join([conclusion, *absent_classes(results)])]
+        accuracy = [figure, " ".join([conclusion, *absent_classes(results)]), *limits_of(model)]
     return {
         "How often will a future sample be called rightly?": accuracy,
         "Can I trust the data?": _trust(study, again, is_confounded, warnings),

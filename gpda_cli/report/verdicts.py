@@ -84,7 +84,8 @@ def new_conditions(model: Model, by_batch: dict[str, str]) -> list[str]:
     return [
         f"New conditions: {which} differ from the training spectra as a whole, as those of another "
         f"laboratory, instrument or day do. {record_sentence(model)} Check the model on a few known samples "
-        "from these conditions, and add them to the training set."
+        "from these conditions, and add them to the training set. Replicates that have no `group` can also "
+        "look like this."
     ]
 
 

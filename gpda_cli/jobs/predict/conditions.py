@@ -16,13 +16,12 @@ class Conditions:
 
     def __init__(self, training: TrainingSize | None) -> None:
         self._training = training
-        self._whole_run = Batch(training) if training else None
         self._batches: dict[str, Batch] = {}
 
     def watch(self, calls: Iterable[Call]) -> Iterator[Call]:
         """Pass the calls on, without the residuals that only this needs."""
         for call in calls:
-            if call.judgement is None or self._training is None or self._whole_run is None:
+            if call.judgement is None or self._training is None:
                 yield call
                 continue
             # An image's pixels are of one subject, unless they are given groups.
@@ -31,15 +30,16 @@ class Conditions:
             )
             batch = self._batches.setdefault(batch_of(call), Batch(self._training))
             batch.add(subject, call.judgement)
-            self._whole_run.add(subject, call.judgement)
             yield replace(call, judgement=replace(call.judgement, residual=None))
 
     def by_batch(self) -> dict[str, str]:
-        """If every batch is too small to tell, they all take the conditions of the whole run."""
+        """The batches that are too small to tell are judged together."""
+        if self._training is None:
+            return {}
         told = {name: batch.conditions() for name, batch in self._batches.items()}
-        if any(told.values()) or self._whole_run is None:
-            return told
-        return dict.fromkeys(told, self._whole_run.conditions())
+        small = [name for name, conditions in told.items() if not conditions]
+        together = Batch.pooled(self._training, [self._batches[name] for name in small])
+        return told | dict.fromkeys(small, together.conditions())
 
 
 def batch_of(call: Call) -> str:

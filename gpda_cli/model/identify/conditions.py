@@ -79,6 +79,15 @@ class Batch:
         elif (place := self._random.integers(self._spectra)) < _MOST_KEPT:
             self._kept[place] = latest
 
+    @classmethod
+    def pooled(cls, training: TrainingSize, batches: list["Batch"]) -> "Batch":
+        """Several batches as one."""
+        pool, kept = cls(training), [one for batch in batches for one in batch._kept]
+        pool._spectra = sum(batch._spectra for batch in batches)
+        pool._unlike_training = sum(batch._unlike_training for batch in batches)
+        pool._kept = [kept[place] for place in pool._random.permutation(len(kept))[:_MOST_KEPT]]
+        return pool
+
     def conditions(self) -> str:
         """`NEW` or `USUAL`, or nothing if there are too few spectra to tell."""
         names, subjects = np.unique([one.subject for one in self._kept], return_inverse=True)

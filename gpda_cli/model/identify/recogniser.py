@@ -209,8 +209,10 @@ def fit_recogniser(
     tested = np.flatnonzero(cohort.subjects_per_class[cohort.labels] > 1)
     tested = tested[evenly(len(tested), _MOST_TESTED)]
     similarities, extra_shares = np.zeros((len(tested), len(lists))), np.zeros(len(tested))
+    is_faint = np.zeros(len(tested), bool)
     for place, row in enumerate(tested):
         peaks, label = peaks_of_mean(np.array([row])), cohort.labels[row]
+        is_faint[place] = _OTHER_METHOD * len(peaks) < depths[label]
         if not len(peaks):
             continue
         others = rows_of_class[label][cohort.subjects[rows_of_class[label]] != cohort.subjects[row]]
@@ -223,7 +225,9 @@ def fit_recogniser(
     held_out = cohort.take(tested)
     if not _tell_classes_apart(similarities, held_out):
         return None
-    most_extra = upper_limits(extra_shares[:, None], max(held_out.subject_count, 3), rate)[0]
+    # Much of a faint list is noise. A limit that allowed for it would let a relative's own peaks pass.
+    of_full_lists = extra_shares if is_faint.all() else extra_shares[~is_faint]
+    most_extra = upper_limits(of_full_lists[:, None], max(held_out.subject_count, 3), rate)[0]
     return PeakRecogniser(
         templates,
         spreads,

@@ -86,6 +86,30 @@ def test_a_list_from_another_range_is_unknown_and_a_plate_of_blanks_alerts(gpda,
     gpda("predict", library, "empty.txt", write_spectrum("a.csv", heights, mz), "--alert")
 
 
+def with_noise(rng, mz, heights, gain=1.0):
+    """Eight peaks of noise are added, and whatever is lower than they are is lost."""
+    mz, heights = np.r_[mz, rng.uniform(2100, 12000, 8)], np.r_[gain * heights, rng.uniform(15, 30, 8)]
+    kept = [peak for peak in np.argsort(mz) if heights[peak] > 15]
+    return mz[kept], heights[kept]
+
+
+@pytest.mark.parametrize("faint_lists", [0, 4])
+def test_faint_training_lists_do_not_let_a_relative_pass(gpda, rng, faint_lists):
+    labels = ["a", "b"] * 8
+    gains = np.where(np.arange(16) < faint_lists, 0.05, 1)
+    lists = [with_noise(rng, *measured(rng, name), gain) for name, gain in zip(labels, gains, strict=True)]
+    gpda("fit", write_lists("t.csv", labels, lists), "-o", "m.pkl")
+
+    own = [with_noise(rng, *measured(rng, "a")) for _ in range(10)]
+    relatives = []
+    for mz, heights in (measured(rng, "a") for _ in range(10)):
+        mz[::3] = rng.uniform(2100, 12000, mz[::3].size)
+        relatives.append(with_noise(rng, mz, heights))
+    rows = gpda("predict", "m.pkl", write_lists("new.csv", [""] * 20, own + relatives)).rows
+    is_identified = [row["verdict"] == "identified" for row in rows]
+    assert sum(is_identified[:10]) >= 9 and not any(is_identified[10:])
+
+
 def test_two_classes_do_not_pass_a_relative_off_as_one_of_them(gpda, rng):
     labels = ["a", "b"] * 10
     gpda("fit", write_lists("t.csv", labels, [measured(rng, name) for name in labels]), "-o", "m.pkl")
@@ -170,7 +194,8 @@ def test_junk_is_unknown(gpda, rng, study, junk):
 
 
 def test_a_faint_study_identifies_nothing_and_says_why(gpda, rng):
-    gpda("fit", write_table("t.csv", patients(rng, 80, effect=0.17)), "-o", "m.pkl")
+    table = write_table("t.csv", patients(rng, 80, effect=0.17))
+    assert "to show that 95% are right" in gpda("fit", table, "-o", "m.pkl").err
     done = gpda("predict", "m.pkl", write_table("new.csv", patients(rng, 100, effect=0.5)))
     assert max(float(row["p_case"]) for row in done.rows) > 0.9
     assert identified(done.rows) == (0, 0) and "to show that 95% are right" in done.err
@@ -200,6 +225,13 @@ def test_a_small_batch_does_not_take_the_conditions_of_a_large_one(gpda, rng, st
     assert {(row["batch"], row["conditions"]) for row in rows} == {("large", "usual"), ("small", "")}
     rows = gpda("predict", study, write_table("new.csv", heights[:30], list("abc") * 10)).rows
     assert {row["conditions"] for row in rows} == {"usual"}
+
+
+def test_small_batches_are_judged_together_beside_a_large_one(gpda, rng, study):
+    heights = np.vstack([patients(rng, 20), patients(rng, 30, batch_effect=0.2)])
+    table = write_table("new.csv", heights, ["large"] * 20 + list("abc") * 10)
+    found = {row["batch"]: row["conditions"] for row in gpda("predict", study, table).rows}
+    assert found == {"large": "usual", "a": "new", "b": "new", "c": "new"}
 
 
 def test_adapting_learns_nothing_from_junk(gpda, rng, study):
