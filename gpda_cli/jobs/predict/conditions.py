@@ -28,18 +28,20 @@ class Conditions:
             subject = call.columns.get("group") or (
                 call.columns["image"] if is_pixel(call.columns) else call.name
             )
-            batch = self._batches.setdefault(batch_of(call), Batch(self._training))
-            batch.add(subject, call.judgement)
+            name = batch_of(call)
+            if name not in self._batches:
+                self._batches[name] = Batch(self._training)
+            self._batches[name].add(subject, call.judgement)
             yield replace(call, judgement=replace(call.judgement, residual=None))
 
     def by_batch(self) -> dict[str, str]:
-        """The batches that are too small to tell are judged together."""
+        """The batches with too few spectra or subjects to tell are judged together."""
         if self._training is None:
             return {}
         told = {name: batch.conditions() for name, batch in self._batches.items()}
-        small = [name for name, conditions in told.items() if not conditions]
-        together = Batch.pooled(self._training, [self._batches[name] for name in small])
-        return told | dict.fromkeys(small, together.conditions())
+        untold = [name for name, conditions in told.items() if not conditions]
+        together = Batch.pooled(self._training, [self._batches[name] for name in untold])
+        return told | dict.fromkeys(untold, together.conditions())
 
 
 def batch_of(call: Call) -> str:
