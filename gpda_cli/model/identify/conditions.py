@@ -82,9 +82,10 @@ class Batch:
     @classmethod
     def pooled(cls, training: TrainingSize, batches: list["Batch"]) -> "Batch":
         """Several batches as one."""
-        pool, kept = cls(training), [one for batch in batches for one in batch._kept]
+        pool = cls(training)
         pool._spectra = sum(batch._spectra for batch in batches)
         pool._unlike_training = sum(batch._unlike_training for batch in batches)
+        kept = [one for batch in batches for one in batch._kept]
         pool._kept = [kept[place] for place in pool._random.permutation(len(kept))[:_MOST_KEPT]]
         return pool
 
@@ -100,11 +101,11 @@ class Batch:
         if any(one.residual is None for one in self._kept):
             return USUAL
         directions = unit_length(np.array([one.residual for one in self._kept], float))
-        excess_cosines = directions @ directions.T - self._errors_of_training()
+        excess_cosines = directions @ directions.T - self._expected_cosines()
         agreements = _agreements(excess_cosines, subjects)
         return NEW if _lower_confidence_limit(agreements) > _NEGLIGIBLE else USUAL
 
-    def _errors_of_training(self) -> Array:
+    def _expected_cosines(self) -> Array:
         """The cosine (n, n) that two residuals have merely because the training means are a little off.
 
         Two of one class share the error of its mean, which is large for a class of few subjects.

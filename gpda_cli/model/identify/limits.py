@@ -13,6 +13,8 @@ _FARTHEST = 8.0
 _TAIL = 0.1
 #: Fewer subjects than this may show no tail at all.
 _FEW_SUBJECTS = 100
+#: Student's limit is for at least this many, since with fewer it would turn nothing away.
+_FEWEST_SUBJECTS = 3
 
 
 def upper_limits(values: Array, subjects: int, rate: float) -> Array:
@@ -32,6 +34,7 @@ def upper_limits(values: Array, subjects: int, rate: float) -> Array:
     if subjects < _FEW_SUBJECTS:
         from scipy.special import stdtrit
 
+        subjects = max(subjects, _FEWEST_SUBJECTS)
         prediction_limit = stdtrit(subjects - 1, 1 - rate) * np.sqrt(1 + 1 / subjects)
         limits = np.maximum(limits, prediction_limit)
     return median + spread * limits

@@ -127,7 +127,7 @@ def _calibrated_matcher(
     typical = _typical_distances(distances, labels, cohort.weights[tested], len(templates))
     excess = distances - typical[:, labels]
 
-    tail_limits = upper_limits(excess.T, max(3, np.unique(subjects).size), rate)
+    tail_limits = upper_limits(excess.T, np.unique(subjects).size, rate)
     tail_limits = np.maximum(tail_limits, _TIGHTEST_LIMITS)
     correlation_limit = _limit_of_usual_correlation(overall_distances)
     always_known = np.quantile(excess[OVERALL], _ALWAYS_KNOWN_QUANTILE)

@@ -194,7 +194,7 @@ def fit_recogniser(
     """A recogniser, or None if the classes cannot be told apart by which peaks they have.
 
     `peaks_of_mean` gives the peaks of the mean of some training rows, and `deviation` is that of a peak's
-    position. About `rate` of new replicates have more extra peaks than is allowed.
+    position. At most about `rate` of new replicates of the usual length have more extra peaks than allowed.
     """
     rows_of_class = [np.flatnonzero(cohort.labels == k) for k in range(cohort.class_count)]
     lists = [peaks_of_mean(rows) for rows in rows_of_class]
@@ -209,10 +209,10 @@ def fit_recogniser(
     tested = np.flatnonzero(cohort.subjects_per_class[cohort.labels] > 1)
     tested = tested[evenly(len(tested), _MOST_TESTED)]
     similarities, extra_shares = np.zeros((len(tested), len(lists))), np.zeros(len(tested))
-    is_faint = np.zeros(len(tested), bool)
+    is_short = np.zeros(len(tested), bool)
     for place, row in enumerate(tested):
         peaks, label = peaks_of_mean(np.array([row])), cohort.labels[row]
-        is_faint[place] = _OTHER_METHOD * len(peaks) < depths[label]
+        is_short[place] = _OTHER_METHOD * len(peaks) < depths[label]
         if not len(peaks):
             continue
         others = rows_of_class[label][cohort.subjects[rows_of_class[label]] != cohort.subjects[row]]
@@ -225,9 +225,9 @@ def fit_recogniser(
     held_out = cohort.take(tested)
     if not _tell_classes_apart(similarities, held_out):
         return None
-    # Much of a faint list is noise. A limit that allowed for it would let a relative's own peaks pass.
-    of_full_lists = extra_shares if is_faint.all() else extra_shares[~is_faint]
-    most_extra = upper_limits(of_full_lists[:, None], max(held_out.subject_count, 3), rate)[0]
+    # A list with far fewer peaks than usual is largely noise. To allow for that would let a relative pass.
+    usual_extra_shares = extra_shares if is_short.all() else extra_shares[~is_short]
+    most_extra = upper_limits(usual_extra_shares[:, None], held_out.subject_count, rate)[0]
     return PeakRecogniser(
         templates,
         spreads,
@@ -257,6 +257,6 @@ def _tell_classes_apart(similarities: Array, held_out: Cohort) -> bool:
     own = similarities[np.arange(len(held_out)), held_out.labels]
     rules_classes_out = np.median(own - similarities.min(axis=1)) >= LEAST_LEAD
     is_clear = has_clear_lead(similarities)
-    is_right = (similarities.argmax(axis=1) == held_out.labels) | ~is_clear
-    calls = HeldOutCalls(held_out.labels, is_right, held_out.weights)
+    is_not_clearly_wrong = (similarities.argmax(axis=1) == held_out.labels) | ~is_clear
+    calls = HeldOutCalls(held_out.labels, is_not_clearly_wrong, held_out.weights)
     return bool(rules_classes_out) and calls.are_reliable(is_clear)

@@ -96,7 +96,7 @@ def fit_residuals(features: Array, cohort: Cohort, folds: Array, rate: float) ->
 
     log_mean_squares = np.concatenate(held_out)
     typical = float(np.median(log_mean_squares))
-    limit = upper_limits(log_mean_squares[:, None], max(cohort.subject_count, 3), rate)[0]
+    limit = upper_limits(log_mean_squares[:, None], cohort.subject_count, rate)[0]
     return replace(
         _fit(features, cohort),
         typical=typical,

@@ -138,7 +138,7 @@ def _limits(values: Array, subjects: int, rate: float, always_usual: float) -> A
     """The lowest and the highest (2,) of the positive values that new ones are expected to have."""
     logs = np.log(values + TINY)
     both_ways = np.column_stack([-logs, logs])
-    limits = upper_limits(both_ways, max(subjects, 3), rate)
+    limits = upper_limits(both_ways, subjects, rate)
     limits = np.maximum(limits, np.median(both_ways, axis=0) + np.log(always_usual))
     return np.exp(np.clip([-limits[0], limits[1]], -600, 600))
 

@@ -44,7 +44,7 @@ class HeldOutCalls:
     def are_reliable(self, is_chosen: Array) -> bool:
         """Whether the chosen (n,) calls were wrong seldom enough for such calls to be identified.
 
-        If all the calls together were, so is a choice of none: a surer call than any seen may be trusted.
+        An empty choice passes if all the calls together were wrong no more often than `MOST_WRONG`.
         """
         subjects = max(self.weights.sum(), _LEAST)
         error_rate = self.weights @ ~self.is_right / subjects
@@ -63,7 +63,7 @@ def has_clear_lead(similarities: Array) -> Array:
     """Whether (...) the best of the `similarities` (..., K) to the classes stands out from the second.
 
     This serves where no held-out spectrum could calibrate a probability. The best class must be twice as
-    similar as the second, or else half as far from a similarity of 1.
+    similar as the second, or else half as far from a similarity of 1, and lead by `LEAST_LEAD` at least.
     """
     ascending = np.sort(similarities, axis=-1)
     best, second = ascending[..., -1], ascending[..., -2]
