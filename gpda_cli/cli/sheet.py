@@ -11,7 +11,9 @@ from gpda_cli.io.inputs.reading import Reading
 
 @reads_inputs
 def run(
-    folders: Annotated[list[Path], Argument(metavar="FOLDER...", help="Folders or archives of spectra.")],
+    folders: Annotated[
+        list[Path], Argument(metavar="FOLDER...", help="Folders, archives or libraries of spectra.")
+    ],
     output: options.TableOutput = None,
     *,
     reading: Reading,
@@ -19,6 +21,8 @@ def run(
     verbose: options.Verbose = False,
 ) -> None:
     """Write a sample sheet for a folder, to check and edit.
+
+    A library (.btmsp, MGF or MSP) gets one row for each entry, for use with --labels.
 
     \b
     Example:
@@ -40,3 +44,8 @@ def run(
     blank = [role for role in ("label", "group", "batch") if not all(sheet.columns.get(role, [""]))]
     advice = f" Fill in what you know of: {', '.join(blank)}." if blank else ""
     console.say(*source.notes, f"Wrote {len(sheet.samples):,} rows to {output or 'stdout'}.{advice}")
+    if not all(sheet.paths):
+        console.say(
+            "Each entry of a library has a row, where you can correct its label or add a column such as "
+            f"genus. Then give the same INPUT with --labels {output or 'SHEET'}."
+        )

@@ -2,13 +2,16 @@
 
 import logging
 import os
+import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gpda_cli.data import PIXEL_COLUMNS, Progress, Sample, Sheet, is_pixel, shared_cells
-from gpda_cli.errors import some
+from gpda_cli.errors import InputError, some
 from gpda_cli.io.files.output import is_stdout
 from gpda_cli.io.inputs.find import is_bruker
+from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.io.tables.writing import write_table
 
@@ -19,27 +22,34 @@ _DESIGN_COLUMNS = ("label", "group", "batch")
 
 @dataclass
 class _Row:
-    """A file's row. It will apply to every spectrum in the file, so it holds only what they all share."""
+    """The row of a file, or of a library's entry. It holds only what all its spectra share."""
 
     name: str
+    path: str
     cells: dict[str, str]
     labels: set[str] = field(default_factory=set)
 
 
 def write_sheet(inputs: Inputs, output: Path | None, progress: Progress) -> Sheet:
-    """Write one row for each file, with paths from the sheet's own folder."""
-    sheet = Sheet.of(_one_sample_a_file(inputs, progress))
+    """Write one row for each file, with paths from the sheet's own folder.
+
+    A library of several entries has a row for each, with no path, since a path stands for a whole file.
+    """
+    sheet = Sheet.of(_one_sample_a_row(inputs, progress))
     folder = os.path.realpath("." if output is None or is_stdout(output) else output.parent)
-    paths = [_relative(Path(path), folder) for path in sheet.paths]
-    columns = {name: [""] * len(paths) for name in _DESIGN_COLUMNS} | sheet.columns
-    rows = zip(sheet.samples, paths, *columns.values(), strict=True)
-    write_table(output, ["sample", "path", *columns], rows)
+    columns = {"sample": sheet.samples}
+    if any(sheet.paths):
+        columns["path"] = [_relative(Path(path), folder) if path else "" for path in sheet.paths]
+    columns |= {name: [""] * len(sheet.samples) for name in _DESIGN_COLUMNS}
+    columns |= sheet.columns
+    write_table(output, list(columns), zip(*columns.values(), strict=True))
     return sheet
 
 
-def _one_sample_a_file(inputs: Inputs, progress: Progress) -> list[Sample]:
+def _one_sample_a_row(inputs: Inputs, progress: Progress) -> list[Sample]:
     file_names = inputs.file_names
-    rows: dict[str, _Row] = {}
+    library_kinds = {path: _library_kind(Path(path)) for path in file_names}
+    rows: dict[tuple[str, str], _Row] = {}
     with progress("Reading", inputs.count) as advance:
         for sample in inputs:
             advance()
@@ -48,16 +58,42 @@ def _one_sample_a_file(inputs: Inputs, progress: Progress) -> list[Sample]:
             path, cells = sample.origin, sample.columns
             if is_pixel(cells):
                 cells = {heading: text for heading, text in cells.items() if heading not in PIXEL_COLUMNS}
-            if path in rows or sample.name.startswith(f"{file_names[path]}#"):
+            entry = _entry_name(sample, library_kinds[path])
+            if entry:
+                name = entry
+            elif (path, entry) in rows or sample.name.startswith(f"{file_names[path]}#"):
                 name = file_names[path]
             else:
                 name = sample.name
-            row = rows.setdefault(path, _Row(name, cells))
+            row = rows.setdefault((path, entry), _Row(name, path, cells))
             row.name = name
             row.cells = shared_cells(row.cells, cells)
             row.labels.add(cells.get("label", ""))
 
-    mixed = [row for path, row in rows.items() if len(row.labels) > 1 or path in inputs.partly_dropped]
+    rows_of_file = Counter(row.path for row in rows.values())
+    for (path, entry), row in rows.items():
+        if entry and (rows_of_file[path] > 1 or path in inputs.partly_dropped):
+            row.path = ""
+    _blank_mixed_labels(list(rows.values()), inputs.partly_dropped)
+    return [Sample(row.name, row.cells, origin=row.path) for row in rows.values()]
+
+
+def _library_kind(path: Path) -> str:
+    try:
+        return Probe(path).library_kind
+    except InputError:  # Its reader will say what is wrong.
+        return ""
+
+
+def _entry_name(sample: Sample, library_kind: str) -> str:
+    """Blank unless the sample is of a library. A Biotyper entry's replicates are numbered after its name."""
+    if library_kind == "biotyper":
+        return re.sub(r"#\d+$", "", sample.name)
+    return sample.name if library_kind else ""
+
+
+def _blank_mixed_labels(rows: list[_Row], partly_dropped: set[str]) -> None:
+    mixed = [row for row in rows if len(row.labels) > 1 or row.path in partly_dropped]
     for row in mixed:
         row.cells["label"] = ""
     if mixed:
@@ -66,7 +102,6 @@ def _one_sample_a_file(inputs: Inputs, progress: Progress) -> list[Sample]:
             "Give their own labels again when you use the sheet.",
             some(row.name for row in mixed),
         )
-    return [Sample(row.name, row.cells, origin=path) for path, row in rows.items()]
 
 
 def _relative(path: Path, folder: str) -> str:

@@ -3,6 +3,7 @@
 import bz2
 import functools
 import gzip
+import io
 import logging
 import lzma
 import os
@@ -22,7 +23,7 @@ from gpda_cli.io.files import encodings
 
 ENDINGS = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
-_UTF8_NAME = 0x800
+_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
 
 
 def is_archive(path: Path) -> bool:
@@ -33,10 +34,14 @@ class Archive:
     """`members` are its regular files by path, and `folders` the folders and files in each folder.
 
     `guess` is the code page of its names, if that had to be guessed.
+
+    A format that is itself a zip may lie in another archive, so it gives its bytes as `zipped`. Unpacking it
+    would not help, so it also gives its own `remedy` for one that is too large or cannot be unpacked.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, zipped: bytes | None = None, remedy: str = "") -> None:
         self.path, self._lock = path, threading.Lock()
+        self._zipped, self._remedy = zipped, remedy
         self.members: dict[str, Any] = {}
         self.folders: dict[str, tuple[set[str], list[str]]] = {".": (set(), [])}
         self._zip: zipfile.ZipFile | None = None
@@ -48,10 +53,15 @@ class Archive:
                     raise self._too_large()
                 self._add(name, size, member)
 
+    @property
+    def has_password(self) -> bool:
+        return self._zip is not None and any(info.flag_bits & _ENCRYPTED for info in self._zip.infolist())
+
     def _too_large(self) -> InputError:
+        remedy = self._remedy or "Unpack it, and give the folder."
         return InputError(
             f"{self.path}: is beyond the limits of {limits.ARCHIVE_MEMBERS:,} files and "
-            f"{limits.ARCHIVE_BYTES // 1024**3} GiB unpacked. Unpack it, and give the folder."
+            f"{limits.ARCHIVE_BYTES // 1024**3} GiB unpacked. {remedy}"
         )
 
     @contextmanager
@@ -71,20 +81,19 @@ class Archive:
         ):
             raise InputError(f"{self.path}: the archive is cut off or damaged. Copy it again.") from None
         except RuntimeError:
-            raise InputError(
-                f"{self.path}: has a password or an unknown compression. Unpack it first."
-            ) from None
+            remedy = self._remedy or "Unpack it first."
+            raise InputError(f"{self.path}: has a password or an unknown compression. {remedy}") from None
 
     def _listing(self) -> Iterator[tuple[str, int, Any]]:
+        if self._zipped is not None:
+            yield from self._zip_listing(io.BytesIO(self._zipped))
+            return
         with self.path.open("rb") as stream:
             start = stream.read(tarfile.BLOCKSIZE)
         # A tar starts with its first file's name, which may look like any other format's mark.
         mark = b"" if _is_tar_header(start) else start[:2]
         if mark == b"PK":
-            self._zip = zipfile.ZipFile(self.path)
-            files = [info for info in self._zip.infolist() if not info.is_dir()]
-            names, self.guess = _zip_names(files)
-            yield from ((name, info.file_size, info) for name, info in zip(names, files, strict=True))
+            yield from self._zip_listing(self.path)
             return
         self._tar = self._unpacked(_UNPACKERS[mark]) if mark in _UNPACKERS else self.path.open("rb")
         packed = tarfile.TarFile(fileobj=self._tar)
@@ -96,6 +105,12 @@ class Archive:
         end = self._tar.read(2 * tarfile.BLOCKSIZE)
         if len(end) < tarfile.BLOCKSIZE or any(end):
             raise EOFError
+
+    def _zip_listing(self, source: Path | IO[bytes]) -> Iterator[tuple[str, int, Any]]:
+        self._zip = zipfile.ZipFile(source)
+        files = [info for info in self._zip.infolist() if not info.is_dir()]
+        names, self.guess = _zip_names(files)
+        yield from ((name, info.file_size, info) for name, info in zip(names, files, strict=True))
 
     def _unpacked(self, unpacker: Any) -> IO[bytes]:
         """A compressed tar can only be read from its start, so it goes into a nameless temporary file."""
@@ -144,9 +159,8 @@ class Archive:
         if member is None:
             raise InputError(f"{self.path / name}: is a link. Pack the file itself.")
         if size > limits.UNPACKED_BYTES:
-            raise InputError(
-                f"{self.path / name}: is above the limit for a file in an archive. Unpack it first."
-            )
+            remedy = self._remedy or "Unpack it first."
+            raise InputError(f"{self.path / name}: is above the limit for a file in an archive. {remedy}")
         with self._lock, self._reading():
             if self._zip:
                 return self._zip.read(member)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from gpda_cli.errors import InputError, some
 from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import find
-from gpda_cli.io.inputs.formats import Found, recognise
+from gpda_cli.io.inputs.formats import BIOTYPER, Found, recognise
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.guess import is_list
@@ -77,7 +78,9 @@ def _is_meant_as_spectrum(probe: Probe) -> bool:
     if path.name.lower().endswith(archives.ENDINGS) or not (path.is_file() or archives.find(path)):
         return False
     try:
-        return probe.xml_root in ("mzML", "mzXML") if probe.xml_root else probe.has_rows_of_two_numbers
+        if probe.xml_root:
+            return probe.xml_root in ("mzML", "mzXML")
+        return bool(probe.library_kind) or probe.has_rows_of_two_numbers
     except InputError:
         return False
 
@@ -103,7 +106,11 @@ def _lists_beside_profiles(spectra: dict[Path, Found | InputError]) -> dict[Path
 
 
 def _first_is_list(found: Found) -> bool | None:
+    """None if that is not known, and for a library of more than one list, which no profile can stand for."""
     with suppress(InputError):
+        if found.format.entries:
+            is_one_list = found.format is not BIOTYPER and len(list(islice(found.entries(), 2))) == 1
+            return True if is_one_list else None
         if spectrum := next(found.samples(Roles())).spectrum:
             return is_list(replace(spectrum, mz=np.sort(spectrum.mz)))
     return None

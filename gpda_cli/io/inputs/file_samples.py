@@ -28,7 +28,7 @@ def read_files(
     def if_single(file: File) -> tuple[Sample, R | None] | None:
         """None for a file of several spectra, which must be streamed, and for a workbook, which may warn."""
         if isinstance(found := file.found, Found) and (
-            found.format is IMZML or any(table.worksheet for table in found.tables)
+            found.format is IMZML or found.format.entries or any(table.worksheet for table in found.tables)
         ):
             return None
         sample = next(_read_file(file, roles))
@@ -69,7 +69,7 @@ def _read_file(file: File, roles: Roles) -> Iterator[Sample]:
             # The scans of one file are taken as replicates, unless a sheet says otherwise.
             elif part.name and (found.format.replicates or file.listed):
                 columns["group"] = columns.get("group") or file.name
-            name = _name(part.name, file)
+            name = part.name if found.format.entries else _name(part.name, file)
             yield Sample(
                 name,
                 columns,

@@ -7,7 +7,11 @@ from pathlib import Path
 
 from gpda_cli.io.files import archives, opening
 
-SPECTRUM_ENDINGS = {".mzml", ".mzxml", ".imzml", ".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"}
+SPECTRUM_ENDINGS = {
+    *(".mzml", ".mzxml", ".imzml"),
+    *(".csv", ".tsv", ".tab", ".txt", ".xy", ".asc", ".dat"),
+    *(".btmsp", ".mgf", ".msp"),
+}
 _PARAMETERS = {"acqu", "acqus", "acqu.gz", "acqus.gz"}
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
 #: What shows a folder to be one acquisition, in its maker's own format.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Literal
 
@@ -10,7 +11,11 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.inputs import find
 from gpda_cli.io.inputs.probe import Probe
 from gpda_cli.io.spectra import bruker, several, text, xml
+from gpda_cli.io.spectra.biotyper import biotyper_entries
+from gpda_cli.io.spectra.entries import Entry
 from gpda_cli.io.spectra.imzml import read_image
+from gpda_cli.io.spectra.mgf import mgf_entries
+from gpda_cli.io.spectra.msp import msp_entries
 from gpda_cli.io.spectra.mzml import mzml_scans
 from gpda_cli.io.spectra.mzxml import mzxml_scans
 from gpda_cli.io.spectra.scans import read_scans
@@ -29,6 +34,7 @@ class Format:
 
     A reader of `spectra` names each by what follows the file's name: nothing, or `#2`, or else in full.
     `replicates` says that a file's spectra are of one sample. `acquired` gives the time of measurement.
+    A library has `entries`, which name its samples in full.
     """
 
     name: str
@@ -38,6 +44,7 @@ class Format:
     replicates: bool = False
     acquired: Callable[[Path], str] = lambda path: ""
     remedy: str = _MSCONVERT
+    entries: Callable[[Path], Iterator[Entry]] | None = None
 
 
 @dataclass(eq=False)
@@ -45,6 +52,7 @@ class Found:
     """An input whose format is known. `reference_scans` counts the lock-mass scans that were left out.
 
     `kind_of_pixels` is asked, with the axis and the pixels, about an image that does not say what it holds.
+    `entry_names` are what a library's entries are called in this run, where no two may be alike.
     """
 
     path: Path
@@ -52,6 +60,11 @@ class Found:
     tables: list[Table] = field(default_factory=list)
     reference_scans: int = 0
     kind_of_pixels: Callable[[Array, Iterable[Array]], Kind] = lambda mz, pixels: guess_kind(mz, pixels).kind
+    entry_names: list[str] = field(default_factory=list)
+
+    def entries(self) -> Iterator[Entry]:
+        """There are none unless this is a library."""
+        return self.format.entries(self.path) if self.format.entries else iter(())
 
     def samples(self, roles: Roles) -> Iterator[Sample]:
         if self.format.read is None:
@@ -81,6 +94,16 @@ def _read_bruker(found: Found, roles: Roles) -> Iterator[Sample]:
             yield Sample(name, fault=str(error))
 
 
+def _read_library(found: Found, roles: Roles) -> Iterator[Sample]:
+    entries = (entry for entry in found.entries() if not entry.is_deleted)
+    for entry, name in zip_longest(entries, found.entry_names):
+        if entry is None or name is None:
+            raise InputError(f"{found.path}: changed while it was being read. Run the command again.")
+        subject = {"group": name} if found.format is BIOTYPER else {}
+        for sample in entry.read():
+            yield replace(sample, name=name + sample.name, columns=sample.columns | subject)
+
+
 def _laid_out(*kinds: str) -> Callable[[Probe], object]:
     return lambda probe: probe.tables and probe.tables[0].kind in kinds
 
@@ -104,10 +127,20 @@ IMZML = Format(
     lambda probe: probe.xml_root == "imzML",
     lambda found, _: read_image(found.path, found.kind_of_pixels),
 )
+BIOTYPER = Format(
+    "a Bruker Biotyper library",
+    lambda probe: probe.library_kind == "biotyper",
+    _read_library,
+    replicates=True,
+    entries=biotyper_entries,
+)
 FORMATS = (
     BRUKER,
     MZML,
     IMZML,
+    BIOTYPER,
+    Format("MGF", lambda probe: probe.library_kind == "mgf", _read_library, entries=mgf_entries),
+    Format("MSP", lambda probe: probe.library_kind == "msp", _read_library, entries=msp_entries),
     Format(
         "mzXML",
         lambda probe: probe.xml_root == "mzXML",
@@ -137,14 +170,10 @@ FORMATS = (
     Format("a Sciex .wiff file", lambda probe: probe.ending == ".wiff" and probe.is_binary),
     Format("a Shimadzu .lcd file", lambda probe: probe.ending == ".lcd" and probe.is_binary),
     Format(
-        "a Bruker Biotyper library",
-        lambda probe: probe.zip_kind == "other" and probe.ending == ".btmsp",
-        remedy="Give the spectra that it was made from, as Bruker folders or mzML.",
-    ),
-    Format(
         "a zip archive",
         lambda probe: probe.zip_kind == "other" and probe.ending != ".btmsp",
-        remedy="If it holds spectra, end its name in .zip, and give it as an input itself.",
+        remedy="If it holds spectra, end its name in .zip, and give it as an input itself. "
+        "A Biotyper library's name must end in .btmsp.",
     ),
 )
 

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
 
-from gpda_cli.io.files import archives, opening
-from gpda_cli.io.spectra import xml
+from gpda_cli.io.files import archives, encodings, opening
+from gpda_cli.io.spectra import mgf, msp, xml
 from gpda_cli.io.tables.table import OLD_WORKBOOK, Table, open_tables
 
 _TWO_NUMBERS = re.compile(rb"(?m)^\s*-?\d[\d.,eE+-]*[ \t;,]+-?[\d.][\d.,eE+-]*\s*$")
@@ -69,6 +69,18 @@ class Probe:
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
             return "other"
 
+    @cached_property
+    def library_kind(self) -> str:
+        """`biotyper`, `mgf` or `msp`, if this is a file of named entries."""
+        if self.ending == ".btmsp" and not self.is_folder:  # If it is damaged, its own reader says so best.
+            return "biotyper"
+        if self.zip_kind or self.xml_root:
+            return ""
+        text = self.start.decode(encodings.unicode_form(self.start), "ignore").replace("\r", "\n")
+        if mgf.is_mgf(text):
+            return "mgf"
+        return "msp" if msp.is_msp(text, has_its_ending=self.ending == ".msp") else ""
+
     @property
     def has_rows_of_two_numbers(self) -> bool:
         return len(_TWO_NUMBERS.findall(self.start)) >= max(20, self.start.count(b"\n") / 2)
@@ -82,6 +94,8 @@ class Probe:
     def tables(self) -> list[Table]:
         """Empty unless this is text or a workbook. Raises InputError if that has no known layout."""
         if self.is_folder or self.is_fid or self.xml_root or self.ending in (*_XML_ROOTS, ".xml"):
+            return []
+        if self.library_kind:
             return []
         if self.zip_kind in ("npz", "other") or (self.is_binary and self.ending in (".raw", ".wiff", ".lcd")):
             return []

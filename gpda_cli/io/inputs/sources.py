@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.io.files import archives, opening
-from gpda_cli.io.inputs import find
+from gpda_cli.io.inputs import find, libraries
 from gpda_cli.io.inputs.contents import contents_of, recognised
 from gpda_cli.io.inputs.folders import Pattern
 from gpda_cli.io.inputs.formats import Found
@@ -60,6 +60,11 @@ class Sources:
     sheets: list[Path] = field(default_factory=list)
     pixels: list[PixelTable] = field(default_factory=list)
 
+    @property
+    def has_folder_labels(self) -> bool:
+        """Whether folders gave any labels. They give none to Biotyper entries that keep their own."""
+        return self.reading.folder_labels and any("label" in file.columns for file in self.files)
+
     def add_all(self, paths: Sequence[Path]) -> None:
         refuse(
             [
@@ -91,6 +96,7 @@ class Sources:
             for i, file in enumerate(self.files):
                 if uses[file.name] > 1 and file.fallback:
                     self.files[i] = replace(file, name=getattr(file, attribute))
+        self.files = libraries.with_entries_named(self.files, self.reading)
 
     def _warn_of_path_options(self, path: Path, found: Found) -> None:
         given = {"--pattern": self.reading.pattern, "--folder-labels": self.reading.folder_labels}

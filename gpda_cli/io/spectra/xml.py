@@ -1,8 +1,10 @@
-"""Walk an mzML or mzXML element by element, without holding the file."""
+"""Walk an XML document element by element, without holding the file."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from gpda_cli import limits
@@ -13,7 +15,7 @@ from gpda_cli.io.files import encodings, opening
 HEAD_BYTES = 100_000
 #: Terms of the PSI-MS vocabulary.
 CENTROID, PROFILE = "MS:1000127", "MS:1000128"
-_LISTS = ("spectrumList", "chromatogramList", "msRun", "index")
+_LISTS = ("spectrumList", "chromatogramList", "msRun", "index", "peaks")
 
 
 def xml_root(start: bytes) -> str:
@@ -47,34 +49,50 @@ def start_time(path: Path) -> str:
 
 def elements(path: Path, root: str) -> Iterator[tuple[Element, str]]:
     """Each element once it is whole, with its parent's name. Names have no namespace."""
-    start = opening.read_start(path, HEAD_BYTES)
-    form, parents = encodings.unicode_form(start), list[Element]()
+    form = _checked_form(opening.read_start(path, HEAD_BYTES), path)
+    # Names and comments do not matter here, so no declared encoding can make a file unreadable.
+    with opening.open_text(path, form) as text:
+        yield from _walk(text, path, root)
+
+
+def elements_of(document: bytes, path: Path) -> Iterator[tuple[Element, str]]:
+    """`elements`, of a document that has been read. `path` names it in errors."""
+    form = _checked_form(document[:HEAD_BYTES], path)
+    return _walk(io.TextIOWrapper(io.BytesIO(document), form, "gpda-windows-1252"), path, root="")
+
+
+def _checked_form(start: bytes, path: Path) -> str:
+    """The encoding of a document. Entities are refused, since they can expand without bound."""
+    form = encodings.unicode_form(start)
     if "<!ENTITY" in start.decode(form, "ignore"):
-        raise InputError(f"{path}: defines XML entities, which mzML never needs. Export it again.")
+        raise InputError(f"{path}: defines XML entities, which spectra never need. Export it again.")
+    return form
+
+
+def _walk(text: IO[str], path: Path, root: str) -> Iterator[tuple[Element, str]]:
+    parents: list[Element] = []
     parser: XMLPullParser = XMLPullParser(("start", "end"))
     ended = False
     try:
-        # Names and comments do not matter here, so no declared encoding can make a file unreadable.
-        with opening.open_text(path, form) as text:
-            block, pending = re.sub(r"^\s*<\?xml.*?\?>", "", text.read(1 << 18)), 0
-            while block:
-                parser.feed(block)
-                pending += len(block)
-                for event, element in parser.read_events():  # type: ignore[misc]
-                    assert isinstance(element, Element)
-                    element.tag, pending = element.tag.rpartition("}")[2], 0
-                    if event == "start":
-                        parents.append(element)
-                        continue
-                    parents.pop()
-                    if element.tag == root or not parents:
-                        return
-                    yield element, parents[-1].tag
-                    if parents[-1].tag in _LISTS:
-                        parents[-1].remove(element)
-                if pending > 32 * limits.POINTS:
-                    raise opening.too_many_points(path)
-                block = text.read(1 << 18)
+        block, pending = re.sub(r"^\s*<\?xml.*?\?>", "", text.read(1 << 18)), 0
+        while block:
+            parser.feed(block)
+            pending += len(block)
+            for event, element in parser.read_events():  # type: ignore[misc]
+                assert isinstance(element, Element)
+                element.tag, pending = element.tag.rpartition("}")[2], 0
+                if event == "start":
+                    parents.append(element)
+                    continue
+                parents.pop()
+                if element.tag == root or not parents:
+                    return
+                yield element, parents[-1].tag
+                if parents[-1].tag in _LISTS:
+                    parents[-1].remove(element)
+            if pending > 32 * limits.POINTS:
+                raise opening.too_many_points(path)
+            block = text.read(1 << 18)
         ended = True
         parser.close()
     except ParseError as error:
