@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -39,6 +40,9 @@ def with_entries_named(files: list[File], reading: Reading) -> list[File]:
                 files[place] = replace(file, found=error.with_traceback(None))
     other_samples = [file.name for place, file in enumerate(files) if place not in libraries]
     _name_entries(list(libraries.values()), other_samples)
+    entry_names = {name for library in libraries.values() for name in library.found.entry_names}
+    for place, library in libraries.items():
+        files[place] = library.file = _named_unlike_entries(library, entry_names)
 
     biotyper = {place: library for place, library in libraries.items() if library.found.format is BIOTYPER}
     if biotyper and _labels_are_folders(reading) and not _folders_are_classes(files, list(biotyper.values())):
@@ -95,6 +99,15 @@ def _wanted_names(library: _Library) -> list[str]:
         stands_alone = title and (is_biotyper or not file.listed)
         names.append(title if stands_alone else f"{file.name}#{title or number}")
     return names
+
+
+def _named_unlike_entries(library: _Library, entry_names: set[str]) -> File:
+    """A row of `--labels` with a file's name covers the whole file, so no entry's row may have that name."""
+    file = library.file
+    is_its_one_entry = library.found.entry_names == [file.name]
+    if is_its_one_entry or entry_names.isdisjoint([file.name, file.fallback]):
+        return file
+    return replace(file, name=os.path.basename(file.path), fallback="")
 
 
 def _labels_are_folders(reading: Reading) -> bool:
