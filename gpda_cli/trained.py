@@ -6,8 +6,10 @@ from typing import Any
 from gpda_cli import FORMAT_VERSION
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis, PeakAxis
+from gpda_cli.model.classify.table_rule import TableRule
 from gpda_cli.model.fitted import Diagnostics, Fitted
 from gpda_cli.model.identify.conditions import NewBatchRecord
+from gpda_cli.model.taxonomy import Rank
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import Transform
 
@@ -47,6 +49,7 @@ class Model:
     covariates                  the names of those that the markers were adjusted for
     borne_out                   whether a cross-validation showed a difference, if one was run
     record                      how its identified calls did there in held-out batches, if any were
+    ranks                       the classes' broader names, from narrow to broad
     columns                     for the Python interface
     format_version              that of the file that it was loaded from
     """
@@ -68,6 +71,7 @@ class Model:
     covariates: list[str] = field(default_factory=list)
     borne_out: bool | None = None
     record: NewBatchRecord | None = None
+    ranks: list[Rank] = field(default_factory=list)
     columns: Columns = field(default_factory=Columns)
     format_version: int = FORMAT_VERSION
 
@@ -87,6 +91,22 @@ class Model:
         lowest, highest = self.usual_shift
         return not lowest <= shift_ppm <= highest
 
+    @property
+    def held_spectra(self) -> str:
+        """A sentence on the training spectra that can be read from the model file, or nothing if none can."""
+        classifier = self.fitted.classifier
+        held = self.counts.count(1)  # The mean of such a class is its one spectrum.
+        if isinstance(classifier, TableRule):
+            held = max(held, len(classifier.training_rows))
+        if not held:
+            return ""
+        total = sum(self.counts)
+        which = f"all {total:,}" if held == total else f"{held:,} of the {total:,}"
+        return (
+            f"The model file holds {which} training spectra, as processed and without their names. "
+            "Whoever is given the model can read them."
+        )
+
     def describe(self) -> dict[str, list[str]]:
         """Lines of text by topic, for `gpda info` and the pages."""
         diagnostics = self.fitted.diagnostics
@@ -96,6 +116,8 @@ class Model:
         versions = [f"{name} {version}" for name, version in self.versions.items()]
         return {
             "classes": [f"{name}: {count} spectra of {subjects} subjects" for name, count, subjects in sizes],
+            "ranks": [_rank_line(rank) for rank in self.ranks] or ["none"],
+            "training spectra": [self.held_spectra or "The model file holds no single spectrum."],
             "grid": [self.recipe.describe_axis()],
             "recipe": self.recipe.describe(),
             "settings": settings + covariates,
@@ -105,6 +127,10 @@ class Model:
             "flagged spectra": flagged_lines(self.flagged),
             "warnings": self.warnings or ["none"],
         }
+
+
+def _rank_line(rank: Rank) -> str:
+    return f"{rank.heading}: {', '.join(sorted(set(rank.taxa) - {''}))}"
 
 
 def _convergence(diagnostics: Diagnostics) -> str:

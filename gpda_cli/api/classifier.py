@@ -24,7 +24,7 @@ from gpda_cli.jobs.intake.labels import label_faults
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.predict.predictor import Predictor
-from gpda_cli.jobs.predict.table import VERDICT_COLUMNS, verdict_cells
+from gpda_cli.jobs.predict.table import TAXON_COLUMNS, VERDICT_COLUMNS, verdict_cells
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marker_columns, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.model.identify.conditions import Batch
@@ -171,7 +171,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
         return np.array([judgement.outlier for judgement in self._judge(self._predictor(), X) if judgement])
 
     def identify(self, X: Any, mixtures: bool = False) -> pd.DataFrame:
-        """The columns `verdict`, `call`, `match` and `runner_up` of `gpda predict`, and each `reason`.
+        """The columns `verdict`, `call`, `match`, `runner_up`, `reason`, `rank` and `taxon` of `predict`.
 
         There is one row a spectrum. `mixtures` allows that verdict, and adds `shares`. It warns if the
         spectra as a whole are from new conditions.
@@ -184,7 +184,7 @@ class GPDAClassifier(ClassifierMixin, BaseEstimator):
             rows.append(verdict_cells(verdict, self._model.classes) | {"reason": verdict.reason})
         self._warn_of_new_conditions([judgement for judgement in judgements if judgement])
         index = X.index if isinstance(X, pd.DataFrame) else None
-        columns = [*VERDICT_COLUMNS, *(["shares"] if mixtures else []), "reason"]
+        columns = [*VERDICT_COLUMNS, *(["shares"] if mixtures else []), "reason", *TAXON_COLUMNS]
         return pd.DataFrame(rows, index, columns).astype({"match": "float64"})
 
     def _warn_of_new_conditions(self, judgements: list[Judgement]) -> None:

@@ -44,6 +44,7 @@ def run(
     list_folds: Annotated[bool, Option("--list-folds", help="Print each N that --only-fold takes.")] = False,
     merge: Annotated[bool, Option("--merge", help="INPUT is fold-N.json files, or folders of them.")] = False,
     covariates: options.Covariates = None,
+    ranks: options.Ranks = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -86,7 +87,13 @@ def run(
     samples = Inputs(inputs, reading)
     _check_folder(None if only_fold or list_folds else folder, samples.paths(config))
     study = load_study(
-        samples, settings.preprocess, skip_bad, console.progress, keep_raw=True, covariates=covariates or ()
+        samples,
+        settings.preprocess,
+        skip_bad,
+        console.progress,
+        keep_raw=True,
+        covariates=covariates or (),
+        rank_columns=ranks or (),
     )
     plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown)
     del study

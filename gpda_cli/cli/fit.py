@@ -13,6 +13,7 @@ def run(
     inputs: options.InputPaths,
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")],
     covariates: options.Covariates = None,
+    ranks: options.Ranks = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -25,7 +26,7 @@ def run(
 ) -> None:
     """Fit a model to labelled spectra.
 
-    To add to a library, give its spectra.npz and then the new raw spectra.
+    To add to a library, give its spectra.npz and then the new raw spectra, or another library's .npz.
 
     \b
     Example:
@@ -46,14 +47,17 @@ def run(
     found = Inputs(inputs, reading)
     options.check_kind(output, "model")
     check_outputs([output], found.paths(config))
-    model = train(
-        load_study(found, settings.preprocess, skip_bad, console.progress, covariates=covariates or ()),
-        settings.model,
-        seed,
+    study = load_study(
+        found,
+        settings.preprocess,
+        skip_bad,
         console.progress,
+        covariates=covariates or (),
+        rank_columns=ranks or (),
     )
+    model = train(study, settings.model, seed, console.progress)
     save_model(model, output)
-    console.say(*found.notes)
+    console.say(*study.record.notes, *filter(None, [model.held_spectra]))
     console.warn(model.warnings + limits_of(model))
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "

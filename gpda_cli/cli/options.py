@@ -58,6 +58,10 @@ Covariates = Annotated[
         "--covariate", metavar="COLUMN", help="Adjust markers and regions for it, such as age. Repeatable."
     ),
 ]
+Ranks = Annotated[
+    list[str] | None,
+    Option("--rank", metavar="COLUMN", help="A broader name of each class, such as its genus. Repeatable."),
+]
 Threads = Annotated[
     int | None,
     Option("--threads", min=1, metavar="N", help="Most cores to use. Default: OMP_NUM_THREADS, or else all."),

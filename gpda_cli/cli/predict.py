@@ -43,6 +43,9 @@ def run(
     explain: Annotated[
         Path | None, Option(metavar="FILE", help="A table of each region's share of each sample's score.")
     ] = None,
+    hits: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of each sample's five best classes.")
+    ] = None,
     by_group: Annotated[
         bool, Option("--by-group", help="One call for each group, such as a patient.")
     ] = False,
@@ -96,8 +99,13 @@ def run(
         )
     log_priors = None if priors is None else parse_priors(priors, model.classes)
     samples = Inputs(inputs, reading)
-    check_outputs([output or Path("-"), explain, report], samples.paths(model_path))
-    for path, kind in ((output, "table"), (explain, "table"), *[(report, "page")] * bool(report)):
+    check_outputs([output or Path("-"), explain, hits, report], samples.paths(model_path))
+    for path, kind in (
+        (output, "table"),
+        (explain, "table"),
+        (hits, "table"),
+        *[(report, "page")] * bool(report),
+    ):
         options.check_kind(path, kind)
     options.check_folder(figures, "--figures")
     if figures and not (report and samples.has_images):
@@ -106,6 +114,7 @@ def run(
         raise ConfigError("--report draws each pixel of an image, so leave out --by-group.")
     chosen = Options(
         explain=explain,
+        hits=hits,
         log_priors=log_priors,
         by_group=by_group,
         adapt=adapt,

@@ -25,6 +25,7 @@ def run(
     compare: options.Compare = "",
     adapt: options.Adapt = False,
     covariates: options.Covariates = None,
+    ranks: options.Ranks = None,
     config: options.ConfigSource = None,
     overrides: options.Overrides = None,
     *,
@@ -70,7 +71,14 @@ def run(
     quality, plan = QualityTable(settings.preprocess), None
     with study_folder.quality_kept_on_failure(quality, output), console.hearing() as more:
         study = load_study(
-            found, settings.preprocess, skip_bad, console.progress, True, quality.watch, covariates or ()
+            found,
+            settings.preprocess,
+            skip_bad,
+            console.progress,
+            keep_raw=True,
+            watch=quality.watch,
+            covariates=covariates or (),
+            rank_columns=ranks or (),
         )
         if not study.cohort.is_library:
             plan = make_plan(

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
+from gpda_cli.model.taxonomy import Rank
 
 #: The further tests: with whole batches held out, with apparent replicates kept together, of an image's map
 #: under the spatial prior, and of the covariates alone. Each has a table of metrics.
 TESTS = NEW_BATCH, REPLICATES, SPATIAL, COVARIATES = "new_batch", "replicates", "spatial", "covariates"
 #: The test in which classes are left out of training.
 ABSENT = "unknown"
+#: The test in which whole genera, or the taxa of another rank, are.
+ABSENT_TAXA = "unknown_taxa"
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Run:
     `labels` and `subjects` are codes. The latter are those of the groups, which are held out whole.
     `digest` tells one set of spectra from another. `joined` is
     the subjects with apparent replicates put together, if there are any. `no_new_batch` says why no batch
-    was held out.
+    was held out. `ranks` has, by each rank's heading, the classes' broader names.
     """
 
     version: str
@@ -40,10 +43,16 @@ class Run:
     groups: list[str]
     joined: list[int]
     no_new_batch: str
+    ranks: dict[str, list[str]]
     # These name files, which the jobs of one run may see in different places.
     paths: list[str] = field(compare=False)
     notes: list[str] = field(compare=False)
     flagged: list[list[str]] = field(compare=False)
+
+    @property
+    def broader_ranks(self) -> list[Rank]:
+        """From narrow to broad."""
+        return [Rank(heading, taxa) for heading, taxa in self.ranks.items()]
 
     @property
     def axis(self) -> Axis:
@@ -53,12 +62,16 @@ class Run:
 
 @dataclass(frozen=True)
 class Further:
-    """One fold of a further `test`. `verdicts` are gpda's, as places in `VERDICTS`."""
+    """One fold of a further `test`. `verdicts` are gpda's, as places in `VERDICTS`.
+
+    `named_ranks` has the rank at which gpda named each row, as in `predict`'s table, if the run has ranks.
+    """
 
     test: str
     rows: list[int]
     probabilities: list[list[list[float]]]
     verdicts: list[int] | None
+    named_ranks: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ class Part:
     """Fold `job` of `jobs`. `selected` is grid points, and `probabilities` (methods, rows, classes).
 
     Each of `markers` is a centre, start and end in m/z. Release 1.0 recorded none. `shares` are the
-    class shares that gpda's probabilities assume.
+    class shares that gpda's probabilities assume. `verdicts` and `named_ranks` are as in `Further`.
     """
 
     job: int
@@ -81,3 +94,4 @@ class Part:
     further: list[Further]
     shares: list[float]
     verdicts: list[int] | None
+    named_ranks: list[str] | None

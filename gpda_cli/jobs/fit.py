@@ -56,6 +56,7 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         usual_shift=usual_shift(study.recipe, study.record, cohort.is_library),
         smoothing=smoothing,
         covariates=study.covariate_names,
+        ranks=study.ranks,
     )
 
 

@@ -20,13 +20,15 @@ class Cohort:
     `labels` (n,), `groups` (n,) and `batches` (n,) are codes from 0. A *group* is a patient, an isolate or a
     tissue core, and is always held out whole. A *subject* is the spectra of one group and one class: a
     patient who was sampled before and after a treatment is one group and two subjects.
-    `covariates` (n, C) are numbers such as age, or None.
+    `covariates` (n, C) are numbers such as age, and `taxa` (n, R) the codes of the classes' broader names,
+    such as their genus. Either may be None.
     """
 
     labels: Array
     groups: Array
     batches: Array
     covariates: Array | None = None
+    taxa: Array | None = None
 
     @classmethod
     def of(
@@ -54,11 +56,24 @@ class Cohort:
             groups=self.groups[rows],
             batches=self.batches[rows],
             covariates=None if self.covariates is None else self.covariates[rows],
+            taxa=None if self.taxa is None else self.taxa[rows],
         )
 
     @property
     def class_count(self) -> int:
         return int(self.labels.max()) + 1
+
+    @property
+    def taxa_of_classes(self) -> Array:
+        """Each class's taxon (R, K) at each rank. There are no rows if there are no ranks."""
+        if self.taxa is None:
+            return np.empty((0, self.class_count), int)
+        return self.taxa[np.unique(self.labels, return_index=True)[1]].T
+
+    @property
+    def has_broader_names(self) -> bool:
+        """Whether a spectrum that is not identified may still get a name that says something."""
+        return self.taxa is not None and bool(np.ptp(self.taxa, axis=0).any())
 
     @cached_property
     def subjects(self) -> Array:

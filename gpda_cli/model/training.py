@@ -83,6 +83,7 @@ class Training:
             groups=by_first_appearance(reordered.groups)[1],
             batches=by_first_appearance(reordered.batches)[1],
             covariates=reordered.covariates,
+            taxa=reordered.taxa,
         )
 
         folds = assign_folds(recoded.labels, recoded.groups, INNER_FOLDS, rng)

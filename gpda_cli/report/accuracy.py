@@ -9,9 +9,11 @@ from gpda_cli.errors import some
 from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
+from gpda_cli.jobs.cv.rank_table import NOTHING, rank_rows
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.predict.validation import Validation, count_verdict
 from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
+from gpda_cli.model.taxonomy import LABEL_RANK
 
 _NEGATIVE = re.compile(
     r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|stroma|wild|^(?:s|0|no|wt|false|non.*)$",
@@ -303,8 +305,26 @@ def absent_classes(results: Results) -> list[str]:
     return [f"{found}; most often {worst[0]}, as {worst[5].partition('|')[0]}." if worst[2] else f"{found}."]
 
 
+def broader_names(results: Results) -> list[str]:
+    """For each rank, how often its name was right, with and without the sample's class in the model."""
+    rows = {(row.left_out, row.rank): row for row in rank_rows(results)}
+    sentences = []
+    for rank in results.run.ranks:
+        settings = {NOTHING: "held-out spectra", LABEL_RANK: "those whose class was left out of training"}
+        parts = [
+            f"{row.right:.0%} of {spectra} (and a wrong one to {row.wrong:.0%})"
+            for left_out, spectra in settings.items()
+            if (row := rows.get((left_out, rank)))
+        ]
+        if parts:
+            sentences.append(f"The right {rank} was given to {', and to '.join(parts)}.")
+        if row := rows.get((rank, rank)):
+            sentences.append(f"When a whole {rank} was left out, {row.wrong:.0%} were given another.")
+    return sentences
+
+
 def further_findings(results: Results) -> list[str]:
-    sentences, run = absent_classes(results), results.run
+    sentences, run = absent_classes(results) + broader_names(results), results.run
     if alone := results.further(COVARIATES):
         sentences.append(
             f"The covariates alone ({', '.join(run.settings['covariates'])}) classify "

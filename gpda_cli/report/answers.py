@@ -7,7 +7,7 @@ from gpda_cli.evaluate.run import NEW_BATCH
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.select.regions import regions_of
-from gpda_cli.report.accuracy import absent_classes, counted, headline
+from gpda_cli.report.accuracy import absent_classes, broader_names, counted, headline
 from gpda_cli.report.findings import difference_sentences
 from gpda_cli.report.verdicts import limits_of
 from gpda_cli.trained import Model
@@ -27,6 +27,7 @@ def answers(
     if results:
         figure, conclusion = headline(results)
         accuracy = [figure, " ".join([conclusion, *absent_classes(results)]), *limits_of(model)]
+        accuracy += filter(None, [" ".join(broader_names(results))])
     return {
         "How often will a future sample be called rightly?": accuracy,
         "Can I trust the data?": _trust(study, again, is_confounded, warnings),

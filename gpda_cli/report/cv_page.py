@@ -12,6 +12,7 @@ from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.evaluate.run import NEW_BATCH
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
+from gpda_cli.jobs.cv.rank_table import rank_rows
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import markers_table, regions_table
 from gpda_cli.jobs.predict.validation import LabelledCall, Validation, count_verdict
@@ -113,6 +114,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         main_test=titles[""],
         absent=unknown_table(results)[1],
         absent_labels=[],
+        ranks=rank_rows(results),
         mass=partial(mass_text, np.array(run.mz)),
         regions=regions_table(results)[1] if run.axis.is_curve else [],
         markers=markers_table(results)[1] if results.has_markers and not pages else None,
@@ -145,6 +147,9 @@ def _absent_labels(validation: Validation) -> list[dict[str, Any]]:
                 "identified": taken_for.total(),
                 "unknown": count_verdict(calls, UNKNOWN),
                 "taken_for": [name for name, _ in taken_for.most_common()],
+                "broader_names": Counter(
+                    call.broader_name for call in calls if call.broader_name
+                ).most_common(),
             }
         )
     return sorted(rows, key=lambda row: -row["identified"])
@@ -170,6 +175,7 @@ def for_validation(validation: Validation) -> Report:
         test=title,
         methods={},
         absent=[],
+        ranks=[],
         absent_labels=_absent_labels(validation) if validation.has_verdicts else [],
         regions=[],
         markers=None,

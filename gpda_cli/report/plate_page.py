@@ -65,6 +65,8 @@ def _row(model: Model, result: Result) -> dict[str, Any]:
         return row | {"verdict": "bad", "colour": "#FFFFFF", "call": ""}
     names = [model.classes[k] for k in verdict.named]
     row |= {"verdict": verdict.kind, "colour": verdicts.COLOURS[verdict.kind], "call": " or ".join(names)}
+    if verdict.taxon:
+        row["taxon"] = f"{verdict.taxon.name} ({verdict.taxon.rank})"
     if verdict.kind == MIXTURE:
         shares = " : ".join(f"{share:.2f}" for share in verdict.shares or ())
         return row | {"call": f"{' + '.join(names)} ({shares})"}

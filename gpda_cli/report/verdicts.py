@@ -1,5 +1,7 @@
 """Say in plain sentences what a `predict` call found."""
 
+from collections import Counter, defaultdict
+
 import numpy as np
 
 from gpda_cli.errors import some
@@ -23,13 +25,26 @@ def count_sentence(tally: Tally) -> str:
     """How many samples got each verdict."""
     identified = f"{tally.verdicts[IDENTIFIED]:,} {IDENTIFIED}"
     if tally.identified:
-        commonest = tally.identified.most_common(_MOST_CLASSES_NAMED)
-        classes = ", ".join(f"{name} {count:,}" for name, count in commonest)
-        others = " and others" if len(tally.identified) > _MOST_CLASSES_NAMED else ""
-        identified += f" ({classes}{others})"
+        identified += f" ({_commonest(tally.identified)})"
     rest = [f"{tally.verdicts[kind]:,} {kind}" for kind in VERDICTS[1:] if tally.verdicts[kind]]
     skipped = f"; skipped {tally.skipped:,}" if tally.skipped else ""
-    return f"Verdicts: {', '.join([identified, *rest])}{skipped}."
+    return " ".join([f"Verdicts: {', '.join([identified, *rest])}{skipped}.", *_broader_names(tally)])
+
+
+def _broader_names(tally: Tally) -> list[str]:
+    """A sentence for each rank at which samples were named."""
+    by_rank: dict[str, Counter[str]] = defaultdict(Counter)
+    for taxon, count in tally.broader_names.items():
+        by_rank[taxon.rank][taxon.name] = count
+    return [
+        f"Of the uncertain, known to the {rank}: {names.total():,} ({_commonest(names)})."
+        for rank, names in by_rank.items()
+    ]
+
+
+def _commonest(counts: Counter[str]) -> str:
+    names = ", ".join(f"{name} {count:,}" for name, count in counts.most_common(_MOST_CLASSES_NAMED))
+    return f"{names} and others" if len(counts) > _MOST_CLASSES_NAMED else names
 
 
 def limits_of(model: Model) -> list[str]:

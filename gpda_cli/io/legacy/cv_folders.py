@@ -23,4 +23,11 @@ def migrate_folds(stored: dict[str, Any]) -> dict[str, Any]:
             for part in stored["parts"]
         ]
         stored = stored | {"run": run, "parts": parts}
+    if stored["format_version"] < 4:
+        unranked = {"named_ranks": None}
+        parts = [
+            part | unranked | {"further": [fold | unranked for fold in part["further"]]}
+            for part in stored["parts"]
+        ]
+        stored = stored | {"run": stored["run"] | {"ranks": {}}, "parts": parts}
     return stored

@@ -50,7 +50,7 @@ class EarlierExaminer:
         log_likelihoods = classifier.log_likelihoods(rows)
         coarse_rows = coarse(rows, self.step)
         if self.matcher:
-            matches, is_typical = self.matcher.compare(coarse_rows)
+            _, matches, is_typical = self.matcher.compare(coarse_rows)
         else:
             matches, is_typical = np.full_like(log_likelihoods, np.nan), np.ones_like(log_likelihoods, bool)
         if self.outliers:

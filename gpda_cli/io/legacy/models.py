@@ -28,8 +28,10 @@ def migrate_model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         stored |= dict.fromkeys(("usual_shift", "smoothing", "borne_out"))
     if version < 4:
         fitted = stored["fitted"] | {"reference": _examiner(stored["fitted"])}
+        if fitted["held_out"]:
+            fitted["held_out"] = fitted["held_out"] | {"rank_thresholds": []}
         stored = {"columns": {"order": None, "names": None, "has_masses": True}} | stored
-        stored |= {"fitted": fitted, "record": None}
+        stored |= {"fitted": fitted, "record": None, "ranks": []}
     return stored | {"recipe": migrate_recipe(version, stored["recipe"])}
 
 

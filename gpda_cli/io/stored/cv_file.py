@@ -14,14 +14,14 @@ from gpda_cli.io.stored.keys import Record, list_of
 _RUN = Record(
     Run,
     "version settings recipe methods classes samples labels subjects batches folds mz warnings data:digest "
-    "groups joined no_new_batch paths notes flagged",
+    "groups joined no_new_batch ranks paths notes flagged",
 )
 _PARTS = list_of(
     Record(
         Part,
         "job jobs repeat rows probabilities selected warnings markers selected_by_peers further shares "
-        "verdicts",
-        further=list_of(Record(Further, "test rows probabilities verdicts")),
+        "verdicts named_ranks",
+        further=list_of(Record(Further, "test rows probabilities verdicts named_ranks")),
     )
 )
 

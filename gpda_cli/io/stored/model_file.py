@@ -6,9 +6,9 @@ from pathlib import Path
 from gpda_cli.errors import InputError
 from gpda_cli.io.legacy.models import migrate_model
 from gpda_cli.io.stored.container import read_container, write_container
-from gpda_cli.io.stored.keys import Codec, Converted, Record, settings_codec
+from gpda_cli.io.stored.keys import Codec, Converted, Record, list_of, settings_codec
 from gpda_cli.io.stored.records.classify import HELD_OUT, PROFILE_CLASSIFIER, TABLE_CLASSIFIER
-from gpda_cli.io.stored.records.identify import EXAMINER, NEW_BATCH_RECORD
+from gpda_cli.io.stored.records.identify import EXAMINER, NEW_BATCH_RECORD, RANK
 from gpda_cli.io.stored.records.markers import MARKERS
 from gpda_cli.io.stored.records.recipe import RECIPE
 from gpda_cli.io.stored.records.variational import paper_rule
@@ -41,7 +41,7 @@ def _model(method: str) -> Record:
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
-        "fingerprints class_values usual_shift smoothing covariates borne_out record columns"
+        "fingerprints class_values usual_shift smoothing covariates borne_out record ranks columns"
     )
     return Record(
         Model,
@@ -50,6 +50,7 @@ def _model(method: str) -> Record:
         fitted=fitted,
         transform=settings_codec(Transform),
         record=NEW_BATCH_RECORD,
+        ranks=list_of(RANK),
         columns=Record(Columns, "order names has_masses"),
     )
 

@@ -70,10 +70,11 @@ def covariate_warnings(study: Study) -> list[str]:
     """Columns that differ between the classes, and that the markers are not adjusted for."""
     columns = with_times(study.sheet, study.record.times)
     adjusted_for = [find_column(name, list(columns)) for name in study.covariate_names]
+    ranks = [rank.heading for rank in study.ranks]
     cohort = study.cohort
     warnings = []
     for heading, cells in columns.items():
-        if heading in adjusted_for or not _has_no_role(heading) or re.fullmatch(r"fold\d*", heading):
+        if heading in adjusted_for + ranks or not _has_no_role(heading) or re.fullmatch(r"fold\d*", heading):
             continue
         rows = [row for row in cohort.first_rows.tolist() if not is_absent(cells[row])]
         regressors = _regressors([cells[row] for row in rows], cohort.labels[rows])

@@ -29,7 +29,9 @@ def run_job(plan: Plan, job: int) -> Part:
         else:
             trial = run_trial(plan, split)
             warnings += trial.warnings
-        further.append(Further(split.test, split.rows, trial.probabilities.tolist(), trial.verdicts))
+        further.append(
+            Further(split.test, split.rows, trial.probabilities.tolist(), trial.verdicts, trial.named_ranks)
+        )
 
     # A fold that learns its own recipe has an axis of its own, so its findings are put on the study's.
     fitted, axis, study_mz = main.predictor.fitted, main.predictor.axis, np.array(plan.run.mz)
@@ -52,6 +54,7 @@ def run_job(plan: Plan, job: int) -> Part:
         further=further,
         shares=main.shares.tolist(),
         verdicts=main.verdicts,
+        named_ranks=main.named_ranks,
     )
 
 

@@ -8,7 +8,7 @@ from gpda_cli.evaluate.run import ABSENT, COVARIATES, NEW_BATCH, REPLICATES, SPA
 from gpda_cli.io.files.output import remove, together
 from gpda_cli.io.stored.cv_file import save_folds
 from gpda_cli.io.tables.writing import write_table
-from gpda_cli.jobs.cv import accuracy_tables, stability
+from gpda_cli.jobs.cv import accuracy_tables, rank_table, stability
 from gpda_cli.jobs.cv.results import MAIN, Results
 
 _TESTS = {
@@ -24,6 +24,7 @@ FILES = {
     **{f"metrics_{test}.csv": f"Accuracy and its relatives, {words}" for test, words in _TESTS.items()},
     **{f"predictions_{test}.csv": f"The call on each spectrum, {words}" for test, words in _TESTS.items()},
     f"metrics_{ABSENT}.csv": "What each class was taken for when the model lacked it",
+    "metrics_ranks.csv": "How often a name was right at each rank, also when the model lacked the class",
     "comparison.csv": "gpda against the methods of --compare",
     "selection.csv": "How many folds selected each point",
     "regions.csv": "The stretches that the folds selected",
@@ -75,6 +76,8 @@ def _tables(results: Results) -> dict[str, tuple[list[str], Any]]:
         tables[f"predictions_{test}.csv"] = accuracy_tables.predictions_table(results, test)
     if results.folds_of(ABSENT):
         tables[f"metrics_{ABSENT}.csv"] = accuracy_tables.unknown_table(results)
+    if results.run.ranks:
+        tables["metrics_ranks.csv"] = rank_table.COLUMNS, rank_table.rank_rows(results)
     return tables
 
 

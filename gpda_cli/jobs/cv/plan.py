@@ -68,7 +68,7 @@ def make_plan(
     )
     further = by_batch + splits.replicate_splits(study, config, rng)
     if unknown:
-        further += splits.class_splits(study)
+        further += splits.class_splits(study) + splits.taxon_splits(study)
     # The further tests ride on the main folds' jobs, so that there are as many jobs as folds.
     main = splits.main_splits(study, folds)
     jobs = [[split, *further[job :: len(main)]] for job, split in enumerate(main)]
@@ -98,6 +98,7 @@ def make_plan(
         groups=sheet.groups,
         joined=[] if study.joined is None else study.joined.tolist(),
         no_new_batch=why_no_new_batch,
+        ranks={rank.heading: rank.taxa for rank in study.ranks},
         paths=sheet.paths,
         notes=study.record.notes,
         flagged=study.record.flagged,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array, Sheet
 from gpda_cli.errors import ConfigError, InputError, some
-from gpda_cli.evaluate.run import ABSENT, NEW_BATCH, REPLICATES
+from gpda_cli.evaluate.run import ABSENT, ABSENT_TAXA, NEW_BATCH, REPLICATES
 from gpda_cli.io.tables.columns import find_column
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.cohort import Cohort
@@ -90,12 +90,33 @@ def main_splits(study: Study, folds: list[list[str]]) -> list[Split]:
 def class_splits(study: Study) -> list[Split]:
     """Each class left out in turn. Of many, several go at a time, but no two whose names are neighbours."""
     cohort, classes = study.cohort, study.classes
-    sets = len(classes) if len(classes) <= _MOST_CLASSES_ALONE else _CLASS_SETS
+    sets = _sets_for(len(classes))
     # A group's other classes stay, or a paired study would have nothing left to train on.
     return [
         Split(ABSENT, 0, f"the class {classes[k]!r}", held=cohort.labels % sets == k, groups=cohort.subjects)
         for k in range(sets)
     ]
+
+
+def taxon_splits(study: Study) -> list[Split]:
+    """The same for each taxon of each rank. One that is a single class has been left out as that."""
+    cohort, splits = study.cohort, []
+    seen: set[tuple[int, ...]] = {(k,) for k in range(len(study.classes))}
+    for rank in study.ranks:
+        members = [tuple(np.flatnonzero(rank.codes == code).tolist()) for code in range(rank.taxon_count)]
+        taxa = [classes for classes in members if classes not in seen]
+        seen.update(taxa)
+        sets = _sets_for(len(taxa))
+        for first in range(sets):
+            held = np.isin(cohort.labels, np.concatenate(taxa[first::sets]))
+            if np.unique(cohort.labels[~held]).size > 1:
+                place = f"the {rank.heading} {rank.taxa[taxa[first][0]]!r}"
+                splits.append(Split(ABSENT_TAXA, 0, place, held, groups=cohort.subjects))
+    return splits
+
+
+def _sets_for(count: int) -> int:
+    return count if count <= _MOST_CLASSES_ALONE else _CLASS_SETS
 
 
 def batch_splits(study: Study) -> tuple[list[Split], str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
-from gpda_cli.evaluate.run import ABSENT, NEW_BATCH
+from gpda_cli.evaluate.run import ABSENT, ABSENT_TAXA, NEW_BATCH
 from gpda_cli.jobs.cv.fold_data import FoldData, fold_data
 from gpda_cli.jobs.cv.plan import Plan
 from gpda_cli.jobs.cv.splits import Split
@@ -17,6 +17,7 @@ from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN, VERDICTS, Judgement
+from gpda_cli.model.taxonomy import taxa_of_spectra
 from gpda_cli.parallel.blocks import blocks
 
 
@@ -28,6 +29,7 @@ class Trial:
     shares (K,)                     the classes' shares of the training subjects
     probabilities (methods, h, K)   gpda's, and then those of the methods of `--compare`
     verdicts (h,)                   gpda's, as places in `VERDICTS`
+    named_ranks (h,)                the rank at which gpda named each row, if the study has ranks
     smoothed (h, K)                 gpda's probabilities with `--spatial`, in an image's main test
     selected_by_peers               by its name, the points (T,) that each method selected, if it selects any
     """
@@ -36,6 +38,7 @@ class Trial:
     shares: Array
     probabilities: Array
     verdicts: list[int]
+    named_ranks: list[str] | None
     smoothed: Array | None
     selected_by_peers: dict[str, Array]
     warnings: list[str]
@@ -53,7 +56,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     fitted = fit_model(
         data.training_rows, cohort, data.axis, plan.config.model, seed=seed, with_markers=not split.test
     )
-    predictor = Predictor(fitted, data.axis)
+    predictor = Predictor(fitted, data.axis, ranks=[rank.of_classes(classes) for rank in run.broader_ranks])
     training_shares = np.exp(fitted.log_priors)
     shares = np.bincount(classes, training_shares, minlength=len(run.classes))
 
@@ -66,6 +69,9 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     conclusions = [predictor.conclude(judgement) for judgement in judgements]
     verdicts = np.where(data.is_empty, VERDICTS.index(NO_SIGNAL), VERDICTS.index(UNKNOWN))
     verdicts[data.is_tested] = [VERDICTS.index(verdict.kind) for _, verdict in conclusions]
+    named_ranks = np.full(len(held), "", object)
+    trained_names = [run.classes[k] for k in classes]
+    named_ranks[data.is_tested] = [verdict.narrowest_name(trained_names).rank for _, verdict in conclusions]
     by_gpda = [probabilities for probabilities, _ in conclusions]
     by_peers, selected_by_peers = _run_peers(plan, split, data, cohort, training_shares, warnings)
 
@@ -77,6 +83,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
         shares=shares.round(DECIMALS),
         probabilities=np.array([for_all_held_rows(by_gpda), *map(for_all_held_rows, by_peers)]),
         verdicts=verdicts[held].tolist(),
+        named_ranks=named_ranks[held].tolist() if run.ranks else None,
         smoothed=smoothed,
         selected_by_peers=selected_by_peers,
         warnings=warnings,
@@ -97,6 +104,7 @@ def _training_cohort(plan: Plan, split: Split, rows: Array, batches: Array) -> t
         groups=np.unique(split.groups[rows], return_inverse=True)[1],
         batches=batches[rows],
         covariates=None if plan.covariates is None else plan.covariates[rows],
+        taxa=taxa_of_spectra(plan.run.broader_ranks, classes[labels]),
     )
     try:
         check_classes([plan.run.classes[k] for k in classes])
@@ -108,7 +116,7 @@ def _training_cohort(plan: Plan, split: Split, rows: Array, batches: Array) -> t
 def _gaps_in_words(plan: Plan, split: Split, data: FoldData, trained_classes: Array) -> list[str]:
     run, warnings = plan.run, []
     untrained = [run.classes[k] for k in np.setdiff1d(np.array(run.labels)[split.held], trained_classes)]
-    if untrained and split.test != ABSENT:
+    if untrained and split.test not in (ABSENT, ABSENT_TAXA):
         warnings.append(
             f"In {split.place}, no spectrum of {some(untrained)} is left to train on, so all count as errors."
         )
@@ -152,7 +160,7 @@ def _run_peers(
 ) -> tuple[list[Array], dict[str, Array]]:
     """The probabilities (tested rows, trained classes) of each method of `--compare`, and what it selects."""
     peers = plan.run.methods[1:]
-    if not peers or split.test == ABSENT:  # None of them can say that a spectrum is unknown.
+    if not peers or split.test in (ABSENT, ABSENT_TAXA):  # None of them can say that a spectrum is unknown.
         return [], {}
     from gpda_cli.evaluate.peers.tuning import fit_and_predict  # Loads scikit-learn.
 

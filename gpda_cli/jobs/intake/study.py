@@ -15,10 +15,12 @@ from gpda_cli.jobs.intake import averaging, images, recipes
 from gpda_cli.jobs.intake.covariates import covariate_matrix, with_times
 from gpda_cli.jobs.intake.labels import check_labels
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
+from gpda_cli.jobs.intake.ranks import ranks_of
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fingerprints import fingerprint, join_duplicates
+from gpda_cli.model.taxonomy import Rank, taxa_of_spectra
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import PreprocessSettings
 
@@ -36,6 +38,7 @@ class Study:
     - `cohort` is the design, and its labels are places in `classes`.
     - `joined` (n,) is the groups with apparent replicates put together, if there are any. Where the user
       gave no groups, the cohort's are these too.
+    - `ranks` are the classes' broader names, from narrow to broad.
     - `record` says what became of the inputs.
     - `raw` holds each row's spectra as read, if they were asked for. A mean of replicates has several.
     - `pixels` (n, 3) is each row's image, x and y, if all the rows are pixels.
@@ -46,6 +49,7 @@ class Study:
     recipe: Recipe
     axis: Axis
     classes: list[str]
+    ranks: list[Rank]
     cohort: Cohort
     joined: Array | None
     record: Record
@@ -63,12 +67,15 @@ class Study:
         record: Record,
         raw: Iterable[list[Sample]] = (),
         covariates: Sequence[str] = (),
+        rank_columns: Sequence[str] = (),
     ) -> "Study":
-        """Work out the design from the `sheet`. `covariates` are the headings of columns to adjust for."""
+        """Work out the design from the `sheet`. `covariates` and `rank_columns` are headings in it."""
         if data.shape[1] < 2:
             raise InputError("the spectra have only 1 point. Give whole profiles.")
         classes, labels = encode(sheet.columns["label"])
         check_classes(classes)
+        ranks, notes = ranks_of(sheet, classes, rank_columns)
+        record.notes += notes
 
         pixels = sheet.pixels
         if pixels is None:
@@ -83,6 +90,7 @@ class Study:
             groups=groups,
             batches=encode(sheet.batches)[1],  # Samples with no batch form one of their own.
             covariates=covariate_matrix(with_times(sheet, record.times), sheet.samples, covariates),
+            taxa=taxa_of_spectra(ranks, labels),
         )
         return cls(
             sheet=sheet,
@@ -90,6 +98,7 @@ class Study:
             recipe=recipe,
             axis=axis,
             classes=classes,
+            ranks=ranks,
             cohort=cohort,
             joined=joined,
             record=record,
@@ -117,6 +126,7 @@ def load_study(
     keep_raw: bool = False,
     watch: Watcher = lambda items, of_peaks: items,
     covariates: Sequence[str] = (),
+    rank_columns: Sequence[str] = (),
 ) -> Study:
     """Read, process, screen and average the labelled `inputs`, one spectrum at a time.
 
@@ -147,7 +157,7 @@ def load_study(
         recipe = recipes.for_stored_rows(inputs, recipe, data, settings)
     record.notes += inputs.notes
     raw = [raw_by_row[name] for name in sheet.samples] if keep_raw else []
-    return Study.of(sheet, data, recipe, recipe.axis, record, raw, covariates)
+    return Study.of(sheet, data, recipe, recipe.axis, record, raw, covariates, rank_columns)
 
 
 def _is_unlabelled_pixel(sample: Sample) -> bool:

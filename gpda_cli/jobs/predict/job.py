@@ -19,9 +19,9 @@ from gpda_cli.jobs.predict.explain import EXPLAIN_COLUMNS, Explainer
 from gpda_cli.jobs.predict.options import Options
 from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.jobs.predict.stream import calls_of
-from gpda_cli.jobs.predict.table import PredictionTable
+from gpda_cli.jobs.predict.table import HITS_COLUMNS, PredictionTable, hits_rows
 from gpda_cli.jobs.predict.validation import Validation
-from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED, UNKNOWN
+from gpda_cli.model.identify.verdict import IDENTIFIED, NOTHING_MEASURED, UNKNOWN, Taxon
 from gpda_cli.trained import Model
 
 #: From a processed spectrum, the little that a page shows of it.
@@ -36,6 +36,7 @@ class Tally:
     verdicts         how many samples got each verdict
     identified       how many were identified as each class
     by_peaks_alone   how many of those were unlike the training spectra, but had a class's peaks
+    broader_names    how many uncertain samples were given each broader name
     other_scale      how many were unknown for the scale of their heights
     other_units      how many had a change of units undone
     shifts           each sample's mass shift in ppm, where it was measured, with the unknown ones' apart
@@ -48,6 +49,7 @@ class Tally:
     verdicts: Counter[str] = field(default_factory=Counter)
     identified: Counter[str] = field(default_factory=Counter)
     by_peaks_alone: int = 0
+    broader_names: Counter[Taxon] = field(default_factory=Counter)
     other_scale: int = 0
     other_units: int = 0
     conditions: dict[str, str] = field(default_factory=dict)
@@ -60,13 +62,16 @@ class Tally:
         call, verdict = result.call, result.verdict
         trained_on = bool(call.judgement and call.judgement.trained_on)
         kind = verdict.kind if verdict else ""
-        self.validation.add(call.name, call.columns, result.probabilities, trained_on, kind)
+        taxon = verdict.taxon.name if verdict and verdict.taxon else ""
+        self.validation.add(call.name, call.columns, result.probabilities, trained_on, kind, taxon)
         if verdict is None:
             self.skipped += 1
             return
         self.verdicts[verdict.kind] += 1
         if verdict.kind == IDENTIFIED:
             self.identified[self.validation.classes[verdict.named[0]]] += 1
+        if verdict.taxon:
+            self.broader_names[verdict.taxon] += 1
         # An organism that the model lacks has a shift by chance.
         if call.shift_ppm is not None:
             shifts = self.shifts_of_unknown if verdict.kind == UNKNOWN else self.shifts
@@ -106,6 +111,7 @@ def predict(
     with ExitStack() as files:
         write_row = files.enter_context(table_writer(output, table.header))
         waiting_rows = files.enter_context(spool_beside(output))
+        write_hit = files.enter_context(table_writer(options.hits, HITS_COLUMNS)) if options.hits else None
         if options.explain:
             write_explanation = files.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS))
             calls = _explained(calls, Explainer(model, predictor.log_priors), write_explanation)
@@ -120,6 +126,9 @@ def predict(
             result = _concluded(predictor, call)
             pickle.dump((batch_of(call), table.row(result)), waiting_rows)
             tally.add(result)
+            if write_hit:
+                for row in hits_rows(result, model.classes):
+                    write_hit(row)
             if summarise:
                 tally.results.append(result)
 

@@ -11,6 +11,7 @@ class Options:
     """The options of these names. `log_priors` (K,) are `--priors`, and `matrix_is` `--matrix`."""
 
     explain: Path | None = None
+    hits: Path | None = None
     log_priors: Array | None = None
     by_group: bool = False
     adapt: bool = False

@@ -17,10 +17,12 @@ from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.model.identify.library import UNCHECKED_CONTAMINATION
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture, unmix
+from gpda_cli.model.identify.ranks import with_broader_name
 from gpda_cli.model.identify.reference import ClassifierInUse
 from gpda_cli.model.identify.replicates import Pooled, pool
 from gpda_cli.model.identify.threshold import SURE
 from gpda_cli.model.identify.verdict import Judgement, Verdict, decide
+from gpda_cli.model.taxonomy import Rank
 from gpda_cli.parallel.blocks import blocks
 from gpda_cli.signal.sampling import coarse
 from gpda_cli.trained import Model
@@ -42,6 +44,7 @@ class Predictor:
     given_log_priors (K,)   the class shares where the model is used, if they are not those of training
     smoothing               the strength of the spatial prior, if it was learnt from images
     record                  how the model did in batches that it had not seen, if that was measured
+    ranks                   the classes' broader names, from narrow to broad
     fingerprints            those of the training spectra
     finds_mixtures          whether to look for several classes in a spectrum
     explains                whether to split the scores by location
@@ -52,6 +55,7 @@ class Predictor:
     given_log_priors: Array | None = None
     smoothing: float | None = None
     record: NewBatchRecord | None = None
+    ranks: Sequence[Rank] = ()
     fingerprints: frozenset[int] = frozenset()
     finds_mixtures: bool = False
     explains: bool = False
@@ -66,6 +70,7 @@ class Predictor:
             given_log_priors=log_priors,
             smoothing=model.smoothing,
             record=model.record,
+            ranks=model.ranks,
             fingerprints=frozenset(model.fingerprints.tolist()),
             finds_mixtures=mixtures,
             explains=explain,
@@ -214,7 +219,16 @@ class Predictor:
     def conclude(self, judgement: Judgement) -> tuple[Array, Verdict]:
         """The probabilities (K,) as a table gives them, and the verdict."""
         probabilities = self.probabilities(judgement).round(DECIMALS)
-        return probabilities, decide(judgement, probabilities)
+        verdict = decide(judgement, probabilities)
+        return probabilities, with_broader_name(
+            verdict, judgement, probabilities, self.ranks, self._rank_thresholds
+        )
+
+    @cached_property
+    def _rank_thresholds(self) -> list[float]:
+        """Where no subject was held out, no probability is enough for a taxon."""
+        held_out = self.fitted.held_out
+        return held_out.rank_thresholds if held_out else [np.inf] * len(self.ranks)
 
     def plausible(self, judgement: Judgement, coverage: float) -> list[int]:
         """`--coverage`: the classes that cannot be ruled out, likeliest first.

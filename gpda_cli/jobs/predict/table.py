@@ -16,6 +16,8 @@ from gpda_cli.trained import Model
 #: The probabilities lie between these columns and `outlier`.
 FIRST_COLUMNS = ["sample", "predicted"]
 VERDICT_COLUMNS = ["verdict", "call", "match", "runner_up"]
+TAXON_COLUMNS = ["rank", "taxon"]
+HITS_COLUMNS = ["sample", "place", "label", "match", "probability"]
 USUAL_SHIFT_COLUMNS = ["usual_shift_low", "usual_shift_high"]
 _DESIGN_COLUMNS = ["label", "group", "batch"]
 _PIXEL_COLUMNS = ["x", "y"]
@@ -93,18 +95,36 @@ def _columns_after_probabilities(options: Options, sheet_columns: dict[str, str]
         columns += _PIXEL_COLUMNS
     if "batch" in sheet_columns and "batch" not in columns:
         columns.append("batch")
-    return columns
+    return columns + TAXON_COLUMNS
 
 
 def verdict_cells(verdict: Verdict, classes: list[str]) -> dict[str, object]:
-    """Those of `VERDICT_COLUMNS`, and `shares`."""
+    """Those of `VERDICT_COLUMNS` and `TAXON_COLUMNS`, and `shares`."""
+    taxon = verdict.narrowest_name(classes)
     return {
         "verdict": verdict.kind,
         "call": joined(classes[k] for k in verdict.named),
-        "match": None if math.isnan(verdict.match) else round(verdict.match, 3),
+        "match": _match_cell(verdict.match),
         "runner_up": classes[verdict.ranked[1]] if verdict.ranked else "",
         "shares": "|".join(f"{share:.2f}" for share in verdict.shares or ()),
+        "rank": taxon.rank,
+        "taxon": taxon.name,
     }
+
+
+def hits_rows(result: Result, classes: list[str]) -> list[list[object]]:
+    """A sample's likeliest classes, under `HITS_COLUMNS`. A blank or a bad spectrum has none."""
+    name, judgement = result.call.name, result.call.judgement
+    if judgement is None or result.verdict is None or result.probabilities is None:
+        return []
+    return [
+        [name, place, classes[k], _match_cell(judgement.matches[k]), float(result.probabilities[k])]
+        for place, k in enumerate(result.verdict.ranked, start=1)
+    ]
+
+
+def _match_cell(match: float) -> float | None:
+    return None if math.isnan(match) else round(float(match), 3)
 
 
 def open_predictions(path: Path) -> Table:

@@ -11,15 +11,16 @@ from gpda_cli.data import Array, encode
 from gpda_cli.errors import some
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.predict.table import FIRST_COLUMNS, open_predictions
-from gpda_cli.model.identify.verdict import IDENTIFIED
+from gpda_cli.model.identify.verdict import IDENTIFIED, UNCERTAIN
 
 
 class LabelledCall(NamedTuple):
-    """A labelled spectrum's verdict and likeliest class. Either is "" if it has none."""
+    """A labelled spectrum's verdict, likeliest class and broader name. Each is "" if it has none."""
 
     label: str
     verdict: str
     predicted: str
+    broader_name: str
 
 
 @dataclass
@@ -40,14 +41,20 @@ class Validation:
     probabilities: list[Array] = field(default_factory=list)
 
     def add(
-        self, name: str, columns: dict[str, str], probabilities: Array | None, trained_on: bool, verdict: str
+        self,
+        name: str,
+        columns: dict[str, str],
+        probabilities: Array | None,
+        trained_on: bool,
+        verdict: str,
+        broader_name: str = "",
     ) -> None:
         """Count one call. `columns` are its row of the sheet. An empty or bad one has no `probabilities`."""
         label = columns.get("label", "")
         if not label:
             return
         predicted = "" if probabilities is None else self.classes[probabilities.argmax()]
-        self.calls.append(LabelledCall(label, verdict, predicted))
+        self.calls.append(LabelledCall(label, verdict, predicted, broader_name))
         self.seen += trained_on
         if probabilities is not None and label in self.classes:
             self.samples.append(name)
@@ -115,6 +122,7 @@ class Validation:
                 probabilities=probabilities,
                 trained_on=row.get("trained_on", "").lower() == "true",
                 verdict=row.get("verdict", ""),
+                broader_name=row.get("taxon", "") if row.get("verdict") == UNCERTAIN else "",
             )
         return validation
 

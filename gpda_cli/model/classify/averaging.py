@@ -19,7 +19,7 @@ from gpda_cli.model.classify.calibration import (
     softmax,
 )
 from gpda_cli.model.classify.held_out import HeldOut
-from gpda_cli.model.identify.threshold import HeldOutCalls
+from gpda_cli.model.identify.threshold import HeldOutCalls, taxon_threshold
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.cores import in_threads
 
@@ -93,6 +93,7 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
 
     is_right = (calibrated + log_priors).argmax(axis=1) == labels
     posteriors = (1 - contamination) * softmax(calibrated + log_priors) + contamination * np.exp(log_priors)
+    rank_thresholds = [taxon_threshold(posteriors, labels, weights, taxa) for taxa in cohort.taxa_of_classes]
     return ModelAverage(
         coefficients={name: slope * view for name, view in coefficients.items() if slope and view.any()},
         intercepts=intercepts,
@@ -101,7 +102,7 @@ def average_candidates(training: Training, basis: Array, held_out_scores: dict[s
         has_signal=log_pseudo_bayes_factor > _CLEAR_GAIN,
         contamination=contamination,
         threshold=HeldOutCalls(labels, is_right, weights).threshold(posteriors.max(axis=1)),
-        held_out=HeldOut.of(calibrated, labels, weights, log_priors),
+        held_out=HeldOut.of(calibrated, labels, weights, log_priors, rank_thresholds),
         log_priors=log_priors,
     )
 

@@ -1,4 +1,4 @@
-"""What the inner folds showed of the finished classifier, which `--coverage` and `--adapt` rest on."""
+"""What the inner folds showed of the finished classifier, for `--coverage`, `--adapt` and the ranks."""
 
 import functools
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ class HeldOut:
     log_probabilities (n,)  the log probability that its true class got
     means (K, K)            row k is the mean scores of the spectra of class k
     variance                that of a score about those means
+    rank_thresholds         for each rank, the probability from which a taxon was right often enough
     """
 
     labels: Array
@@ -29,9 +30,12 @@ class HeldOut:
     log_probabilities: Array
     means: Array
     variance: float
+    rank_thresholds: list[float]
 
     @classmethod
-    def of(cls, scores: Array, labels: Array, weights: Array, log_priors: Array) -> "HeldOut":
+    def of(
+        cls, scores: Array, labels: Array, weights: Array, log_priors: Array, rank_thresholds: list[float]
+    ) -> "HeldOut":
         """Summarise `scores` (n, K). Rows of weight 0 could not be tested, and are not listed."""
         classes = len(log_priors)
         scores = scores - scores.mean(axis=1, keepdims=True)
@@ -48,6 +52,7 @@ class HeldOut:
             log_probabilities=log_probabilities[is_tested],
             means=means,
             variance=variance,
+            rank_thresholds=rank_thresholds,
         )
 
     @functools.lru_cache(maxsize=1)  # noqa: B019

@@ -13,6 +13,7 @@ template; see matcher_fit.py.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,14 @@ _POINTS_FOR_EACH_LARGEST, _FEWEST_LARGEST = 200, 5
 _CLEARLY_BETTER = 0.5
 #: Beyond these log odds a match is 0 or 1 anyway, and the exponential could overflow.
 _MOST_LOG_ODDS = 30
+
+
+class PatternMatch(NamedTuple):
+    """How n spectra compare with K classes. Each field has shape (n, K)."""
+
+    correlations: Array
+    matches: Array
+    is_typical: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +96,13 @@ class Matcher:
     def _as_compared(self, patterns: Array) -> Array:
         return centred(patterns) if self.is_centred else patterns
 
-    def compare(self, rows: Array, may_be_faint: Array | bool = False) -> tuple[Array, Array]:
-        """The match (n, K) of `rows` (n, T) with each class, and whether each is typical (n, K) of it.
+    @cached_property
+    def usual_correlation(self) -> float:
+        """That of a spectrum with its own class."""
+        return float(1 - np.exp(np.median(self.typical[OVERALL])))
+
+    def compare(self, rows: Array, may_be_faint: Array | bool = False) -> PatternMatch:
+        """Compare `rows` (n, T) with each class.
 
         A spectrum matches within `match_limit`. It is typical if it is also within both `limits`, of which
         the one on the overall distance is waived for the rows that `may_be_faint` (n,).
@@ -101,7 +115,7 @@ class Matcher:
         is_close = (overall_excess <= self.limits[OVERALL]) | np.reshape(may_be_faint, (-1, 1))
         is_typical = (matches >= LEAST_MATCH) & is_close
         if self.variance is None:
-            return matches, is_typical
+            return PatternMatch(correlations, matches, is_typical)
 
         # The peak distance is slow, so it is worked out only where a spectrum matches.
         pairs = np.argwhere(is_typical)
@@ -110,7 +124,7 @@ class Matcher:
             templates = self.templates[classes].astype(np.float32)
             distances = log_peak_distance(patterns[spectra], templates, self.variance, self.growth)
             is_typical[spectra, classes] = distances - self.typical[PEAKS, classes] <= self.limits[PEAKS]
-        return matches, is_typical
+        return PatternMatch(correlations, matches, is_typical)
 
     def explains_extra_peaks(self, row: Array, classes: list[int]) -> bool:
         """Whether these classes together have the peaks that set a `row` (T,) apart from each of them.

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.axis import PeakAxis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.identify.matcher import OVERALL, PEAKS, Matcher, log_overall_distance, log_peak_distance
@@ -33,6 +34,8 @@ _ALWAYS_KNOWN_QUANTILE = 0.97
 #: How much passing off an absent class as another counts against withholding a right identification. It is
 #: lower for two classes, which may overlap by nature, as cases and controls do.
 _COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
+#: Withholding costs this much less where the spectrum can still be given a broader name, such as its genus.
+_SHARE_LOST_TO_A_BROADER_NAME = 1 / 3
 #: The limit on the peak distance is the best of this many. Each count of the spectra within one is smoothed
 #: over this share of the distances' standard deviation, so that no single spectrum decides.
 _THRESHOLDS_TRIED, _THRESHOLD_SMOOTHING = 50, 0.3
@@ -139,7 +142,7 @@ def _calibrated_matcher(
     peak_limit = _rejection_threshold(
         own_class=excess[PEAKS],
         other_class=from_rivals - typical[PEAKS, rivals],
-        cost=_COST_OF_RELATIVE if len(templates) > 2 else _COST_OF_RELATIVE_OF_TWO,
+        cost=_cost_of_relative(cohort),
         maximum=tail_limits[PEAKS],
     )
     return Matcher(
@@ -151,6 +154,11 @@ def _calibrated_matcher(
         limits=np.array([correlation_limit, peak_limit]),
         match_limit=match_limit,
     )
+
+
+def _cost_of_relative(cohort: Cohort) -> float:
+    cost = _COST_OF_RELATIVE if cohort.class_count > 2 else _COST_OF_RELATIVE_OF_TWO
+    return cost / _SHARE_LOST_TO_A_BROADER_NAME if cohort.has_broader_names else cost
 
 
 def _variance_by_height(squares: Array, heights: Array) -> tuple[Array, float]:

@@ -14,14 +14,13 @@ import numpy as np
 from gpda_cli.data import TINY, Array
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.identify.limits import upper_limits
-from gpda_cli.model.identify.matcher import LEAST_MATCH, LOG_ODDS_PER_COSINE, TYPICAL_MATCH
-from gpda_cli.model.identify.similarity import Comparison, Pairing, Peaks, PeakTemplates
+from gpda_cli.model.identify.matcher import LEAST_MATCH, TYPICAL_MATCH
+from gpda_cli.model.identify.similarity import ABOVE_CHANCE, Comparison, Pairing, Peaks, PeakTemplates
 from gpda_cli.model.identify.threshold import LEAST_LEAD, HeldOutCalls, has_clear_lead
 from gpda_cli.parallel.blocks import evenly
 
-#: The similarity that chance and distant relatives seldom reach. A short list gets further by chance, so
-#: the limit is also this many times 1 / √(its peaks).
-_ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS = 0.25, 1.5
+#: A short list gets further by chance than `ABOVE_CHANCE`: to this many times 1 / √(its peaks).
+_CHANCE_OF_FEW_PEAKS = 1.5
 #: In any laboratory, a class and its spectra have their tallest peaks in common. At most this share of the
 #: intensity may lie in peaks that one of them lacks.
 _MOST_UNSHARED = 0.4
@@ -52,13 +51,13 @@ _FEW_LISTS = 5
 
 @dataclass(frozen=True, eq=False)
 class Recognition:
-    """What its peaks say of a spectrum. `scores`, `matches` and `is_typical` (K,) are as in `Judgement`.
+    """What its peaks say of a spectrum. The first three fields (K,) are as in `Judgement`.
 
     `has_clear_lead` says that one class is clearly the most similar, and `shift` is how far the spectrum's
     log masses lie above that class's.
     """
 
-    scores: Array
+    similarities: Array
     matches: Array
     is_typical: Array
     has_clear_lead: bool
@@ -72,12 +71,14 @@ class PeakRecogniser:
     spreads (K,)    the usual spread of the heights in one of a class's spectra
     typical         their usual similarity to their own class
     most_extra      an upper limit on their `extra_share`
+    is_strict       whether a possible relative is always turned away, since it can get a broader name
     """
 
     templates: PeakTemplates
     spreads: Array
     typical: float
     most_extra: float
+    is_strict: bool
 
     def recognise(self, peaks: Peaks, is_other_method: bool = False) -> Recognition | None:
         """None if the peaks are like no class's, or tell no class from another.
@@ -95,7 +96,7 @@ class PeakRecogniser:
         is_typical = np.zeros(len(similarities), bool)
         is_typical[best] = self._is_of_class_alone(peaks, comparison, best, is_other_method)
         return Recognition(
-            scores=LOG_ODDS_PER_COSINE * similarities,
+            similarities=similarities,
             matches=self._as_match(similarities, limits),
             is_typical=is_typical,
             has_clear_lead=bool(has_clear_lead(similarities)),
@@ -123,9 +124,12 @@ class PeakRecogniser:
         # spectrum fails only if it has far too many, and the form of its list does not explain them.
         has_other_form = self._has_other_form(pairing, best)
         extra_over_limit = extra_share(pairing) / self.most_extra
+        is_shifted = abs(shift) > _SAME_SHIFT * self.templates.deviation
+        was_measured_otherwise = is_other_method or has_other_form or is_shifted
+        if self.is_strict and not was_measured_otherwise:
+            return False
         if comparison.similarities[best] >= _NEARLY_A_REPLICATE * self.typical:
-            is_shifted = abs(shift) > _SAME_SHIFT * self.templates.deviation
-            may_be_a_relative = not (is_other_method or has_other_form or is_shifted) or extra_over_limit > 1
+            may_be_a_relative = not was_measured_otherwise or extra_over_limit > 1
         else:
             may_be_a_relative = not has_other_form and extra_over_limit > _FAR_MORE_EXTRA
         return not (may_be_a_relative or self._has_second_class(pairing, comparison))
@@ -185,7 +189,7 @@ def _share(values: Array, is_counted: Array) -> float:
 
 
 def _chance_limits(depths: Array) -> Array:
-    return np.maximum(_ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS / np.sqrt(np.maximum(depths, 1)))
+    return np.maximum(ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS / np.sqrt(np.maximum(depths, 1)))
 
 
 def fit_recogniser(
@@ -203,7 +207,9 @@ def fit_recogniser(
     depths, spreads = np.transpose([_usual_list(peaks_of_mean, rows) for rows in rows_of_class])
     templates = PeakTemplates.of(lists, depths, deviation)
     if cohort.is_library:
-        return PeakRecogniser(templates, spreads, _ASSUMED_SIMILARITY, _ASSUMED_EXTRA)
+        return PeakRecogniser(
+            templates, spreads, _ASSUMED_SIMILARITY, _ASSUMED_EXTRA, cohort.has_broader_names
+        )
 
     # Leave one subject out: each tested spectrum meets the mean of its class's other subjects.
     tested = np.flatnonzero(cohort.subjects_per_class[cohort.labels] > 1)
@@ -233,6 +239,7 @@ def fit_recogniser(
         spreads,
         typical=float(np.median(similarities[np.arange(len(tested)), held_out.labels])),
         most_extra=float(max(most_extra, _ALWAYS_ALLOWED_EXTRA)),
+        is_strict=cohort.has_broader_names,
     )
 
 

@@ -10,7 +10,7 @@ A spectrum is asked these questions, in this order:
    class? Then it was measured in another way. The peaks speak in place of all the above, and chance sets the
    limit (recogniser.py).
 
-verdict.py turns the answers into one of the five verdicts.
+verdict.py turns the answers into one of the five verdicts, and ranks.py may add a genus to that.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.identify.conditions import TrainingSize
-from gpda_cli.model.identify.matcher import LEAST_MATCH, Matcher, as_match
+from gpda_cli.model.identify.matcher import LEAST_MATCH, LOG_ODDS_PER_COSINE, Matcher, as_match
 from gpda_cli.model.identify.recogniser import PeakRecogniser
 from gpda_cli.model.identify.residuals import Features, Residuals
 from gpda_cli.model.identify.scale import Scale, size_in_words
@@ -89,6 +89,7 @@ class Examiner(Protocol):
 class _Likeness:
     """How like the training spectra n rows are. Each field has a row's field of `Judgement` for each."""
 
+    similarities: Array
     matches: Array
     is_typical: Array
     has_clear_lead: Array
@@ -142,6 +143,8 @@ class Reference:
                 likeness.matches[row],
                 likeness.is_typical[row],
                 outlier=is_outlier,
+                similarities=likeness.similarities[row],
+                usual_similarity=self.matcher.usual_correlation,
                 threshold=self.threshold,
                 has_clear_lead=bool(likeness.has_clear_lead[row]),
                 other_scale=other_scales[row],
@@ -170,13 +173,12 @@ class Reference:
             # But where each class has a pattern of its own, a spectrum without it is a stranger.
             may_be_faint = (excess <= _USUAL_RESIDUAL) & self.matcher.classes_share_a_pattern
 
-        coarse_rows = coarse(rows, self.step)
-        matches, is_typical = self.matcher.compare(coarse_rows, may_be_faint)
+        correlations, matches, is_typical = self.matcher.compare(coarse(rows, self.step), may_be_faint)
         matches = np.minimum(matches, highest_matches[:, None])
         is_clear = np.ones(len(rows), bool)
         if not self.matcher.is_calibrated:
-            is_clear = has_clear_lead(self.matcher.correlations(coarse_rows))
-        return _Likeness(matches, is_typical & (matches >= LEAST_MATCH), is_clear, residuals)
+            is_clear = has_clear_lead(correlations)
+        return _Likeness(correlations, matches, is_typical & (matches >= LEAST_MATCH), is_clear, residuals)
 
     def _unit_factors(self, rows: Array) -> Array:
         return self.scale.unit_factors(rows) if self.scale else np.ones(len(rows))
@@ -218,7 +220,9 @@ class Reference:
             return by_classifier
         return replace(
             by_classifier,
-            log_likelihoods=classifier.from_scores(recognition.scores),
+            log_likelihoods=classifier.from_scores(LOG_ODDS_PER_COSINE * recognition.similarities),
+            similarities=recognition.similarities,
+            usual_similarity=self.recogniser.typical,
             matches=recognition.matches,
             is_typical=recognition.is_typical,
             outlier=False,

@@ -26,7 +26,7 @@ def pool(replicates: list[Judgement], log_priors: Array) -> Pooled:
 
     Blank replicates are left out, and then those that fit no class, unless none would remain. The others
     disagree if two of them are sure of different classes, under `log_priors` (K,). The whole is still an
-    outlier if half of those with a signal are.
+    outlier if half of those with a signal are. Replicates that disagree get no similarities, and so no genus.
     """
     with_signal = [one for one in replicates if not one.no_signal] or replicates
     used = [one for one in with_signal if not one.fits_no_class] or with_signal
@@ -39,11 +39,14 @@ def pool(replicates: list[Judgement], log_priors: Array) -> Pooled:
     matches = np.array([one.matches for one in used])
     is_mostly_typical = np.mean([one.is_typical for one in used], axis=0) >= 0.5
     peak_shifts = [one.peak_shift_ppm for one in used if one.peak_shift_ppm is not None]
+    similarities = [one.similarities for one in with_signal if one.similarities is not None]
     judgement = Judgement(
         log_likelihoods=log_likelihoods.mean(axis=0),
         matches=matches.max(axis=0) if disagree else matches.mean(axis=0),
         is_typical=is_mostly_typical & (not disagree),
         outlier=2 * sum(one.outlier for one in with_signal) >= len(with_signal),
+        similarities=np.mean(similarities, axis=0) if similarities and not disagree else None,
+        usual_similarity=max(one.usual_similarity for one in used),
         threshold=max(one.threshold for one in used),
         has_clear_lead=not disagree and 2 * sum(one.has_clear_lead for one in used) >= len(used),
         other_scale=next(filter(None, (one.other_scale for one in used)), ""),

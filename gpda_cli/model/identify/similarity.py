@@ -18,6 +18,8 @@ import numpy as np
 
 from gpda_cli.data import TINY, Array, Spectrum
 
+#: The similarity that chance and distant relatives seldom reach.
+ABOVE_CHANCE = 0.25
 #: Smaller peaks than the tallest so many are mostly noise.
 _MOST_PEAKS = 200
 #: The longer list keeps this many times the peaks of the shorter, since the two rank them differently.

@@ -59,6 +59,16 @@ class HeldOutCalls:
         return bool(errors <= MOST_WRONG * (chosen_subjects + prior_subjects) + _LEAST)
 
 
+def taxon_threshold(probabilities: Array, labels: Array, weights: Array, taxa: Array) -> float:
+    """`HeldOutCalls.threshold` for a rank, from the held-out `probabilities` (n, K) of the classes.
+
+    `taxa` (K,) are the classes' codes at that rank. A taxon is as probable as its classes together.
+    """
+    called = taxa[probabilities.argmax(axis=1)]
+    probability_of_called = np.sum(probabilities, axis=1, where=taxa == called[:, None])
+    return HeldOutCalls(taxa[labels], called == taxa[labels], weights).threshold(probability_of_called)
+
+
 def has_clear_lead(similarities: Array) -> Array:
     """Whether (...) the best of the `similarities` (..., K) to the classes stands out from the second.
 

@@ -1,6 +1,7 @@
 """From what a model makes of a spectrum to one of five verdicts, each with its reason."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.identify.matcher import LEAST_MATCH
 from gpda_cli.model.identify.mixtures import Mixture
 from gpda_cli.model.identify.threshold import MOST_WRONG, SURE
+from gpda_cli.model.taxonomy import LABEL_RANK
 
 VERDICTS = IDENTIFIED, UNCERTAIN, MIXTURE, UNKNOWN, NO_SIGNAL = (
     "identified",
@@ -42,6 +44,8 @@ class Judgement:
     matches (K,)           how well it fits each class, from 0 to 1, or NaN if that was not measured
     is_typical (K,)        the classes from which no few peaks set it apart
     outlier                whether it is unlike every training class
+    similarities (K,)      what the matches rest on: 1 for a copy of a class, and about 0 for a stranger
+    usual_similarity       that of a class's own spectra
     threshold              the probability that its call needs to be identified
     has_clear_lead         false if its probabilities could not be calibrated, and no class stands out
     other_scale            how its heights differ from the training spectra's, if that is why it is an outlier
@@ -59,6 +63,8 @@ class Judgement:
     matches: Array
     is_typical: Array
     outlier: bool
+    similarities: Array | None = None
+    usual_similarity: float = 1.0
     threshold: float = SURE
     has_clear_lead: bool = True
     other_scale: str = ""
@@ -90,6 +96,13 @@ class Judgement:
         return not (self.no_signal or self.mixture or self.fits_no_class)
 
 
+class Taxon(NamedTuple):
+    """A `name` at a `rank`, such as Bacillus at that of the genus."""
+
+    rank: str
+    name: str
+
+
 @dataclass(frozen=True)
 class Verdict:
     """What the user is told.
@@ -100,6 +113,7 @@ class Verdict:
     ranked   the likeliest few classes
     match    the best match with any class, or NaN
     shares   those of a mixture's components
+    taxon    a broader name that can be trusted, if it is uncertain and has one
     """
 
     kind: str
@@ -108,6 +122,13 @@ class Verdict:
     ranked: list[int]
     match: float = np.nan
     shares: list[float] | None = None
+    taxon: Taxon | None = None
+
+    def narrowest_name(self, classes: list[str]) -> Taxon:
+        """The class if it is identified, or else its `taxon`. Both parts are blank if there is neither."""
+        if self.kind == IDENTIFIED:
+            return Taxon(LABEL_RANK, classes[self.named[0]])
+        return self.taxon or Taxon("", "")
 
 
 #: For a spectrum in which nothing was measured, so that no model could judge it. Its fault is its reason.

@@ -135,7 +135,7 @@ def test_the_match_is_the_correlation_on_a_scale_of_held_out_spectra():
     typical, at_limit = (np.log(1 - np.corrcoef(row, templates[0])[0, 1]) for row in rows)
     pattern, limit = PeakPattern(np.zeros(1), 0.0), at_limit - typical
     matcher = Matcher(pattern, templates, None, 0.0, np.full((2, 2), typical), np.array([limit, 1]), limit)
-    assert_allclose(matcher.compare(rows)[0][:, 0], [0.9, 0.5], atol=1e-5)
+    assert_allclose(matcher.compare(rows).matches[:, 0], [0.9, 0.5], atol=1e-5)
 
 
 def test_an_earlier_model_gives_verdicts_and_asks_for_a_refit(gpda):

@@ -24,4 +24,4 @@ _FORM = Record(HeightTransform, "power origin unit")
 _TABLE_TERM = Record(TableTerm, "form centre emphasis:scale weights duals", form=_FORM)
 TABLE_CLASSIFIER = Record(TableRule, "terms anchors:training_rows bias", terms=list_of(_TABLE_TERM))
 
-HELD_OUT = Record(HeldOut, "labels weights own:log_probabilities means variance")
+HELD_OUT = Record(HeldOut, "labels weights own:log_probabilities means variance rank_thresholds")

@@ -15,6 +15,7 @@ from gpda_cli.model.identify.reference import Examiner, Reference
 from gpda_cli.model.identify.residuals import Features, Residuals
 from gpda_cli.model.identify.scale import Scale
 from gpda_cli.model.identify.similarity import PeakTemplates
+from gpda_cli.model.taxonomy import Rank
 
 
 def _dump_pattern(pattern: Pattern) -> dict[str, Any]:
@@ -46,7 +47,7 @@ _REFERENCE = Record(
     training_size=Record(TrainingSize, "subjects_per_batch subjects_per_class"),
     recogniser=Record(
         PeakRecogniser,
-        "templates spreads typical most_extra",
+        "templates spreads typical most_extra is_strict",
         templates=Record(PeakTemplates, "positions weights depths deviation"),
     ),
 )
@@ -68,4 +69,5 @@ def _load_examiner(stored: dict[str, Any]) -> Examiner:
 
 
 EXAMINER = Converted(_dump_examiner, _load_examiner)
+RANK = Record(Rank, "heading taxa")
 NEW_BATCH_RECORD = Record(NewBatchRecord, "spectra identified right")
