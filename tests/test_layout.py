@@ -7,7 +7,16 @@ from helpers import ROOT
 #: From the top down. A part may import only itself and the parts after it.
 LAYERS = [
     *("__main__", "cli", "api", "report"),
-    *("jobs.cv", "jobs.predict", "jobs.fit", "jobs.sheet", "jobs.preprocess", "jobs.select"),
+    *(
+        "jobs.audit",
+        "jobs.cluster",
+        "jobs.cv",
+        "jobs.predict",
+        "jobs.fit",
+        "jobs.sheet",
+        "jobs.preprocess",
+        "jobs.select",
+    ),
     *("jobs.quality", "jobs.cautions", "jobs.intake"),
     *("io.config", "io.inputs", "io.stored", "io.legacy", "io.spectra", "io.tables", "io.files"),
     *("trained", "evaluate", "preprocess", "model", "signal", "parallel", "kernels"),

@@ -17,6 +17,12 @@ _FEW_SUBJECTS = 100
 _FEWEST_SUBJECTS = 3
 
 
+def upper_spread(values: Array) -> Array:
+    """A robust standard deviation of each column. Only the upper side matters, and it is the longer one."""
+    above_median = np.quantile(values, _ONE_DEVIATION_ABOVE, axis=0) - np.median(values, axis=0)
+    return np.maximum(above_median, _LEAST_SPREAD)
+
+
 def upper_limits(values: Array, subjects: int, rate: float) -> Array:
     """For each column of `values` (n, D), the limit (D,) that a new value exceeds at about this `rate`.
 
@@ -24,8 +30,7 @@ def upper_limits(values: Array, subjects: int, rate: float) -> Array:
     Where the values are of few `subjects`, Student's prediction limit is a floor.
     """
     median = np.median(values, axis=0)
-    # Only the upper side matters, and it is the longer one.
-    spread = np.maximum(np.quantile(values, _ONE_DEVIATION_ABOVE, axis=0) - median, _LEAST_SPREAD)
+    spread = upper_spread(values)
     scores = np.minimum((values - median) / spread, _FARTHEST)
 
     threshold = np.quantile(scores, 1 - max(_TAIL, rate), axis=0)

@@ -85,13 +85,17 @@ class Matcher:
         return unit_length(self._as_compared(self.templates.astype(np.float32)))
 
     @cached_property
+    def between_classes(self) -> Array:
+        """The correlations (K, K) of the templates with each other."""
+        return self._directions @ self._directions.T
+
+    @cached_property
     def classes_share_a_pattern(self) -> bool:
         """Whether all the templates are closer to each other than a typical spectrum is to its own.
 
         That holds for most cases and controls. One distant class, of blanks or of another genus, ends it.
         """
-        between_classes = log_overall_distance(self._directions @ self._directions.T)
-        return bool(between_classes.max() < self.typical[OVERALL].mean())
+        return bool(log_overall_distance(self.between_classes).max() < self.typical[OVERALL].mean())
 
     def _as_compared(self, patterns: Array) -> Array:
         return centred(patterns) if self.is_centred else patterns

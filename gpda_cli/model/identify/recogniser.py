@@ -87,7 +87,7 @@ class PeakRecogniser:
         """
         comparison = self.templates.compare(peaks)
         similarities = comparison.similarities
-        limits = _chance_limits(comparison.depths)
+        limits = chance_limits(comparison.depths)
         best = int(similarities.argmax())
         is_above_chance = similarities[best] >= limits[best] and comparison.depths[best] >= _FEWEST_COMPARED
         if not is_above_chance or np.ptp(similarities) < LEAST_LEAD:
@@ -148,7 +148,7 @@ class PeakRecogniser:
         of_extra_peaks = self.templates.compare(pairing.extra_peaks)
         shift_differences = np.abs(of_extra_peaks.shifts - comparison.shifts)
         is_at_same_shift = shift_differences <= _SAME_SHIFT * self.templates.deviation
-        is_above_chance = of_extra_peaks.similarities >= _chance_limits(of_extra_peaks.depths)
+        is_above_chance = of_extra_peaks.similarities >= chance_limits(of_extra_peaks.depths)
         return bool(np.any(is_above_chance & is_at_same_shift))
 
     def _as_match(self, similarities: Array, limits: Array) -> Array:
@@ -188,7 +188,8 @@ def _share(values: Array, is_counted: Array) -> float:
     return float(values @ is_counted / (values.sum() + TINY))
 
 
-def _chance_limits(depths: Array) -> Array:
+def chance_limits(depths: Array) -> Array:
+    """The similarity that chance seldom gives to lists with so many peaks."""
     return np.maximum(ABOVE_CHANCE, _CHANCE_OF_FEW_PEAKS / np.sqrt(np.maximum(depths, 1)))
 
 

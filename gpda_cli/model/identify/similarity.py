@@ -122,6 +122,10 @@ class PeakTemplates:
         """With class `k` alone."""
         return PeakTemplates(self.positions[[k]], self.weights[[k]], self.depths[[k]], self.deviation)
 
+    def peaks_of(self, k: int) -> Peaks:
+        """The mean list of class `k`."""
+        return Peaks(self.positions[k].astype(float), self.weights[k]).take(self.weights[k] > 0)
+
     def compare(self, peaks: Peaks) -> Comparison:
         """Compare a spectrum's `peaks` with every class."""
         if not len(peaks):

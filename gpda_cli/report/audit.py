@@ -1,0 +1,65 @@
+"""Say in plain sentences what an audit found."""
+
+from collections import Counter
+
+from gpda_cli.evaluate.audit.pairs import Pair, Sign
+from gpda_cli.jobs.audit import COPY, MISLABELLED, UNLIKE, Audit, Finding
+
+_CAUTION = (
+    "Check each against your records. Then correct its label, or leave it out with --exclude. "
+    "Removing samples because the model gets them wrong inflates the accuracy."
+)
+_MOST_NAMED = 5
+
+
+def audit_sentences(audit: Audit, classes: list[str]) -> list[str]:
+    """For a summary: how many spectra are doubtful, and the first few pairs of classes."""
+    sentences = [_count_sentence(audit)]
+    sentences += [pair_sentence(pair, classes) for pair in audit.pairs[:_MOST_NAMED]]
+    if unnamed := len(audit.pairs[_MOST_NAMED:]):
+        sentences.append(f"index.html lists {unnamed:,} more such pairs of classes.")
+    return sentences
+
+
+def _count_sentence(audit: Audit) -> str:
+    unchecked = "" if audit.checked_labels else " With one subject a class, it could not check the labels."
+    if not audit.findings:
+        return f"The audit found no doubtful spectrum.{unchecked}"
+    counts = Counter(row.finding for row in audit.findings)
+    kinds = {
+        MISLABELLED: f"probably mislabelled ({_mislabelled_subjects(audit.findings)})",
+        COPY: "a copy of another" if counts[COPY] == 1 else "copies of others",
+        UNLIKE: "unlike its class" if counts[UNLIKE] == 1 else "unlike their class",
+    }
+    parts = "; ".join(f"{counts[finding]:,} {words}" for finding, words in kinds.items() if counts[finding])
+    spectra = (
+        "1 doubtful spectrum" if len(audit.findings) == 1 else f"{len(audit.findings):,} doubtful spectra"
+    )
+    return f"audit.csv lists {spectra}: {parts}.{unchecked} {_CAUTION}"
+
+
+def _mislabelled_subjects(findings: list[Finding]) -> str:
+    subjects = dict.fromkeys(
+        f"{row.group} fits {row.suggested}" for row in findings if row.finding == MISLABELLED
+    )
+    named = ", ".join(list(subjects)[:_MOST_NAMED])
+    return f"{named}, and others" if len(subjects) > _MOST_NAMED else named
+
+
+def pair_sentence(pair: Pair, classes: list[str]) -> str:
+    first, second = classes[pair.first], classes[pair.second]
+    if pair.sign is Sign.CONFUSED:
+        return (
+            f"{first!r} and {second!r} cannot be told apart reliably: {pair.figure:.0%} of their held-out "
+            "spectra were more like the other."
+        )
+    if pair.sign is Sign.ALIKE:
+        return (
+            f"{first!r} cannot be told apart from {second!r}: its one subject is as similar to that class "
+            f"({pair.figure:.2f}) as a class's own usually are. It may be the same under another name."
+        )
+    return (
+        f"{first!r} has the peaks of {second!r}, about {round(abs(pair.figure), -1):,.0f} ppm "
+        f"{'higher' if pair.figure > 0 else 'lower'}. One of the two is probably miscalibrated, and may be "
+        "mislabelled: they could be one organism."
+    )
