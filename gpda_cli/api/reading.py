@@ -25,21 +25,28 @@ def read_spectra(
     folder_labels: bool = False,
     columns: Mapping[str, str] | None = None,
     drop_labels: Sequence[str] = (),
+    exclude: PathName | Sequence[PathName] = (),
 ) -> tuple[list[Spectrum], pd.DataFrame]:
     """Read whatever the commands take as INPUT.
 
     Returns the spectra, each with the arrays `mz` and `intensity`, and the sheet: one row a spectrum,
-    with `sample` and the other columns as text. `columns`, such as `{"group": "Mouse ID"}`, and
-    `drop_labels` are the options `--group-column` and the like, and `--drop-label`.
+    with `sample` and the other columns as text. `columns`, such as `{"group": "Mouse ID"}`,
+    `drop_labels` and `exclude` are the options `--group-column` and the like, `--drop-label` and `--exclude`.
+    Several `.npz` must have one fitted recipe; `gpda preprocess` merges those that don't.
     """
+    excluded = [exclude] if isinstance(exclude, str | PathLike) else exclude
     reading = Reading(
         labels=None if labels is None else Path(labels),
         root=None if root is None else Path(root),
         folder_labels=folder_labels,
         columns=dict(columns or {}),
         drop_labels=tuple(drop_labels),
+        exclude=tuple(map(str, excluded)),
     )
-    samples = _with_empty_lists(list(Inputs([Path(path) for path in inputs], reading)))
+    source = Inputs([Path(path) for path in inputs], reading)
+    if source.kind == "npz":
+        source.stored.check_rows_alike()
+    samples = _with_empty_lists(list(source))
     refuse([sample.fault for sample in samples if sample.fault])
     sheet = Sheet.of(samples)
     spectra = [replace(sample.spectrum, name=sample.name) for sample in samples if sample.spectrum]

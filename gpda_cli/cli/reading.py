@@ -27,6 +27,12 @@ Pattern = Annotated[
 DropLabels = Annotated[
     list[str] | None, Option("--drop-label", metavar="VALUE", help="Leave out these samples. Repeatable.")
 ]
+Exclude = Annotated[
+    list[str] | None,
+    Option(
+        "--exclude", metavar="NAME", help="Leave out this sample or group, or a file of them. Repeatable."
+    ),
+]
 
 
 def _column(holding: str) -> Any:
@@ -43,10 +49,13 @@ def _reading(
     group_column: Annotated[str | None, _column("subjects, or none")] = None,
     batch_column: Annotated[str | None, _column("plates or days, or none")] = None,
     drop_labels: DropLabels = None,
+    exclude: Exclude = None,
 ) -> Reading:
     chosen = {"sample": sample_column, "label": label_column, "group": group_column, "batch": batch_column}
     columns = {role: heading for role, heading in chosen.items() if heading}
-    return Reading(labels, root, folder_labels, pattern, columns, tuple(drop_labels or ()))
+    return Reading(
+        labels, root, folder_labels, pattern, columns, tuple(drop_labels or ()), tuple(exclude or ())
+    )
 
 
 def reads_inputs(command: Callable[..., None]) -> Callable[..., None]:

@@ -119,7 +119,7 @@ class _Tracker:
 
 def settings_for_peak_table(inputs: Inputs, settings: PreprocessSettings) -> PreprocessSettings:
     """The settings behind `--peak-table`. Peaks are picked from the raw spectra, within the same range."""
-    if inputs.kind == "npz" and not inputs.stored_recipe().for_peaks:
+    if inputs.kind == "npz" and not inputs.stored.first_recipe.for_peaks:
         raise ConfigError("--peak-table picks peaks from raw spectra, but an .npz is processed already.")
     inputs.row_kinds.follow_settings(settings)
     return settings if settings.for_peaks or inputs.kind == "npz" else settings.with_peak_steps()

@@ -31,13 +31,13 @@ def describe_steps(settings: PreprocessSettings, steps: Sequence[Step]) -> list[
 
 
 def _describe_step(settings: PreprocessSettings, step: Step) -> str:
-    chosen = [f"{key}={value}" for key, value in _settings_in_force(settings, step.name).items()]
+    chosen = [f"{key}={value}" for key, value in settings_in_force(settings, step.name).items()]
     line = f"{step.name}: {', '.join(chosen) or 'no limits'}"
     learnt = [_describe_learnt(key, value) for key, value in step.summary().items() if np.size(value)]
     return f"{line}; learnt {', '.join(learnt)}" if learnt else line
 
 
-def _settings_in_force(settings: PreprocessSettings, name: str) -> dict[str, Any]:
+def settings_in_force(settings: PreprocessSettings, name: str) -> dict[str, Any]:
     """A step's settings, without those that are unset, switched off or for another method."""
     section = getattr(settings, name).model_dump(mode="json")
     if name == "align":

@@ -53,8 +53,14 @@ def _data(study: Study, model: Model) -> str:
     subjects = study.cohort.groups.max() + 1
     text = f"We analysed {sum(model.counts):,} {rows} of {subjects:,} {_units(study)}"
     text += f" in {len(model.classes)} classes"
+    left_out = []
     if skipped := sum(status == "bad" for _, status, _ in model.flagged):
-        text += f", after excluding {skipped} unusable spectra,"
+        left_out.append(f"{skipped} unusable spectra")
+    if excluded := len(study.record.excluded):
+        noun = "sample" if excluded == 1 else "samples"
+        left_out.append(f"{excluded:,} {noun} by name")
+    if left_out:
+        text += f", after excluding {' and '.join(left_out)},"
     return f"{text} with gpda {__version__} (seed {model.settings['seed']})."
 
 

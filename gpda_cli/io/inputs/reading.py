@@ -6,7 +6,10 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Reading:
-    """`columns` gives the user's heading for some of sample, label, group and batch."""
+    """`columns` gives the user's heading for some of sample, label, group and batch.
+
+    `exclude` holds the names of samples or groups to leave out, or the paths of files of such names.
+    """
 
     labels: Path | None = None
     root: Path | None = None
@@ -14,3 +17,4 @@ class Reading:
     pattern: str | None = None
     columns: dict[str, str] = field(default_factory=dict)
     drop_labels: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()

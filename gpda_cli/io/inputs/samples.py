@@ -13,6 +13,7 @@ from gpda_cli.data import Kind, Sample, Spectrum, is_pixel
 from gpda_cli.errors import ConfigError, InputError, refuse, some
 from gpda_cli.io.files import archives
 from gpda_cli.io.inputs import folders
+from gpda_cli.io.inputs.exclusion import Exclusion
 from gpda_cli.io.inputs.file_samples import read_files
 from gpda_cli.io.inputs.find import is_bruker
 from gpda_cli.io.inputs.formats import IMZML, Found
@@ -23,8 +24,8 @@ from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.row_kinds import RowKinds
 from gpda_cli.io.inputs.sessions import sessions
 from gpda_cli.io.inputs.sources import File, Sources
+from gpda_cli.io.inputs.stored_files import StoredFiles
 from gpda_cli.io.spectra.imzml import data_file
-from gpda_cli.io.stored import npz
 from gpda_cli.io.tables.cells import composed
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.io.tables.table import open_sheet
@@ -42,7 +43,9 @@ class Inputs:
     After the first pass, `assumed` says what was taken from the files for want of a column, and
     `partly_dropped` holds the origins of the spectra that `--drop-label` left out as they were read.
     `row_kinds` tells profiles from peak tables, and `recognised` is for a sentence on what the recipe makes
-    of them. `adds_raw` says that raw spectra come beside an `.npz`.
+    of them. `stored` are the `.npz` inputs, and `adds_raw` says that raw spectra come beside them.
+    `exclusion` knows what `--exclude` left out. With `keeps_warnings`, those on the inputs as a whole wait in
+    `warnings` for a study's record, and are not logged.
     With `labelled_pixels_only`, a pixel with no label is passed over.
     """
 
@@ -68,14 +71,18 @@ class Inputs:
         present = [kind for kind, members in kinds.items() if members]
         if found.files and found.matrices:
             raise ConfigError("the inputs mix spectrum files and matrices. Give one kind a run.")
-        self.stored_paths, self.adds_raw = [one.path for one in found.stored], len(present) > 1
+        self.stored = StoredFiles([one.path for one in found.stored], self._roles)
+        self.adds_raw = len(present) > 1
+        self.exclusion = Exclusion(reading.exclude, found.files)
+        self.keeps_warnings = False
+        self.warnings: list[str] = []
         if not present:
             raise InputError(f"{some(map(str, paths))}: no spectra were found. See docs/formats.md.")
         self.kind, self.assumed, self._passes = present[0], dict[str, str](), 0
         self.recognised, self.row_kinds = "", RowKinds(found.matrices, self._roles)
         for image in (file.found for file in self._images if isinstance(file.found, Found)):
             image.kind_of_pixels = partial(self.row_kinds.of_image, image.path)
-        self._files = [file.timed() for file in found.files if not self._is_dropped(self._columns_of(file))]
+        self._files = [file.timed() for file in found.files if self._is_to_be_read(file)]
         self._sessions = sessions(file.acquired for file in self._files)
         self._dropped, self.count = len(found.files) - len(self._files), len(self._files) or None
         self.count = None if self.has_images or self.adds_raw else self.count
@@ -86,7 +93,7 @@ class Inputs:
 
     def paths(self, *others: str | Path | None) -> Iterator[Path]:
         """Every file that the run reads, given those that are not spectra or sheets."""
-        yield from (*self.given, *self._sources.sheets)
+        yield from (*self.given, *self._sources.sheets, *self.exclusion.name_files)
         yield from (Path(other) for other in (self.reading.labels, *others) if other)
         for path in (Path(file.path) for file in self._sources.files):
             yield inside[0].path if (inside := archives.find(path)) else path
@@ -99,32 +106,50 @@ class Inputs:
         )
 
     def stored_recipe(self) -> Recipe:
-        """The recipe of `.npz` inputs."""
-        first, *others = (npz.read_npz_recipe(found.path) for found in self._sources.stored)
-        if any(not first.equals(other) for other in others):
-            raise InputError(
-                f"{some(str(found.path) for found in self._sources.stored)}: were not processed by the "
-                "same fitted recipe. Run `gpda preprocess` once, on all the raw spectra."
-            )
-        return first
+        """The recipe of `.npz` inputs whose rows are taken as they are."""
+        self.stored.check_rows_alike()
+        return self.stored.first_recipe
 
-    def _row(self, name: str, origin: str, file: File | None) -> dict[str, str] | None:
-        """The sample's row of `--labels`."""
+    def warn(self, warning: str) -> None:
+        """Tell of something about the inputs as a whole, once however often they are read."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            if not self.keeps_warnings:
+                log.warning("%s", warning)
+
+    def _row(self, name: str, origin: str, file: File | None, group: str = "") -> dict[str, str] | None:
+        """The sample's row of `--labels`, or else that of the `group` that its file gave it."""
         if self._labels is None:
             return {}
         if file is None:
-            return self._labels.find([name], origin, by_row_name=True)
+            own_row = self._labels.find([name], origin, by_row_name=True)
+            return self._labels.for_member(name, group, own_row)
         above = folders.bruker_levels(fid)[::-1] if (fid := _as_fid(file)) else ()
+        file_names = [file.name, file.fallback, os.path.basename(file.path)]
+        if name == file.name:
+            return self._labels.for_member(name, group, self._labels.find(file_names, origin, above))
+        # A file of several spectra may hold several groups, so its row comes last.
         is_titled = isinstance(file.found, Found) and not file.found.format.replicates
         title = name.partition("#")[2] * is_titled
-        names = [name, title, file.name, file.fallback, os.path.basename(file.path)]
-        return self._labels.find(names, origin, above)
+        row = self._labels.for_member(name, group, self._labels.find([name, title]))
+        return self._labels.find(file_names, origin, above) if row is None else row
 
     def _columns_of(self, file: File) -> dict[str, str]:
-        return _filled(file.columns, self._row(file.name, file.path, file))
+        return _filled(file.columns, self._row(file.name, file.path, file, file.columns.get("group", "")))
+
+    def _is_to_be_read(self, file: File) -> bool:
+        columns = self._columns_of(file)
+        if self._is_dropped(columns):
+            self.exclusion.covers(file.name, columns, file)  # To name it in --exclude too is no mistake.
+            return False
+        return True
 
     def _is_dropped(self, columns: dict[str, str]) -> bool:
         return columns.get("label") in self.reading.drop_labels
+
+    def _is_unwanted_pixel(self, columns: dict[str, str]) -> bool:
+        needs_label = self.labelled_pixels_only and self.has_images and bool(self._sources.pixels)
+        return needs_label and is_pixel(columns) and columns.get("label") == ""
 
     def _bruker_subjects(self) -> dict[str, str]:
         """The group of each Bruker file, where no column gives one and the folders hold replicates."""
@@ -165,24 +190,28 @@ class Inputs:
         faults, unlisted = [], []
         of_tables = ((sample, None, None) for sample in self._table_samples())
         for sample, file, result in chain(of_tables, read_files(self._files, self._roles, work, keeps)):
-            row = self._row(sample.name, sample.origin, file)
+            row = self._row(sample.name, sample.origin, file, sample.columns.get("group", ""))
             if row is None and self.adds_raw and sample.spectrum and sample.spectrum.kind is Kind.PROCESSED:
                 row = {}
             columns = _filled(sample.columns, row)
             if self.has_images and is_pixel(columns):
                 for pixels in self._sources.pixels:
                     columns = _filled(columns, pixels.find(sample.origin, columns["x"], columns["y"]))
-                if self.labelled_pixels_only and self._sources.pixels and not columns.get("label", "-"):
-                    continue
+            if file and file.path in self._subjects:
+                columns["group"] = self._subjects[file.path]
+            is_excluded = self.exclusion.covers(sample.name, columns, file)
+            if self._is_unwanted_pixel(columns):
+                continue
             if self._is_dropped(columns):
                 dropped += 1
                 self.partly_dropped.add(sample.origin)
                 continue
+            if is_excluded:
+                self.exclusion.excluded[sample.name] = columns.get("label", "")
+                continue
             if row is None:
                 unlisted.append(sample.name)
             faults += _name_faults(sample, seen)
-            if file and file.path in self._subjects:
-                columns["group"] = self._subjects[file.path]
             if (found := sample.spectrum) is not None:
                 if found.acquired and not columns.get("batch") and not self._roles.knows("batch"):
                     columns["batch"] = self._sessions.get(found.acquired, found.day)
@@ -199,23 +228,28 @@ class Inputs:
         self._roles.check_chosen()
         if days:
             self.assumed["batch"] = f"the day of acquisition is the batch ({len(days)} in all)"
+        refuse(self.exclusion.faults())
         if not self._passes:
             self._tell(dropped)
         self._passes += 1
+        if self._labels:
+            faults += self._labels.faults()
         if unlisted and self._labels:
             faults.append(
                 f"{self._labels.path}: has no row for {some(unlisted, 50)}. Add them, or leave them out."
             )
         if not seen:
-            cause = (
-                "--drop-label leaves no sample."
-                if dropped
-                else "none of its pixels has a label. Check x and y in the table of pixels."
-                if self.has_images
-                else "holds no samples below its header. Export it again."
-            )
-            faults.append(f"{self.given[0]}: {cause}")
+            faults.append(f"{self.given[0]}: {self._why_no_samples(dropped)}")
         refuse(faults)
+
+    def _why_no_samples(self, dropped: int) -> str:
+        if self.exclusion.excluded:
+            return "--exclude leaves no sample. Exclude fewer."
+        if dropped:
+            return "--drop-label leaves no sample."
+        if self.has_images:
+            return "none of its pixels has a label. Check x and y in the table of pixels."
+        return "holds no samples below its header. Export it again."
 
     @property
     def notes(self) -> list[str]:
@@ -226,6 +260,13 @@ class Inputs:
         return [*kind, *self._roles.described(), *[assumed] * bool(self.assumed)]
 
     def _tell(self, dropped: int) -> None:
+        for warning in self.stored.warnings():
+            self.warn(warning)
+        excluded = self.exclusion.excluded
+        if excluded and (self.keeps_warnings or any(excluded.values())):
+            self.warn(self.exclusion.warning)
+        elif self.reading.exclude:  # No accuracy rests on these samples.
+            log.info("%s", self.exclusion.note)
         if self.reading.drop_labels:
             tell = log.info if dropped else log.warning
             tell("Left out %d samples labelled %s.", dropped, some(self.reading.drop_labels))
@@ -244,8 +285,7 @@ class Inputs:
             log.warning("%s: no spectrum was given for %s.", self._labels.path, some(unused))
 
     def _table_samples(self) -> Iterator[Sample]:
-        for found in self._sources.stored:
-            yield from found.samples(self._roles)
+        yield from self.stored.samples()
         yield from self.row_kinds.matrix_samples()
 
     def heading(self, column: str) -> str:

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,13 +23,13 @@ from gpda_cli.io.stored.records.recipe import RECIPE
 from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
 
-_RECORD = {"flagged": list, "warnings": list, "shifts": dict, "times": dict}
+_RECORD = {"flagged": list, "warnings": list, "shifts": dict, "times": dict, "excluded": list}
 
 
 def write_npz(
     path: Path, recipe: Recipe, samples: Iterable[Sample], record: Callable[[], dict[str, Any]]
 ) -> None:
-    """`record` is asked once the samples have passed, for `flagged`, `warnings`, `shifts` and `times`."""
+    """`record` is asked once the samples have passed, for the keys of `_RECORD`."""
     mz = recipe.mz
     # The array's header needs the number of rows, so they wait in a spool beside the target.
     with replacing(path) as stream, spool_beside(path) as spool:
@@ -96,19 +97,25 @@ def read_npz_record(path: Path) -> dict[str, Any]:
         return {key: kind(found.get(key, ())) for key, kind in _RECORD.items()}
 
 
+def read_npz_sheet(path: Path, roles: Roles) -> list[Sample]:
+    """The samples without their spectra."""
+    with _opened(path) as stored:
+        return list(_sheet(stored, path, roles))
+
+
+def _sheet(stored: Any, path: Path, roles: Roles) -> Iterator[Sample]:
+    headings = roles.names(stored["column_names"].tolist(), path)
+    for name, row in zip(stored["sample"], stored["columns"], strict=True):
+        yield Sample(str(name), dict(zip(headings, row.tolist(), strict=True)), origin=str(path))
+
+
 def read_npz(path: Path, roles: Roles) -> Iterator[Sample]:
     with _opened(path) as stored, stored.zip.open("intensity.npy") as member:
-        mz, samples, cells = stored["mz"], stored["sample"], stored["columns"]
-        names = roles.names(stored["column_names"].tolist(), path)
+        mz = stored["mz"]
         npy.read_magic(member)
         shape, by_column, dtype = npy.read_array_header_1_0(member)
-        if shape != (samples.size, mz.size) or by_column or dtype.kind != "f":
+        if shape != (stored["sample"].size, mz.size) or by_column or dtype.kind != "f":
             raise ValueError("the intensities do not match the samples and the axis")
-        for name, row in zip(samples, cells, strict=True):
+        for sample in _sheet(stored, path, roles):
             intensity = np.frombuffer(member.read(mz.size * dtype.itemsize), dtype, mz.size)
-            yield Sample(
-                str(name),
-                dict(zip(names, row.tolist(), strict=True)),
-                Spectrum(mz, intensity, Kind.PROCESSED),
-                str(path),
-            )
+            yield replace(sample, spectrum=Spectrum(mz, intensity, Kind.PROCESSED))

@@ -26,7 +26,7 @@ def averaging_column(inputs: Inputs, settings: PreprocessSettings) -> str | None
     An .npz is never processed twice, so only raw spectra that come beside it are, as its own recipe says.
     """
     if inputs.kind == "npz":
-        return inputs.stored_recipe().settings.average_by if inputs.adds_raw else None
+        return inputs.stored.first_recipe.settings.average_by if inputs.adds_raw else None
     return settings.average_by
 
 

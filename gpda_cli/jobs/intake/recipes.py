@@ -4,14 +4,16 @@ import itertools
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from gpda_cli.data import Array, Kind, Progress, Spectrum, no_progress
 from gpda_cli.io.inputs.row_kinds import ASSUME_PROFILE
 from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.jobs.intake.growing import grown_recipe, widened
+from gpda_cli.jobs.intake.merging import library_of, merged
+from gpda_cli.jobs.intake.overlaps import telling_overlaps
 from gpda_cli.jobs.intake.processed import Processed
-from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core, smallest_class
+from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core
 from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.recipe import Recipe
@@ -34,6 +36,7 @@ def process(
 
     `remember` and `keep_raw` are as for `apply_recipe`.
     """
+    inputs.keeps_warnings = True
     inputs.row_kinds.follow_settings(settings)
     if needs_learning(inputs, settings):
         recipe, items = learn_recipe(
@@ -105,36 +108,34 @@ def _as_given(inputs: Inputs, settings: PreprocessSettings) -> tuple[Recipe | No
 
 
 def _as_stored(inputs: Inputs, settings: PreprocessSettings) -> tuple[Recipe, Iterator[Processed]]:
-    """The rows of an `.npz` stay as they are, and any raw spectra beside it get its recipe."""
-    stored = inputs.stored_recipe()
-    if settings.model_fields_set and settings.model_dump() != stored.settings.model_dump():
+    """The rows of one `.npz` or of several, and any raw spectra beside them."""
+    stored = inputs.stored
+    if settings.model_fields_set and settings.model_dump() != stored.first_recipe.settings.model_dump():
         log.warning("An .npz is never processed twice, so the config's preprocess section is not used.")
+    if not stored.share_a_recipe:
+        recipe, items = merged(inputs)
+        return recipe, telling_overlaps(items, partial(library_of, inputs), inputs.warn)
+
+    recipe, items = _under_one_recipe(inputs, stored.first_recipe)
+    if len(stored.paths) > 1:  # They give the model that one file of all their rows would.
+        items = telling_overlaps(items, partial(library_of, inputs), partial(log.warning, "%s"))
+    return recipe, items
+
+
+def _under_one_recipe(inputs: Inputs, stored: Recipe) -> tuple[Recipe, Iterator[Processed]]:
+    """Stored rows stay as they are, and any raw spectra get their recipe."""
     if not inputs.adds_raw:
         return stored, apply_recipe(Recipe.as_is(stored.mz), inputs)
 
     inputs.row_kinds.follow_recipe(stored)
-    recipe = _with_new_peaks(stored, inputs) if stored.for_peaks else stored
-    stored_columns = np.searchsorted(recipe.mz, stored.mz)
-    transform = recipe.transform
-    absent_height = np.log(transform.log_offset) if transform and transform.method == "log" else 0.0
+    recipe = grown_recipe(stored, inputs)
 
     def onto_grid(spectrum: Spectrum) -> Outcome:
         if spectrum.kind is not Kind.PROCESSED:
             return recipe.apply(spectrum)
-        row = np.full(recipe.mz.size, absent_height)
-        row[stored_columns] = spectrum.intensity
-        return Outcome(Spectrum(recipe.mz, row))
+        return Outcome(widened(spectrum.intensity, stored, recipe))
 
     return recipe, on_every_core(onto_grid, recipe.mz, inputs)
-
-
-def _with_new_peaks(stored: Recipe, inputs: Inputs) -> Recipe:
-    """A recipe for peaks, with those added that only the raw spectra among `inputs` have."""
-    raw = [sample for sample in inputs if sample.spectrum and sample.spectrum.kind is not Kind.PROCESSED]
-    recipe = stored.with_peaks_of([sample.spectrum for sample in raw if sample.spectrum], smallest_class(raw))
-    if added := recipe.mz.size - stored.mz.size:
-        inputs.recognised = f"The new spectra add {added:,} peaks, which the stored ones are taken to lack."
-    return recipe
 
 
 def for_stored_rows(inputs: Inputs, recipe: Recipe, rows: Array, settings: PreprocessSettings) -> Recipe:

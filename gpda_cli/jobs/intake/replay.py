@@ -29,13 +29,14 @@ def replay_for(inputs: Inputs, recipe: Recipe, matrix_is: str | None = None) -> 
 
 
 def _check_processed_alike(inputs: Inputs, recipe: Recipe) -> None:
-    stored = inputs.stored_recipe()
-    is_table_of_its_peaks = not stored.settings.steps and recipe.has_columns(stored.mz)
-    if recipe.settings.steps and not (is_table_of_its_peaks or recipe.equals(stored)):
-        raise InputError(
-            f"{next(inputs.paths())}: was not processed by the model's fitted recipe (see `gpda info`). "
-            "Give the raw spectra instead: the model processes them itself."
-        )
+    for path, stored in inputs.stored.recipes.items():
+        is_table_of_its_peaks = not stored.settings.steps and recipe.has_columns(stored.mz)
+        if recipe.settings.steps and not (is_table_of_its_peaks or recipe.equals(stored)):
+            raise InputError(
+                f"{path}: was not processed by the model's fitted recipe (see `gpda info`). "
+                "Give the raw spectra instead: the model processes them itself."
+            )
+    inputs.stored.check_rows_alike()
 
 
 def _is_not_stored(spectrum: Spectrum) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from gpda_cli.data import is_pixel
 from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
-from gpda_cli.io.stored import npz
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.preprocess.outcome import NOT_ALIGNED, Notes
 
@@ -27,6 +26,8 @@ class Record:
     - `shifts` are those of the alignment in ppm, and `times` those of acquisition, by sample. Both are kept
       only if `shifts` is not None, since a long stream of new spectra has no use for them.
     - `from_folders` says that the labels are the names of folders.
+    - `excluded` names the samples that `--exclude` left out, in this run or in the making of an `.npz`.
+    - `inputs` are those that are still being read.
     """
 
     flagged: list[list[str]] = field(default_factory=list)
@@ -35,17 +36,33 @@ class Record:
     notes: list[str] = field(default_factory=list)
     from_folders: bool = False
     times: dict[str, str] = field(default_factory=dict)
+    excluded: list[str] = field(default_factory=list)
+    inputs: Inputs | None = None
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Record":
         """It starts with what `gpda preprocess` recorded, if the inputs are `.npz`."""
-        record = cls(shifts={}, from_folders=inputs.reading.folder_labels)
-        for stored in map(npz.read_npz_record, inputs.stored_paths):
+        record = cls(shifts={}, from_folders=inputs.reading.folder_labels, inputs=inputs)
+        for stored in inputs.stored.records():
             record.flagged += stored["flagged"]
             record.warnings += stored["warnings"]
             record.shifts = (record.shifts or {}) | stored["shifts"]
             record.times |= stored["times"]
+            record.excluded += stored["excluded"]
         return record
+
+    def finish_reading(self) -> None:
+        """Add what the inputs can tell only once every sample has passed."""
+        if self.inputs is None:
+            return
+        excluded = self.inputs.exclusion.excluded
+        self.warnings += self.inputs.warnings
+        self.excluded += excluded
+        # An .npz has recorded these of the samples that are now left out.
+        self.flagged = [row for row in self.flagged if row[0] not in excluded]
+        if self.shifts:
+            self.shifts = {name: shift for name, shift in self.shifts.items() if name not in excluded}
+        self.inputs = None
 
     def note(self, name: str, notes: Notes) -> None:
         """Keep a sample's shift and its time, if this record keeps those."""
@@ -102,6 +119,7 @@ def screened(
             record.note(item.sample.name, item.outcome.notes)
         yield item
 
+    record.finish_reading()
     if empty_pixels:
         record.notes.append(f"{empty_pixels:,} of the {count:,} pixels are empty, and were left out.")
     faults = [reason for _, status, reason in flagged if status == "bad"]

@@ -50,7 +50,7 @@ class TableMatchStep(MatchStep):
         """A column that the row's table lacks was not measured, and gets its usual height."""
         if np.array_equal(self.mz, row.mz):
             return row.intensity
-        index, is_given = self._columns_among(row.mz)
+        index, is_given = self.columns_among(row.mz)
         given, count = int(is_given.sum()), self.mz.size
         notes.matched_peaks = given
         self._refuse_too_few_columns(is_given)
@@ -78,7 +78,7 @@ class TableMatchStep(MatchStep):
                 f"that most training spectra have. {_REMEDY}"
             )
 
-    def _columns_among(self, other_mz: Array) -> tuple[Array, Array]:
+    def columns_among(self, other_mz: Array) -> tuple[Array, Array]:
         """For each column (P,), the index of another table's nearest, and whether the two are one peak."""
         index, error = nearest(self.mz, other_mz)
         if self.has_columns(other_mz):

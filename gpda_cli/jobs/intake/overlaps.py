@@ -1,0 +1,61 @@
+"""What the user must hear when libraries are put together: which names they share, and which not."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from gpda_cli.data import Sample
+from gpda_cli.errors import some
+from gpda_cli.jobs.intake.processed import Processed
+
+#: For each name in a column, the libraries that have it.
+Holders = dict[str, set[str]]
+
+
+def telling_overlaps(
+    items: Iterable[Processed], library_of: Callable[[Sample], str], warn: Callable[[str], None]
+) -> Iterator[Processed]:
+    """Pass the items on, and `warn` after the last. By then `--labels` and `--exclude` have had their say."""
+    classes: Holders = defaultdict(set)
+    subjects: Holders = defaultdict(set)
+    batches: Holders = defaultdict(set)
+    for item in items:
+        if not item.fault:
+            columns, library = item.sample.columns, library_of(item.sample)
+            classes[columns.get("label", "")].add(library)
+            subjects[columns.get("group") or item.sample.name].add(library)
+            batches[columns.get("batch", "")].add(library)
+        yield item
+
+    if shared := _shared(subjects):
+        warn(
+            f"More than one library has the group {some(shared)}. Each such name is taken for one subject, "
+            "whose spectra stay in one fold. If they are unrelated, give them other groups with --labels."
+        )
+    if shared := _shared(batches):
+        warn(
+            f"More than one library has the batch {some(shared)}. Each such name is taken for one batch. "
+            "If they are unrelated, give them other batches with --labels."
+        )
+    if shared := _shared(classes):
+        warn(f"More than one library has the class {some(shared)}. Each such name becomes one class.")
+    if confounding := _confounding(classes):
+        warn(confounding)
+
+
+def _shared(holders: Holders) -> list[str]:
+    return sorted(name for name, libraries in holders.items() if name and len(libraries) > 1)
+
+
+def _confounding(classes: Holders) -> str:
+    """A warning unless every class is in the same libraries."""
+    by_libraries = defaultdict(list)
+    for name in sorted(filter(None, classes)):
+        by_libraries[" and ".join(sorted(classes[name]))].append(name)
+    if len(by_libraries) < 2:
+        return ""
+    origins = "; ".join(f"{some(names, 3)} from {libraries}" for libraries, names in by_libraries.items())
+    return (
+        f"The classes come from different libraries ({origins}). A difference between them may be the "
+        "library's (its instrument, preparation or processing), and cross-validation cannot tell. "
+        "Check the model on new spectra of these classes that were measured together."
+    )
