@@ -61,15 +61,18 @@ class StoredFiles:
                 else:
                     yield sample
 
-    def records(self) -> Iterator[dict[str, Any]]:
-        """What `gpda preprocess` recorded in each file, under the samples' new names."""
+    @cached_property
+    def records(self) -> dict[str, dict[str, Any]]:
+        """What `gpda preprocess` recorded in each file, by its path, under the samples' new names."""
+        records = {}
         for path in self.paths:
             record = npz.read_npz_record(path)
             for row in record["flagged"]:
                 row[0] = self._new_name(path, row[0])
-            for key in ("shifts", "times"):
+            for key in ("shifts", "times", "peak_lists"):
                 record[key] = {self._new_name(path, name): value for name, value in record[key].items()}
-            yield record
+            records[str(path)] = record
+        return records
 
     def warnings(self) -> list[str]:
         """A sentence on the samples that were renamed, if any were."""

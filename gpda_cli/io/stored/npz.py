@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gpda_cli import FORMAT_VERSION, limits
-from gpda_cli.data import Kind, Sample, Spectrum
+from gpda_cli.data import Array, Kind, Sample, Spectrum
 from gpda_cli.errors import GPDAError, InputError
 from gpda_cli.io.files import opening
 from gpda_cli.io.files.output import replacing, spool_beside, spool_samples
@@ -24,12 +24,14 @@ from gpda_cli.io.tables.columns import Roles
 from gpda_cli.preprocess.recipe import Recipe
 
 _RECORD = {"flagged": list, "warnings": list, "shifts": dict, "times": dict, "excluded": list}
+#: At 16 bytes a peak, the lists take at most half of what a reader will unpack.
+_MOST_LISTED_PEAKS = limits.UNPACKED_BYTES // 32
 
 
 def write_npz(
     path: Path, recipe: Recipe, samples: Iterable[Sample], record: Callable[[], dict[str, Any]]
 ) -> None:
-    """`record` is asked once the samples have passed, for the keys of `_RECORD`."""
+    """`record` is asked once the samples have passed, for the keys of `_RECORD` and for `peak_lists`."""
     mz = recipe.mz
     # The array's header needs the number of rows, so they wait in a spool beside the target.
     with replacing(path) as stream, spool_beside(path) as spool:
@@ -43,6 +45,8 @@ def write_npz(
             "recipe": json.dumps(RECIPE.dump(recipe), default=np.ndarray.tolist).encode(),
             "record": json.dumps({key: record().get(key, kind()) for key, kind in _RECORD.items()}).encode(),
         }
+        if not recipe.settings.average_by:  # A mean has no list of its own.
+            arrays |= _packed(record().get("peak_lists", {}), sheet.samples)
         with zipfile.ZipFile(stream, "w") as archive:
             for name, value in arrays.items():
                 with _new_member(archive, name) as member:
@@ -51,6 +55,31 @@ def write_npz(
                 shape = (len(sheet.samples), mz.size)
                 npy.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": shape})
                 shutil.copyfileobj(spool, member)
+
+
+def _packed(peak_lists: dict[str, Spectrum], samples: list[str]) -> dict[str, Array]:
+    """The samples' lists, one after another. A sample with no list has one of no peaks."""
+    lists = [peak_lists[name] for name in samples if name in peak_lists]
+    if not 0 < sum(one.mz.size for one in lists) <= _MOST_LISTED_PEAKS:
+        return {}
+    return {
+        "list_sizes": np.array([peak_lists[name].mz.size if name in peak_lists else 0 for name in samples]),
+        "list_mz": np.concatenate([one.mz for one in lists]),
+        "list_heights": np.concatenate([one.intensity for one in lists]),
+    }
+
+
+def _unpacked(stored: Any) -> dict[str, Spectrum]:
+    if "list_sizes" not in stored:
+        return {}
+    ends = np.cumsum(stored["list_sizes"])[:-1]
+    lists = zip(
+        stored["sample"],
+        np.split(stored["list_mz"], ends),
+        np.split(stored["list_heights"], ends),
+        strict=True,
+    )
+    return {str(name): Spectrum(mz, heights, Kind.PEAK_LIST) for name, mz, heights in lists if mz.size}
 
 
 def _new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
@@ -94,7 +123,8 @@ def read_npz_record(path: Path) -> dict[str, Any]:
     """Empty for a file of version 1."""
     with _opened(path) as stored:
         found = json.loads(stored["record"].item()) if "record" in stored else {}
-        return {key: kind(found.get(key, ())) for key, kind in _RECORD.items()}
+        record = {key: kind(found.get(key, ())) for key, kind in _RECORD.items()}
+        return record | {"peak_lists": _unpacked(stored)}
 
 
 def read_npz_sheet(path: Path, roles: Roles) -> list[Sample]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby, takewhile
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpda_cli.jobs.intake.sampling import choose_by_name
 from gpda_cli.jobs.intake.streaming import LEARNING_SPECTRA, on_every_core
 from gpda_cli.preprocess.guess import guess_kind
 from gpda_cli.preprocess.merge import Library, Merger, merge_libraries
+from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.recipe import Recipe
 
 #: The column that says where each sample came from, so that it can be a covariate or give the folds.
@@ -26,8 +28,7 @@ def merged(inputs: Inputs) -> tuple[Recipe, Iterator[Processed]]:
     """The merged recipe of the `.npz` inputs, and each stored or raw sample after it."""
     libraries = _libraries(inputs)
     merger = merge_libraries(libraries)
-    names = some(library.path for library in libraries)
-    inputs.warn(" ".join([f"The libraries {names} were processed apart, and are merged.", *merger.sentences]))
+    inputs.warn(_in_words(libraries, merger, inputs))
 
     recipe = merger.recipe
     inputs.row_kinds.follow_recipe(recipe)
@@ -64,24 +65,42 @@ def _libraries(inputs: Inputs) -> list[Library]:
     return libraries
 
 
+def _in_words(libraries: list[Library], merger: Merger, inputs: Inputs) -> str:
+    paths = [library.path for library in libraries]
+    sentences = [f"The libraries {some(paths)} were processed apart, and are merged.", *merger.sentences]
+    without_lists = [path for path in paths if not inputs.stored.records[path]["peak_lists"]]
+    if without_lists and merger.recipe.for_peaks and not merger.recipe.is_for_table:
+        sentences.append(
+            f"The spectra of {some(without_lists)} were stored without their rare peaks, and are taken to "
+            "lack those that only another library has. So more verdicts may be uncertain."
+        )
+    return " ".join(sentences)
+
+
 def _processed(inputs: Inputs, merger: Merger, recipe: Recipe) -> Iterator[Processed]:
     """`recipe` is the merger's, with any peaks that the raw spectra have added."""
-    own_shifts = {
-        name: shift for record in inputs.stored.records() for name, shift in record["shifts"].items()
-    }
     for is_stored, samples in groupby(inputs, _is_stored):
-        if not is_stored:
+        if is_stored:
+            for sample in samples:
+                record = inputs.stored.records[sample.origin]
+                yield Processed(sample, _converted(sample, record, merger, recipe))
+        else:
             yield from on_every_core(recipe.apply, recipe.mz, samples)
-            continue
-        for sample in samples:
-            assert sample.spectrum is not None
-            outcome = merger.conversions[sample.origin](sample.spectrum.intensity)
-            if not outcome.fault:
-                outcome.spectrum = widened(outcome.spectrum.intensity, merger.recipe, recipe)
-            # The model must know how far the raw spectrum lay from the merged calibration.
-            own_shift, further_shift = own_shifts.get(sample.name), outcome.notes.shift_ppm or 0.0
-            outcome.notes.shift_ppm = None if own_shift is None else own_shift + further_shift
-            yield Processed(sample, outcome)
+
+
+def _converted(sample: Sample, record: dict[str, Any], merger: Merger, recipe: Recipe) -> Outcome:
+    """A stored sample under the `recipe`: from its peak list if its file's `record` has that, or its row."""
+    if peak_list := record["peak_lists"].get(sample.name):
+        return recipe.apply(peak_list)
+
+    assert sample.spectrum is not None
+    outcome = merger.conversions[sample.origin](sample.spectrum.intensity)
+    if not outcome.fault:
+        outcome.spectrum = widened(outcome.spectrum.intensity, merger.recipe, recipe)
+    # The model must know how far the raw spectrum lay from the merged calibration.
+    own_shift, further_shift = record["shifts"].get(sample.name), outcome.notes.shift_ppm or 0.0
+    outcome.notes.shift_ppm = None if own_shift is None else own_shift + further_shift
+    return outcome
 
 
 def _with_library(item: Processed, inputs: Inputs) -> Processed:

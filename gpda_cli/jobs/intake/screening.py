@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from gpda_cli.data import is_pixel
+from gpda_cli.data import Sample, Spectrum, is_pixel
 from gpda_cli.errors import refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.processed import Processed
@@ -27,6 +27,7 @@ class Record:
       only if `shifts` is not None, since a long stream of new spectra has no use for them.
     - `from_folders` says that the labels are the names of folders.
     - `excluded` names the samples that `--exclude` left out, in this run or in the making of an `.npz`.
+    - `peak_lists` are those that were matched, by sample. A merger matches them again, to other peaks.
     - `inputs` are those that are still being read.
     """
 
@@ -37,18 +38,20 @@ class Record:
     from_folders: bool = False
     times: dict[str, str] = field(default_factory=dict)
     excluded: list[str] = field(default_factory=list)
+    peak_lists: dict[str, Spectrum] = field(default_factory=dict)
     inputs: Inputs | None = None
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Record":
         """It starts with what `gpda preprocess` recorded, if the inputs are `.npz`."""
         record = cls(shifts={}, from_folders=inputs.reading.folder_labels, inputs=inputs)
-        for stored in inputs.stored.records():
+        for stored in inputs.stored.records.values():
             record.flagged += stored["flagged"]
             record.warnings += stored["warnings"]
             record.shifts = (record.shifts or {}) | stored["shifts"]
             record.times |= stored["times"]
             record.excluded += stored["excluded"]
+            record.peak_lists |= stored["peak_lists"]
         return record
 
     def finish_reading(self) -> None:
@@ -64,14 +67,16 @@ class Record:
             self.shifts = {name: shift for name, shift in self.shifts.items() if name not in excluded}
         self.inputs = None
 
-    def note(self, name: str, notes: Notes) -> None:
-        """Keep a sample's shift and its time, if this record keeps those."""
+    def note(self, sample: Sample, notes: Notes) -> None:
+        """Keep a sample's shift, its time and its list, if this record keeps those."""
         if self.shifts is None:
             return
         if notes.shift_ppm is not None:
-            self.shifts[name] = round(notes.shift_ppm, 1)
+            self.shifts[sample.name] = round(notes.shift_ppm, 1)
         if notes.acquired:
-            self.times[name] = notes.acquired
+            self.times[sample.name] = notes.acquired
+        if notes.measured_peaks and not is_pixel(sample.columns):  # An image's would not fit in memory.
+            self.peak_lists[sample.name] = notes.measured_peaks
 
     def sentences(self) -> list[str]:
         """The warnings, after one sentence for each way in which spectra were flagged."""
@@ -116,7 +121,7 @@ def screened(
         elif item.reason and not (item.is_empty and empty_pass):
             flagged.append([item.sample.name, item.status, item.reason])
         if item.outcome:
-            record.note(item.sample.name, item.outcome.notes)
+            record.note(item.sample, item.outcome.notes)
         yield item
 
     record.finish_reading()

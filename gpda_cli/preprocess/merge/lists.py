@@ -1,7 +1,8 @@
 """Merge libraries of peak lists. Every common peak of each keeps a column, which its counterparts share.
 
-A library has no column for a peak that its lists seldom have, so its rows are taken to lack the others'
-peaks. A position is a log m/z, in which 1e-6 is one ppm.
+A library has no column for a peak that its lists seldom have, so a converted row lacks the others' peaks. A
+list that was stored as it was measured does better to take the merged recipe itself.
+A position is a log m/z, in which 1e-6 is one ppm.
 """
 
 from dataclasses import replace
@@ -59,8 +60,7 @@ def merge_lists(libraries: list[Library]) -> Merger:
             for one in libraries
         },
         sentences=[
-            f"They have {recipe.mz.size:,} peaks in all, matched within {tolerance_ppm:,g} ppm, and each "
-            "library is taken to lack those that only the others have.",
+            f"They have {recipe.mz.size:,} peaks in all, matched within {tolerance_ppm:,g} ppm.",
             *(_offset_in_words(library, first, shifts_ppm.get(library.path)) for library in others),
         ],
     )

@@ -1,5 +1,7 @@
 """Why libraries cannot be merged. What a step has done to a stored row can seldom be undone."""
 
+from itertools import combinations
+
 from gpda_cli.data import same_axis
 from gpda_cli.errors import InputError, some
 from gpda_cli.preprocess.description import have_learnt_alike, settings_in_force
@@ -22,8 +24,7 @@ def refusal(libraries: list[Library], cause: str, remedy: str = _FROM_RAW) -> In
 
 def check_mergeable(libraries: list[Library]) -> None:
     """Refuse libraries whose kinds or settings differ, or whose steps hide what the merger needs."""
-    first, *others = libraries
-    for other in others:
+    for first, other in combinations(libraries, 2):
         if _kind(first.recipe) != _kind(other.recipe):
             raise refusal(
                 [first, other],
@@ -71,7 +72,9 @@ def _binding_settings(recipe: Recipe) -> dict[str, object]:
 
 def _other_smoothing(first: Library, second: Library) -> str:
     windows = [step.half_window for library in (first, second) if (step := library.step(SmoothStep))]
-    if windows and max(windows) > _MOST_WINDOW_RATIO * min(windows):
+    # Bins can take no further smoothing, whose window counts the raw spectrum's points.
+    most_ratio = 1 if first.recipe.settings.grid.step_mz else _MOST_WINDOW_RATIO
+    if windows and max(windows) > most_ratio * min(windows):
         return (
             f"preprocess.smooth.half_window_points came to {windows[0]} in the first "
             f"and {windows[1]} in the second"

@@ -1,7 +1,7 @@
 """Merge libraries of profiles: their stored rows, cut to one range, take the recipe's last steps again.
 
 Those steps (the alignment, the grid and the scale) are learnt anew from the rows of all the libraries, just
-as they would be from raw spectra. The earlier steps are the first library's.
+as they would be from raw spectra. The earlier steps are the first library's, but for the widest smoothing.
 """
 
 from dataclasses import dataclass, replace
@@ -29,19 +29,33 @@ from gpda_cli.signal.peaks import PPM
 class _Part:
     """How a library's rows become spectra like the first library's.
 
-    `gross_offset` is taken out of their masses, in log m/z. They keep the points `is_kept` (T,), and are
-    multiplied by `factor`.
+    `gross_offset` is taken out of their masses, in log m/z. They take any further `smoothing`, keep the
+    points `is_kept` (T,), and are multiplied by `factor`.
     """
 
     library: Library
     gross_offset: float
+    smoothing: SmoothStep | None
     is_kept: Array
     factor: float
 
     def spectrum(self, row: Array) -> Spectrum:
-        mz = self.library.recipe.mz * np.exp(-self.gross_offset)
-        intensity = self.factor * self.library.untransformed(row)
-        return Spectrum(mz[self.is_kept], intensity[self.is_kept])
+        recipe = self.library.recipe
+        whole = Spectrum(recipe.mz * np.exp(-self.gross_offset), self.library.untransformed(row))
+        if self.smoothing:
+            whole = self.smoothing.apply(whole, Notes())
+        mz, intensity = whole.mz[self.is_kept], whole.intensity[self.is_kept]
+        factor = self.factor
+        if _has_lost_its_area(recipe):
+            # A new spectrum is normalised within the shared range, where it has only a part of its area.
+            factor *= np.trapezoid(whole.intensity, whole.mz) / (np.trapezoid(intensity, mz) + TINY)
+        return Spectrum(mz, factor * intensity)
+
+
+def _has_lost_its_area(recipe: Recipe) -> bool:
+    """A transform cuts off negative values, so a row that was normalised before it must not be so again."""
+    is_normalised_last = repeatable_steps(recipe)[-2:] == ("normalise", "transform")
+    return is_normalised_last and recipe.settings.normalise.method == "tic"
 
 
 def merge_profiles(libraries: list[Library]) -> Merger:
@@ -57,6 +71,8 @@ def merge_profiles(libraries: list[Library]) -> Merger:
         raise refusal(libraries, "none of their spectra has a signal in the range that they share")
 
     relearnt = {step.name: step for step in last_steps.steps}
+    if smoothing := _widest_smoothing(libraries):
+        relearnt["smooth"] = smoothing
     recipe = Recipe.of(
         first.recipe.settings,
         steps=tuple(_for_raw_spectra(relearnt.get(step.name, step), step) for step in first.recipe.steps),
@@ -89,13 +105,23 @@ def _parts(libraries: list[Library], offsets: list[float]) -> list[_Part]:
         cause = f"they cover m/z {ranges}, and so share at most half of the narrowest range"
         raise refusal(libraries, cause, "Keep a model for each range.")
 
+    widest = _widest_smoothing(libraries)
     parts = []
     for library, gross, mz in zip(libraries, offsets, axes, strict=True):
         is_kept = (mz >= low) & (mz <= high)
         if all(same_axis(mz, other) for other in axes):
             is_kept[:] = True  # Rounding must not cost one of them an end point.
-        parts.append(_Part(library, gross, is_kept, factor=_scale(libraries[0]) / _scale(library)))
+        own = library.step(SmoothStep)
+        is_rougher = own is not None and widest is not None and own.half_window < widest.half_window
+        factor = _scale(libraries[0]) / _scale(library)
+        parts.append(_Part(library, gross, widest if is_rougher else None, is_kept, factor))
     return parts
+
+
+def _widest_smoothing(libraries: list[Library]) -> SmoothStep | None:
+    """Smoothing cannot be undone, but a row that takes the wider window too comes close to it."""
+    steps = [step for library in libraries if (step := library.step(SmoothStep))]
+    return max(steps, key=lambda step: step.half_window, default=None)
 
 
 def _scale(library: Library) -> float:
@@ -107,6 +133,8 @@ def _settings_for_stored_rows(recipe: Recipe) -> PreprocessSettings:
     """Stored bins are resampled, since summing them in other bins would leave a pattern of gaps."""
     settings = recipe.settings
     steps = repeatable_steps(recipe)
+    if _has_lost_its_area(recipe):
+        steps = tuple(name for name in steps if name != "normalise")
     if "grid" in steps and "trim" in settings.steps:
         steps = ("trim", *steps)  # Its limits place the bins.
     grid = settings.grid.model_copy(update={"method": "resample"})
@@ -171,7 +199,7 @@ def _sentences(
     windows = [2 * step.half_window + 1 for library in libraries if (step := library.step(SmoothStep))]
     if len(set(windows)) > 1:
         sentences.append(
-            f"They were smoothed over {min(windows)} to {max(windows)} points, which cannot be undone. "
-            f"New spectra get {windows[0]}."
+            f"They were smoothed over {min(windows)} to {max(windows)} points. The rougher were smoothed "
+            "again, which is only nearly the same: a fit from all the raw spectra may be better."
         )
     return sentences
