@@ -8,7 +8,7 @@ from helpers import read_rows
 from running import run
 from simulated import TRAINING
 from studies import assert_is_the_studys_model, by_sample, for_kinds
-from untidy import DAMAGED, OPTIONS
+from untidy import DAMAGED, OPTIONS, SWAPPED
 
 FILES = "profiles lists images"
 NO_FOLDERS = {"tables": "is a table of samples"}
@@ -26,6 +26,7 @@ def assert_has_the_design(rows, *columns):
 @command(f"fit @untidy {OPTIONS} --skip-bad -o model.pkl")
 def test_fit_reads_untidy_inputs(study, result):
     assert study.kind.name_of(DAMAGED) in result.err
+    assert study.kind.name_of(SWAPPED) in result.err and "inflates the accuracy" in result.err
     assert_is_the_studys_model(study, "model.pkl")
 
 

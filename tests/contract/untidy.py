@@ -11,11 +11,12 @@ CONTROL = replace(_FIRST, number=90, role="control", label="control", group="p90
 DAMAGED = replace(
     _FIRST, number=91, role="damaged", group="p91", heights=np.full(_FIRST.heights.size, np.inf)
 )
+SWAPPED = replace(_FIRST, number=92, role="swapped", label="beta", group="p92")
 
 _HEADINGS = {"sample": "Code", "label": "Species", "group": "Mouse", "batch": "Tray"}
 _DESIGN = ("label", "group", "batch", "age", "part")
 OPTIONS = (
-    "--labels @untidy_labels --root @untidy_root --drop-label control "
+    "--labels @untidy_labels --root @untidy_root --drop-label control --exclude p92 "
     "--sample-column Code --label-column Species --group-column Mouse --batch-column Tray"
 )
 
@@ -26,7 +27,7 @@ def _renamed(record):
 
 def write_untidy(kind, folder):
     """Gives the INPUT. Its paths start at `elsewhere`, and its design is in `labels.csv`."""
-    records = kind.records(folder / "elsewhere", [*TRAINING, CONTROL, DAMAGED])
+    records = kind.records(folder / "elsewhere", [*TRAINING, CONTROL, DAMAGED, SWAPPED])
     if "x" in records[0]:
         inputs, labels = [{"sample": "tissue", "path": records[0]["path"]}], records
     else:
