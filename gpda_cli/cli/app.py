@@ -14,6 +14,7 @@ from typer.core import TyperCommand
 
 from gpda_cli import __version__
 from gpda_cli.cli import (
+    cluster,
     config,
     console,
     cv,
@@ -45,7 +46,7 @@ class _Command(TyperCommand):
         return re.sub(r"<[\w\[\] ]+>", lambda found: " " * len(found[0]), text)
 
 
-for module in (run, sheet, preprocess, cv, fit, select, predict, report, simulate, config, info):
+for module in (run, sheet, preprocess, cv, fit, select, predict, cluster, report, simulate, config, info):
     app.command(
         module.__name__.rpartition(".")[2],
         short_help=(module.run.__doc__ or "").partition("\n")[0],
@@ -120,7 +121,7 @@ def _with_wildcards(arguments: list[str]) -> list[str]:
         for before, word in zip(["", *arguments], arguments, strict=False)
         for match in (
             (
-                before not in ("--pattern", "--drop-label")
+                before not in ("--pattern", "--drop-label", "--exclude")
                 and not os.path.exists(word)
                 and sorted(glob.glob(os.path.expanduser(word), recursive=True))
             )

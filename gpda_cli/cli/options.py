@@ -34,6 +34,7 @@ InputPaths = Annotated[
     ),
 ]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model from `gpda fit`.")]
+FolderOutput = Annotated[Path, Option("-o", "--output", metavar="FOLDER", help="The folder to write.")]
 TableOutput = Annotated[
     Path | None,
     Option(
@@ -101,6 +102,19 @@ def check_kind(path: Path | None, kind: str) -> None:
 def check_folder(folder: Path | None, writer: str) -> None:
     if folder and folder.exists() and not folder.is_dir():
         raise ConfigError(f"{folder}: is a file, but {writer} writes a folder. Choose another output.")
+
+
+def check_results_folder(folder: Path, inputs: list[Path], writer: str) -> None:
+    check_folder(folder, writer)
+    if str(folder) == "-" or any(folder.resolve().is_relative_to(path.resolve()) for path in inputs):
+        raise ConfigError(
+            f"{folder}: choose a folder outside the inputs, or the next run would read the results."
+        )
+
+
+def in_short(inputs: list[Path]) -> str:
+    """The inputs, for the title of a page."""
+    return ", ".join(map(str, inputs[:3])) + (" and more" if len(inputs) > 3 else "")
 
 
 def start(quiet: bool, verbose: bool, threads: int | None = None) -> int:

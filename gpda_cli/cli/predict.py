@@ -132,7 +132,7 @@ def run(
         warnings += [] if log_priors is None else prior_warnings(model, log_priors)
         warnings += verdicts.cautions(tally) + alerts
         if report:
-            _write_page(model, tally, summarise, warnings, report, figures)
+            _write_page(model, tally, summarise, samples.warnings + warnings, report, figures)
     console.say(*samples.notes)
     if coverage:
         console.say(

@@ -2,13 +2,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING
 
 from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
-from gpda_cli.errors import ConfigError
 from gpda_cli.io.inputs.reading import Reading
 
 if TYPE_CHECKING:
@@ -21,7 +18,7 @@ _CLASSES_OF_A_LIBRARY = 5
 @reads_inputs
 def run(
     inputs: options.InputPaths,
-    output: Annotated[Path, Option("-o", "--output", metavar="FOLDER", help="The folder to write.")],
+    output: options.FolderOutput,
     compare: options.Compare = "",
     adapt: options.Adapt = False,
     covariates: options.Covariates = None,
@@ -45,11 +42,7 @@ def run(
       gpda run spectra/ -o results
     """
     threads, peers = options.start(quiet, verbose, threads), options.peers(compare)
-    options.check_folder(output, "run")
-    if str(output) == "-" or any(output.resolve().is_relative_to(path.resolve()) for path in inputs):
-        raise ConfigError(
-            f"{output}: choose a folder outside the inputs, or the next run would read the results."
-        )
+    options.check_results_folder(output, inputs, "run")
 
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs, together
@@ -94,12 +87,18 @@ def run(
         begun = study_folder.begin(study, model, quality, study_folder.pages_of(study, bool(plan)), output)
         results = Results(plan.run, collect(parts, len(jobs), console.progress)) if plan else None
         model = study_folder.with_results(model, results) if results else model
-        name = ", ".join(map(str, inputs[:3])) + " and more" * (len(inputs) > 3)
         warnings = list(dict.fromkeys([*(results.warnings if results else ()), *model.warnings]))
         answers = study_folder.write_results(
-            name, study, model, results, begun, list(dict.fromkeys(warnings + heard)), output
+            options.in_short(inputs),
+            study,
+            model,
+            results,
+            begun,
+            list(dict.fromkeys(warnings + heard)),
+            output,
         )
     console.say(*(note for note in study.record.notes if not note.startswith("Assumed")))
+    console.say(*filter(None, [model.held_spectra]))
     console.say(*("\n  ".join([f"\n{question}", *lines]) for question, lines in answers.items()), "")
     console.warn(warnings)
     console.say(f"Wrote {output}. Open {output / 'index.html'}.")
@@ -116,5 +115,8 @@ def _labelled(paths: list[Path], reading: Reading) -> "Inputs":
         return Inputs(paths, reading)
     sheet = own_sheet(paths[0], reading) if len(paths) == 1 else None
     found = Inputs([sheet], reading) if sheet else Inputs(paths, replace(reading, folder_labels=True))
-    found.assumed["label"] = f"{sheet} lists the spectra" if sheet else "the folders' names are the classes"
+    if sheet:
+        found.assumed["label"] = f"{sheet} lists the spectra"
+    elif found.has_folder_labels:
+        found.assumed["label"] = "the folders' names are the classes"
     return found

@@ -33,7 +33,7 @@ AUDIT_COLUMNS = list(Finding._fields)
 
 @dataclass(frozen=True)
 class Audit:
-    """The `findings` are in the order of `FINDINGS`. `checked_labels` is false if no subject could be held out."""
+    """`findings` are in the order of `FINDINGS`. `checked_labels` is false if no class has two subjects."""
 
     findings: list[Finding]
     pairs: list[pairs.Pair]
@@ -56,8 +56,12 @@ def audit_study(study: Study, model: Model, results: Results | None) -> Audit:
     alike = pairs.alike_pairs(labels.distances, matcher)
     if cohort.class_count > 2:  # Of two classes, the accuracy says it all.
         alike += pairs.confused_pairs(log_likelihoods, cohort, is_counted=labels.suggested == NO_CLASS)
+    if study.ranks:
+        alike += pairs.pairs_across_taxa(matcher.between_classes, study.ranks[-1].codes)
     if reference.recogniser:
         alike += pairs.shifted_pairs(reference.recogniser.templates, matcher)
+    # A pair that shows several signs is told once, by the last, which is the most telling.
+    alike = list({frozenset((pair.first, pair.second)): pair for pair in alike}.values())
     return Audit(_findings(study, labels), alike, checked_labels=bool(cohort.subjects_per_class.max() > 1))
 
 

@@ -1,6 +1,7 @@
 """Say in plain sentences how well a cross-validation or a validation went."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -285,12 +286,28 @@ def headline(results: Results) -> list[str]:
         conclusion += (
             " A figure below chance means nothing: holding a sample out leaves its class rarer in training."
         )
+    conclusion += _lone_subjects(results, scores)
     if not results.further(NEW_BATCH) and results.run.no_new_batch:
         conclusion += f" A new batch was not tested, since {results.run.no_new_batch}, and may do worse."
     if untested := len(results.labels) - len(scores.labels):
         conclusion += f" Of the {len(results.labels):,} {what}, {untested:,} could not be tested in that way."
     figure = " ".join([*_chance_heading(scores), in_short(scores, which[results.hardest])])
     return [figure, conclusion]
+
+
+def _lone_subjects(results: Results, scores: Scores) -> str:
+    """A library's classes of one subject drag down every figure, which says nothing of its other classes."""
+    subjects_per_class = Counter(
+        label for label, _ in set(zip(results.run.labels, results.run.subjects, strict=True))
+    )
+    lone_classes = [label for label, subjects in subjects_per_class.items() if subjects == 1]
+    is_lone = np.isin(scores.labels, lone_classes)
+    if is_lone.all() or not is_lone.any():
+        return ""
+    return (
+        f" A class of one subject always counts as missed, and this study has {len(lone_classes):,}. "
+        f"Of the other classes' spectra, {scores.correct[:, ~is_lone].mean():.0%} were classified correctly."
+    )
 
 
 def absent_classes(results: Results) -> list[str]:

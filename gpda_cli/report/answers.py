@@ -4,10 +4,12 @@ import numpy as np
 
 from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.evaluate.run import NEW_BATCH
+from gpda_cli.jobs.audit import MISLABELLED, Audit
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.select.regions import regions_of
 from gpda_cli.report.accuracy import absent_classes, broader_names, counted, headline
+from gpda_cli.report.audit import audit_sentences
 from gpda_cli.report.findings import difference_sentences
 from gpda_cli.report.verdicts import limits_of
 from gpda_cli.trained import Model
@@ -17,7 +19,7 @@ _WIDE = 0.1
 
 
 def answers(
-    study: Study, model: Model, results: Results | None, again: int, warnings: list[str]
+    study: Study, model: Model, results: Results | None, audit: Audit, again: int, warnings: list[str]
 ) -> dict[str, list[str]]:
     """`again` is the number of spots to measure again. A library of single samples has no `results`."""
     sheet = study.sheet
@@ -28,11 +30,17 @@ def answers(
         figure, conclusion = headline(results)
         accuracy = [figure, " ".join([conclusion, *absent_classes(results)]), *limits_of(model)]
         accuracy += filter(None, [" ".join(broader_names(results))])
+    steps = _next_steps(study, results, again, is_confounded, warnings)
+    if any(row.finding == MISLABELLED for row in audit.findings):
+        steps.insert(0, "Check the labels that audit.csv doubts against your records.")
     return {
         "How often will a future sample be called rightly?": accuracy,
-        "Can I trust the data?": _trust(study, again, is_confounded, warnings),
+        "Can I trust the data?": [
+            *_trust(study, again, is_confounded, warnings),
+            *audit_sentences(audit, study.classes),
+        ],
         "Which peaks?": difference_sentences(model, regions_of(model))[:2],
-        "What should I do next?": _next_steps(study, results, again, is_confounded, warnings)[:2],
+        "What should I do next?": steps[:2],
     }
 
 

@@ -58,8 +58,13 @@ def pair_sentence(pair: Pair, classes: list[str]) -> str:
             f"{first!r} cannot be told apart from {second!r}: its one subject is as similar to that class "
             f"({pair.figure:.2f}) as a class's own usually are. It may be the same under another name."
         )
+    if pair.sign is Sign.OTHER_TAXON:
+        return (
+            f"{first!r} is far more like {second!r} ({pair.figure:.2f}) than like its own relatives. "
+            "The whole class may be mislabelled."
+        )
+    higher, lower = (first, second) if pair.figure > 0 else (second, first)
     return (
-        f"{first!r} has the peaks of {second!r}, about {round(abs(pair.figure), -1):,.0f} ppm "
-        f"{'higher' if pair.figure > 0 else 'lower'}. One of the two is probably miscalibrated, and may be "
-        "mislabelled: they could be one organism."
+        f"{higher!r} has many of the peaks of {lower!r}, about {round(abs(pair.figure), -1):,.0f} ppm higher. "
+        "One of the two is probably miscalibrated, and may be mislabelled: they could be one organism."
     )

@@ -10,8 +10,9 @@ import numpy as np
 from gpda_cli.data import Array, mass_text
 from gpda_cli.jobs.select.markers import NEEDS_REFIT, marked_classes, marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
+from gpda_cli.model.identify.clusters import Tree
 from gpda_cli.model.markers.regions import largest_differences
-from gpda_cli.report import marker_figures, model_figures, style
+from gpda_cli.report import marker_figures, model_figures, style, tree_figures
 from gpda_cli.report.findings import model_verdict
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
@@ -19,6 +20,7 @@ from gpda_cli.trained import Model
 
 _MOST_SHADED = 40
 _MOST_A_CLASS = 8
+_FEWEST_IN_A_TREE = 4
 
 
 def _packed(values: Array) -> dict[str, Any]:
@@ -52,11 +54,21 @@ def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
     if model.fitted.diagnostics.elbo:
         figures["length_scale"] = model_figures.length_scale_figure(model)
         figures["convergence"] = model_figures.convergence_figure(model)
+    matcher = model.fitted.reference.matcher
+    if matcher and len(model.classes) >= _FEWEST_IN_A_TREE:
+        figures["tree"] = _class_tree(model, matcher.between_classes)
     if found and markers:
         figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
         if len(model.classes) > 2:
             figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
     return figures
+
+
+def _class_tree(model: Model, similarities: Array) -> Figure:
+    """The classes are coloured by their genus, or whichever rank is the narrowest."""
+    taxa = model.ranks[0].taxa if model.ranks else [""] * len(model.classes)
+    leaves = tree_figures.Leaves(model.classes, labels=taxa)
+    return tree_figures.heat_map_figure(Tree.of(similarities), similarities, leaves)
 
 
 def _tables(model: Model) -> dict[str, list[dict[str, Any]]]:

@@ -12,6 +12,7 @@ from gpda_cli.io.files.output import remove, write_text
 from gpda_cli.io.stored.model_file import save_model
 from gpda_cli.io.stored.npz import write_npz
 from gpda_cli.io.tables.writing import write_table
+from gpda_cli.jobs.audit import AUDIT_COLUMNS, audit_study
 from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import marker_selection_rates
@@ -22,6 +23,7 @@ from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.report import cv_page, image_page, marker_figures, model_page, quality_page, style
 from gpda_cli.report.accuracy import tests_table
 from gpda_cli.report.answers import answers
+from gpda_cli.report.audit import pair_sentence
 from gpda_cli.report.methods import methods_paragraph
 from gpda_cli.report.page import DOTS_PER_INCH, build
 from gpda_cli.report.style import Figure
@@ -41,6 +43,7 @@ FILES = {
     "images.html": "The map of each image",
     "markers.csv": "The peaks that differ",
     "regions.csv": "The stretches that differ",
+    "audit.csv": "The spectra that are probably mislabelled, copies, or unlike their class",
     "qc.csv": "The quality of each spectrum",
     "model.pkl": "The model, for gpda predict",
     "spectra.npz": "The processed spectra, to which gpda fit can add new ones",
@@ -98,6 +101,8 @@ def begin(study: Study, model: Model, quality: QualityTable, pages: dict[str, st
         of_index["markers"] = marker_figures.close_ups_figure(
             model, model.fitted.markers, shown, sheet.samples
         )
+    if "tree" in of_model:
+        of_index["tree"] = of_model["tree"]
     for figure in (*of_model.values(), *of_index.values()):
         style.render(figure, "svg", DOTS_PER_INCH)
     return Begun(again, of_model, of_index)
@@ -130,6 +135,8 @@ def write_results(
     save_model(model, folder / "model.pkl")
     write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in markers))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
+    audit = audit_study(study, model, results)
+    write_table(folder / "audit.csv", AUDIT_COLUMNS, audit.findings)
     files = {file: text for file, text in FILES.items() if file in pages or not file.endswith(".html")}
     for file in (*(set(FILES) - set(files)), *(f"cv/{file}" for file in cv_folder.FILES if not results)):
         remove(folder / file)
@@ -141,7 +148,7 @@ def write_results(
     if results and "images.html" in pages:
         write_text(folder / "images.html", image_page.for_study(model, study, results, pages).html)
     write_text(folder / "report.html", model_page.for_model(model, pages, begun.of_model).html)
-    found, described = answers(study, model, results, begun.again, warnings), model.describe()
+    found, described = answers(study, model, results, audit, begun.again, warnings), model.describe()
     sizes = f"{len(study.data):,} spectra of {study.cohort.groups.max() + 1:,} subjects"
     sizes += f", from {study.cohort.batches.max() + 1} batches" * bool(study.cohort.batches.any())
     page = build(
@@ -151,8 +158,14 @@ def write_results(
         name=name,
         answers=found,
         warnings=warnings,
+        findings=audit.findings,
+        pairs=[pair_sentence(pair, study.classes) for pair in audit.pairs],
         table=results and tests_table(results),
-        data=[f"{sizes}. {'; '.join(described['classes'][:30])}.", *study.record.notes],
+        data=[
+            f"{sizes}. {'; '.join(described['classes'][:30])}.",
+            *study.record.notes,
+            *filter(None, [model.held_spectra]),
+        ],
         methods=methods_paragraph(study, model, results),
         files=files,
         details={topic: described[topic] for topic in ("recipe", "settings", "flagged spectra")}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def _cluster_spans(tree: Tree, leaves: Leaves) -> list[tuple[int, int]]:
 def _spans(codes: Array) -> list[tuple[int, int]]:
     """The start and the stop of each run of equal codes."""
     edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
-    return list(zip(edges, edges[1:], strict=False))
+    return list(pairwise(edges))
 
 
 def _each_leaf(tree: Tree, leaves: Leaves) -> dict[float, str]:

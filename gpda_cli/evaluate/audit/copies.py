@@ -13,7 +13,7 @@ _DIRECTIONS = 16
 
 
 def originals(spectra: Array) -> Array:
-    """For each of the `spectra` (n, T), the first row (n,) that is the same spectrum. Mostly that is itself."""
+    """For each of the `spectra` (n, T), the first row (n,) that is the same spectrum, if only itself."""
     directions = np.random.default_rng(0).standard_normal((spectra.shape[1], _DIRECTIONS))
     points = np.vstack([spectra[rows] @ directions for rows in blocks(*spectra.shape)])
 

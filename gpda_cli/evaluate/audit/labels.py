@@ -1,8 +1,8 @@
 """Find the subjects that probably belong to another class than their label says.
 
-Two witnesses speak for each class: the spectra's similarity to it, and the classifier of the fold that held the
-subject out. The first sees a wrong species, even in a tiny library. The second sees a swapped tube, where the
-classes differ in a few peaks. Their sum is the *support* for a class, which is on the scale of log odds.
+Two witnesses speak for each class: the spectra's similarity to it, and the classifier of the fold that held
+the subject out. The first sees a wrong species, even in a tiny library. The second sees a swapped tube, where
+the classes differ in a few peaks. Their sum is the *support* for a class, on the scale of log odds.
 
 A subject is accused if another class has clearly more support than its own, but only where being clear is the
 rule. In a faint study some subjects look like the other class by chance, and nobody is accused.
@@ -79,7 +79,7 @@ def _relative_to_own_class(values: Array, labels: Array) -> Array:
 
 
 class _Support:
-    """The support for each of K classes, less that for one's own, of m subjects or spectra with these `labels`.
+    """For m subjects or spectra with these `labels`: the support for each class, less that for their own.
 
     `distances` and `by_classifier` have shape (m, K). Whoever is alone in a class has NaN throughout.
     """
@@ -95,10 +95,10 @@ class _Support:
         self.own_distance = distances[everyone, labels]
 
     def suggestions(self, limit: float) -> Array:
-        """The class (m,) that each one probably belongs to, or `NO_CLASS`. It must lie within `limit` of it."""
+        """The class (m,) that each probably belongs to, and lies within `limit` of. Or else `NO_CLASS`."""
         suggested = np.full(len(self.labels), NO_CLASS)
         study_is_clear = _are_mostly_clear(self.lead_of_rival)
-        for suspect in np.flatnonzero(self.lead_of_rival > _CLEAR_LEAD):
+        for suspect in np.flatnonzero(self.lead_of_rival > _CLEAR_LEAD).tolist():
             rival = self.rivals[suspect]
             fits_rival = self._distances[suspect, rival] <= limit
             classifier_objects = self._by_classifier[suspect, rival] < 0

@@ -12,13 +12,15 @@ from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_spread
 from gpda_cli.model.identify.matcher import OVERALL, Matcher
 from gpda_cli.model.identify.recogniser import chance_limits
-from gpda_cli.model.identify.similarity import PeakTemplates
+from gpda_cli.model.identify.similarity import ABOVE_CHANCE, PeakTemplates
 from gpda_cli.model.identify.threshold import LEAST_LEAD, has_clear_lead
 
 #: Two classes are confused if this share of their subjects is taken for the other. Guessing gives a half.
 _OFTEN = 0.25
 #: One subject may be mislabelled or odd, so it takes this many to show that.
 _FEWEST_CONFUSED = 2
+#: A class is far more like a stranger than like its relatives at this many times the correlation.
+_FAR_MORE_ALIKE = 2
 #: To compare every class's peaks with every other's takes a time that grows with the square of their number.
 _MOST_CLASSES_SHIFTED = 300
 
@@ -32,6 +34,8 @@ class Sign(Enum):
     ALIKE = auto()
     #: They share their peaks, but only after a shift: how many ppm the first's masses lie above the second's.
     SHIFTED = auto()
+    #: The first is far more like the second, of another genus, than like any of its own: their correlation.
+    OTHER_TAXON = auto()
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,21 @@ def alike_pairs(distances: Distances, matcher: Matcher) -> list[Pair]:
                 frozenset((single, nearest)), Pair(single, nearest, Sign.ALIKE, 1 - np.exp(distance))
             )
     return list(pairs.values())
+
+
+def pairs_across_taxa(correlations: Array, taxa: Array) -> list[Pair]:
+    """A whole class may be misnamed. `correlations` (K, K) are the classes', and `taxa` (K,) their codes."""
+    pairs = []
+    for k, taxon in enumerate(taxa):
+        is_relative = (taxa == taxon) & (np.arange(len(taxa)) != k)
+        of_strangers = np.where(taxa == taxon, -1, correlations[k])
+        stranger = int(of_strangers.argmax())
+        if not is_relative.any():
+            continue
+        with_relatives = max(correlations[k, is_relative].max(), ABOVE_CHANCE)
+        if of_strangers[stranger] > _FAR_MORE_ALIKE * with_relatives:
+            pairs.append(Pair(k, stranger, Sign.OTHER_TAXON, float(of_strangers[stranger])))
+    return pairs
 
 
 def shifted_pairs(templates: PeakTemplates, matcher: Matcher) -> list[Pair]:

@@ -100,6 +100,10 @@ class Inputs:
         yield from (data_file(Path(file.path)) for file in self._images)
 
     @property
+    def has_folder_labels(self) -> bool:
+        return self._sources.has_folder_labels
+
+    @property
     def image_bytes(self) -> int:
         return sum(
             path.stat().st_size for file in self._images if (path := data_file(Path(file.path))).is_file()

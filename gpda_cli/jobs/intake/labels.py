@@ -7,6 +7,8 @@ from gpda_cli.data import Sheet
 from gpda_cli.errors import InputError, refuse, some
 from gpda_cli.io.inputs.samples import Inputs
 
+CLUSTER_HINT = "If the classes are not known, `gpda cluster` shows which spectra are the same."
+
 
 def check_labels(sheet: Sheet, inputs: Inputs) -> None:
     """Refuse a `sheet`, which was read from `inputs`, if it cannot be trained on."""
@@ -17,8 +19,12 @@ def check_labels(sheet: Sheet, inputs: Inputs) -> None:
             "with --labels; if its classes are under another heading, add --label-column."
         )
     if not classes:
-        raise InputError(f"the spectra have no labels. {_where_to_find_labels(sheet, inputs)}")
+        raise InputError(f"the spectra have no labels. {_where_to_find_labels(sheet, inputs)} {CLUSTER_HINT}")
     refuse(label_faults(sheet))
+    if len(classes) == 1:
+        raise InputError(
+            f"there is only one class, {some(classes)}. Give spectra of at least two classes. {CLUSTER_HINT}"
+        )
 
 
 def _where_to_find_labels(sheet: Sheet, inputs: Inputs) -> str:

@@ -31,10 +31,11 @@ def process(
     progress: Progress = no_progress,
     remember: bool = False,
     keep_raw: bool = False,
+    class_size: int | None = None,
 ) -> tuple[Recipe | None, Iterator[Processed]]:
     """The recipe of training inputs, or None if every spectrum is bad, and each sample after it.
 
-    `remember` and `keep_raw` are as for `apply_recipe`.
+    `remember`, `keep_raw` and `class_size` are as for `learn_recipe`.
     """
     inputs.keeps_warnings = True
     inputs.row_kinds.follow_settings(settings)
@@ -46,6 +47,7 @@ def process(
             progress=progress,
             remember=remember,
             keep_raw=keep_raw,
+            class_size=class_size,
         )
         if recipe is not None:
             _announce(recipe, inputs, settings)

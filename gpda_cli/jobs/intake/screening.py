@@ -44,7 +44,7 @@ class Record:
     @classmethod
     def of(cls, inputs: Inputs) -> "Record":
         """It starts with what `gpda preprocess` recorded, if the inputs are `.npz`."""
-        record = cls(shifts={}, from_folders=inputs.reading.folder_labels, inputs=inputs)
+        record = cls(shifts={}, from_folders=inputs.has_folder_labels, inputs=inputs)
         for stored in inputs.stored.records.values():
             record.flagged += stored["flagged"]
             record.warnings += stored["warnings"]

@@ -32,11 +32,13 @@ def learn_recipe(
     progress: Progress = no_progress,
     remember: bool = False,
     keep_raw: bool = False,
+    class_size: int | None = None,
 ) -> tuple[Recipe | None, Iterator[Processed]]:
     """Fit a recipe, or None if no spectrum is usable, and stream all the samples through it in their order.
 
     Peaks get the steps for peaks, unless `settings` name others. A large study's `samples` are passed over
-    more than once. `remember` and `keep_raw` are as for `apply_recipe`.
+    more than once. `remember` and `keep_raw` are as for `apply_recipe`. Lists keep the peaks of a class of
+    `class_size` spectra, or else of the smallest class that the labels show.
     """
     subset = choose_by_name(samples, LEARNING_SPECTRA, progress)
     kind = kind_of_most(subset.spectra)
@@ -45,10 +47,10 @@ def learn_recipe(
 
     matches_lists = settings.for_peaks and kind is not Kind.TABLE_ROW
     if matches_lists and not subset.is_whole_study:
-        recipe_for_lists = _fit_to_many_lists(samples, settings, progress, remember)
+        recipe_for_lists = _fit_to_many_lists(samples, settings, progress, remember, class_size)
         return recipe_for_lists, apply_recipe(recipe_for_lists, samples, remember, keep_raw)
 
-    class_size = smallest_class(subset.samples) if matches_lists else None
+    class_size = (class_size or smallest_class(subset.samples)) if matches_lists else None
     recipe, outcomes = fit_recipe(subset.spectra, settings, from_matrix, remember, class_size)
     if recipe is not None and not subset.is_whole_study:
         return recipe, apply_recipe(recipe, samples, remember, keep_raw)
@@ -62,7 +64,11 @@ def smallest_class(samples: Iterable[Sample]) -> int | None:
 
 
 def _fit_to_many_lists(
-    samples: Iterable[Sample], settings: PreprocessSettings, progress: Progress, remember: bool
+    samples: Iterable[Sample],
+    settings: PreprocessSettings,
+    progress: Progress,
+    remember: bool,
+    class_size: int | None,
 ) -> Recipe:
     """A class that the subset missed would lose its peaks. Lists are small, so many more can be held."""
 
@@ -73,7 +79,9 @@ def _fit_to_many_lists(
         return replace(sample, spectrum=None if outcome.fault else outcome.spectrum)
 
     lists = choose_by_name(map(as_list, samples), LEARNING_LISTS, progress)
-    recipe, _ = fit_recipe(lists.spectra, settings, smallest_class=smallest_class(lists.samples))
+    recipe, _ = fit_recipe(
+        lists.spectra, settings, smallest_class=class_size or smallest_class(lists.samples)
+    )
     if recipe is None:
         raise InputError("none of the spectra has a peak. Check the inputs, and preprocess.trim.")
     return recipe

@@ -1,8 +1,8 @@
 """A tree of spectra or classes, and its clusters.
 
-The tree is Ward's (1963), "Hierarchical grouping to optimize an objective function", with 1 - similarity as the
-squared distance. It joins the two branches that add least to the scatter within the clusters. Average linkage
-would spend its first clusters on single odd spectra.
+The tree is Ward's (1963), "Hierarchical grouping to optimize an objective function", with 1 - similarity as
+the squared distance. It joins the two branches that add least to the scatter within the clusters. Average
+linkage would spend its first clusters on single odd spectra.
 
 Nodes are numbered as in scipy: the n leaves come first, and then the n - 1 forks in the order of joining.
 """
@@ -88,8 +88,8 @@ class Tree:
     def own_cut(self) -> Array:
         """Each leaf's cluster (n,), at the last join that the scatter within the clusters accounts for.
 
-        A join's cost over the mean cost of those before it is Hartigan's index, or an F ratio. It is about 1 for
-        two replicates. It grows with the size of the clusters even where nothing differs, since the tree
+        A join's cost over the mean cost of those before it is Hartigan's index, or an F ratio. It is about 1
+        for two replicates. It grows with the size of the clusters even where nothing differs, since the tree
         seeks out the widest split of each. The limit is the square root of 1 + their mean size.
         """
         costs, joins = self._costs, np.arange(1, self.leaf_count)

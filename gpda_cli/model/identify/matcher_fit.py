@@ -7,11 +7,11 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.axis import PeakAxis
-from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.identify.matcher import OVERALL, PEAKS, Matcher, log_overall_distance, log_peak_distance
 from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern, centred, unit_length
+from gpda_cli.model.identify.threshold import LEAST_LEAD
 from gpda_cli.model.training import Training
 from gpda_cli.parallel.blocks import evenly, fill
 
@@ -34,8 +34,8 @@ _ALWAYS_KNOWN_QUANTILE = 0.97
 #: How much passing off an absent class as another counts against withholding a right identification. It is
 #: lower for two classes, which may overlap by nature, as cases and controls do.
 _COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
-#: Withholding costs this much less where the spectrum can still be given a broader name, such as its genus.
-_SHARE_LOST_TO_A_BROADER_NAME = 1 / 3
+#: Where a spectrum can be given its genus instead, at most this share may pass as another class.
+_MOST_IMPOSTORS = 0.08
 #: The limit on the peak distance is the best of this many. Each count of the spectra within one is smoothed
 #: over this share of the distances' standard deviation, so that no single spectrum decides.
 _THRESHOLDS_TRIED, _THRESHOLD_SMOOTHING = 50, 0.3
@@ -70,9 +70,7 @@ def fit_profile_matcher(training: Training, rate: float) -> Matcher:
 
 def fit_table_matcher(training: Training, heights: Array, axis: PeakAxis, rate: float) -> Matcher:
     """The same for peaks, whose `heights` (n, P) are in the order of `training`."""
-    zero_is_absent = not axis.transform and heights.min() >= 0
-    origin = np.zeros(1) if zero_is_absent else heights.min(axis=0)
-    pattern = PeakPattern(origin.astype(np.float32), axis.list_total)
+    pattern = PeakPattern.suited_to(heights, bool(axis.transform), axis.list_total)
     patterns = _patterns(training, pattern, lambda rows: heights[rows])
     if training.cohort.is_library:
         return _library_matcher(training, pattern, patterns, _ASSUMED_OF_PEAKS)
@@ -137,14 +135,19 @@ def _calibrated_matcher(
     match_limit = float(min(tail_limits[OVERALL], max(correlation_limit, always_known)))
 
     # Each spectrum stands in for an absent class, by being compared with the nearest other one.
-    rivals = _nearest_other_class(patterns, labels, templates)
+    with_other_classes = centred(patterns) @ unit_length(centred(templates)).T
+    with_other_classes[np.arange(len(labels)), labels] = -1
+    rivals = with_other_classes.argmax(axis=1)
     from_rivals = log_peak_distance(patterns, templates[rivals], variance, growth)
+    excess_from_rivals = from_rivals - typical[PEAKS, rivals]
     peak_limit = _rejection_threshold(
         own_class=excess[PEAKS],
-        other_class=from_rivals - typical[PEAKS, rivals],
-        cost=_cost_of_relative(cohort),
+        other_class=excess_from_rivals,
+        cost=_COST_OF_RELATIVE if len(templates) > 2 else _COST_OF_RELATIVE_OF_TWO,
         maximum=tail_limits[PEAKS],
     )
+    if cohort.has_broader_names:
+        peak_limit = min(peak_limit, _strict_limit(excess[PEAKS], excess_from_rivals, with_other_classes))
     return Matcher(
         pattern=pattern,
         templates=_as_stored(templates, training),
@@ -154,11 +157,6 @@ def _calibrated_matcher(
         limits=np.array([correlation_limit, peak_limit]),
         match_limit=match_limit,
     )
-
-
-def _cost_of_relative(cohort: Cohort) -> float:
-    cost = _COST_OF_RELATIVE if cohort.class_count > 2 else _COST_OF_RELATIVE_OF_TWO
-    return cost / _SHARE_LOST_TO_A_BROADER_NAME if cohort.has_broader_names else cost
 
 
 def _variance_by_height(squares: Array, heights: Array) -> tuple[Array, float]:
@@ -198,10 +196,15 @@ def _limit_of_usual_correlation(log_distances: Array) -> float:
     return float(np.log(1 - _LEAST_SHARE_OF_CORRELATION * usual_correlation) - usual_log_distance)
 
 
-def _nearest_other_class(patterns: Array, labels: Array, templates: Array) -> Array:
-    correlations = centred(patterns) @ unit_length(centred(templates)).T
-    correlations[np.arange(len(labels)), labels] = -np.inf
-    return correlations.argmax(axis=1)
+def _strict_limit(own_class: Array, other_class: Array, correlations: Array) -> float:
+    """The limit on these distances (n,) that keeps impostors rare, but admits half of a class's own spectra.
+
+    `correlations` (n, K) are those with the other classes. A spectrum that is about as like two of them would
+    leave the classifier in doubt, and so is no impostor.
+    """
+    second, nearest = np.sort(correlations, axis=1)[:, -2:].T
+    of_impostors = np.where(nearest - second >= LEAST_LEAD, other_class, np.inf)
+    return float(max(np.quantile(of_impostors, _MOST_IMPOSTORS, method="lower"), np.median(own_class)))
 
 
 def _rejection_threshold(own_class: Array, other_class: Array, cost: float, maximum: float) -> float:

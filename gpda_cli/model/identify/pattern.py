@@ -67,6 +67,13 @@ class PeakPattern:
     #: No columns are averaged.
     step = 1
 
+    @classmethod
+    def suited_to(cls, heights: Array, are_transformed: bool, list_total: float) -> "PeakPattern":
+        """For rows like `heights` (n, P). Where 0 does not mean absent, a column's lowest height does."""
+        zero_is_absent = not are_transformed and heights.min() >= 0
+        origin = np.zeros(1) if zero_is_absent else heights.min(axis=0)
+        return cls(origin.astype(np.float32), list_total)
+
     def of(self, rows: Array) -> Array:
         """The patterns (n, P) of `rows` (n, P), each of unit length at most."""
         heights = np.maximum(rows - self.origin, 0, dtype=np.float32)

@@ -2,8 +2,7 @@
 
 The ranks are tried from narrow to broad. The likeliest class's taxon is named if both of these hold:
 
-1. The spectrum is *near* it: it fits one of its classes. For a genus or a family, half of the usual
-   similarity will do, since the species of a genus share many peaks and those of different genera few.
+1. The spectrum is *near* it: it fits one of its classes, or is as similar to one as a relative would be.
 2. It is *sure*: the taxon is clearly the most similar, or else its classes together are as probable as
    held-out subjects showed to be needed.
 """
@@ -20,11 +19,11 @@ from gpda_cli.model.identify.threshold import has_clear_lead
 from gpda_cli.model.identify.verdict import UNCERTAIN, UNKNOWN, Judgement, Taxon, Verdict
 from gpda_cli.model.taxonomy import Rank
 
-#: Only at these ranks is a spectrum that fits no class still a likely member. At a narrower one, such as the
-#: species of a library's strains, it may as well be of a neighbouring taxon.
-_BROAD_RANKS = ("genus", "family")
-#: A relative has at least this share of the similarity that a class's own spectra have.
-_SHARE_OF_A_RELATIVE = 0.5
+#: The species of a genus share many peaks, and those of different genera few. So at these ranks a relative
+#: needs only this share of the similarity that a class's own spectra have.
+_BROAD_RANKS, _SHARE_AT_A_BROAD_RANK = ("genus", "family"), 0.5
+#: Any other rank may be narrow, as the species of a library's strains are, and have close neighbours.
+_SHARE_AT_ANOTHER_RANK = 0.75
 
 
 def with_broader_name(
@@ -68,8 +67,8 @@ def _is_trusted(
     if _fits_a_class(judgement, is_member):
         is_probable = not judgement.is_by_peaks_alone and probabilities[is_member].sum() >= threshold
         return bool(stands_out or is_probable)
-    least_of_a_relative = max(_SHARE_OF_A_RELATIVE * judgement.usual_similarity, ABOVE_CHANCE)
-    return bool(rank.heading.casefold() in _BROAD_RANKS and similarity >= least_of_a_relative and stands_out)
+    share = _SHARE_AT_A_BROAD_RANK if rank.heading.casefold() in _BROAD_RANKS else _SHARE_AT_ANOTHER_RANK
+    return bool(stands_out and similarity >= max(share * judgement.usual_similarity, ABOVE_CHANCE))
 
 
 def _fits_a_class(judgement: Judgement, is_member: Array) -> bool:
