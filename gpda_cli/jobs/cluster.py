@@ -68,7 +68,7 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """The n spectra of `sheet`: their `similarities` (n, n), their `tree` and their clusters' `codes` (n,)."""
+    """The n spectra of `sheet`, their `similarities` (n, n), and the `codes` (n,) of their clusters."""
 
     sheet: Sheet
     recipe: Recipe

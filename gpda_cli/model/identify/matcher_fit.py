@@ -7,6 +7,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.model.axis import PeakAxis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_limits
 from gpda_cli.model.identify.matcher import OVERALL, PEAKS, Matcher, log_overall_distance, log_peak_distance
@@ -34,8 +35,9 @@ _ALWAYS_KNOWN_QUANTILE = 0.97
 #: How much passing off an absent class as another counts against withholding a right identification. It is
 #: lower for two classes, which may overlap by nature, as cases and controls do.
 _COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
-#: Where a spectrum can be given its genus instead, at most this share may pass as another class.
-_MOST_IMPOSTORS = 0.08
+#: Where a spectrum can be given its genus instead, a relative that nothing else would stop counts this many
+#: times as much.
+_STRICTNESS = 10
 #: The limit on the peak distance is the best of this many. Each count of the spectra within one is smoothed
 #: over this share of the distances' standard deviation, so that no single spectrum decides.
 _THRESHOLDS_TRIED, _THRESHOLD_SMOOTHING = 50, 0.3
@@ -139,15 +141,12 @@ def _calibrated_matcher(
     with_other_classes[np.arange(len(labels)), labels] = -1
     rivals = with_other_classes.argmax(axis=1)
     from_rivals = log_peak_distance(patterns, templates[rivals], variance, growth)
-    excess_from_rivals = from_rivals - typical[PEAKS, rivals]
     peak_limit = _rejection_threshold(
         own_class=excess[PEAKS],
-        other_class=excess_from_rivals,
-        cost=_COST_OF_RELATIVE if len(templates) > 2 else _COST_OF_RELATIVE_OF_TWO,
+        other_class=from_rivals - typical[PEAKS, rivals],
+        costs=_costs_of_relatives(with_other_classes, cohort),
         maximum=tail_limits[PEAKS],
     )
-    if cohort.has_broader_names:
-        peak_limit = min(peak_limit, _strict_limit(excess[PEAKS], excess_from_rivals, with_other_classes))
     return Matcher(
         pattern=pattern,
         templates=_as_stored(templates, training),
@@ -196,18 +195,20 @@ def _limit_of_usual_correlation(log_distances: Array) -> float:
     return float(np.log(1 - _LEAST_SHARE_OF_CORRELATION * usual_correlation) - usual_log_distance)
 
 
-def _strict_limit(own_class: Array, other_class: Array, correlations: Array) -> float:
-    """The limit on these distances (n,) that keeps impostors rare, but admits half of a class's own spectra.
+def _costs_of_relatives(with_other_classes: Array, cohort: Cohort) -> Array | float:
+    """The cost (n,) if each spectrum passed as the nearest other class, from its correlations (n, K).
 
-    `correlations` (n, K) are those with the other classes. A spectrum that is about as like two of them would
-    leave the classifier in doubt, and so is no impostor.
+    One that is about as like two classes leaves the classifier in doubt. Only this limit can stop the others.
     """
-    second, nearest = np.sort(correlations, axis=1)[:, -2:].T
-    of_impostors = np.where(nearest - second >= LEAST_LEAD, other_class, np.inf)
-    return float(max(np.quantile(of_impostors, _MOST_IMPOSTORS, method="lower"), np.median(own_class)))
+    if cohort.class_count == 2:
+        return _COST_OF_RELATIVE_OF_TWO
+    if not cohort.has_broader_names:
+        return _COST_OF_RELATIVE
+    second, nearest = np.sort(with_other_classes, axis=1)[:, -2:].T
+    return _COST_OF_RELATIVE * np.where(nearest - second >= LEAST_LEAD, _STRICTNESS, 1)
 
 
-def _rejection_threshold(own_class: Array, other_class: Array, cost: float, maximum: float) -> float:
+def _rejection_threshold(own_class: Array, other_class: Array, costs: Array | float, maximum: float) -> float:
     """The threshold that best keeps the distances from the `own_class` in, and those from another out.
 
     It maximises a weighted Youden index. Where the two are alike, that is at `maximum`.
@@ -215,9 +216,9 @@ def _rejection_threshold(own_class: Array, other_class: Array, cost: float, maxi
     thresholds = np.linspace(np.median(own_class), maximum, _THRESHOLDS_TRIED)
     bandwidth = _THRESHOLD_SMOOTHING * own_class.std() + 1e-9
 
-    def share_within(distances: Array) -> Array:
-        """Smoothed, and on a scale from -1 to 1."""
-        return np.tanh((thresholds[:, None] - distances) / bandwidth).mean(axis=1)
+    def are_within(distances: Array) -> Array:
+        """For each threshold and distance. It is smoothed, and on a scale from -1 to 1."""
+        return np.tanh((thresholds[:, None] - distances) / bandwidth)
 
-    utility = share_within(own_class) - cost * share_within(other_class)
+    utility = np.mean(are_within(own_class) - costs * are_within(other_class), axis=1)
     return float(thresholds[np.argmax(utility)])

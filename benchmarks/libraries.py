@@ -1,0 +1,233 @@
+"""Print the tables of docs/benchmarks.md that are about ranks, the audit and clusters."""
+
+import argparse
+import functools
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import REPEATS, TABLES, TASKS, arguments, in_parallel, percent, print_table
+from sklearn.metrics import adjusted_rand_score
+
+from gpda_cli.data import no_progress
+from gpda_cli.io.config import load_config
+from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.jobs.audit import COPY, MISLABELLED, UNLIKE, audit_study
+from gpda_cli.jobs.cluster import Cut, InputsToCluster, cluster_spectra
+from gpda_cli.jobs.cv.fold import run_job
+from gpda_cli.jobs.cv.plan import make_plan
+from gpda_cli.jobs.cv.rank_table import rank_rows
+from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.fit import train
+from gpda_cli.jobs.intake.screening import Record
+from gpda_cli.jobs.intake.study import Study, load_study
+
+CONFIG = load_config(None, ["cv.new_batch=false"])
+#: Each set's inputs and preset, and the sheet of its labels if it has one of its own.
+SETS = {
+    **{name: ([file], preset, None) for name, (file, preset) in TASKS.items()},
+    **{name: ([file], None, None) for name, file in TABLES.items()},
+    "`strains`": (["strains/peaks.csv.gz"], None, "strains/strains.csv"),
+    "`protozoa`": (["protozoa.btmsp"], None, None),
+    "`other_labs`": (["other_labs/profiles.csv", "other_labs/lists.csv"], "peaks", None),
+}
+
+
+def _inputs(folder: Path, name: str, kind: type[Inputs] = Inputs) -> tuple:
+    files, preset, labels = SETS[name]
+    reading = Reading(labels=labels and folder / labels)
+    return kind([folder / file for file in files], reading), load_config(preset, []).preprocess
+
+
+@functools.cache
+def _study(folder: Path, name: str) -> Study:
+    return load_study(*_inputs(folder, name), skip_bad=False)
+
+
+def _with_columns(study: Study, columns: dict, kept: object = slice(None)) -> Study:
+    """The `kept` rows of the study, under these columns alone."""
+    sheet = pd.DataFrame({name: list(cells) for name, cells in columns.items()}, study.sheet.samples)[kept]
+    names = sheet.index.tolist()
+    new_sheet = replace(study.sheet, samples=names, columns=sheet.to_dict("list"), paths=names)
+    return Study.of(new_sheet, study.data[kept], study.recipe, study.axis, Record())
+
+
+def _design(folder: Path, title: str) -> Study:
+    """A set, labelled as the title says. `strains` lacks the two classes that are misnamed."""
+    name, _, level = title.partition(" by ")
+    study = _study(folder, name)
+    columns = study.sheet.columns
+    if name == "`strains`":
+        is_sound = ~pd.Series(columns["label"]).str.contains(r"fluorescens|sp\.").to_numpy()
+        if level == "species":
+            return _with_columns(study, {"label": columns["species"], "group": columns["label"]}, is_sound)
+        return _with_columns(study, {key: columns[key] for key in ("label", "species")}, is_sound)
+    if name == "`protozoa`":
+        species = [label.replace("icruzi", "cruzi") for label in columns["label"]]
+        if level == "species":
+            return _with_columns(study, {"label": species, "group": columns["group"]})
+        return _with_columns(study, {"label": columns["group"], "species": species})
+    design = {key: cells for key, cells in columns.items() if key in ("label", "group", *REPEATS)}
+    if name in ("MicroMass", "`other_labs`"):
+        design["genus"] = [label.replace(".", " ").split()[0] for label in columns["label"]]
+    return _with_columns(study, design)
+
+
+def _cross_validated(study: Study, seed: int = 0, unknown: bool = False) -> Results:
+    given = [column for column in REPEATS if unknown and column in study.sheet.columns]
+    plan = make_plan(study, CONFIG, given, [], seed, adapt=False, unknown=unknown)
+    return Results(plan.run, [run_job(plan, job + 1) for job in range(len(plan.jobs))])
+
+
+def ranks_once(folder: Path, title: str) -> list[str]:
+    study = _design(folder, title)
+    rank = study.ranks[0].heading
+    rows = {(row.left_out, row.rank): row for row in rank_rows(_cross_validated(study, unknown=True))}
+    cells = [
+        ("nothing", "label", "right"),
+        ("nothing", "label", "wrong"),
+        ("nothing", rank, "right"),
+        ("nothing", rank, "wrong"),
+        ("label", rank, "right"),
+        ("label", "label", "wrong"),
+        (rank, rank, "wrong"),
+    ]
+    return [
+        title,
+        rank,
+        *(percent(getattr(rows[a, b], share)) if (a, b) in rows else "" for a, b, share in cells),
+    ]
+
+
+def ranks(options: argparse.Namespace) -> None:
+    header = [
+        *("Library", "Rank", "Known: right class", "Wrong class", "Right taxon", "Wrong taxon"),
+        *("Class left out: right taxon", "Wrong class", "Taxon left out: any name"),
+    ]
+    titles = ("MicroMass", "`other_labs`", "`strains` by strain", "`protozoa` by strain")
+    print_table(header, in_parallel(ranks_once, [(options.data, title) for title in titles]))
+
+
+def audit_once(folder: Path, title: str, seed: int) -> pd.DataFrame:
+    """A row for each subject. Unless the seed is 0, 5% of them get another class's label at random."""
+    study, rng = _design(folder, title), np.random.default_rng([12, seed])
+    cohort = study.cohort
+    labels, is_changed = cohort.subject_labels.copy(), np.zeros(cohort.subject_count, bool)
+    if seed:
+        changed = rng.choice(len(labels), max(1, round(0.05 * len(labels))), replace=False)
+        labels[changed] += rng.integers(1, cohort.class_count, len(changed))
+        is_changed[changed] = True
+    names = np.array(study.classes)[labels[cohort.subjects] % cohort.class_count].tolist()
+    if len(set(names)) < 2:  # The only subject of one of two classes was changed, which leaves no study.
+        return pd.DataFrame()
+    study = _with_columns(study, {"label": names, "group": study.sheet.groups})
+
+    audit = audit_study(study, train(study, CONFIG.model, seed), _cross_validated(study, seed))
+    finding = {row.sample: row.finding for row in audit.findings}
+    findings = np.array([finding.get(name, "") for name in study.sheet.samples])
+    counts = {kind: np.bincount(cohort.subjects, findings == kind) for kind in (MISLABELLED, UNLIKE, COPY)}
+    return pd.DataFrame({"is_changed": is_changed, "seed": seed} | counts)
+
+
+def audit(options: argparse.Namespace) -> None:
+    def row(title: str, draws: int) -> list[object]:
+        table = pd.concat(in_parallel(audit_once, [(options.data, title, seed) for seed in range(draws + 1)]))
+        clean, changed = table[table["seed"] == 0], table[table["seed"] > 0]
+        wrong, rest = (changed[changed["is_changed"] == flag] for flag in (True, False))
+        return [
+            *(
+                title,
+                len(clean),
+                np.sum(clean[MISLABELLED] > 0),
+                *(int(clean[kind].sum()) for kind in (UNLIKE, COPY)),
+            ),
+            *(len(wrong), percent(wrong[MISLABELLED] > 0), percent(wrong[MISLABELLED] + wrong[UNLIKE] > 0)),
+            percent(rest[MISLABELLED] > 0),
+        ]
+
+    draws = {
+        **dict.fromkeys(("`strains` by species", "`protozoa` by species", "MicroMass", "Isolates"), 20),
+        **dict.fromkeys(("`strains` by strain", "`protozoa` by strain", "Species", "`other_labs`"), 10),
+        **dict.fromkeys(
+            ("Ovarian April", "SARS-CoV-2", "Prostate", "Olive oil", "HER2", "ER/PR", "Sepsis"), 4
+        ),
+    }
+    header = [
+        *("Set", "Subjects", "As it is: subjects accused", "Spectra unlike their class", "Copies"),
+        *("Labels changed", "Accused, %", "Accused or unlike, %", "The rest accused, %"),
+    ]
+    print_table(header, (row(*design) for design in draws.items()))
+
+
+def write_lists(folder: Path, sizes: list[int], genus_size: int, kept: float, seed: int) -> None:
+    """Simulated lists of species with 60 peaks, each of which has a share `kept` of its genus's peaks."""
+    rng, rows = np.random.default_rng([13, seed]), []
+    for species, size in enumerate(sizes):
+        if species % genus_size == 0:
+            genus, usual = rng.uniform(2000, 15000, 60), rng.lognormal(0, 1, 60)
+        masses = np.where(rng.random(60) < kept, genus, rng.uniform(2000, 15000, 60))
+        for replicate in range(size):
+            is_seen = rng.random(60) > 0.1 * rng.lognormal(0, 0.4)
+            mz = np.append(masses[is_seen], rng.uniform(2000, 15000, 6))
+            mz *= rng.normal(1 + rng.normal(0, 200e-6), 120e-6, mz.size)
+            heights = np.append(usual[is_seen], np.full(6, 0.2)) * rng.lognormal(0, 0.4, mz.size)
+            cells = {"sample": f"s{species}_{replicate}", "label": f"species {species}"}
+            rows.append(
+                pd.DataFrame(cells | {"mz": mz.round(2), "intensity": heights.round(4)}).sort_values("mz")
+            )
+    pd.concat(rows).to_csv(folder / "lists.csv", index=False)
+
+
+SIMULATED = {
+    "Simulated: 30 species, 3 lists each": ([3] * 30, 3, 0.8),
+    "Simulated: 24 close species, 8 each": ([8] * 24, 4, 0.9),
+    "Simulated: 4 species, 100 each": ([100] * 4, 2, 0.8),
+    "Simulated: 12 species, of 1 to 200": ([200, 60, 20, 8, 4, 2, 2, 1, 1, 1, 1, 1], 2, 0.8),
+    "Simulated: 37 unrelated species, 30 with one list": ([1] * 30 + [2] * 5 + [3] * 2, 1, 1),
+    "The same, in genera of three": ([1] * 30 + [2] * 5 + [3] * 2, 3, 0.8),
+    "Simulated: 5 lists of 3 species": ([2, 2, 1], 1, 1),
+}
+
+
+def clusters_once(folder: Path, title: str) -> list[object]:
+    with tempfile.TemporaryDirectory() as scratch:
+        if title in SIMULATED:
+            write_lists(Path(scratch), *SIMULATED[title], seed=0)
+            inputs, settings = InputsToCluster([Path(scratch, "lists.csv")]), CONFIG.preprocess
+        else:
+            inputs, settings = _inputs(folder, title, InputsToCluster)
+        clustering = cluster_spectra(inputs, settings, Cut(), False, no_progress)
+    truth, tree = clustering.sheet.columns["group" if title == "`protozoa`" else "label"], clustering.tree
+
+    def cuts() -> Iterator[np.ndarray]:
+        yield from map(tree.cut_by_count, range(1, tree.leaf_count + 1))
+        yield from map(tree.cut_by_similarity, 1 - np.unique(tree.heights))
+
+    indices = (
+        adjusted_rand_score(truth, clustering.codes),
+        max(adjusted_rand_score(truth, cut) for cut in cuts()),
+    )
+    return [
+        title,
+        len(truth),
+        len(set(truth)),
+        len(clustering.clusters),
+        *(f"{index:.2f}" for index in indices),
+    ]
+
+
+def clusters(options: argparse.Namespace) -> None:
+    titles = ["`strains`", "`protozoa`", "MicroMass", "Isolates", "Species", "`other_labs`", *SIMULATED]
+    header = ["Set", "Spectra", "Classes", "Clusters", "Own cut", "Best cut"]
+    print_table(header, in_parallel(clusters_once, [(options.data, title) for title in titles]))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (ranks, audit, clusters)}
+    chosen = arguments(__doc__, parts).parse_args()
+    for name in chosen.only:
+        parts[name](chosen)
