@@ -3,14 +3,14 @@
 import argparse
 import functools
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import REPEATS, TABLES, TASKS, arguments, in_parallel, percent, print_table
+from common import GPDA, REPEATS, TABLES, TASKS, arguments, in_parallel, percent, print_table
 from sklearn.metrics import adjusted_rand_score
+from timing import measure
 
 from gpda_cli.data import no_progress
 from gpda_cli.io.config import load_config
@@ -25,6 +25,7 @@ from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study, load_study
+from gpda_cli.model.identify.clusters import Tree
 
 CONFIG = load_config(None, ["cv.new_batch=false"])
 #: Each set's inputs and preset, and the sheet of its labels if it has one of its own.
@@ -163,7 +164,7 @@ def audit(options: argparse.Namespace) -> None:
     print_table(header, (row(*design) for design in draws.items()))
 
 
-def write_lists(folder: Path, sizes: list[int], genus_size: int, kept: float, seed: int) -> None:
+def write_lists(path: Path, sizes: list[int], genus_size: int, kept: float, seed: int) -> None:
     """Simulated lists of species with 60 peaks, each of which has a share `kept` of its genus's peaks."""
     rng, rows = np.random.default_rng([13, seed]), []
     for species, size in enumerate(sizes):
@@ -179,7 +180,7 @@ def write_lists(folder: Path, sizes: list[int], genus_size: int, kept: float, se
             rows.append(
                 pd.DataFrame(cells | {"mz": mz.round(2), "intensity": heights.round(4)}).sort_values("mz")
             )
-    pd.concat(rows).to_csv(folder / "lists.csv", index=False)
+    pd.concat(rows).to_csv(path, index=False)
 
 
 SIMULATED = {
@@ -193,41 +194,72 @@ SIMULATED = {
 }
 
 
-def clusters_once(folder: Path, title: str) -> list[object]:
+def _clustered(folder: Path, title: str) -> tuple[np.ndarray, np.ndarray]:
+    """A set's similarities, and its true classes. Those of `protozoa` are its entries."""
     with tempfile.TemporaryDirectory() as scratch:
         if title in SIMULATED:
-            write_lists(Path(scratch), *SIMULATED[title], seed=0)
+            write_lists(Path(scratch, "lists.csv"), *SIMULATED[title], seed=1)
             inputs, settings = InputsToCluster([Path(scratch, "lists.csv")]), CONFIG.preprocess
         else:
             inputs, settings = _inputs(folder, title, InputsToCluster)
         clustering = cluster_spectra(inputs, settings, Cut(), False, no_progress)
-    truth, tree = clustering.sheet.columns["group" if title == "`protozoa`" else "label"], clustering.tree
+    truth = clustering.sheet.columns["group" if title == "`protozoa`" else "label"]
+    return clustering.similarities, np.array(truth)
 
-    def cuts() -> Iterator[np.ndarray]:
-        yield from map(tree.cut_by_count, range(1, tree.leaf_count + 1))
-        yield from map(tree.cut_by_similarity, 1 - np.unique(tree.heights))
 
-    indices = (
-        adjusted_rand_score(truth, clustering.codes),
-        max(adjusted_rand_score(truth, cut) for cut in cuts()),
-    )
+def _agreement(similarities: np.ndarray, truth: np.ndarray) -> list[float]:
+    """The number of clusters and the adjusted Rand index at the own cut, and the best index of any other."""
+    tree = Tree.of(similarities)
+    cuts = [tree.cut_by_count(count) for count in range(1, tree.leaf_count + 1)]
+    cuts += [tree.cut_by_similarity(1 - height) for height in np.unique(tree.heights)]
+    own = tree.own_cut()
     return [
-        title,
-        len(truth),
-        len(set(truth)),
-        len(clustering.clusters),
-        *(f"{index:.2f}" for index in indices),
+        own.max() + 1,
+        adjusted_rand_score(truth, own),
+        max(adjusted_rand_score(truth, cut) for cut in cuts),
     ]
 
 
+def clusters_once(folder: Path, title: str, each: int = 0) -> list[object]:
+    """With `each`, the means over ten draws of so many spectra of each class."""
+    similarities, truth = _clustered(folder, title)
+    draws = [np.arange(len(truth))]
+    if each:
+        title = f"{title}, {each} of each"
+        draws = [pd.Series(truth).groupby(truth).sample(each, random_state=seed).index for seed in range(10)]
+    count, own, best = np.mean(
+        [_agreement(similarities[np.ix_(rows, rows)], truth[rows]) for rows in draws], 0
+    )
+    return [title, len(draws[0]), len(set(truth)), f"{count:.0f}", f"{own:.2f}", f"{best:.2f}"]
+
+
 def clusters(options: argparse.Namespace) -> None:
-    titles = ["`strains`", "`protozoa`", "MicroMass", "Isolates", "Species", "`other_labs`", *SIMULATED]
+    designs = [
+        (title, 0)
+        for title in ("`strains`", "`protozoa`", "MicroMass", "Isolates", "Species", "`other_labs`")
+    ]
+    designs += [(title, 3) for title in ("`strains`", "`protozoa`", "Isolates")]
+    designs += [(title, 0) for title in SIMULATED]
     header = ["Set", "Spectra", "Classes", "Clusters", "Own cut", "Best cut"]
-    print_table(header, in_parallel(clusters_once, [(options.data, title) for title in titles]))
+    print_table(header, in_parallel(clusters_once, [(options.data, *design) for design in designs]))
+
+
+def many_lists(options: argparse.Namespace) -> None:
+    """The whole command, on simulated species of ten lists each."""
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = {}
+        for count in (500, 5000):
+            lists = Path(scratch, f"{count}.csv")
+            write_lists(lists, [10] * (count // 10), genus_size=2, kept=0.7, seed=2)
+            runs[count] = measure(*GPDA, "cluster", lists, "-o", Path(scratch, "clusters"), "-q")
+    rows = [
+        (count, f"{seconds / runs[500][0]:.1f}", f"{memory:.0f}") for count, (seconds, memory) in runs.items()
+    ]
+    print_table(["Lists", "Time, against 500", "Memory, MB"], rows)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranks, audit, clusters)}
+    parts = {part.__name__: part for part in (ranks, audit, clusters, many_lists)}
     chosen = arguments(__doc__, parts).parse_args()
     for name in chosen.only:
         parts[name](chosen)

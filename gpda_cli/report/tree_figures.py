@@ -87,16 +87,15 @@ def _draw_tree(axes: Any, tree: Tree, leaves: Leaves) -> None:
     """The root is on the left. Each leaf ends in a bar in the colour of its label."""
     count, across = tree.leaf_count, 1 - tree.heights
     down = np.append(np.argsort(tree.order), np.zeros(count - 1))
-    first_leaves = list(range(count))
+    # The clusters that each node's leaves are in.
+    held = [{0}] * count if leaves.clusters is None else [{code} for code in leaves.clusters.tolist()]
     forks, colours = [], []
     for node, (upper, lower) in enumerate(tree.branches, start=count):
         down[node] = (down[upper] + down[lower]) / 2
-        first_leaves.append(first_leaves[upper])
+        held.append(held[upper] | held[lower])
         corners = (upper, upper), (node, upper), (node, lower), (lower, lower)
         forks.append([(across[x], down[y]) for x, y in corners])
-        ends = [first_leaves[upper], first_leaves[lower]]
-        parts_clusters = leaves.clusters is not None and np.ptp(leaves.clusters[ends]) > 0
-        colours.append(_BETWEEN_CLUSTERS if parts_clusters else "k")
+        colours.append("k" if held[upper] & held[lower] else _BETWEEN_CLUSTERS)
     axes.add_collection(LineCollection(forks, colors=colours, linewidths=0.8 if count <= MOST_NAMED else 0.5))
 
     span = max(float(tree.heights[-1]), 0.01)
@@ -147,13 +146,16 @@ def _large_runs(tree: Tree, leaves: Leaves) -> dict[float, str]:
     """By its middle row, the name of each cluster, or else of each run of one label, that has room for it."""
     labels, codes = encode([leaves.labels[leaf] for leaf in tree.order])
     names: dict[float, str] = {}
-    for number, (start, stop) in enumerate(_cluster_spans(tree, leaves) or _spans(codes), start=1):
+    for start, stop in _cluster_spans(tree, leaves) or _spans(codes):
         if stop - start < tree.leaf_count / MOST_NAMED:
             continue
         present = np.unique(codes[start:stop])
         label = _shortened(labels[np.bincount(codes[start:stop]).argmax()])
         label += f" +{len(present) - 1}" if len(present) > 1 else ""
-        names[(start + stop - 1) / 2] = label if leaves.clusters is None else f"{number}: {label}".strip(": ")
+        if leaves.clusters is not None:
+            number = leaves.clusters[tree.order[start]] + 1
+            label = f"{number}: {label}" if label else str(number)
+        names[(start + stop - 1) / 2] = label
     return names
 
 

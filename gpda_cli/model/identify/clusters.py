@@ -18,6 +18,11 @@ from gpda_cli.data import Array
 from gpda_cli.model.cohort import by_first_appearance
 from gpda_cli.model.identify.similarity import ABOVE_CHANCE
 
+#: The first joins, up to this share of the leaves, rest on too little scatter to be judged.
+_SHARE_UNJUDGED = 0.2
+#: The elbow is a rise by this factor, to this ratio at least. Both were chosen on the sets of
+#: docs/benchmarks.md.
+_RISE, _LEAST_RATIO = 1.1, 0.95
 #: Ward's method lets a large cluster swallow a lone relative. So branches that are this many times as far
 #: apart as the members of a cluster stay apart.
 _FAR_APART = 3
@@ -52,6 +57,11 @@ class Tree:
         """The leaves (n,), as they lie along the tree."""
         return hierarchy.leaves_list(self.linkage)
 
+    @cached_property
+    def _sizes(self) -> Array:
+        """Each node's number of leaves (2n - 1,)."""
+        return np.append(np.ones(self.leaf_count), self.linkage[:, 3])
+
     @property
     def _costs(self) -> Array:
         """What each fork (n - 1,) adds to the scatter. For two leaves, that is 1 - their similarity."""
@@ -63,7 +73,7 @@ class Tree:
 
         That is the squared distance between the branches' centres, plus the variance within each.
         """
-        sizes = np.append(np.ones(self.leaf_count), self.linkage[:, 3])
+        sizes = self._sizes
         sums_of_squares = np.zeros(len(sizes))
         dissimilarities = np.zeros(len(self.linkage))
         for fork, (branches, cost) in enumerate(zip(self.branches, self._costs, strict=True)):
@@ -75,46 +85,58 @@ class Tree:
     @cached_property
     def heights(self) -> Array:
         """Where each node (2n - 1,) is drawn: at its dissimilarity, but never below a fork within it."""
-        return np.append(np.zeros(self.leaf_count), self._highest_within(self.dissimilarities))
+        linkage = self.linkage.copy()
+        linkage[:, 2] = self.dissimilarities
+        return np.append(np.zeros(self.leaf_count), hierarchy.maxdists(linkage))
 
     def cut_by_count(self, clusters: int) -> Array:
         """Each leaf's cluster (n,), once the last joins are undone."""
         return self._clusters(is_parted=np.arange(1, self.leaf_count) > self.leaf_count - clusters)
 
     def cut_by_similarity(self, similarity: float) -> Array:
-        """Each leaf's cluster (n,), where no two branches that are less similar on average are joined."""
-        return self._clusters(is_parted=self.dissimilarities > 1 - similarity + _ROUNDING)
+        """Each leaf's cluster (n,), where the tree as it is drawn is cut at this `similarity`."""
+        return self._clusters(is_parted=self.heights[self.leaf_count :] > 1 - similarity + _ROUNDING)
 
     def own_cut(self) -> Array:
-        """Each leaf's cluster (n,), at the last join that the scatter within the clusters accounts for.
-
-        A join's cost over the mean cost of those before it is Hartigan's index, or an F ratio. It is about 1
-        for two replicates. It grows with the size of the clusters even where nothing differs, since the tree
-        seeks out the widest split of each. The limit is the square root of 1 + their mean size.
-        """
-        costs, joins = self._costs, np.arange(1, self.leaf_count)
-        scatter_after = np.cumsum(costs) / joins
-        scatter_before = np.append(costs[0], scatter_after[:-1])
-        mean_sizes = self.leaf_count / (self.leaf_count - joins)
-        is_accounted_for = costs <= scatter_before * np.sqrt(1 + mean_sizes) + _ROUNDING
-        last = np.flatnonzero(is_accounted_for)[-1]
-
-        farthest = min(_FAR_APART * scatter_after[last] + _ROUNDING, 1 - ABOVE_CHANCE)
-        return self._clusters(is_parted=(np.arange(len(costs)) > last) | (self.dissimilarities > farthest))
+        """Each leaf's cluster (n,), at the elbow where the joins begin to cost more than scatter explains."""
+        # Exact copies are joined first, and say nothing of the scatter.
+        copies = int(np.count_nonzero(self._costs < _ROUNDING))
+        costs = self._costs[copies:]
+        joins = _joins_before_elbow(costs)
+        scatter = costs[:joins].mean() if joins else 0
+        farthest = min(_FAR_APART * scatter + _ROUNDING, 1 - ABOVE_CHANCE)
+        is_after_elbow = np.arange(len(self.linkage)) >= copies + joins
+        return self._clusters(is_parted=is_after_elbow | (self.dissimilarities > farthest))
 
     def _clusters(self, is_parted: Array) -> Array:
-        """Numbered from 0 along the tree. A fork above one that `is_parted` (n - 1,) is parted too."""
-        criterion = self._highest_within(is_parted)
-        codes = hierarchy.fcluster(self.linkage, 0.5, "monocrit", monocrit=criterion)
+        """Numbered from 0 along the tree. At a fork that `is_parted` (n - 1,), the smaller branch leaves."""
+        codes = np.arange(len(self._sizes))
+        for fork in reversed(range(len(self.linkage))):
+            smaller, larger = sorted(self.branches[fork], key=self._sizes.__getitem__)
+            codes[larger] = codes[self.leaf_count + fork]
+            if not is_parted[fork]:
+                codes[smaller] = codes[larger]
         clusters = np.empty(self.leaf_count, int)
         clusters[self.order] = by_first_appearance(codes[self.order])[1]
         return clusters
 
-    def _highest_within(self, values: Array) -> Array:
-        """For each fork, the highest of the `values` (n - 1,) of itself and of the forks in its branches."""
-        linkage = self.linkage.copy()
-        linkage[:, 2] = values
-        return hierarchy.maxdists(linkage)
+
+def _joins_before_elbow(costs: Array) -> int:
+    """How many of the joins with these ascending `costs` are of spectra that differ only by their scatter.
+
+    A join's cost over the mean cost of those before it is Hartigan's index, an F ratio. While replicates are
+    joined, it grows more slowly than the square root of the clusters' mean size. So the index over that root
+    falls, and the elbow is where it has risen again.
+    """
+    joins = np.arange(1, len(costs) + 1)
+    scatter_before = np.cumsum(costs)[:-1] / joins[:-1]
+    mean_sizes = (len(costs) + 1) / (len(costs) + 1 - joins[1:])
+    ratios = costs[1:] / scatter_before / np.sqrt(mean_sizes)
+
+    unjudged = max(int(_SHARE_UNJUDGED * (len(costs) + 1)), 1)
+    ratios = ratios[unjudged - 1 :]
+    has_risen = ratios > np.maximum(_RISE * np.minimum.accumulate(ratios), _LEAST_RATIO)
+    return unjudged + int(has_risen.argmax()) if has_risen.any() else len(costs)
 
 
 @dataclass(frozen=True, eq=False)
