@@ -78,9 +78,11 @@ def _design(folder: Path, title: str) -> Study:
     return _with_columns(study, design)
 
 
-def _cross_validated(study: Study, seed: int = 0, unknown: bool = False) -> Results:
+def _cross_validated(study: Study, seed: int = 0, unknown: bool = False) -> Results | None:
     given = [column for column in REPEATS if unknown and column in study.sheet.columns]
     plan = make_plan(study, CONFIG, given, [], seed, adapt=False, unknown=unknown)
+    if not plan.leaves_two_classes:  # `gpda run` then goes without.
+        return None
     return Results(plan.run, [run_job(plan, job + 1) for job in range(len(plan.jobs))])
 
 

@@ -117,6 +117,31 @@ def write_library(rng: np.random.Generator) -> None:
     for spot, held in plate.items():
         write_list(FOLDER / "plate" / f"{spot}.csv", [species[name] for name in held.split()], rng)
 
+    # Two close relatives of beta: one for the library, and one that it lacks.
+    theta, iota = relative(species["beta"], rng), relative(species["beta"], rng)
+    for strain in range(1, 7):
+        write_list(FOLDER / "relative" / f"theta_{strain}.csv", [theta], rng)
+    write_list(FOLDER / "plate" / "C2.csv", [iota], rng)
+    write_library_sheet()
+
+
+def relative(species: dict[float, float], rng: np.random.Generator) -> dict[float, float]:
+    """A species of the same genus, in which about a quarter of the peaks have another mass."""
+    return {mass + rng.uniform(14, 60) * (rng.random() < 0.25): height for mass, height in species.items()}
+
+
+def write_library_sheet() -> None:
+    """With each species' genus. One strain of gamma has the wrong label."""
+    genera = {"alpha": "Primus", "beta": "Secundus", "theta": "Secundus", "gamma": "Tertius"}
+    genera |= {"delta": "Quartus", "epsilon": "Quintus"}
+    rows = [("path", "label", "genus")]
+    for name in genera:
+        folder = "relative" if name == "theta" else f"library/{name}"
+        for strain in range(1, 7):
+            label = "alpha" if (name, strain) == ("gamma", 4) else name
+            rows.append((f"{folder}/{name}_{strain}.csv", label, genera[label]))
+    write_rows(FOLDER / "library.csv", rows)
+
 
 def write_image(rng: np.random.Generator) -> None:
     """Six round cores of stroma, each with a patch of tumour. Five are annotated."""

@@ -77,6 +77,8 @@ def run(
             plan = make_plan(
                 study, settings, [], peers, seed, adapt, len(study.classes) >= _CLASSES_OF_A_LIBRARY
             )
+        if plan and not plan.leaves_two_classes:
+            plan = None
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
     jobs = range(1, len(plan.jobs) + 1) if plan else range(0)
     # Workers start on the folds while this process fits.

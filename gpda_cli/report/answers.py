@@ -24,7 +24,8 @@ def answers(
     """`again` is the number of spots to measure again. A library of single samples has no `results`."""
     sheet = study.sheet
     is_confounded = bool(confounding_warning(sheet.columns["label"], sheet.batches, sheet.groups))
-    unknown = "That is not known: with about one sample a class, none could be held out to test the model."
+    too_few = "with about one sample a class" if study.cohort.is_library else "with a class of one subject"
+    unknown = f"That is not known: {too_few}, none could be held out to test the model."
     accuracy = [unknown]
     if results:
         figure, conclusion = headline(results)

@@ -41,6 +41,12 @@ class Plan:
     covariates: Array | None
     pixels: Array | None
 
+    @property
+    def leaves_two_classes(self) -> bool:
+        """Whether every main fold has something to train on. Two classes, one of one subject, have not."""
+        labels = np.array(self.run.labels)
+        return all(np.ptp(labels[~main.held]) > 0 for main, *_ in self.jobs)
+
 
 def make_plan(
     study: Study,

@@ -20,8 +20,10 @@ from gpda_cli.model.identify.similarity import ABOVE_CHANCE
 
 #: The first joins, up to this share of the leaves, rest on too little scatter to be judged.
 _SHARE_UNJUDGED = 0.2
-#: The elbow is a rise by this factor, to this ratio at least. Both were chosen on the sets of
-#: docs/benchmarks.md.
+#: These four were chosen on the sets of docs/benchmarks.md. A gap is a leap from below the first ratio, which
+#: chance may reach, to above the second.
+_BY_CHANCE, _BEYOND_CHANCE = 1.3, 1.7
+#: An elbow is a rise by this factor from the lowest ratio so far, and to this ratio at least.
 _RISE, _LEAST_RATIO = 1.1, 0.95
 #: Ward's method lets a large cluster swallow a lone relative. So branches that are this many times as far
 #: apart as the members of a cluster stay apart.
@@ -98,15 +100,15 @@ class Tree:
         return self._clusters(is_parted=self.heights[self.leaf_count :] > 1 - similarity + _ROUNDING)
 
     def own_cut(self) -> Array:
-        """Each leaf's cluster (n,), at the elbow where the joins begin to cost more than scatter explains."""
+        """Each leaf's cluster (n,), where the joins begin to cost more than scatter explains."""
         # Exact copies are joined first, and say nothing of the scatter.
         copies = int(np.count_nonzero(self._costs < _ROUNDING))
         costs = self._costs[copies:]
-        joins = _joins_before_elbow(costs)
+        joins = _joins_of_replicates(costs)
         scatter = costs[:joins].mean() if joins else 0
         farthest = min(_FAR_APART * scatter + _ROUNDING, 1 - ABOVE_CHANCE)
-        is_after_elbow = np.arange(len(self.linkage)) >= copies + joins
-        return self._clusters(is_parted=is_after_elbow | (self.dissimilarities > farthest))
+        is_later = np.arange(len(self.linkage)) >= copies + joins
+        return self._clusters(is_parted=is_later | (self.dissimilarities > farthest))
 
     def _clusters(self, is_parted: Array) -> Array:
         """Numbered from 0 along the tree. At a fork that `is_parted` (n - 1,), the smaller branch leaves."""
@@ -121,12 +123,13 @@ class Tree:
         return clusters
 
 
-def _joins_before_elbow(costs: Array) -> int:
+def _joins_of_replicates(costs: Array) -> int:
     """How many of the joins with these ascending `costs` are of spectra that differ only by their scatter.
 
     A join's cost over the mean cost of those before it is Hartigan's index, an F ratio. While replicates are
     joined, it grows more slowly than the square root of the clusters' mean size. So the index over that root
-    falls, and the elbow is where it has risen again.
+    starts near 1, and falls. Distinct organisms then make it leap. Where there is no such gap, as among close
+    strains, the joins end at the elbow where it has risen again.
     """
     joins = np.arange(1, len(costs) + 1)
     scatter_before = np.cumsum(costs)[:-1] / joins[:-1]
@@ -135,6 +138,9 @@ def _joins_before_elbow(costs: Array) -> int:
 
     unjudged = max(int(_SHARE_UNJUDGED * (len(costs) + 1)), 1)
     ratios = ratios[unjudged - 1 :]
+    above_chance = np.flatnonzero(ratios > _BY_CHANCE)
+    if above_chance.size and ratios[above_chance[0]] > _BEYOND_CHANCE:
+        return unjudged + int(above_chance[0])
     has_risen = ratios > np.maximum(_RISE * np.minimum.accumulate(ratios), _LEAST_RATIO)
     return unjudged + int(has_risen.argmax()) if has_risen.any() else len(costs)
 
