@@ -66,5 +66,6 @@ def pair_sentence(pair: Pair, classes: list[str]) -> str:
     higher, lower = (first, second) if pair.figure > 0 else (second, first)
     return (
         f"{higher!r} has many of the peaks of {lower!r}, about {round(abs(pair.figure), -1):,.0f} ppm "
-        "higher. One of the two is probably miscalibrated, and they could be one organism, mislabelled."
+        "higher. One of the two is probably miscalibrated. They may be one organism, and one of them "
+        "mislabelled."
     )

@@ -13,6 +13,9 @@ from gpda_cli.report import style
 from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 
+#: Of more classes, only those with the least area under their ROC curves are coloured and named.
+_MOST_CURVES_NAMED = 6
+
 
 def methods_figure(results: Results, test: str, title: str) -> Figure:
     methods = results.run.methods
@@ -47,15 +50,25 @@ def roc_figure(scores: Scores, classes: list[str]) -> Figure:
     probabilities, labels = _pooled(scores)
     shown = scores.present if len(classes) > 2 else [0]
     figure, axes = _square("False positive rate", "True positive rate")
-    handles: list[Any] = []
+    curves = {}
     for k in shown:
         level = np.unique(-probabilities[:, k], return_inverse=True)[1]
         rates = [
             np.append(0, np.bincount(level, side).cumsum()) / side.sum()
             for side in (labels != k, labels == k)
         ]
-        handles += axes.plot(*rates, linewidth=1.2, **style.line(k))
-    names = [classes[k] for k in shown] if len(classes) > 2 else [f"{classes[0]} as positive"]
+        curves[k] = rates
+
+    named = list(curves)
+    if len(curves) > _MOST_CURVES_NAMED:
+        named = sorted(curves, key=lambda k: np.trapezoid(curves[k][1], curves[k][0]))[
+            : _MOST_CURVES_NAMED - 1
+        ]
+    handles = [axes.plot(*curves[k], linewidth=1.2, zorder=3, **style.line(k))[0] for k in named]
+    names = [classes[k] for k in named] if len(classes) > 2 else [f"{classes[0]} as positive"]
+    if others := [axes.plot(*curves[k], linewidth=0.8, color="#BBBBBB")[0] for k in curves if k not in named]:
+        handles.append(others[0])
+        names.append(f"The other {len(others)}, which do no worse")
     style.legend(figure, handles, names)
     return figure
 
@@ -78,7 +91,7 @@ def _dot(axes: Any, place: float, found: Interval, series: int) -> Any:
 
 
 def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
-    counts, room = scores.confusion, 0.07 * min(max(map(len, classes)), 20)
+    counts, room = scores.confusion, style.room_for(classes, 20)
     shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     side = float(np.clip(2.4 + 0.27 * len(classes), 3.6, 9)) + room
     figure, axes = style.new_figure(side + 0.9, side)
@@ -93,8 +106,8 @@ def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
             column, row, f"{round(counts[row, column], 1):g}", ha="center", va="center", color=colour, size=8
         )
     style.class_ticks(axes, classes, 30)
-    places = range(0, len(classes), -(-len(classes) // 40))
-    axes.set_yticks(places, [style.wrapped(classes[k], 20) for k in places])
+    step = -(-len(classes) // style.MOST_CLASSES_NAMED)
+    axes.set_yticks(range(0, len(classes), step), style.tick_names(classes[::step], 20))
     axes.set(xlabel="Called", ylabel="True class")
     return figure
 

@@ -28,8 +28,9 @@ def close_ups_figure(
     down = -(-len(rows) // across)
     ratios = [1, 2.5] if many else [1.5, 0.5 + 0.25 * len(model.classes)] * across
     width = 10 if many else 5 * across
+    height_of_row = 1.9 + style.room_for(model.classes, 16) if many else 2.0
     figure, panels = style.new_figure(
-        width, 0.2 + (2.0 + 0.5 * many) * down, down, 2 * across, squeeze=False, width_ratios=ratios
+        width, 0.2 + height_of_row * down, down, 2 * across, squeeze=False, width_ratios=ratios
     )
     if not many and len(model.classes) * max(map(len, model.classes)) <= 20:
         # With short names the margins are known, and working them out would take longer than drawing.
@@ -90,6 +91,6 @@ def heat_map_figure(model: Model, markers: Markers, rows: list[dict[str, Any]]) 
     bar.set_ticklabels(["Lowest class", "Highest class"])
     axes.set_xticks(range(count), [mass_text(model.recipe.mz, rows[i]["mz"]) for i in order], rotation=90)
     named = range(0, len(scaled), -(-len(scaled) // 60))
-    axes.set_yticks(named, [style.wrapped(model.classes[k]) for k in named])
+    axes.set_yticks(named, style.tick_names([model.classes[k] for k in named], 28))
     axes.set(xlabel="Marker (m/z)")
     return figure

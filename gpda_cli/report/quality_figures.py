@@ -1,5 +1,7 @@
 """Figures of spectra before any model."""
 
+from typing import Any
+
 import numpy as np
 
 from gpda_cli.data import Array
@@ -11,14 +13,16 @@ from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
 
 _MARKS = "os^Dv"
-_MOST_NAMED = 24
+_PANEL_WIDTH = 5.2
+#: A longer legend stands beside its plot, and not below it.
+_MOST_BELOW = 6
 
 
 def components_figure(
     overview: Overview, kinds: dict[str, tuple[list[str], Array]], samples: list[str]
 ) -> Figure:
     kinds = {title: kind for title, kind in kinds.items() if len(kind[0]) > 1} or {"": kinds["class"]}
-    figure, panels = style.new_figure(5.2 * len(kinds), 4.8, 1, len(kinds), squeeze=False)
+    figure, panels = style.new_figure(_PANEL_WIDTH * len(kinds), 4.8, 1, len(kinds), squeeze=False)
     for axes, (title, (names, codes)) in zip(panels[0], kinds.items(), strict=True):
         handles, colours = [], style.OTHER_COLOURS if title == "batch" else style.COLOURS
         style.name_dots(axes, overview.components[:, 0], overview.components[:, 1], samples)
@@ -38,11 +42,21 @@ def components_figure(
             xlabel=f"Component 1 ({overview.shares[0]:.0%})", ylabel=f"Component 2 ({overview.shares[1]:.0%})"
         )
         axes.set_title(title and f"By {title}", loc="left")
-        if 1 < len(names) <= _MOST_NAMED:
-            columns = max(1, 55 // (min(max(map(len, names)), 28) + 7))
-            labels = [style.wrapped(name) or "(none)" for name in names]
-            axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns)
+        if 1 < len(names) <= style.MOST_CLASSES_NAMED:
+            _add_legend(figure, axes, handles, [name or "(none)" for name in names])
     return figure
+
+
+def _add_legend(figure: Figure, axes: Any, handles: list[Any], names: list[str]) -> None:
+    """The figure grows by a long legend, so that the plots keep their size."""
+    labels, width = style.tick_names(names, 28), style.room_for(names, 28) + 9 * style.LETTER_WIDTH
+    if len(names) <= _MOST_BELOW:
+        columns = max(1, int(_PANEL_WIDTH // width))
+        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns)
+        return
+    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.3)
+    height = max(figure.get_figheight(), 0.6 + style.LINE_HEIGHT * len(names))
+    figure.set_size_inches(figure.get_figwidth() + width, height)
 
 
 def gel_figure(overview: Overview, axis: Axis, classes: list[str], labels: Array, batches: Array) -> Figure:
@@ -50,7 +64,8 @@ def gel_figure(overview: Overview, axis: Axis, classes: list[str], labels: Array
     order = np.lexsort((batches, labels))[evenly(len(labels), 600)]
     rows = overview.coarse[order]
     low, high = np.quantile(rows, [0.05, 0.995])
-    figure, axes = style.new_figure(10, 4.6)
+    named = min(len(classes), style.MOST_CLASSES_NAMED)
+    figure, axes = style.new_figure(10, max(4.6, 1.3 * style.LINE_HEIGHT * named))
     mz = axis.mz
     assert mz is not None
     picture = drawing(axis.is_curve).gel(mz, mz[coarse_edges(mz.size)], rows, blank=low)
@@ -58,10 +73,10 @@ def gel_figure(overview: Overview, axis: Axis, classes: list[str], labels: Array
         picture, cmap="Greys", vmin=low, vmax=high, aspect="auto", extent=(mz[0], mz[-1], len(rows), 0)
     )
     present, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
-    for start in starts[1:] if len(present) <= _MOST_NAMED else ():
+    for start in starts[1:] if len(present) <= named else ():
         axes.axhline(start, color="k", linewidth=0.8)
-    step = -(-len(present) // _MOST_NAMED)
-    axes.set_yticks((starts + sizes / 2)[::step], [style.wrapped(classes[k], 18) for k in present[::step]])
+    step = -(-len(present) // named)
+    axes.set_yticks((starts + sizes / 2)[::step], style.tick_names([classes[k] for k in present[::step]], 18))
     axes.set(xlabel="m/z", ylim=(len(rows), 0))
     return figure
 

@@ -46,6 +46,13 @@ _SETTINGS: Any = {
 }
 matplotlib.rcParams.update(_SETTINGS)
 _MOST_NAMED = 5000
+#: No figure names more classes than this.
+MOST_CLASSES_NAMED = 40
+#: More names than this along an axis have no room for a second line.
+_MOST_WRAPPED = 8
+_LONGEST_ON_ONE_LINE = 48
+#: In inches: the height of a line of text with its spacing, and the mean width of a letter.
+LINE_HEIGHT, LETTER_WIDTH = 0.19, 0.07
 
 
 def line(index: int) -> dict[str, Any]:
@@ -91,11 +98,28 @@ def wrapped(label: str, width: int = 28) -> str:
     return textwrap.fill(label, width)
 
 
+def on_one_line(name: str) -> str:
+    """A very long name loses its middle, since two may differ at either end."""
+    name, half = " ".join(name.split()), _LONGEST_ON_ONE_LINE // 2
+    return name if len(name) <= _LONGEST_ON_ONE_LINE else f"{name[:half]}…{name[1 - half :]}"
+
+
+def tick_names(names: Sequence[str], width: int) -> list[str]:
+    """A few names are wrapped to this `width`. Many get one line each."""
+    return [wrapped(name, width) if len(names) <= _MOST_WRAPPED else on_one_line(name) for name in names]
+
+
+def room_for(names: Sequence[str], width: int) -> float:
+    """The inches that the longest line of these `tick_names` takes."""
+    lines = [line for name in tick_names(names, width) for line in name.splitlines()]
+    return LETTER_WIDTH * max(map(len, lines), default=0)
+
+
 def class_ticks(axes: Any, names: list[str], room: int) -> None:
     """Name the places along x, upright if the names exceed `room` characters in all."""
     upright = len(names) * max(map(len, names)) > room
-    places = range(0, len(names), -(-len(names) // 40))
-    axes.set_xticks(places, [wrapped(names[i], 16) for i in places], rotation=90 * upright)
+    step = -(-len(names) // MOST_CLASSES_NAMED)
+    axes.set_xticks(range(0, len(names), step), tick_names(names[::step], 16), rotation=90 * upright)
 
 
 def dots(axes: Any, place: int, values: Array, colour: str, names: Sequence[str] = ()) -> None:
@@ -125,10 +149,15 @@ def new_figure(
 
 
 def legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+    """Above the plots. The figure grows by the legend's further lines, so that the plots keep their size."""
+    if len(labels) > MOST_CLASSES_NAMED:
+        return
+    names = tick_names(labels, 40)
+    columns = max(1, int(figure.get_figwidth() // (room_for(labels, 40) + 9 * LETTER_WIDTH)))
+    lines = -(-len(names) // columns) * max(name.count("\n") + 1 for name in names)
+    figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * (lines - 1))
     # Given explicitly, since matplotlib would hide a label that starts with an underscore.
-    if len(labels) <= 40:
-        fitting = int(figure.get_figwidth() * 13 // (min(max(map(len, labels)), 28) + 7))
-        figure.legend(handles, map(wrapped, labels), loc="outside upper center", ncols=max(1, fitting))
+    figure.legend(handles, names, loc="outside upper center", ncols=columns)
 
 
 def render(figure: Figure, kind: str, dots_per_inch: int = 300) -> bytes:

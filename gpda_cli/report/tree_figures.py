@@ -21,8 +21,6 @@ MOST_NAMED = 60
 _MOST_ROWS = 1000
 #: The inches that a row with a name takes.
 _ROW_HEIGHT = 0.15
-#: A longer name loses its middle, since two may differ at either end.
-_LONGEST_NAME = 48
 _BETWEEN_CLUSTERS = "#AAAAAA"
 
 
@@ -138,7 +136,9 @@ def _each_leaf(tree: Tree, leaves: Leaves) -> dict[float, str]:
     for row, leaf in enumerate(tree.order):
         name, label = leaves.names[leaf], leaves.labels[leaf]
         cluster = "" if leaves.clusters is None else f"{leaves.clusters[leaf] + 1}: "
-        names[row] = cluster + _shortened(name) + ("" if label in name else f" ({_shortened(label)})")
+        names[row] = (
+            cluster + style.on_one_line(name) + ("" if label in name else f" ({style.on_one_line(label)})")
+        )
     return names
 
 
@@ -150,19 +150,13 @@ def _large_runs(tree: Tree, leaves: Leaves) -> dict[float, str]:
         if stop - start < tree.leaf_count / MOST_NAMED:
             continue
         present = np.unique(codes[start:stop])
-        label = _shortened(labels[np.bincount(codes[start:stop]).argmax()])
+        label = style.on_one_line(labels[np.bincount(codes[start:stop]).argmax()])
         label += f" +{len(present) - 1}" if len(present) > 1 else ""
         if leaves.clusters is not None:
             number = leaves.clusters[tree.order[start]] + 1
             label = f"{number}: {label}" if label else str(number)
         names[(start + stop - 1) / 2] = label
     return names
-
-
-def _shortened(name: str) -> str:
-    half = _LONGEST_NAME // 2
-    name = " ".join(name.split())
-    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
 
 
 def _name_rows(axes: Any, names: dict[float, str]) -> None:
