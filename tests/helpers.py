@@ -124,6 +124,26 @@ def write_bruker(folder, intensity, dtype="<i4", **changes):
     return folder
 
 
+def made_up_species(rng, like=None, shared=0.75):
+    """The masses and heights of 50 peaks. A relative of `like` keeps a share of its masses."""
+    masses, heights = rng.uniform(2100, 12000, 50), rng.lognormal(5, 1, 50)
+    if like is None:
+        return masses, heights
+    return np.where(rng.random(50) < shared, like[0], masses), like[1]
+
+
+def write_peak_lists(path, rng, samples):
+    """A long table. `samples` has, by each one's name, its species and its other columns."""
+    headings = list(next(iter(samples.values()))[1])
+    rows = [["sample", *headings, "mz", "intensity"]]
+    for name, ((masses, heights), columns) in samples.items():
+        is_seen = rng.random(masses.size) > 0.1
+        measured = masses * rng.normal(1, 1.2e-4, masses.size), heights * rng.lognormal(0, 0.3, masses.size)
+        peaks = sorted(np.transpose(measured)[is_seen].round(2).tolist())
+        rows += [[name, *columns.values(), *peak] for peak in peaks]
+    return write_rows(path, rows)
+
+
 def calls(rows):
     """Prediction rows, less what may depend on the rest of the call: the path and the conditions."""
     return [{name: cell for name, cell in row.items() if name not in ("path", "conditions")} for row in rows]

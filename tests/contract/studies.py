@@ -91,6 +91,12 @@ class Study:
         return path
 
     @cached_property
+    def clades(self):
+        """A sheet for `--labels`, in which beta and gamma have one broader name."""
+        rows = [(self.kind.name_of(one), "first" if one.label == "alpha" else "second") for one in TRAINING]
+        return write_rows(self.folder / "clades.csv", [("sample", "clade"), *rows])
+
+    @cached_property
     def one_name(self):
         return self.kind.name_of(TRAINING[7])
 

@@ -64,8 +64,10 @@ def test_spatial(study, result):
     assert np.abs(moves).max() > 0.05
 
 
-@command("predict @model @clear --explain explained.csv")
-def test_explain(study, result):
+@command("predict @model @clear --explain explained.csv --hits hits.csv")
+def test_explain_and_hits(study, result):
+    best = [(row["sample"], row["label"]) for row in read_rows(Path("hits.csv")) if row["place"] == "1"]
+    assert best == [(row["sample"], row["predicted"]) for row in result.rows]
     explained = read_rows(Path("explained.csv"))
     assert_same_calls(by_sample(result.rows), only(study.calls, study.names(with_role("clear"))))
     for call in result.rows:

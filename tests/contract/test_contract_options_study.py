@@ -7,8 +7,8 @@ import pytest
 from cases import command
 from helpers import read_rows
 from running import run
-from simulated import AGEING, CLASSES, MASSES, ONLY_ALPHA, TRAINING
-from studies import selection_of
+from simulated import AGEING, CLASSES, MASSES, ONLY_ALPHA, TRAINING, with_role
+from studies import by_sample, selection_of
 from untidy import OPTIONS
 
 SHARED = "--threads 1 --seed 7 -q"
@@ -63,6 +63,17 @@ def test_fit_by_the_published_scheme(study, result):
     assert all((row["predicted"] == "alpha") == (row["label"] == "alpha") for row in calls)
 
 
+@command("fit @training --labels @clades --rank clade -o model.pkl")
+def test_a_sample_between_two_classes_gets_their_broader_name(study, result):
+    calls = by_sample(run("predict", "model.pkl", study.new).rows)
+    names = {
+        role: {(calls[name]["rank"], calls[name]["taxon"]) for name in study.names(with_role(role))}
+        for role in ("borderline", "foreign")
+    }
+    assert ("clade", "second") in names["borderline"] and ("clade", "first") not in names["borderline"]
+    assert names["foreign"] == {("", "")}
+
+
 @command("fit @npz @clear -o model.pkl")
 def test_a_library_that_grows(study, result):
     calls = run("predict", "model.pkl", study.clear).rows
@@ -98,7 +109,7 @@ def test_info(study, result):
 
 
 @command(
-    f"cv @training --folds 2 --compare pls-da --adapt --unknown --covariate age -c @config "
+    f"cv @training --folds 2 --compare pls-da --adapt --unknown --covariate age --rank none -c @config "
     f"{QUICK_CV} -o cv {SHARED}"
 )
 def test_cv(study, result):
@@ -130,7 +141,7 @@ def figures_of_tables_alone(study, request):
 
 @pytest.mark.usefixtures("figures_of_tables_alone")
 @command(
-    f"run @untidy {OPTIONS} --skip-bad --compare pls-da --adapt --covariate age -c @config "
+    f"run @untidy {OPTIONS} --skip-bad --compare pls-da --adapt --covariate age --rank none -c @config "
     f"--set cv.folds=2 {QUICK_CV} -o results {SHARED}"
 )
 def test_run(study, result):
@@ -144,6 +155,27 @@ def test_run(study, result):
     assert all(float(row["mz"]) < 4000 and row["firmness"] for row in markers)
     assert [row["method"] for row in read_rows(Path("results/cv/metrics.csv"))] == ["gpda", "pls-da"]
     assert all(row["call"] == row["label"] for row in run("predict", "results/model.pkl", study.clear).rows)
+
+
+@pytest.mark.usefixtures("undrawn_figures")
+@command(
+    f"cluster @untidy {OPTIONS} --skip-bad --clusters 2 -c @config --set cv.folds=2 --threads 1 -q -o out"
+)
+def test_cluster(study, result):
+    rows = read_rows(Path("out/clusters.csv"))
+    assert [row["sample"] for row in rows] == study.names(TRAINING) and not result.err
+    assert len({(row["cluster"], row["label"] == "alpha") for row in rows}) == 2
+
+
+@pytest.mark.usefixtures("undrawn_figures")
+@command(
+    "cluster @tree --folder-labels --pattern '*/{group}/*' --similarity 0.7 -v -o out",
+    works="profiles lists images",
+    refused={"tables": "is a table of samples"},
+)
+def test_cluster_from_folders(study, result):
+    rows = read_rows(Path("out/clusters.csv"))
+    assert len({(row["cluster"], row["label"] == "alpha") for row in rows}) == 2
 
 
 @command(f"report @predictions --alert --figures figures --figure-format svg -o days.html {SHARED}", code=4)

@@ -4,7 +4,7 @@ Two witnesses speak for each class: the spectra's similarity to it, and the clas
 the subject out. The first sees a wrong species, even in a tiny library. The second sees a swapped tube, where
 the classes differ in a few peaks. Their sum is the *support* for a class, on the scale of log odds.
 
-A subject is accused if another class has clearly more support than its own, but only where being clear is the
+A subject is accused if another class has far more support than its own, but only where being clear is the
 rule. In a faint study some subjects look like the other class by chance, and nobody is accused.
 """
 
@@ -20,10 +20,12 @@ from gpda_cli.model.design import means_by
 #: Stands for no class among the suggestions.
 NO_CLASS = -1
 
-#: The support for each unit of log distance: half the distance gives odds of 4 to 1.
-_SUPPORT_PER_LOG_DISTANCE = 2
-#: A clear lead in support: odds of about 7 to 1.
-_CLEAR_LEAD = 2.0
+#: The support for each unit of log distance: half the distance gives odds of 8 to 1.
+_SUPPORT_PER_LOG_DISTANCE = 3
+#: The lead in support that accuses a subject: odds of 20 to 1.
+_ACCUSING_LEAD = 3
+#: The lead by which a subject is clearly of its own class: odds of about 7 to 1.
+_CLEAR_LEAD = 2
 #: Being clear is the rule where this share of the subjects is clearly of its own class.
 _MOSTLY = 2 / 3
 #: Each round takes one doubtful subject out of each class's mean. Beyond so many, the rest hardly move it.
@@ -58,7 +60,7 @@ def audit_labels(patterns: Array, cohort: Cohort, log_likelihoods: Array) -> Lab
     for _ in range(_MOST_ROUNDS + 1):
         distances = Distances.of(patterns, cohort, is_trusted)
         support = _Support(distances.of_subjects, by_classifier_of_subjects, labels)
-        is_doubtful = (support.lead_of_rival > _CLEAR_LEAD) | (support.own_distance > distances.limit)
+        is_doubtful = (support.lead_of_rival > _ACCUSING_LEAD) | (support.own_distance > distances.limit)
         worst = _worst_of_each_class(support, is_doubtful & is_trusted)
         if not worst:
             break
@@ -98,7 +100,7 @@ class _Support:
         """The class (m,) that each probably belongs to, and lies within `limit` of. Or else `NO_CLASS`."""
         suggested = np.full(len(self.labels), NO_CLASS)
         study_is_clear = _are_mostly_clear(self.lead_of_rival)
-        for suspect in np.flatnonzero(self.lead_of_rival > _CLEAR_LEAD).tolist():
+        for suspect in np.flatnonzero(self.lead_of_rival > _ACCUSING_LEAD).tolist():
             rival = self.rivals[suspect]
             fits_rival = self._distances[suspect, rival] <= limit
             classifier_objects = self._by_classifier[suspect, rival] < 0

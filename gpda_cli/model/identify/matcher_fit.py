@@ -35,9 +35,13 @@ _ALWAYS_KNOWN_QUANTILE = 0.97
 #: How much passing off an absent class as another counts against withholding a right identification. It is
 #: lower for two classes, which may overlap by nature, as cases and controls do.
 _COST_OF_RELATIVE, _COST_OF_RELATIVE_OF_TWO = 0.7, 0.2
-#: Where a spectrum can be given its genus instead, a relative that nothing else would stop counts this many
-#: times as much.
-_STRICTNESS = 10
+#: Where a spectrum can be given its genus instead, the limits for identifying it are stricter in three ways.
+#: A relative that nothing else would stop counts this many times as much.
+_STRICT_COST = 10
+#: This share of a class's own spectra may lie too far from it overall.
+_STRICT_RATE = 0.05
+#: And a library, which has only an assumed limit, keeps this share of it.
+_STRICT_SHARE_OF_LIMIT = 0.5
 #: The limit on the peak distance is the best of this many. Each count of the spectra within one is smoothed
 #: over this share of the distances' standard deviation, so that no single spectrum decides.
 _THRESHOLDS_TRIED, _THRESHOLD_SMOOTHING = 50, 0.3
@@ -98,13 +102,16 @@ def _library_matcher(
     cohort = training.cohort
     templates = means_by(cohort.subject_labels, means_by(cohort.subjects, patterns))
     typical, too_far_to_identify, too_far_for_the_class = np.log(assumed)
+    overall_limit = too_far_to_identify - typical
+    if cohort.has_broader_names:
+        overall_limit *= _STRICT_SHARE_OF_LIMIT
     return Matcher(
         pattern=pattern,
         templates=_as_stored(templates, training),
         variance=None,
         growth=0.0,
         typical=np.full((2, len(templates)), typical),
-        limits=np.array([too_far_to_identify - typical, np.inf]),
+        limits=np.array([overall_limit, np.inf]),
         match_limit=float(too_far_for_the_class - typical),
     )
 
@@ -130,11 +137,15 @@ def _calibrated_matcher(
     typical = _typical_distances(distances, labels, cohort.weights[tested], len(templates))
     excess = distances - typical[:, labels]
 
-    tail_limits = upper_limits(excess.T, np.unique(subjects).size, rate)
+    subject_count = np.unique(subjects).size
+    tail_limits = upper_limits(excess.T, subject_count, rate)
     tail_limits = np.maximum(tail_limits, _TIGHTEST_LIMITS)
     correlation_limit = _limit_of_usual_correlation(overall_distances)
     always_known = np.quantile(excess[OVERALL], _ALWAYS_KNOWN_QUANTILE)
     match_limit = float(min(tail_limits[OVERALL], max(correlation_limit, always_known)))
+    overall_limit = correlation_limit
+    if cohort.has_broader_names:
+        overall_limit = min(overall_limit, upper_limits(excess.T, subject_count, _STRICT_RATE)[OVERALL])
 
     # Each spectrum stands in for an absent class, by being compared with the nearest other one.
     with_other_classes = centred(patterns) @ unit_length(centred(templates)).T
@@ -153,7 +164,7 @@ def _calibrated_matcher(
         variance=variance,
         growth=growth,
         typical=typical[:, training.class_order],
-        limits=np.array([correlation_limit, peak_limit]),
+        limits=np.array([overall_limit, peak_limit]),
         match_limit=match_limit,
     )
 
@@ -205,7 +216,7 @@ def _costs_of_relatives(with_other_classes: Array, cohort: Cohort) -> Array | fl
     if not cohort.has_broader_names:
         return _COST_OF_RELATIVE
     second, nearest = np.sort(with_other_classes, axis=1)[:, -2:].T
-    return _COST_OF_RELATIVE * np.where(nearest - second >= LEAST_LEAD, _STRICTNESS, 1)
+    return _COST_OF_RELATIVE * np.where(nearest - second >= LEAST_LEAD, _STRICT_COST, 1)
 
 
 def _rejection_threshold(own_class: Array, other_class: Array, costs: Array | float, maximum: float) -> float:

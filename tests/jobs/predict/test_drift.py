@@ -98,7 +98,7 @@ def test_strangers_and_mixtures_raise_no_alarm_about_the_instrument(gpda):
 def test_the_tutorials_plate_raises_no_alarm(gpda, library_run):
     gpda("predict", library_run.folder / "model.pkl", SAMPLES / "plate", "--mixtures", "-o", "monday.csv")
     told = gpda("report", "monday.csv").err
-    assert told.startswith("The mass shift stayed within the training range on every day.\n7 spectra")
+    assert told.startswith("The mass shift stayed within the training range on every day.\n8 spectra")
 
 
 def test_a_day_of_mostly_unknown_spectra_is_an_alarm_even_with_no_shift(gpda):

@@ -33,12 +33,14 @@ def test_a_plate_gets_each_verdict_in_the_command_and_in_python(gpda, library):
         ("no signal", ""),
     ]
     assert found["B1"][0] == "mixture" and set(found["B1"][1].split("|")) == {"alpha", "delta"}
-    assert "3 identified (alpha 1, beta 1, gamma 1), 1 mixture, 2 unknown, 1 no signal" in done.err
+    assert (
+        "3 identified (alpha 1, beta 1, gamma 1), 1 uncertain, 1 mixture, 2 unknown, 1 no signal" in done.err
+    )
     table = GPDAClassifier.load(library / "model.pkl").identify(read_spectra(PLATE)[0], mixtures=True)
     assert list(zip(table["verdict"], table["call"], strict=True)) == list(found.values())
     assert_allclose(table["match"], [float(row["match"] or "nan") for row in done.rows])
     page = Path("plate.html").read_text(encoding="utf-8")
-    assert page.count('<details class="sample"') == 7 and 'title="B2: unknown' in page
+    assert page.count('<details class="sample"') == 8 and 'title="B2: unknown' in page
     assert verdicts(gpda("predict", library / "model.pkl", PLATE))["B1"][0] != "identified"
 
 

@@ -87,7 +87,13 @@ def test_a_study_holds_cores_out_whole_and_draws_its_maps(gpda):
     )
     assert 0.9 < plain < smoothed and len(read_rows(Path("out/markers.csv"))) == 4
     done = gpda("predict", "out/model.pkl", IMAGE, "--spatial", "--report", "maps.html", "--figures", "png")
-    assert len(done.rows) > len(cores) and list(done.rows[0])[-3:] == ["x", "y", "conditions"]
+    assert len(done.rows) > len(cores) and list(done.rows[0])[-5:] == [
+        "x",
+        "y",
+        "rank",
+        "taxon",
+        "conditions",
+    ]
     assert Path("png/map_1.png").read_bytes().startswith(b"\x89PNG") and Path("out/images.html").exists()
 
 
