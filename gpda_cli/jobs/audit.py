@@ -51,37 +51,41 @@ def audit_study(study: Study, model: Model, results: Results | None) -> Audit:
     log_likelihoods = np.full((len(cohort), cohort.class_count), np.nan)
     if results:
         log_likelihoods = _held_out_log_likelihoods(results)
-    labels = audit_labels(patterns, cohort, log_likelihoods)
+    label_audit = audit_labels(patterns, cohort, log_likelihoods)
 
-    alike = pairs.alike_pairs(labels.distances, matcher)
+    alike = pairs.alike_pairs(label_audit.distances, matcher)
     if cohort.class_count > 2:  # Of two classes, the accuracy says it all.
-        alike += pairs.confused_pairs(log_likelihoods, cohort, is_counted=labels.suggested == NO_CLASS)
-    if study.ranks:
-        alike += pairs.pairs_across_taxa(matcher.between_classes, study.ranks[-1].codes)
+        alike += pairs.confused_pairs(log_likelihoods, cohort, is_counted=label_audit.suggested == NO_CLASS)
+    for rank in study.ranks:
+        alike += pairs.pairs_across_taxa(matcher.between_classes, rank)
     if reference.recogniser:
         alike += pairs.shifted_pairs(reference.recogniser.templates, matcher)
     # A pair that shows several signs is told once, by the last, which is the most telling.
     alike = list({frozenset((pair.first, pair.second)): pair for pair in alike}.values())
-    return Audit(_findings(study, labels), alike, checked_labels=bool(cohort.subjects_per_class.max() > 1))
+    return Audit(
+        _findings(study, label_audit), alike, checked_labels=bool(cohort.subjects_per_class.max() > 1)
+    )
 
 
 def _held_out_log_likelihoods(results: Results) -> Array:
     """Each spectrum's (n, K), on average over the repeats. NaN stands for a class that its fold lacked."""
-    shares = np.zeros(results.probabilities.shape[1:])
+    posteriors = results.scores[0].probabilities  # gpda's, and not those of a compared method
+    priors = np.zeros(posteriors.shape)
     for part in results.parts:
-        shares[part.repeat, part.rows] = part.shares
-    ratios = results.probabilities[0] / np.where(shares > 0, shares, np.nan)
+        priors[part.repeat, part.rows] = part.shares
+    ratios = posteriors / np.where(priors > 0, priors, np.nan)
     return np.log(ratios + 1e-9).mean(axis=0)
 
 
-def _findings(study: Study, labels: LabelAudit) -> list[Finding]:
+def _findings(study: Study, label_audit: LabelAudit) -> list[Finding]:
     """One for each doubtful spectrum. A pixel may well differ from its region, or equal its neighbour."""
-    sheet, by_row = study.sheet, {}
+    sheet, by_row, suggested = study.sheet, {}, label_audit.suggested_for_subject
     if study.pixels is None:
-        by_row = dict.fromkeys(np.flatnonzero(labels.is_unlike).tolist(), (UNLIKE, ""))
-        by_row |= {row: (COPY, sheet.samples[other]) for row, other in _copies(study, labels).items()}
-    for row in np.flatnonzero(labels.suggested != NO_CLASS).tolist():
-        by_row[row] = MISLABELLED, study.classes[labels.suggested[row]]
+        suggested = label_audit.suggested
+        by_row = dict.fromkeys(np.flatnonzero(label_audit.is_unlike).tolist(), (UNLIKE, ""))
+        by_row |= {row: (COPY, sheet.samples[other]) for row, other in _copies(study, label_audit).items()}
+    for row in np.flatnonzero(suggested != NO_CLASS).tolist():
+        by_row[row] = MISLABELLED, study.classes[suggested[row]]
 
     groups = sheet.groups
     findings = [
@@ -91,17 +95,19 @@ def _findings(study: Study, labels: LabelAudit) -> list[Finding]:
     return sorted(findings, key=lambda row: FINDINGS.index(row.finding))
 
 
-def _copies(study: Study, labels: LabelAudit) -> dict[int, int]:
-    """The row that each copy repeats. The first of a set is kept, unless the set has several labels.
+def _copies(study: Study, label_audit: LabelAudit) -> dict[int, int]:
+    """The row that each copy repeats. The first of a set is kept, unless the set has several label_audit.
 
     Then all are doubtful, or else those that are mislabelled explain it.
     """
+    if study.recipe.is_presence_only:  # Different isolates often have just the same peaks.
+        return {}
     first_rows, classes = copies.originals(study.data), study.cohort.labels
     repeated = {}
     for row in np.flatnonzero(first_rows != np.arange(len(first_rows))).tolist():
         first = int(first_rows[row])
         if classes[row] == classes[first]:
             repeated[row] = first
-        elif labels.suggested[row] == labels.suggested[first] == NO_CLASS:
+        elif label_audit.suggested[row] == label_audit.suggested[first] == NO_CLASS:
             repeated |= {row: first, first: row}
     return repeated

@@ -35,14 +35,14 @@ class InputsToCluster(Inputs):
     def read(
         self, work: Callable[[Spectrum], R] | None = None, keeps: Callable[[str], bool] = lambda name: True
     ) -> Iterator[tuple[Sample, R | None]]:
-        excluded_at_most = np.inf if self.reading.exclude else 0
-        _check_count((self.count or 0) - excluded_at_most)
+        if self.count and not self.reading.exclude:  # Files can be counted before any is read.
+            _check_count(self.count)
         for count, item in enumerate(super().read(work, keeps), start=1):
             _check_count(count)
             yield item
 
 
-def _check_count(count: float) -> None:
+def _check_count(count: int) -> None:
     if count > limits.CLUSTERED:
         raise InputError(
             f"there are more than the limit of {limits.CLUSTERED:,} spectra to cluster. Cluster them in "
@@ -109,7 +109,7 @@ def cluster_spectra(
     inputs: InputsToCluster, settings: PreprocessSettings, cut: Cut, skip_bad: bool, progress: Progress
 ) -> Clustering:
     """Process the spectra, compare each with every other, and cut their tree."""
-    inputs.labelled_pixels_only = True
+    inputs.labelled_pixels_only = True  # A table of pixels says which part of an image is meant.
     recipe, items = recipes.process(inputs, settings, progress, class_size=_SMALLEST_CLASS)
     record, column = Record.of(inputs), averaging.averaging_column(inputs, settings)
     sheet, rows = to_matrix(averaging.averaged(screened(items, skip_bad, record), column), compact=True)

@@ -39,8 +39,11 @@ def _count_sentence(audit: Audit) -> str:
 
 
 def _mislabelled_subjects(findings: list[Finding]) -> str:
+    """A subject with several such spectra is named once. A single one may be only one of its replicates."""
+    mislabelled = [row for row in findings if row.finding == MISLABELLED]
+    spectra = Counter(row.group for row in mislabelled)
     subjects = dict.fromkeys(
-        f"{row.group} fits {row.suggested}" for row in findings if row.finding == MISLABELLED
+        f"{row.group if spectra[row.group] > 1 else row.sample} fits {row.suggested}" for row in mislabelled
     )
     named = ", ".join(list(subjects)[:_MOST_NAMED])
     return f"{named}, and others" if len(subjects) > _MOST_NAMED else named

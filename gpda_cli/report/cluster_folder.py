@@ -12,7 +12,7 @@ from gpda_cli.io.files.output import together, write_text
 from gpda_cli.io.tables.trees import newick, write_similarities
 from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cluster import Clustering
-from gpda_cli.model.identify.clusters import Cluster
+from gpda_cli.model.identify.clusters import LEAST_OF_REPLICATES, Cluster
 from gpda_cli.report import tree_figures
 from gpda_cli.report.page import Report, build
 from gpda_cli.trained import flagged_lines
@@ -24,8 +24,6 @@ FILES = {
 }
 #: A taller tree would be too long to read, and too slow to draw.
 _MOST_IN_NAMED_TREE = 600
-#: Repeated measurements of one isolate are seldom less similar than this.
-_LOOSE = 0.7
 
 
 def outputs(folder: Path) -> list[Path]:
@@ -62,7 +60,7 @@ def summary(clustering: Clustering) -> list[str]:
     if singles < len(clusters):
         similarity = float(np.nanmedian([cluster.similarity for cluster in clusters]))
         sentence = f"Within a cluster the similarity is typically {similarity:.2f}, where 1 is a copy."
-        if similarity < _LOOSE:
+        if similarity < LEAST_OF_REPLICATES:
             sentence += " That is low for one isolate, so a cluster may hold several relatives."
         sentences.append(sentence)
     return [*sentences, _how_it_was_cut(clustering)]
@@ -76,7 +74,7 @@ def _how_it_was_cut(clustering: Clustering) -> str:
         return f"Branches were kept apart where their mean similarity is below {cut.similarity:g}, as asked."
     return (
         "gpda chose the cut: it joined branches for as long as they differed no more than the scatter within "
-        "the clusters accounts for. So without replicates, a cluster is a group of relatives. "
+        "the clusters accounts for. Without replicates, a cluster may be a group of relatives. "
         "--similarity or --clusters overrules the cut."
     )
 

@@ -21,6 +21,8 @@ MOST_NAMED = 60
 _MOST_ROWS = 1000
 #: The inches that a row with a name takes.
 _ROW_HEIGHT = 0.15
+#: A shorter label, such as R or S, may be in a name by chance.
+_SHORTEST_TELLING_LABEL = 4
 _BETWEEN_CLUSTERS = "#AAAAAA"
 
 
@@ -136,9 +138,10 @@ def _each_leaf(tree: Tree, leaves: Leaves) -> dict[float, str]:
     for row, leaf in enumerate(tree.order):
         name, label = leaves.names[leaf], leaves.labels[leaf]
         cluster = "" if leaves.clusters is None else f"{leaves.clusters[leaf] + 1}: "
-        names[row] = (
-            cluster + style.on_one_line(name) + ("" if label in name else f" ({style.on_one_line(label)})")
-        )
+        names[row] = cluster + style.on_one_line(name)
+        is_in_name = len(label) >= _SHORTEST_TELLING_LABEL and label in name
+        if label and not is_in_name:
+            names[row] += f" ({style.on_one_line(label)})"
     return names
 
 

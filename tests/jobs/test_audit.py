@@ -12,6 +12,7 @@ from gpda_cli.evaluate.audit.distances import Distances
 from gpda_cli.evaluate.audit.pairs import confused_pairs, pairs_across_taxa
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.identify.pattern import unit_length
+from gpda_cli.model.taxonomy import Rank
 
 pytestmark = pytest.mark.usefixtures("undrawn_figures")
 QUICK = ("--set", "cv.folds=3", "-o", "out")
@@ -48,7 +49,7 @@ def test_each_kind_of_doubtful_entry_is_found_and_can_be_excluded(gpda, rng):
         "again": ("copy", "c3_0"),
         "c2_1": ("unlike its class", ""),
     }
-    assert "audit.csv lists 5 doubtful spectra: 3 probably mislabelled (a0 fits b, b1 fits c)" in told
+    assert "audit.csv lists 5 doubtful spectra: 3 probably mislabelled (a0 fits b, b1_0 fits c)" in told
     assert "inflates the accuracy" in told and 'id="audit"' in Path("out/index.html").read_text(
         encoding="utf-8"
     )
@@ -136,10 +137,18 @@ def test_only_classes_that_are_often_taken_for_each_other_are_a_pair():
 
 def test_a_class_that_is_like_another_genus_and_not_its_own_is_told():
     correlations = np.array([[1, 0.1, 0.85], [0.1, 1, 0.1], [0.85, 0.1, 1]])
-    assert [(pair.first, pair.second) for pair in pairs_across_taxa(correlations, np.array([0, 0, 1]))] == [
-        (0, 2)
-    ]
-    assert not pairs_across_taxa(correlations, np.array([0, 1, 0]))
+    (pair,) = pairs_across_taxa(correlations, Rank("genus", ["A", "A", "B"]))
+    assert (pair.first, pair.second) == (0, 2)
+    for taxa in (["A", "B", "A"], ["A", "A", ""]):
+        assert not pairs_across_taxa(correlations, Rank("genus", taxa))
+
+
+def test_rows_of_presence_alone_may_be_equal_by_chance(gpda, rng):
+    labels = np.repeat([0, 1], 20)
+    rows = (rng.random((2, 30)) < 0.5)[labels] ^ (rng.random((40, 30)) < 0.03)
+    assert len(np.unique(rows, axis=0)) < 35
+    gpda("run", write_matrix("t.csv", rows.astype(int), labels), "-c", "peaks", *QUICK)
+    assert findings() == {}
 
 
 def test_the_misnamed_pseudomonads_of_strains(gpda, shared):

@@ -36,11 +36,13 @@ _MOST_ROUNDS = 4
 class LabelAudit:
     """What was found of n spectra.
 
-    suggested (n,)   the class that a mislabelled spectrum fits, or else `NO_CLASS`
-    is_unlike (n,)   whether it is far from its own class
-    distances        those from the classes, whose means lack the doubtful subjects
+    suggested_for_subject (n,)   the class that its subject fits, if that is mislabelled, or else `NO_CLASS`
+    suggested (n,)               the same, or else the class that this one spot fits in place of its own
+    is_unlike (n,)               whether it is far from its own class
+    distances                    those from the classes, whose means lack the doubtful subjects
     """
 
+    suggested_for_subject: Array
     suggested: Array
     is_unlike: Array
     distances: Distances
@@ -73,7 +75,7 @@ def audit_labels(patterns: Array, cohort: Cohort, log_likelihoods: Array) -> Lab
         distances.limit
     )
     is_stray = is_unlike & (suggested == NO_CLASS)
-    return LabelAudit(np.where(is_stray, of_single_spectra, suggested), is_unlike, distances)
+    return LabelAudit(suggested, np.where(is_stray, of_single_spectra, suggested), is_unlike, distances)
 
 
 def _relative_to_own_class(values: Array, labels: Array) -> Array:
@@ -124,5 +126,8 @@ def _worst_of_each_class(support: _Support, is_doubtful: Array) -> list[int]:
     """Of the doubtful subjects of each class, the one that is farthest from it and nearest to another."""
     badness = _SUPPORT_PER_LOG_DISTANCE * support.own_distance + support.lead_of_rival
     doubtful = np.flatnonzero(is_doubtful)
-    worst_last = doubtful[np.argsort(badness[doubtful], kind="stable")]
-    return list({support.labels[subject]: subject for subject in worst_last}.values())
+    worst = []
+    for label in np.unique(support.labels[doubtful]):
+        of_class = doubtful[support.labels[doubtful] == label]
+        worst.append(int(of_class[badness[of_class].argmax()]))
+    return worst

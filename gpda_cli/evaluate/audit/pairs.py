@@ -14,6 +14,7 @@ from gpda_cli.model.identify.matcher import OVERALL, Matcher
 from gpda_cli.model.identify.recogniser import chance_limits
 from gpda_cli.model.identify.similarity import ABOVE_CHANCE, PeakTemplates
 from gpda_cli.model.identify.threshold import LEAST_LEAD, has_clear_lead
+from gpda_cli.model.taxonomy import Rank
 
 #: Two classes are confused if this share of their subjects is taken for the other. Guessing gives a half.
 _OFTEN = 0.25
@@ -34,7 +35,7 @@ class Sign(Enum):
     ALIKE = auto()
     #: They share their peaks, but only after a shift: how many ppm the first's masses lie above the second's.
     SHIFTED = auto()
-    #: The first is far more like the second, of another genus, than like any of its own: their correlation.
+    #: The first is far more like the second, of another taxon, than like any of its own: their correlation.
     OTHER_TAXON = auto()
 
 
@@ -52,7 +53,7 @@ def confused_pairs(log_likelihoods: Array, cohort: Cohort, is_counted: Array) ->
     own = log_likelihoods[np.arange(len(labels)), labels]
     weights = cohort.weights * (is_counted & ~np.isnan(own))
     # In row a and column b: the subjects of class a for which b was the likelier of the two. A tie is half.
-    is_mistaken = np.nan_to_num(np.sign(log_likelihoods - own[:, None]) + 1) / 2
+    is_mistaken = (log_likelihoods > own[:, None]) + (log_likelihoods == own[:, None]) / 2
     mistaken = np.zeros((classes, classes))
     np.add.at(mistaken, labels, weights[:, None] * is_mistaken)
 
@@ -84,12 +85,13 @@ def alike_pairs(distances: Distances, matcher: Matcher) -> list[Pair]:
     return list(pairs.values())
 
 
-def pairs_across_taxa(correlations: Array, taxa: Array) -> list[Pair]:
-    """A whole class may be misnamed. `correlations` (K, K) are the classes', and `taxa` (K,) their codes."""
-    pairs = []
+def pairs_across_taxa(correlations: Array, rank: Rank) -> list[Pair]:
+    """A whole class may be misnamed. `correlations` (K, K) are the classes'."""
+    pairs, taxa = [], rank.codes
+    is_unnamed = np.array(rank.taxa) == ""
     for k, taxon in enumerate(taxa):
         is_relative = (taxa == taxon) & (np.arange(len(taxa)) != k)
-        of_strangers = np.where(taxa == taxon, -1, correlations[k])
+        of_strangers = np.where((taxa == taxon) | is_unnamed, -1, correlations[k])
         stranger = int(of_strangers.argmax())
         if not is_relative.any():
             continue

@@ -45,7 +45,7 @@ class Exclusion:
         elif os.path.isfile(value):
             self.name_files.append(Path(value))
             for name, group in _read_names(Path(value)):
-                self._add(name, value, may_be_group=group in ("", name))
+                self._add(name, value, may_be_group=not group)
         else:
             self._add(value, "--exclude")
 

@@ -38,28 +38,31 @@ def rank_rows(results: Results) -> list[RankRow]:
     headings = [rank.heading for rank in ranks]
 
     outcomes: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    spectra: dict[str, set[int]] = defaultdict(set)
+    spectra: dict[tuple[str, str], set[int]] = defaultdict(set)
     for fold, trained_classes in _folds_with_their_classes(results):
         assert fold.named_ranks is not None
         likeliest_classes = np.argmax(fold.probabilities[0], axis=1)
         for row, called, named_rank in zip(fold.rows, likeliest_classes, fold.named_ranks, strict=True):
             label = run.labels[row]
-            lacking = [rank.heading for rank in ranks if rank.codes[label] not in rank.codes[trained_classes]]
+            known_ranks = [rank for rank in ranks if rank.taxa[label]]
+            lacking = [
+                rank.heading for rank in known_ranks if rank.codes[label] not in rank.codes[trained_classes]
+            ]
             left_out = lacking[-1] if lacking else NOTHING
             if isinstance(fold, Part) and lacking:
                 continue  # A class of one subject counts where it is left out as a class.
-            spectra[left_out].add(row)
-            for place, rank in enumerate(ranks):
-                is_named = named_rank in headings[: place + 1] and bool(rank.taxa[called])
+            for rank in known_ranks:
+                spectra[left_out, rank.heading].add(row)
+                is_named = named_rank in headings[: ranks.index(rank) + 1] and bool(rank.taxa[called])
                 is_right = rank.codes[called] == rank.codes[label]
                 outcome = "unnamed" if not is_named else "right" if is_right else "wrong"
                 outcomes[left_out, rank.heading][outcome] += 1
 
     return [
-        RankRow(left_out, heading, len(spectra[left_out]), *_shares(outcomes[left_out, heading]))
+        RankRow(left_out, heading, len(spectra[left_out, heading]), *_shares(outcomes[left_out, heading]))
         for left_out in (NOTHING, *headings)
         for heading in headings
-        if spectra[left_out]
+        if spectra[left_out, heading]
     ]
 
 

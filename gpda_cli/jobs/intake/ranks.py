@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cmp_to_key
 
 from gpda_cli.data import Sheet
 from gpda_cli.errors import ConfigError, InputError, some, suggest
@@ -41,9 +42,11 @@ def ranks_of(sheet: Sheet, classes: list[str], asked: Sequence[str]) -> tuple[li
         if _adds_a_name(rank):
             ranks.append(rank)
         elif heading in asked_headings:
-            raise InputError(f"--rank {heading}: the column is blank, or only renames the classes.")
+            raise InputError(
+                f"--rank {heading}: the column is blank, or gives each class a species of its own."
+            )
 
-    ranks.sort(key=lambda rank: -rank.taxon_count)
+    ranks.sort(key=cmp_to_key(_excess_breadth))
     notes += [_description(rank, classes) for rank in ranks]
     if not ranks and not notes and _look_like_species(classes):
         notes.append(
@@ -73,6 +76,12 @@ def _names_by_class(sheet: Sheet, heading: str) -> dict[str, list[str]]:
         if not is_absent(cell) and name not in names[label]:
             names[label].append(name)
     return names
+
+
+def _excess_breadth(first: Rank, second: Rank) -> int:
+    """Above 0 if the `first` rank is the broader: it has fewer taxa among the classes that both name."""
+    pairs = [pair for pair in zip(first.taxa, second.taxa, strict=True) if all(pair)]
+    return len({taxon for _, taxon in pairs}) - len({taxon for taxon, _ in pairs})
 
 
 def _adds_a_name(rank: Rank) -> bool:

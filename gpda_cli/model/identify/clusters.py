@@ -18,8 +18,10 @@ from gpda_cli.data import Array
 from gpda_cli.model.cohort import by_first_appearance
 from gpda_cli.model.identify.similarity import ABOVE_CHANCE
 
-#: The first joins, up to this share of the leaves, rest on too little scatter to be judged.
-_SHARE_UNJUDGED = 0.2
+#: Repeated measurements of one isolate are seldom less similar than this.
+LEAST_OF_REPLICATES = 0.7
+#: The first joins, up to this share of the leaves, have too few before them to show the scatter.
+_SHARE_OF_FIRST_JOINS = 0.2
 #: These four were chosen on the sets of docs/benchmarks.md. A gap is a leap from below the first ratio, which
 #: chance may reach, to above the second.
 _BY_CHANCE, _BEYOND_CHANCE = 1.3, 1.7
@@ -104,7 +106,10 @@ class Tree:
         # Exact copies are joined first, and say nothing of the scatter.
         copies = int(np.count_nonzero(self._costs < _ROUNDING))
         costs = self._costs[copies:]
-        joins = _joins_of_replicates(costs)
+        first_joins = max(int(_SHARE_OF_FIRST_JOINS * (len(costs) + 1)), 1)
+        are_loose = self.dissimilarities[copies : copies + first_joins] > 1 - LEAST_OF_REPLICATES
+        # Where few spectra or none are repeats, the scatter would be that between different isolates.
+        joins = int(are_loose.argmax()) if are_loose.any() else _joins_of_replicates(costs, first_joins)
         scatter = costs[:joins].mean() if joins else 0
         farthest = min(_FAR_APART * scatter + _ROUNDING, 1 - ABOVE_CHANCE)
         is_later = np.arange(len(self.linkage)) >= copies + joins
@@ -123,26 +128,25 @@ class Tree:
         return clusters
 
 
-def _joins_of_replicates(costs: Array) -> int:
+def _joins_of_replicates(costs: Array, first_joins: int) -> int:
     """How many of the joins with these ascending `costs` are of spectra that differ only by their scatter.
 
     A join's cost over the mean cost of those before it is Hartigan's index, an F ratio. While replicates are
     joined, it grows more slowly than the square root of the clusters' mean size. So the index over that root
     starts near 1, and falls. Distinct organisms then make it leap. Where there is no such gap, as among close
-    strains, the joins end at the elbow where it has risen again.
+    strains, the joins end at the elbow where it has risen again. The `first_joins` are taken as given.
     """
     joins = np.arange(1, len(costs) + 1)
     scatter_before = np.cumsum(costs)[:-1] / joins[:-1]
     mean_sizes = (len(costs) + 1) / (len(costs) + 1 - joins[1:])
     ratios = costs[1:] / scatter_before / np.sqrt(mean_sizes)
 
-    unjudged = max(int(_SHARE_UNJUDGED * (len(costs) + 1)), 1)
-    ratios = ratios[unjudged - 1 :]
+    ratios = ratios[first_joins - 1 :]
     above_chance = np.flatnonzero(ratios > _BY_CHANCE)
     if above_chance.size and ratios[above_chance[0]] > _BEYOND_CHANCE:
-        return unjudged + int(above_chance[0])
+        return first_joins + int(above_chance[0])
     has_risen = ratios > np.maximum(_RISE * np.minimum.accumulate(ratios), _LEAST_RATIO)
-    return unjudged + int(has_risen.argmax()) if has_risen.any() else len(costs)
+    return first_joins + int(has_risen.argmax()) if has_risen.any() else len(costs)
 
 
 @dataclass(frozen=True, eq=False)

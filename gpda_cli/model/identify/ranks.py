@@ -67,7 +67,12 @@ def _is_trusted(
     if _fits_a_class(judgement, is_member):
         is_probable = not judgement.is_by_peaks_alone and probabilities[is_member].sum() >= threshold
         return bool(stands_out or is_probable)
-    share = _SHARE_AT_A_BROAD_RANK if rank.heading.casefold() in _BROAD_RANKS else _SHARE_AT_ANOTHER_RANK
+    if rank.heading.casefold() in _BROAD_RANKS:
+        share = _SHARE_AT_A_BROAD_RANK
+    elif rank.taxon_count > 1:
+        share = _SHARE_AT_ANOTHER_RANK
+    else:  # Such as the species of a study's patients. An outlier there is no relative.
+        return False
     return bool(stands_out and similarity >= max(share * judgement.usual_similarity, ABOVE_CHANCE))
 
 

@@ -92,6 +92,12 @@ def test_an_excluded_file_may_be_bad_and_teaches_the_recipe_nothing(gpda, name):
     assert gpda("preprocess", "raw", "--exclude", name, "--exclude", "0").out != expected
 
 
+def test_a_row_of_the_audit_names_one_spectrum_even_if_its_group_has_its_name():
+    matrix = write_matrix("m.csv", *curves((2, 2), 100), sample=["a", "a2", "b", "b2"], group="aabb")
+    write_rows("audit.csv", [("sample", "group"), ("a", "a")])
+    assert list(read_spectra(matrix, exclude="audit.csv")[1]["sample"]) == ["a2", "b", "b2"]
+
+
 def test_assumed_groups_count():
     for mouse in ("m1", "m2"):
         write_mzml(f"{mouse}.mzML", [(MZ, profile(seed)) for seed in range(2)])

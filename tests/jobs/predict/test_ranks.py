@@ -179,6 +179,8 @@ def test_which_columns_are_ranks():
     assert found({"clade": "X,X,X,X,Y,Y"})[0] == {} == found({"genus": "X,X,X,X,Y,Y"}, ["none"])[0]
     assert found({"clade": "X,X,X,X,Y,Y"}, ["Clade"])[0] == {"clade": ["X", "X", "Y"]}
     assert found({"species": "A,A,B,B,C,C"}) == ({}, "") == found({"family": "1,2,3,4,5,6"})
+    assert list(found({"family": "F,F,,,,", "genus": "X,X,X,X,Y,Y"})[0]) == ["genus", "family"]
+    assert list(found({"genus": "X,X,X,X,Y,Y", "order": "O,O,O,O,O,O"}, ["order"])[0]) == ["genus", "order"]
     assert "It is blank for 'c'" in found({"genus": "X,X,X,X,,"})[1]
     assert "the class 'a' has several values" in found({"genus": "X,Y,X,X,Y,Y"})[1]
 

@@ -30,10 +30,15 @@ def test_a_forks_dissimilarity_is_the_mean_between_its_branches(rng):
 
 
 @pytest.mark.parametrize(
-    "sizes", [[3] * 20, [6] * 6, [40] * 4, [2, 2, 1], [1, 1], [5], [80, 20, 4, 1, 1, 1]], ids=str
+    "sizes",
+    [[3] * 20, [6] * 6, [40] * 4, [2, 2, 1], [1, 1], [5], [80, 20, 4, 1, 1, 1], [2] * 3 + [1] * 37, [1] * 12],
+    ids=str,
 )
 def test_the_own_cut_finds_the_species(rng, sizes):
-    similarities, truth = similarities_of(rng, sizes, related=0.1 if len(sizes) == 2 else 0.5)
+    similarities, truth = similarities_of(
+        rng,
+        sizes,
+    )
     assert same_partition(Tree.of(similarities).own_cut(), truth)
 
 
