@@ -1,6 +1,6 @@
 """How well one method did on labelled spectra, with intervals that count subjects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,17 @@ class Scores:
     ranking: Array | None = None
     seed: int = 0
     folds: Array | None = None
+
+    def of_rows(self, rows: Array) -> "Scores":
+        """Those of the rows that this mask marks."""
+        return replace(
+            self,
+            probabilities=self.probabilities[:, rows],
+            labels=self.labels[rows],
+            subjects=self.subjects[rows],
+            ranking=None if self.ranking is None else self.ranking[:, rows],
+            folds=None if self.folds is None else self.folds[:, rows],
+        )
 
     @cached_property
     def present(self) -> list[int]:

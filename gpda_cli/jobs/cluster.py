@@ -27,6 +27,9 @@ R = TypeVar("R")
 #: A recipe keeps the peaks that half of its smallest class has. Two spectra may be all there is of an
 #: organism, so it must keep those that any two share.
 _SMALLEST_CLASS = 4
+#: A few lists of one organism fill all of their columns, and a correlation would then see only their heights.
+#: So empty columns are added, until there are this many for each peak of a list.
+_COLUMNS_PER_PEAK = 10
 
 
 class InputsToCluster(Inputs):
@@ -132,6 +135,10 @@ def _centred_patterns(rows: Array, axis: Axis) -> Array:
     """Their inner products are the correlations that a model of these `rows` (n, T) would match by."""
     pattern: Pattern
     if isinstance(axis, PeakAxis):
+        if axis.list_tolerance:
+            usual_peaks = np.count_nonzero(rows > rows.min()) // len(rows)
+            empty_columns = max(_COLUMNS_PER_PEAK * usual_peaks - rows.shape[1], 0)
+            rows = np.pad(rows, [(0, 0), (0, empty_columns)])
         step, pattern = 1, PeakPattern.suited_to(rows, bool(axis.transform), axis.list_total)
     else:
         mean = rows.mean(axis=0)

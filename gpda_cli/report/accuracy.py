@@ -1,7 +1,6 @@
 """Say in plain sentences how well a cross-validation or a validation went."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
 from gpda_cli.jobs.cv.rank_table import NOTHING, rank_rows
-from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv.results import MAIN, Results
 from gpda_cli.jobs.predict.validation import Validation, count_verdict
 from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
 from gpda_cli.model.taxonomy import LABEL_RANK
@@ -258,8 +257,10 @@ def tests_table(results: Results) -> list[list[str]]:
 
 
 def _conclusion(results: Results) -> str:
-    scores, classes = results.scores_in(results.hardest)[0], results.run.classes
-    within = (results.further(REPLICATES) or results.scores)[0]
+    scores, classes = results.of_testable_classes(results.hardest), results.run.classes
+    within = results.of_testable_classes(REPLICATES if results.further(REPLICATES) else MAIN)
+    if len(within.present) < 2:
+        return "Only one class has several subjects, so this cannot show how well the classes separate."
     if within.shows_difference and results.batch_gives_label:
         return (
             "The classes cannot be told from their batches: this accuracy may be that of the batch, "
@@ -282,31 +283,29 @@ def headline(results: Results) -> list[str]:
         "": f"{what} held out from training",
     }
     scores, conclusion = results.scores_in(results.hardest)[0], _conclusion(results)
-    if scores.balanced_accuracy.value < 0.7 / len(scores.present):
+    testable = results.of_testable_classes(results.hardest)
+    if testable.balanced_accuracy.value < 0.7 / len(testable.present):
         conclusion += (
             " A figure below chance means nothing: holding a sample out leaves its class rarer in training."
         )
-    conclusion += _lone_subjects(results, scores)
+    conclusion += _lone_subjects(results, testable)
     if not results.further(NEW_BATCH) and results.run.no_new_batch:
         conclusion += f" A new batch was not tested, since {results.run.no_new_batch}, and may do worse."
     if untested := len(results.labels) - len(scores.labels):
         conclusion += f" Of the {len(results.labels):,} {what}, {untested:,} could not be tested in that way."
-    figure = " ".join([*_chance_heading(scores), in_short(scores, which[results.hardest])])
+    chance = _chance_heading(testable) if len(testable.present) > 1 else []
+    figure = " ".join([*chance, in_short(scores, which[results.hardest])])
     return [figure, conclusion]
 
 
-def _lone_subjects(results: Results, scores: Scores) -> str:
+def _lone_subjects(results: Results, testable: Scores) -> str:
     """A library's classes of one subject drag down every figure, which says nothing of its other classes."""
-    subjects_per_class = Counter(
-        label for label, _ in set(zip(results.run.labels, results.run.subjects, strict=True))
-    )
-    lone_classes = [label for label, subjects in subjects_per_class.items() if subjects == 1]
-    is_lone = np.isin(scores.labels, lone_classes)
-    if is_lone.all() or not is_lone.any():
+    if len(testable.labels) == len(results.rows_of(results.hardest)):
         return ""
     return (
-        f" A class of one subject always counts as missed, and this study has {len(lone_classes):,}. "
-        f"Of the other classes' spectra, {scores.correct[:, ~is_lone].mean():.0%} were classified correctly."
+        f" That leaves out the classes of one subject ({len(results.lone_classes):,}), which cannot be "
+        "tested, and count as missed in the figures. Of the other spectra, "
+        f"{testable.accuracy.value:.0%} were classified correctly."
     )
 
 
@@ -327,7 +326,10 @@ def broader_names(results: Results) -> list[str]:
     rows = {(row.left_out, row.rank): row for row in rank_rows(results)}
     sentences = []
     for rank in results.run.ranks:
-        settings = {NOTHING: "held-out spectra", LABEL_RANK: "those whose class was left out of training"}
+        settings = {
+            NOTHING: "held-out spectra whose class stayed in training",
+            LABEL_RANK: "those whose class was left out",
+        }
         parts = [
             f"{row.right:.0%} of {spectra} (and a wrong one to {row.wrong:.0%})"
             for left_out, spectra in settings.items()

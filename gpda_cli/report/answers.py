@@ -95,6 +95,8 @@ def _next_steps(
         )
     if again:
         steps.append("Measure the spots that quality.html names again.")
-    if not scores.shows_difference:
+    if len(results.lone_classes) >= len(study.classes) - 1:
+        return ["Add a second, independent sample of each class, so that the library can be tested."]
+    if not results.of_testable_classes(results.hardest).shows_difference:
         return steps or ["Do not use this model: these spectra do not tell the classes apart."]
     return steps or ["Confirm the accuracy on new, labelled samples, with gpda predict."]

@@ -57,14 +57,18 @@ def limits_of(model: Model) -> list[str]:
             "No probability is high enough for this model to identify a sample that resembles more than one "
             "class. On held-out subjects, even its surest calls were too few, or too often wrong, "
             f"to show that {1 - MOST_WRONG:.0%} are right. "
-            "`predicted` is still its best guess. More subjects may change that."
+            "`predicted` is still its best guess. More subjects may change that, and so may correcting "
+            "any wrong labels that the audit of `gpda run` finds."
         ]
     return []
 
 
 def cautions(tally: Tally) -> list[str]:
-    """What was done to reach some of the verdicts, which a lab should know of."""
-    sentences = []
+    """What was done to reach some of the verdicts, or was wrong with them, which a lab should know of."""
+    sentences = [
+        f"Given another {rank} than the sheet's: {len(samples):,}, such as {some(samples, 3)}."
+        for rank, samples in tally.misnamed.items()
+    ]
     if tally.other_units:
         sentences.append(
             "Samples whose heights seem to be in other units than the training spectra's: "

@@ -89,7 +89,8 @@ def test_one_organism_under_two_names_is_told(gpda, rng):
     told = gpda("run", write_peak_lists("t.csv", rng, samples), *QUICK).err
     assert "'typo' cannot be told apart from 'a'" in told
     assert "'off' has many of the peaks of 'b', about 4,000 ppm higher" in told
-    assert "always counts as missed, and this study has 2. Of the other classes' spectra, 100%" in told
+    assert "classes of one subject (2)" in told and "Of the other spectra, 100% were" in told
+    assert "chance" not in told and "No reliable difference" not in told
 
 
 def test_two_classes_of_which_one_has_one_subject_are_still_audited(gpda, rng):
@@ -101,6 +102,16 @@ def test_two_classes_of_which_one_has_one_subject_are_still_audited(gpda, rng):
     told = gpda("run", write_peak_lists("t.csv", rng, samples), *QUICK).err
     assert "That is not known: with a class of one subject" in told
     assert findings() == {"a0_0": ("mislabelled", "b")}
+
+
+def test_wrong_entries_do_not_let_strangers_match(gpda, rng):
+    species = {name: made_up_species(rng) for name in "abcd"}
+    samples = library(species, subjects=8)
+    for name in ("a0_0", "b0_0", "c0_0"):
+        samples[name] = species["d"], samples[name][1]
+    gpda("fit", write_peak_lists("t.csv", rng, samples), "-o", "m.pkl")
+    strangers = write_peak_lists("new.csv", rng, {f"s{i}": (made_up_species(rng), {}) for i in range(20)})
+    assert {row["verdict"] for row in gpda("predict", "m.pkl", strangers).rows} == {"unknown"}
 
 
 def test_distances_against_their_definition(rng):

@@ -53,6 +53,16 @@ def test_two_lists_of_a_rare_organism_are_seen_to_be_the_same(gpda, rng, undrawn
     assert "The tree, with every name" in Path("out/index.html").read_text(encoding="utf-8")
 
 
+def test_two_spots_of_one_isolate_are_alike_with_nothing_else_to_compare(gpda, rng, undrawn_figures):
+    gpda(
+        "cluster",
+        write_peak_lists("t.csv", rng, dict.fromkeys("ab", (made_up_species(rng), {}))),
+        "-o",
+        "out",
+    )
+    assert set(clusters().values()) == {"1"} and float(read_rows(Path("out/similarity.csv"))[0]["b"]) > 0.8
+
+
 def test_names_stay_text(gpda, rng):
     species = made_up_species(rng)
     names = ["=1+1", "<script>alert(1)</script>", "it's (a):b,c", "$x$"]

@@ -11,7 +11,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
-from gpda_cli.model.identify.limits import upper_spread
+from gpda_cli.model.identify.limits import STRAY_SHARE_OF_CORRELATION, upper_spread
 from gpda_cli.model.identify.matcher import log_overall_distance
 from gpda_cli.model.identify.pattern import centred, unit_length
 from gpda_cli.model.identify.similarity import ABOVE_CHANCE
@@ -19,9 +19,7 @@ from gpda_cli.parallel.blocks import blocks
 
 #: A spectrum is unlike its class from this many robust standard deviations above the usual distance on.
 _FAR = 4
-#: However much the spectra vary, one that has less than this share of the usual correlation is unlike too.
-_LEAST_SHARE_OF_CORRELATION = 0.2
-#: However little they vary, one that has more than this share is not.
+#: However little the spectra vary, one that has this share of the usual correlation is not.
 _AMPLE_SHARE_OF_CORRELATION = 0.8
 
 
@@ -78,5 +76,5 @@ class Distances:
         usual_correlation = 1 - np.exp(usual)
         if usual_correlation <= ABOVE_CHANCE:  # A share of next to nothing says nothing.
             return by_spread
-        shares = np.array([_AMPLE_SHARE_OF_CORRELATION, _LEAST_SHARE_OF_CORRELATION])
+        shares = np.array([_AMPLE_SHARE_OF_CORRELATION, STRAY_SHARE_OF_CORRELATION])
         return float(np.clip(by_spread, *log_overall_distance(shares * usual_correlation)))

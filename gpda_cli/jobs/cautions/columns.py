@@ -70,7 +70,8 @@ def covariate_warnings(study: Study) -> list[str]:
     """Columns that differ between the classes, and that the markers are not adjusted for."""
     columns = with_times(study.sheet, study.record.times)
     adjusted_for = [find_column(name, list(columns)) for name in study.covariate_names]
-    ranks = [rank.heading for rank in study.ranks]
+    # A genus differs between species by nature, even where a slip in it keeps it from being a rank.
+    ranks = [rank.heading for rank in study.ranks] + [find_column("genus", list(columns))]
     cohort = study.cohort
     warnings = []
     for heading, cells in columns.items():

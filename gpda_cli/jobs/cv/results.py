@@ -1,5 +1,6 @@
 """Merge the folds of a cross-validation into one call for each spectrum, and score those calls."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -116,6 +117,18 @@ class Results:
         methods = ["covariates"] if test == COVARIATES else self.run.methods
         return dict(zip(methods, self.scores_in(test), strict=False))
 
+    @cached_property
+    def lone_classes(self) -> list[int]:
+        """Those of one subject. A fold that holds it out lacks the class, and so must miss it."""
+        subjects = Counter(label for label, _ in set(zip(self.run.labels, self.run.subjects, strict=True)))
+        return sorted(label for label, count in subjects.items() if count == 1)
+
+    def of_testable_classes(self, test: str) -> Scores:
+        """gpda's scores in a test, without the `lone_classes` unless they are all that it has."""
+        scores = self.scores_in(test)[0]
+        is_kept = ~np.isin(scores.labels, self.lone_classes)
+        return scores.of_rows(is_kept) if is_kept.any() and not is_kept.all() else scores
+
     @property
     def hardest(self) -> str:
         """The test that is most like a future sample, of those that were run."""
@@ -125,7 +138,9 @@ class Results:
     def shows_difference(self) -> bool:
         """Whether gpda beat chance in the main test, and in each harder one that was run."""
         tests = [MAIN, *filter(self.further, (NEW_BATCH, REPLICATES))]
-        return all(self.scores_in(test)[0].shows_difference for test in tests)
+        return all(
+            len(one.present) > 1 and one.shows_difference for one in map(self.of_testable_classes, tests)
+        )
 
     def verdicts(self, test: str = MAIN) -> Array | None:
         """gpda's verdicts (repeats, rows of the test), or None if none were recorded."""

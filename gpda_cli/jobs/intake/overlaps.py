@@ -18,11 +18,14 @@ def telling_overlaps(
     classes: Holders = defaultdict(set)
     subjects: Holders = defaultdict(set)
     batches: Holders = defaultdict(set)
+    labels_of_subject: Holders = defaultdict(set)
     for item in items:
         if not item.fault:
             columns, library = item.sample.columns, library_of(item.sample)
             classes[columns.get("label", "")].add(library)
-            subjects[columns.get("group") or item.sample.name].add(library)
+            subject = columns.get("group") or item.sample.name
+            subjects[subject].add(library)
+            labels_of_subject[subject].add(columns.get("label", ""))
             batches[columns.get("batch", "")].add(library)
         yield item
 
@@ -30,6 +33,11 @@ def telling_overlaps(
         warn(
             f"More than one library has the group {some(shared)}. Each such name is taken for one subject, "
             "whose spectra stay in one fold. If they are unrelated, give them other groups with --labels."
+        )
+    if divided := [name for name in _shared(subjects) if len(labels_of_subject[name] - {""}) > 1]:
+        warn(
+            f"The group {some(divided)} has another label in each library, so it is taken for one subject "
+            "that was measured in several classes. If not, the markers are wrong: give other groups."
         )
     if shared := _shared(batches):
         warn(

@@ -9,6 +9,7 @@ from gpda_cli.data import Sheet
 from gpda_cli.errors import ConfigError, InputError, some, suggest
 from gpda_cli.io.tables.cells import is_absent
 from gpda_cli.io.tables.columns import NO_COLUMN, find_column, plain
+from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.model.taxonomy import Rank
 
 #: Columns with these headings are ranks without being asked for. They are in order from narrow to broad.
@@ -19,24 +20,26 @@ _BINOMIAL = re.compile(
 )
 
 
-def ranks_of(sheet: Sheet, classes: list[str], asked: Sequence[str]) -> tuple[list[Rank], list[str]]:
-    """The ranks from narrow to broad, and sentences that say what was found. `asked` is `--rank`."""
+def ranks_of(sheet: Sheet, classes: list[str], asked: Sequence[str], record: Record) -> list[Rank]:
+    """The ranks from narrow to broad. `asked` is `--rank`, and the `record` is told what was found."""
     if list(asked) == [NO_COLUMN]:
-        return [], []
+        return []
     asked_headings = [_heading_of(name, sheet) for name in asked]
     usual_headings = [heading for name in _USUAL_RANKS for heading in sheet.columns if plain(heading) == name]
 
-    ranks, notes = [], []
+    ranks = []
     for heading in dict.fromkeys(asked_headings + usual_headings):
         names = _names_by_class(sheet, heading)
         divided = [label for label in classes if len(names[label]) > 1]
         if divided:
-            fault = f"the class {divided[0]!r} has several values in it: {some(names[divided[0]])}"
+            fault = f"the class {divided[0]!r} has several values in that column: {some(names[divided[0]])}"
             if heading in asked_headings:
                 raise InputError(f"--rank {heading}: {fault}. Give each class one.")
             # Where most classes have several, the column is something else, such as a patient's family.
             if 2 * len(divided) < len(classes):
-                notes.append(f"The column {heading!r} is not used as a broader name, since {fault}.")
+                record.warnings.append(
+                    f"No sample is given its {heading}, since {fault}. Give each class one."
+                )
             continue
         rank = Rank(heading, [next(iter(names[label]), "") for label in classes])
         if _adds_a_name(rank):
@@ -47,13 +50,13 @@ def ranks_of(sheet: Sheet, classes: list[str], asked: Sequence[str]) -> tuple[li
             )
 
     ranks.sort(key=cmp_to_key(_excess_breadth))
-    notes += [_description(rank, classes) for rank in ranks]
-    if not ranks and not notes and _look_like_species(classes):
-        notes.append(
+    record.notes += [_description(rank, classes) for rank in ranks]
+    if not ranks and "genus" not in map(plain, sheet.columns) and _look_like_species(classes):
+        record.notes.append(
             "The labels look like the names of species. A column 'genus' in the sheet would help: a sample "
             "whose species is in doubt, or missing from the library, could then still be given its genus."
         )
-    return ranks, notes
+    return ranks
 
 
 def _heading_of(name: str, sheet: Sheet) -> str:

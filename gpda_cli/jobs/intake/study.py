@@ -74,8 +74,7 @@ class Study:
             raise InputError("the spectra have only 1 point. Give whole profiles.")
         classes, labels = encode(sheet.columns["label"])
         check_classes(classes)
-        ranks, notes = ranks_of(sheet, classes, rank_columns)
-        record.notes += notes
+        ranks = ranks_of(sheet, classes, rank_columns, record)
 
         pixels = sheet.pixels
         if pixels is None:

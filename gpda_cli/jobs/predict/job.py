@@ -12,6 +12,8 @@ from typing import IO, Any
 from gpda_cli.data import Array, Progress, is_pixel
 from gpda_cli.io.files.output import spool_beside
 from gpda_cli.io.inputs.samples import Inputs
+from gpda_cli.io.tables.cells import is_absent
+from gpda_cli.io.tables.columns import find_column, plain
 from gpda_cli.io.tables.writing import table_writer
 from gpda_cli.jobs.predict.calls import Call, Result, pooled_by_group, with_neighbours
 from gpda_cli.jobs.predict.conditions import Conditions, batch_of
@@ -37,6 +39,7 @@ class Tally:
     identified       how many were identified as each class
     by_peaks_alone   how many of those were unlike the training spectra, but had a class's peaks
     broader_names    how many uncertain samples were given each broader name
+    misnamed         by rank, those of them whose row of the sheet has another name there
     other_scale      how many were unknown for the scale of their heights
     other_units      how many had a change of units undone
     shifts           each sample's mass shift in ppm, where it was measured, with the unknown ones' apart
@@ -50,6 +53,7 @@ class Tally:
     identified: Counter[str] = field(default_factory=Counter)
     by_peaks_alone: int = 0
     broader_names: Counter[Taxon] = field(default_factory=Counter)
+    misnamed: dict[str, list[str]] = field(default_factory=dict)
     other_scale: int = 0
     other_units: int = 0
     conditions: dict[str, str] = field(default_factory=dict)
@@ -71,7 +75,7 @@ class Tally:
         if verdict.kind == IDENTIFIED:
             self.identified[self.validation.classes[verdict.named[0]]] += 1
         if verdict.taxon:
-            self.broader_names[verdict.taxon] += 1
+            self._add_broader_name(call, verdict.taxon)
         # An organism that the model lacks has a shift by chance.
         if call.shift_ppm is not None:
             shifts = self.shifts_of_unknown if verdict.kind == UNKNOWN else self.shifts
@@ -80,6 +84,12 @@ class Tally:
             self.other_scale += verdict.kind == UNKNOWN and bool(call.judgement.other_scale)
             self.other_units += verdict.kind != UNKNOWN and bool(call.judgement.other_units)
             self.by_peaks_alone += verdict.kind == IDENTIFIED and call.judgement.is_by_peaks_alone
+
+    def _add_broader_name(self, call: Call, taxon: Taxon) -> None:
+        self.broader_names[taxon] += 1
+        in_sheet = call.columns.get(find_column(taxon.rank, list(call.columns)) or "", "")
+        if not is_absent(in_sheet) and plain(in_sheet) != plain(taxon.name):
+            self.misnamed.setdefault(taxon.rank, []).append(call.name)
 
 
 def predict(

@@ -30,6 +30,8 @@ _RISE, _LEAST_RATIO = 1.1, 0.95
 #: Ward's method lets a large cluster swallow a lone relative. So branches that are this many times as far
 #: apart as the members of a cluster stay apart.
 _FAR_APART = 3
+#: Branches are not apart at all unless they are more than this many times as far apart.
+_HARDLY_FARTHER = 1.15
 #: Keeps rounding from parting exact copies.
 _ROUNDING = 1e-5
 
@@ -72,19 +74,24 @@ class Tree:
         return self.linkage[:, 2] ** 2
 
     @cached_property
+    def _sums_of_squares(self) -> Array:
+        """For each node (2n - 1,), the squared distances of its leaves from their centre, added up."""
+        sums = np.zeros(len(self._sizes))
+        for node, (branches, cost) in enumerate(
+            zip(self.branches, self._costs, strict=True), self.leaf_count
+        ):
+            sums[node] = sums[branches].sum() + cost / 2
+        return sums
+
+    @cached_property
     def dissimilarities(self) -> Array:
         """For each fork (n - 1,), the mean of 1 - similarity between the leaves of its two branches.
 
         That is the squared distance between the branches' centres, plus the variance within each.
         """
-        sizes = self._sizes
-        sums_of_squares = np.zeros(len(sizes))
-        dissimilarities = np.zeros(len(self.linkage))
-        for fork, (branches, cost) in enumerate(zip(self.branches, self._costs, strict=True)):
-            between_centres = cost / 2 * np.sum(1 / sizes[branches])
-            dissimilarities[fork] = between_centres + np.sum(sums_of_squares[branches] / sizes[branches])
-            sums_of_squares[self.leaf_count + fork] = sums_of_squares[branches].sum() + cost / 2
-        return dissimilarities
+        sizes, sums_of_squares = self._sizes[self.branches], self._sums_of_squares[self.branches]
+        between_centres = self._costs / 2 * np.sum(1 / sizes, axis=1)
+        return between_centres + np.sum(sums_of_squares / sizes, axis=1)
 
     @cached_property
     def heights(self) -> Array:
@@ -113,7 +120,20 @@ class Tree:
         scatter = costs[:joins].mean() if joins else 0
         farthest = min(_FAR_APART * scatter + _ROUNDING, 1 - ABOVE_CHANCE)
         is_later = np.arange(len(self.linkage)) >= copies + joins
-        return self._clusters(is_parted=is_later | (self.dissimilarities > farthest))
+        is_parted = (is_later & ~self._are_halves_of_a_cluster(is_later)) | (self.dissimilarities > farthest)
+        return self._clusters(is_parted)
+
+    def _are_halves_of_a_cluster(self, is_parted: Array) -> Array:
+        """The forks (n - 1,) between two clusters whose members are about as like the other's as their own.
+
+        The cut suits clusters of the mean size, and would halve one that is far larger than the rest.
+        """
+        within = 2 * self._sums_of_squares / np.maximum(self._sizes - 1, 1)
+        are_alike = self.dissimilarities <= _HARDLY_FARTHER * within[self.branches].mean(axis=1)
+        is_whole = np.append(np.ones(self.leaf_count, bool), ~is_parted)
+        for fork in np.flatnonzero(is_parted & are_alike):
+            is_whole[self.leaf_count + fork] = is_whole[self.branches[fork]].all()
+        return is_parted & is_whole[self.leaf_count :]
 
     def _clusters(self, is_parted: Array) -> Array:
         """Numbered from 0 along the tree. At a fork that `is_parted` (n - 1,), the smaller branch leaves."""

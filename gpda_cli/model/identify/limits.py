@@ -4,6 +4,8 @@ import numpy as np
 
 from gpda_cli.data import Array
 
+#: A spectrum with less than this share of the usual correlation with its class has nothing to do with it.
+STRAY_SHARE_OF_CORRELATION = 0.2
 #: The quantile that lies one standard deviation above the median of a Gaussian.
 _ONE_DEVIATION_ABOVE = 0.8413
 _LEAST_SPREAD = 0.01

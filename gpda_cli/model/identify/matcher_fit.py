@@ -9,7 +9,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.axis import PeakAxis
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
-from gpda_cli.model.identify.limits import upper_limits
+from gpda_cli.model.identify.limits import STRAY_SHARE_OF_CORRELATION, upper_limits
 from gpda_cli.model.identify.matcher import OVERALL, PEAKS, Matcher, log_overall_distance, log_peak_distance
 from gpda_cli.model.identify.pattern import Pattern, PeakPattern, ProfilePattern, centred, unit_length
 from gpda_cli.model.identify.threshold import LEAST_LEAD
@@ -141,7 +141,7 @@ def _calibrated_matcher(
     tail_limits = upper_limits(excess.T, subject_count, rate)
     tail_limits = np.maximum(tail_limits, _TIGHTEST_LIMITS)
     correlation_limit = _limit_of_usual_correlation(overall_distances)
-    always_known = np.quantile(excess[OVERALL], _ALWAYS_KNOWN_QUANTILE)
+    always_known = _always_known(excess[OVERALL], overall_distances)
     match_limit = float(min(tail_limits[OVERALL], max(correlation_limit, always_known)))
     overall_limit = correlation_limit
     if cohort.has_broader_names:
@@ -204,6 +204,20 @@ def _limit_of_usual_correlation(log_distances: Array) -> float:
     if usual_correlation <= _LOW_CORRELATION:
         return np.inf
     return float(np.log(1 - _LEAST_SHARE_OF_CORRELATION * usual_correlation) - usual_log_distance)
+
+
+def _always_known(excess: Array, log_distances: Array) -> float:
+    """The `excess` (n,) that nearly all training spectra keep within, given their `log_distances` (n,).
+
+    Where mislabelled or ruined spectra are so many that they would set it, they are left out. Otherwise any
+    stranger would match.
+    """
+    correlations = 1 - np.exp(log_distances)
+    usual_correlation = np.median(correlations)
+    is_stray = correlations < STRAY_SHARE_OF_CORRELATION * usual_correlation
+    if usual_correlation > _LOW_CORRELATION and is_stray.mean() > 1 - _ALWAYS_KNOWN_QUANTILE:
+        excess = excess[~is_stray]
+    return float(np.quantile(excess, _ALWAYS_KNOWN_QUANTILE))
 
 
 def _costs_of_relatives(with_other_classes: Array, cohort: Cohort) -> Array | float:

@@ -45,7 +45,7 @@ def with_broader_name(
         name = rank.taxa[likeliest]
         if not name or not _is_trusted(judgement, probabilities, is_member, rank, threshold):
             continue
-        taxon, sentence = Taxon(rank.heading, name), f"It is of the {rank.heading} {name}."
+        taxon, sentence = Taxon(rank.heading, name), f"Its {rank.heading} is most likely {name}."
         if verdict.kind == UNCERTAIN:
             return replace(verdict, taxon=taxon, reason=f"{verdict.reason} {sentence}")
         reason = f"It fits no class, but is like a relative that the model lacks. {sentence}"

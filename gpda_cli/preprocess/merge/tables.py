@@ -16,8 +16,9 @@ from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.peaks.table import TableMatchStep
 from gpda_cli.preprocess.recipe import Recipe
 
-#: Tables whose usual rows add up to sums this many times apart may be in other units.
-_SUSPECT_RATIO_OF_TOTALS = 3
+#: Tables whose usual rows add up to sums the first many times apart may be in other units, and from the
+#: second on they surely are.
+_SUSPECT_RATIO_OF_TOTALS, _MOST_RATIO_OF_TOTALS = 3, 20
 
 
 def merge_tables(libraries: list[Library]) -> Merger:
@@ -35,7 +36,7 @@ def merge_tables(libraries: list[Library]) -> Merger:
     )
     recipe = with_match(first.recipe, merged)
 
-    sentences = [f"They share {recipe.mz.size:,} peak columns."]
+    sentences = [*_check_units(libraries, totals), f"They share {recipe.mz.size:,} peak columns."]
     for library in libraries:
         lost = np.delete(library.recipe.mz, columns[library.path])
         if lost.size:
@@ -43,13 +44,24 @@ def merge_tables(libraries: list[Library]) -> Merger:
                 f"{lost.size:,} columns of {library.path} are left out, since not every table measured "
                 f"them: m/z {some(f'{mass:.10g}' for mass in lost)}."
             )
-    if "normalise" not in recipe.settings.steps and max(totals) > _SUSPECT_RATIO_OF_TOTALS * min(totals):
-        sentences.append(
-            f"Their usual rows add up to between {min(totals):.3g} and {max(totals):.3g}, and were not "
-            "rescaled. Check that the tables are in the same units."
-        )
     conversions = {one.path: partial(_convert, one, columns[one.path], recipe) for one in libraries}
     return Merger(recipe, dict(conversions), sentences)
+
+
+def _check_units(libraries: list[Library], totals: list[float]) -> list[str]:
+    """Refuse tables in other units, and give a sentence for those that may be."""
+    lowest, highest = min(totals), max(totals)
+    if "normalise" in libraries[0].recipe.settings.steps or highest <= _SUSPECT_RATIO_OF_TOTALS * lowest:
+        return []
+    sums = f"usual rows add up to between {lowest:.3g} and {highest:.3g}"
+    if highest > _MOST_RATIO_OF_TOTALS * lowest:
+        raise refusal(
+            libraries,
+            f"their {sums}, and a model would tell them apart by that",
+            "Bring the tables to the same units, or preprocess each with "
+            "--set 'preprocess.steps=[trim,match,normalise]'.",
+        )
+    return [f"Their {sums}, and were not rescaled. Check that the tables are in the same units."]
 
 
 def _match(library: Library) -> TableMatchStep:

@@ -195,8 +195,14 @@ def test_tables_keep_the_columns_that_all_measured(gpda, library):
     assert "5 columns of one.npz are left out" in told and "same units" not in told
     assert rows_of("merged.npz").shape == (18, 25)
     assert_allclose(rows_of("merged.npz"), replayed("merged.npz", *raw))
-    scaled = library(table("scaled", slice(30), gain=100))
+    scaled = library(table("scaled", slice(30), gain=8))
     assert "same units" in gpda("preprocess", "one.npz", scaled).err
+    other_units = table("other_units", slice(30), gain=1000)
+    assert "same units" in gpda("preprocess", "one.npz", library(other_units), code=3).err
+    for source, name in ((raw[0], "a.npz"), (other_units, "b.npz")):
+        gpda("preprocess", source, "--set", "preprocess.steps=[trim,match,normalise]", "-o", name)
+    gpda("preprocess", "a.npz", "b.npz", "-o", "merged.npz")
+    assert_allclose(*np.split(rows_of("merged.npz").sum(axis=1), 2))
     assert len(read_spectra("one.npz", scaled)[0]) == 12
 
 

@@ -12,6 +12,7 @@ from gpda_cli import GPDAClassifier, read_spectra
 from gpda_cli.data import Sheet
 from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.jobs.intake.ranks import ranks_of
+from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.model.identify.ranks import with_broader_name
 from gpda_cli.model.identify.threshold import taxon_threshold
 from gpda_cli.model.identify.verdict import Judgement, decide
@@ -57,6 +58,20 @@ def test_an_absent_species_gets_its_genus_and_an_absent_genus_nothing(gpda, libr
     assert in_python["taxon"].tolist() == [row["taxon"] for row in done.rows]
     by_group = gpda("predict", library, new, "--by-group", "--group-column", "genus").rows
     assert {row["label"]: row["taxon"] for row in by_group} == {"A1": "A1", "A3": "A", "Z1": ""}
+
+
+def test_a_genus_that_the_sheet_contradicts_is_told(gpda, library):
+    new = lists_of("new.csv", ["A3"], 2, seed=1)
+    assert "another genus" not in gpda("predict", library, new).err
+    new.write_text(new.read_text().replace("A3_0,A3,A,", "A3_0,A3,Sister,"))
+    assert "Given another genus than the sheet's: 1, such as 'A3_0'" in gpda("predict", library, new).err
+
+
+def test_a_slip_in_the_genus_is_a_warning_and_no_covariate(gpda):
+    table = lists_of("t.csv", KNOWN, 4, seed=0)
+    table.write_text(table.read_text().replace("A1_0,A1,A,", "A1_0,A1,Aa,"))
+    told = gpda("fit", table, "-o", "m.pkl").err
+    assert "warning: No sample is given its genus" in told and "--covariate" not in told
 
 
 def test_hits_are_the_five_likeliest_classes(gpda, library):
@@ -169,8 +184,9 @@ def found(columns, asked=(), labels=("a", "a", "b", "b", "c", "c")):
     sheet = Sheet(
         list("123456"), {"label": list(labels)} | {key: text.split(",") for key, text in columns.items()}
     )
-    ranks, notes = ranks_of(sheet, sorted(set(labels)), asked)
-    return {rank.heading: rank.taxa for rank in ranks}, " ".join(notes)
+    record = Record()
+    ranks = ranks_of(sheet, sorted(set(labels)), asked, record)
+    return {rank.heading: rank.taxa for rank in ranks}, " ".join(record.notes + record.warnings)
 
 
 def test_which_columns_are_ranks():
