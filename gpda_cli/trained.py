@@ -115,7 +115,7 @@ class Model:
         covariates = [f"covariate={name}" for name in self.covariates]
         versions = [f"{name} {version}" for name, version in self.versions.items()]
         return {
-            "classes": [f"{name}: {count} spectra of {subjects} subjects" for name, count, subjects in sizes],
+            "classes": [_class_line(name, count, subjects) for name, count, subjects in sizes],
             "ranks": [_rank_line(rank) for rank in self.ranks] or ["none"],
             "training spectra": [self.held_spectra or "The model file holds no single spectrum."],
             "grid": [self.recipe.describe_axis()],
@@ -127,6 +127,11 @@ class Model:
             "flagged spectra": flagged_lines(self.flagged),
             "warnings": self.warnings or ["none"],
         }
+
+
+def _class_line(name: str, count: int, subjects: int) -> str:
+    spectra = "1 spectrum" if count == 1 else f"{count} spectra"
+    return f"{name}: {spectra} of {subjects} {'subject' if subjects == 1 else 'subjects'}"
 
 
 def _rank_line(rank: Rank) -> str:

@@ -22,8 +22,6 @@ FILES = {
     "tree.nwk": "The tree in Newick format, for programs such as iTOL and FigTree",
     "similarity.csv": "The similarity of every spectrum to every other",
 }
-#: A taller tree would be too long to read, and too slow to draw.
-_MOST_IN_NAMED_TREE = 600
 
 
 def outputs(folder: Path) -> list[Path]:
@@ -83,7 +81,7 @@ def _page(clustering: Clustering, name: str) -> Report:
     tree, record = clustering.tree, clustering.record
     leaves = tree_figures.Leaves(clustering.sheet.samples, clustering.labels, clustering.codes)
     figures = {"heat_map": tree_figures.heat_map_figure(tree, clustering.similarities, leaves)}
-    if tree_figures.MOST_NAMED < tree.leaf_count <= _MOST_IN_NAMED_TREE:
+    if tree_figures.MOST_NAMED < tree.leaf_count <= tree_figures.MOST_IN_NAMED_TREE:
         figures["tree"] = tree_figures.named_tree_figure(tree, leaves)
     return build(
         "clusters.html",

@@ -55,7 +55,7 @@ def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
         figures["length_scale"] = model_figures.length_scale_figure(model)
         figures["convergence"] = model_figures.convergence_figure(model)
     matcher = model.fitted.reference.matcher
-    if matcher and len(model.classes) >= _FEWEST_IN_A_TREE:
+    if matcher and _FEWEST_IN_A_TREE <= len(model.classes) <= tree_figures.MOST_IN_NAMED_TREE:
         figures["tree"] = _class_tree(model, matcher.between_classes)
     if found and markers:
         figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
@@ -68,7 +68,10 @@ def _class_tree(model: Model, similarities: Array) -> Figure:
     """The classes are coloured by their genus, or whichever rank is the narrowest."""
     taxa = model.ranks[0].taxa if model.ranks else [""] * len(model.classes)
     leaves = tree_figures.Leaves(model.classes, labels=taxa)
-    return tree_figures.heat_map_figure(Tree.of(similarities), similarities, leaves)
+    tree = Tree.of(similarities)
+    if tree.leaf_count > tree_figures.MOST_NAMED:
+        return tree_figures.named_tree_figure(tree, leaves)
+    return tree_figures.heat_map_figure(tree, similarities, leaves)
 
 
 def _tables(model: Model) -> dict[str, list[dict[str, Any]]]:

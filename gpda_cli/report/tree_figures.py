@@ -17,6 +17,8 @@ from gpda_cli.signal.sampling import coarse
 
 #: A heat map has room for the names of this many rows.
 MOST_NAMED = 60
+#: A taller tree of names would be too long to read, and too slow to draw.
+MOST_IN_NAMED_TREE = 600
 #: A larger heat map is averaged down to this many rows, which is more than a page shows.
 _MOST_ROWS = 1000
 #: The inches that a row with a name takes.
