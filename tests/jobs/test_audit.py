@@ -61,10 +61,14 @@ def test_each_kind_of_doubtful_entry_is_found_and_can_be_excluded(gpda, rng):
     )
 
 
-def test_the_tutorials_wrong_label_is_found(gpda):
-    gpda("run", SAMPLES / "library.csv", "--rank", "none", *QUICK)
+def test_the_tutorials_wrong_label_and_absent_species(gpda):
+    gpda("run", SAMPLES / "library.csv", *QUICK)
     assert findings() == {"gamma_4": ("mislabelled", "gamma")}
     assert "The tree of the classes" in Path("out/index.html").read_text(encoding="utf-8")
+    gpda("fit", "out/spectra.npz", "--exclude", "gamma_4", "-o", "m.pkl")
+    rows = gpda("predict", "m.pkl", SAMPLES / "plate", "--mixtures").rows
+    names = {row["sample"]: row["taxon"] for row in rows if row["taxon"]}
+    assert names == {"A1": "alpha", "A2": "Secundus", "A3": "gamma", "C2": "Secundus"}
 
 
 @pytest.mark.parametrize(("effect", "expected"), [(4.0, {"s0": ("mislabelled", "1")}), (0.7, {})])
