@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array, mass_text
-from gpda_cli.jobs.select.markers import NEEDS_REFIT, marked_classes, marker_rows
+from gpda_cli.jobs.select.markers import marker_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, WIDESPREAD, coverage, region_rows, regions_of
 from gpda_cli.model.identify.clusters import Tree
 from gpda_cli.model.markers.regions import largest_differences
-from gpda_cli.report import marker_figures, model_figures, style, tree_figures
+from gpda_cli.report import marker_section, model_figures, style, tree_figures
 from gpda_cli.report.findings import model_verdict
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
 from gpda_cli.trained import Model
 
 _MOST_SHADED = 40
-_MOST_A_CLASS = 8
 _FEWEST_IN_A_TREE = 4
 
 
@@ -30,25 +29,8 @@ def _packed(values: Array) -> dict[str, Any]:
     return {"low": low, "step": step, "levels": base64.b64encode(levels.tobytes()).decode()}
 
 
-def _markers_by_class(model: Model, rows: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
-    """Each class's markers: first those that it shares with the fewest other classes."""
-    assert model.fitted.markers is not None
-    marked = [
-        (marked_classes(h), row)
-        for h, row in zip(model.fitted.markers.heights, rows, strict=False)
-        if row["marks"]
-    ]
-    found: dict[str, list[dict[str, Any]]] = {name: [] for name in model.classes}
-    for classes, row in sorted(marked, key=lambda pair: len(pair[0])):
-        for k in classes:
-            found[model.classes[k]].append(row | {"others": len(classes) - 1})
-    return {name: own[:_MOST_A_CLASS] for name, own in found.items()}
-
-
 def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
     """`samples` are the names of the training spectra, which a model does not keep."""
-    found = model.fitted.markers
-    markers = marker_rows(model) if found else []
     shaded = _shaded(_tables(model))
     figures = {"spectra": model_figures.spectra_figure(model, shaded)}
     if model.fitted.diagnostics.elbo:
@@ -57,11 +39,7 @@ def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
     matcher = model.fitted.reference.matcher
     if matcher and _FEWEST_IN_A_TREE <= len(model.classes) <= tree_figures.MOST_IN_NAMED_TREE:
         figures["tree"] = _class_tree(model, matcher.between_classes)
-    if found and markers:
-        figures["markers"] = marker_figures.close_ups_figure(model, found, markers, samples)
-        if len(model.classes) > 2:
-            figures["heat_map"] = marker_figures.heat_map_figure(model, found, markers)
-    return figures
+    return figures | marker_section.figures_of(model, samples)
 
 
 def _class_tree(model: Model, similarities: Array) -> Figure:
@@ -98,7 +76,7 @@ def for_model(
 ) -> Report:
     from plotly.offline import get_plotlyjs
 
-    locations, found, tables = model.fitted.locations, model.fitted.markers, _tables(model)
+    locations, tables = model.fitted.locations, _tables(model)
     markers = tables["marker"]
     # The page would grow with every class, and their lines could not be told apart anyway.
     spreads = locations.spreads if model.axis.is_curve else None
@@ -127,13 +105,10 @@ def for_model(
         figures,
         pages,
         mass=partial(mass_text, model.recipe.mz),
-        rated=bool(found and found.selection_rate is not None),
-        presence=bool(found and found.presence is not None),
+        section=marker_section.contents(model),
         sentences=model_verdict(model, regions_of(model)),
         warnings=model.warnings,
         markers=markers,
-        needs_refit="" if found else NEEDS_REFIT,
-        by_class=_markers_by_class(model, markers) if "heat_map" in figures else {},
         classes=len(model.classes),
         regions=tables["region"],
         peaks=tables["peak"],

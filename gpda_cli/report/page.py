@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from gpda_cli import rounding
 from gpda_cli.report import style
 from gpda_cli.report.style import Figure
 
@@ -16,6 +17,7 @@ DOTS_PER_INCH = 150
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("gpda_cli.report"), autoescape=True, undefined=jinja2.StrictUndefined
 )
+_ENVIRONMENT.filters.update(percent=rounding.percent, proportion=rounding.proportion)
 
 
 @dataclass(frozen=True)
