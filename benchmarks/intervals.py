@@ -25,8 +25,10 @@ POINTS = 60
 #: The subjects in each class, their replicates, the effect in standard deviations, and the folds.
 DESIGNS = {
     "57 against 3, with signal": ((57, 3), (1, 1), 2.0, 5),
+    "57 against 3, with a strong signal": ((57, 3), (1, 1), 3.5, 5),
     "20 against 20, no difference": ((20, 20), (1, 1), 0.0, 5),
     "20 against 20, with signal": ((20, 20), (1, 1), 1.2, 5),
+    "100 against 100, with signal": ((100, 100), (1, 1), 1.5, 5),
     "12 against 12, no difference, leave-one-out": ((12, 12), (1, 1), 0.0, 24),
     "5 against 30, no difference, 4 and 2 replicates": ((5, 30), (4, 2), 0.0, 5),
     "4 classes of 10, 3 replicates, with signal": ((10,) * 4, (3,) * 4, 1.5, 5),
@@ -69,6 +71,7 @@ def once(name: str, seed: int) -> list[float]:
         (found.auc, fresh.auc.value),
         (found.true_positive_rate(0), rates[0]),
         (found.true_positive_rate(1), rates[1]),
+        *((found.sensitivity_at(1, level), fresh.sensitivity_at(1, level).value) for level in (0.9, 0.95)),
     ]
     claims = not headline(results)[1].startswith("No reliable")
     return [*(low - 1e-9 <= true <= high + 1e-9 for (_, low, high), true in pairs), claims]
@@ -78,7 +81,8 @@ if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--draws", type=int, default=60)
     draws = range(parser.parse_args().draws)
-    header = ["Design", "Accuracy", "Balanced", "AUC", "Specificity", "Sensitivity", "Claims a difference"]
+    header = ["Design", "Accuracy", "Balanced", "AUC", "Specificity", "Sensitivity"]
+    header += ["At 90%", "At 95%", "Claims a difference"]
     print_table(
         header,
         (

@@ -46,7 +46,7 @@ WITHOUT = {
         "adjustment._marginal_effect_agrees",
         lambda *tests: True,
     ),
-    "Trusting the height alone after ten peaks": ("discovery._SEVERAL", np.inf),
+    "Trusting the height alone after ten peaks": ("discovery.SEVERAL", np.inf),
     "Dropping ripples": ("discovery.is_ripple", lambda windows: False),
     "Testing a marker's other ions": ("fit.q_values_with_partners", lambda tests, families: tests.q_value),
     "Compression by asinh": ("significance._COMPRESSED_FROM", 1e6),

@@ -30,13 +30,10 @@ def _short_of_the_ends(value: float, decimals: int) -> tuple[str, float, int]:
     return (">", 1 - least, _MOST_DECIMALS) if value > 0.5 else ("<", least, _MOST_DECIMALS)
 
 
-def beside_limit(value: float, limit: float) -> str:
-    """Two significant digits, or as many as show on which side of a `limit` it lies: 0.0504 is not 0.05."""
-    for digits in range(2, 17):
-        text = f"{value:.{digits}g}"
-        if (float(text) <= limit, float(text) < limit) == (value <= limit, value < limit):
-            break
-    return text
+def beside_limit(value: float, limit: float, digits: int = 2) -> str:
+    """So many significant `digits`, or as many as keep it on its side of a `limit`: 0.0504 is not 0.05."""
+    texts = (f"{value:.{enough}g}" for enough in range(digits, 18))
+    return next(text for text in texts if (float(text) <= limit) == (value <= limit))
 
 
 def rounded_down(bound: float) -> str:

@@ -4,14 +4,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gpda_cli import FORMAT_VERSION
-from gpda_cli.data import Array
+from gpda_cli.data import Array, mass_text
 from gpda_cli.model.axis import Axis, PeakAxis
 from gpda_cli.model.classify.table_rule import TableRule
 from gpda_cli.model.fitted import Diagnostics, Fitted
 from gpda_cli.model.identify.conditions import NewBatchRecord
+from gpda_cli.model.panel.rule import PanelRule
 from gpda_cli.model.taxonomy import Rank
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.rounding import percent
 from gpda_cli.settings import Transform
+from gpda_cli.sizes import study_size
 
 
 def flagged_lines(flagged: list[list[str]]) -> list[str]:
@@ -50,6 +53,8 @@ class Model:
     borne_out                   whether a cross-validation showed a difference, if one was run
     record                      how its identified calls did there in held-out batches, if any were
     ranks                       the classes' broader names, from narrow to broad
+    groups                      how many were trained on. A pair is one group, and a subject of two classes.
+    case                        the class that the user named as the case, if any
     columns                     for the Python interface
     format_version              that of the file that it was loaded from
     """
@@ -72,6 +77,8 @@ class Model:
     borne_out: bool | None = None
     record: NewBatchRecord | None = None
     ranks: list[Rank] = field(default_factory=list)
+    groups: int | None = None
+    case: str | None = None
     columns: Columns = field(default_factory=Columns)
     format_version: int = FORMAT_VERSION
 
@@ -98,6 +105,8 @@ class Model:
         held = self.counts.count(1)  # The mean of such a class is its one spectrum.
         if isinstance(classifier, TableRule):
             held = max(held, len(classifier.training_rows))
+        if not held and isinstance(classifier, PanelRule) and len(classifier.table_rule.training_rows):
+            return "The model file holds each training spectrum's heights at the panel's peaks, unnamed."
         if not held:
             return ""
         total = sum(self.counts)
@@ -107,6 +116,19 @@ class Model:
             "Whoever is given the model can read them."
         )
 
+    @property
+    def panel(self) -> list[str]:
+        """The m/z of the peaks that it classifies by, in the order of their choice. Empty if it uses all."""
+        classifier, grid = self.fitted.classifier, self.recipe.mz
+        if not isinstance(classifier, PanelRule):
+            return []
+        # A table's column is named in full, so that it can be found by its heading.
+        return [mass_text(grid, mz) if self.axis.is_curve else f"{mz:.10g}" for mz in classifier.masses(grid)]
+
+    @property
+    def is_of_pixels(self) -> bool:
+        return self.smoothing is not None
+
     def describe(self) -> dict[str, list[str]]:
         """Lines of text by topic, for `gpda info` and the pages."""
         diagnostics = self.fitted.diagnostics
@@ -114,24 +136,23 @@ class Model:
         settings = [f"{key}={value}" for key, value in self.settings.items()]
         covariates = [f"covariate={name}" for name in self.covariates]
         versions = [f"{name} {version}" for name, version in self.versions.items()]
+        panel = [f"{place}. m/z {mass}" for place, mass in enumerate(self.panel, start=1)]
         return {
-            "classes": [_class_line(name, count, subjects) for name, count, subjects in sizes],
+            "classes": [
+                f"{name}: {study_size(count, subjects, self.is_of_pixels)}" for name, count, subjects in sizes
+            ],
+            **({"panel": panel} if panel else {}),
             "ranks": [_rank_line(rank) for rank in self.ranks] or ["none"],
             "training spectra": [self.held_spectra or "The model file holds no single spectrum."],
             "grid": [self.recipe.describe_axis()],
             "recipe": self.recipe.describe(),
             "settings": settings + covariates,
             "convergence": [_convergence(diagnostics)],
-            "views": [f"{name}: {share:.0%}" for name, share in diagnostics.shares.items() if share],
+            "views": [f"{name}: {percent(share)}" for name, share in diagnostics.shares.items() if share],
             "versions": [*versions, f"model format {self.format_version}"],
             "flagged spectra": flagged_lines(self.flagged),
             "warnings": self.warnings or ["none"],
         }
-
-
-def _class_line(name: str, count: int, subjects: int) -> str:
-    spectra = "1 spectrum" if count == 1 else f"{count} spectra"
-    return f"{name}: {spectra} of {subjects} {'subject' if subjects == 1 else 'subjects'}"
 
 
 def _rank_line(rank: Rank) -> str:

@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 import typer.main
 import warm
+from advice import only_advice_that_can_be_followed
 from helpers import GPDA, PATIENCE, ROOT, SAMPLES, SHARED, read_rows, write_rows
 
 from gpda_cli.cli.app import main
@@ -38,9 +39,9 @@ class Result:
 def call(*words):
     saved, sys.argv = sys.argv, ["gpda", *map(str, words)]
     try:
-        main()
-    except SystemExit as stop:
-        return stop.code or 0
+        with only_advice_that_can_be_followed(sys.argv), pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0
     finally:
         sys.argv = saved
 

@@ -74,6 +74,34 @@ def write_matrix(path, data, labels, **columns):
     return write_rows(path, [header, *([*row[:-1], *row[-1]] for row in cells)])
 
 
+def peak_table(rng, labels, peaks=60, effect=1.0):
+    """Log-normal heights. With each class, the logarithms of the first three peaks rise by `effect`."""
+    logs = rng.normal(6, 1, peaks) * 0.2 + rng.normal(size=(len(labels), peaks)) * np.linspace(
+        0.2, 0.5, peaks
+    )
+    logs[:, :3] += effect * np.asarray(labels)[:, None]
+    return 100 * np.exp(logs)
+
+
+def table_with_hidden_markers(rng):
+    """Heights and labels. A factor hides peak 10's difference, and the amount of sample peak 11's."""
+    labels = np.arange(80) % 2
+    amounts, factor = rng.normal(size=(2, 40, 1)).repeat(2, axis=1)  # Alike in the two classes.
+    logs = rng.normal(5, 0.15, (80, 60)) + 0.6 * amounts
+    logs[:, 10] += 0.45 * labels + 0.8 * factor[:, 0]
+    logs[:, 11] += 0.17 * labels
+    logs[:, 20:44] += factor * np.tile([-0.8, 0.8], 12)
+    logs[:, 0] += 2 * labels
+    return np.exp(logs), labels
+
+
+def write_table_of_peaks(path, heights, labels, **columns):
+    masses = (2000 + np.cumsum(20 + 7 * (np.arange(heights.shape[1]) ** 2 % 13)) + 0.25).tolist()
+    cells = zip(labels, *columns.values(), heights.astype(float).tolist(), strict=True)
+    rows = ([f"s{number}", *row[:-1], *row[-1]] for number, row in enumerate(cells))
+    return write_rows(path, [["sample", "label", *columns, *masses], *rows])
+
+
 def profile(seed=0, shift_ppm=0.0, peaks=PEAKS, mz=MZ):
     rng = np.random.default_rng(seed)
     centres = np.asarray(peaks)[:, None] * (1 + shift_ppm * 1e-6)

@@ -20,7 +20,7 @@ LAYERS = [
     *("jobs.quality", "jobs.cautions", "jobs.intake"),
     *("io.config", "io.inputs", "io.stored", "io.legacy", "io.spectra", "io.tables", "io.files"),
     *("trained", "evaluate", "preprocess", "model", "signal", "parallel", "kernels"),
-    *("settings", "data", "limits", "rounding", "errors"),
+    *("settings", "data", "limits", "rounding", "sizes", "errors"),
 ]
 PACKAGE = ROOT / "gpda_cli"
 

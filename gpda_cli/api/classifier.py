@@ -38,7 +38,8 @@ _FITTED_ATTRIBUTES = ("_model", "classes_", "mz_", "inclusion_", "regions_")
 #: The columns of `markers_` that may be blank, from which pandas could not tell their types.
 _MARKER_TYPES = {
     **dict.fromkeys(
-        ("fold_change", "fold_change_low", "fold_change_high", "mass", "subset_share"), "float64"
+        ("fold_change", "fold_change_low", "fold_change_high", "mass", "subset_share", "p_plain", "q_plain"),
+        "float64",
     ),
     **dict.fromkeys(("family", "charge", "explained_by"), "Int64"),
 }

@@ -7,6 +7,7 @@ import re
 import signal
 import sys
 import traceback
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -32,6 +33,7 @@ from gpda_cli.cli.options import Quiet, Verbose
 from gpda_cli.errors import GPDAError
 
 _ON_WINDOWS = sys.platform == "win32"
+_OVERRULED = "gpda.overruled"
 _HELP = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
@@ -40,10 +42,32 @@ app = typer.Typer(
 
 
 class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Of an option that takes one value and is given several, Typer would keep the last in silence."""
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        ctx.meta[_OVERRULED] = [
+            _only_the_last(option.opts[-1], values[option.name])
+            for option, times in Counter(given).items()
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False))
+        ]
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        console.set_level(ctx.params.get("quiet", False), ctx.params.get("verbose", False))
+        console.warn(ctx.meta[_OVERRULED])
+        return super().invoke(ctx)
+
     def get_help(self, ctx: Any) -> str:
         """Some versions of Typer print an argument's Python type, which means nothing to a user."""
         text = re.sub(r"\{([A-Z_]+\.{0,3})\}\.{0,3}", r"\1", super().get_help(ctx))
         return re.sub(r"<[\w\[\] ]+>", lambda found: " " * len(found[0]), text)
+
+
+def _only_the_last(option: str, value: str) -> str:
+    warning = f"{option} was given more than once, and only the last is used: {value!r}."
+    if option == "--label-column":
+        warning += " gpda takes one label at a time. Run it once for each, or join them in one column."
+    return warning
 
 
 for module in (run, sheet, preprocess, cv, fit, select, predict, cluster, report, simulate, config, info):

@@ -33,6 +33,10 @@ def run(
     fold_column: Annotated[
         list[str] | None, Option(metavar="NAME", help="A column whose values are the test folds. Repeatable.")
     ] = None,
+    case: options.CaseLabel = None,
+    panel: Annotated[
+        bool, Option("--panel", help="Also measure the accuracy from the best 1 to 20 peaks alone.")
+    ] = False,
     compare: options.Compare = "",
     adapt: options.Adapt = False,
     unknown: Annotated[
@@ -71,7 +75,7 @@ def run(
     if only_fold and folder is None:
         raise ConfigError("--only-fold needs -o, the folder for its fold-N.json.")
     if merge:
-        return _merge(inputs, folder)
+        return _merge(inputs, folder, case, panel)
 
     from gpda_cli.io.config import load_config
     from gpda_cli.io.inputs.samples import Inputs
@@ -95,7 +99,7 @@ def run(
         covariates=covariates or (),
         rank_columns=ranks or (),
     )
-    plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown)
+    plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown, panel, case)
     del study
     jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
     if list_folds:
@@ -117,7 +121,7 @@ def _check_folder(folder: Path | None, inputs: Iterable[Path]) -> None:
         check_replaceable(folder)
 
 
-def _merge(inputs: list[Path], folder: Path | None) -> None:
+def _merge(inputs: list[Path], folder: Path | None, case: str | None, panel: bool) -> None:
     from gpda_cli.io.stored.cv_file import load_folds
     from gpda_cli.jobs.cv.results import Results
 
@@ -125,7 +129,10 @@ def _merge(inputs: list[Path], folder: Path | None) -> None:
         file for path in inputs for file in (sorted(path.glob("fold-*.json")) if path.is_dir() else [path])
     ]
     _check_folder(folder, paths)
-    _finish(Results(*load_folds(paths)), folder)
+    run, parts = load_folds(paths)
+    if panel and not run.settings["panel"]:
+        raise ConfigError("--panel cannot be added by --merge. Give it to each fold, with --only-fold.")
+    _finish(Results(run.with_case(case), parts), folder)
 
 
 def _finish(results: "Results", folder: Path | None) -> None:
@@ -133,6 +140,8 @@ def _finish(results: "Results", folder: Path | None) -> None:
     from gpda_cli.jobs.cv.accuracy_tables import metrics_table
     from gpda_cli.jobs.cv.folder import write_folder
     from gpda_cli.report.accuracy import as_text, further_findings, headline, tests_table
+    from gpda_cli.report.case import case_sentences
+    from gpda_cli.report.panels import panel_sentences, panels_table
 
     if folder:
         write_folder(results, folder)
@@ -140,5 +149,8 @@ def _finish(results: "Results", folder: Path | None) -> None:
         write_table(None, *metrics_table(results))
     console.say(*results.run.notes)
     console.say("\n".join([*headline(results), *as_text(tests_table(results)), *further_findings(results)]))
+    console.say(*case_sentences(results.run.case))
+    if results.panel_scores:
+        console.say("\n".join([*panel_sentences(results), *as_text(panels_table(results))]))
     console.warn(results.warnings)
     console.say(f"Wrote {folder or 'stdout'}.")

@@ -12,6 +12,9 @@ from gpda_cli.io.inputs.reading import Reading
 def run(
     inputs: options.InputPaths,
     output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")],
+    panel: Annotated[
+        int | None, Option(min=1, metavar="N", help="Classify by the best N peaks alone.")
+    ] = None,
     covariates: options.Covariates = None,
     ranks: options.Ranks = None,
     config: options.ConfigSource = None,
@@ -55,13 +58,17 @@ def run(
         covariates=covariates or (),
         rank_columns=ranks or (),
     )
-    model = train(study, settings.model, seed, console.progress)
+    model = train(study, settings.model, seed, console.progress, panel_size=panel)
     save_model(model, output)
     console.say(*study.record.notes, *filter(None, [model.held_spectra]))
     console.warn(model.warnings + limits_of(model))
+    advice = "" if model.fitted.method == "library" else " `gpda cv` measures its accuracy."
+    if panel:
+        console.say(f"It classifies by the peaks at m/z {', '.join(model.panel)}.")
+        advice = " `gpda cv --panel` measures the accuracy of panels."
     console.say(
         f"Fitted {sum(model.counts):,} spectra of {len(model.classes)} classes "
         f"on {model.recipe.mz.size:,} {model.axis.noun}; "
         f"markers: {len(marker_rows(model))}; regions: {len(regions_of(model))}. "
-        f"Wrote {output}.{' `gpda cv` measures its accuracy.' * (model.fitted.method != 'library')}"
+        f"Wrote {output}.{advice}"
     )

@@ -53,6 +53,10 @@ Compare = Annotated[
     str, Option(metavar="[NAME,...]", help=f"Also run: all, or some of {', '.join(PEER_NAMES)}.")
 ]
 Adapt = Annotated[bool, Option("--adapt", help="Adjust each new batch as a whole, without its labels.")]
+CaseLabel = Annotated[
+    str | None,
+    Option("--case", metavar="LABEL", help="The class that sensitivity refers to. Default: by its name."),
+]
 Covariates = Annotated[
     list[str] | None,
     Option(

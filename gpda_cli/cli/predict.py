@@ -8,6 +8,7 @@ from gpda_cli.cli import console, options
 from gpda_cli.cli.reading import reads_inputs
 from gpda_cli.errors import Alert, ConfigError, InputError
 from gpda_cli.io.inputs.reading import Reading
+from gpda_cli.rounding import percent
 
 if TYPE_CHECKING:
     from gpda_cli.jobs.predict.job import Summary, Tally
@@ -128,7 +129,7 @@ def run(
         summarise = _what_a_page_shows(model, samples.has_images) if report else None
         tally = predict(model, samples, output, chosen, console.progress, summarise)
         alerts = verdicts.alerts(model, tally)
-        warnings = [f"From the fit: {warning}" for warning in model.warnings] + tally.validation.warnings
+        warnings = verdicts.warnings_of_the_fit(model) + tally.validation.warnings
         warnings += [] if log_priors is None else prior_warnings(model, log_priors)
         warnings += verdicts.cautions(tally) + alerts
         if report:
@@ -136,14 +137,18 @@ def run(
     console.say(*samples.notes)
     if coverage:
         console.say(
-            f"`plausible` holds the true class for about {coverage:.0%} of samples, "
+            f"`plausible` holds the true class for about {percent(coverage)} of samples, "
             "in batches like the training ones."
         )
     if tally.validation.calls:
         from gpda_cli.report.accuracy import as_text, validation_table, validation_verdict
+        from gpda_cli.report.case import case_sentences
 
         console.say(
             "\n".join(validation_verdict(tally.validation) + as_text(validation_table(tally.validation)))
+        )
+        console.say(
+            *case_sentences(tally.validation.case, "`gpda report --case` scores the table for another.")
         )
     console.warn(warnings + verdicts.limits_of(model))
     wrote = " and ".join(str(path) for path in (output or "stdout", report) if path)

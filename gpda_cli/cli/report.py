@@ -1,3 +1,4 @@
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -5,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from gpda_cli.cli import console, options
-from gpda_cli.errors import Alert
+from gpda_cli.errors import Alert, ConfigError
 
 if TYPE_CHECKING:
     from gpda_cli.report.page import Report
@@ -24,6 +25,7 @@ def run(
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="The HTML file. Default: stdout.")
     ] = None,
+    case: options.CaseLabel = None,
     figures: Annotated[Path | None, Option(metavar="FOLDER", help="Also save each plot there.")] = None,
     figure_format: Annotated[
         FigureFormat, Option(metavar="svg|png", help="The format for --figures.")
@@ -61,9 +63,10 @@ def run(
         [own for path in sources for own in ([path / name for name in FILES] if path.is_dir() else [path])],
     )
     options.check_kind(output, "page")
-    report = None if len(sources) > 1 or alert else _report(sources[0])
+    report = None if len(sources) > 1 or alert else _report(sources[0], case)
     alarm = ""
     if report is None:
+        _refuse_case(case, "predictions that are shown day by day")
         history = load_history(sources)
         report, alarm = drift_page.for_history(history), drift.alert(history)
         console.say(*drift.findings(history))
@@ -79,8 +82,16 @@ def run(
         raise Alert(alarm)
 
 
-def _report(source: Path) -> "Report | None":
+def _refuse_case(case: str | None, source: str) -> None:
+    if case is not None:
+        raise ConfigError(
+            f"--case is for a model, a cv folder or labelled predictions, and not for {source}. Leave it out."
+        )
+
+
+def _report(source: Path, case: str | None) -> "Report | None":
     """None for predictions that have no labels."""
+    from gpda_cli.evaluate.case import choose_case
     from gpda_cli.io.files import opening
     from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.cv_file import load_folds
@@ -94,8 +105,10 @@ def _report(source: Path) -> "Report | None":
     from gpda_cli.settings import PreprocessSettings
 
     if source.is_dir():
-        return cv_page.for_cv(Results(*load_folds([source / "run.json"])))
+        run, parts = load_folds([source / "run.json"])
+        return cv_page.for_cv(Results(run.with_case(case), parts))
     if opening.ending(source) == ".npz":
+        _refuse_case(case, "an .npz")
         inputs = Inputs([source])
         sheet, data = to_matrix(process(inputs, PreprocessSettings())[1])
         return quality_page.for_spectra(sheet, data, inputs.stored_recipe(), Record.of(inputs))[0]
@@ -104,6 +117,10 @@ def _report(source: Path) -> "Report | None":
         and opening.ending(source) in (".csv", ".tsv")
         and opening.read_start(source, 1) != b"\x80"
     ):
-        validation = Validation.load(source)
+        validation = Validation.load(source, case)
         return cv_page.for_validation(validation) if validation.calls else None
-    return model_page.for_model(load_model(source))
+    model = load_model(source)
+    if case is not None:
+        choose_case(model.classes, case)  # A wrong name is refused even if no figure would need it.
+        model = replace(model, case=case)
+    return model_page.for_model(model)

@@ -19,6 +19,7 @@ _CLASSES_OF_A_LIBRARY = 5
 def run(
     inputs: options.InputPaths,
     output: options.FolderOutput,
+    case: options.CaseLabel = None,
     compare: options.Compare = "",
     adapt: options.Adapt = False,
     covariates: options.Covariates = None,
@@ -44,6 +45,7 @@ def run(
     threads, peers = options.start(quiet, verbose, threads), options.peers(compare)
     options.check_results_folder(output, inputs, "run")
 
+    from gpda_cli.evaluate.case import choose_case
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.jobs.cv import folder as cv_folder
@@ -73,10 +75,10 @@ def run(
             covariates=covariates or (),
             rank_columns=ranks or (),
         )
+        choose_case(study.classes, case)  # A wrong name is refused before the work begins.
         if not study.cohort.is_library:
-            plan = make_plan(
-                study, settings, [], peers, seed, adapt, len(study.classes) >= _CLASSES_OF_A_LIBRARY
-            )
+            unknown, panel = len(study.classes) >= _CLASSES_OF_A_LIBRARY, len(study.classes) == 2
+            plan = make_plan(study, settings, [], peers, seed, adapt, unknown, panel, case)
         if plan and not plan.leaves_two_classes:
             plan = None
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
@@ -85,7 +87,7 @@ def run(
     with ExitStack() as stack:
         parts = stack.enter_context(running(partial(run_job, plan), jobs, threads)) if plan else iter(())
         stack.enter_context(together())
-        model = train(study, settings.model, seed, console.progress)
+        model = replace(train(study, settings.model, seed, console.progress), case=case)
         begun = study_folder.begin(study, model, quality, study_folder.pages_of(study, bool(plan)), output)
         results = Results(plan.run, collect(parts, len(jobs), console.progress)) if plan else None
         model = study_folder.with_results(model, results) if results else model

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpda_cli import rounding
 from gpda_cli.data import Array
 
 Z = 1.959964
@@ -15,8 +16,11 @@ class Interval(NamedTuple):
     low: float
     high: float
 
-    def percent(self, digits: int = 0) -> str:
-        return f"{self.value:.{digits}%} ({self.low:.{digits}%} to {self.high:.{digits}%})"
+    def percent(self) -> str:
+        return "{} ({} to {})".format(*map(rounding.percent, self))
+
+    def proportion(self) -> str:
+        return "{} ({} to {})".format(*map(rounding.proportion, self))
 
 
 def effective_count(subjects: Array) -> float:

@@ -1,10 +1,11 @@
 """What a cross-validation records: its design, and the outcome of each fold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from gpda_cli.evaluate.case import Case, choose_case
 from gpda_cli.model.axis import Axis, PeakAxis, ProfileAxis
 from gpda_cli.model.taxonomy import Rank
 
@@ -15,6 +16,8 @@ TESTS = NEW_BATCH, REPLICATES, SPATIAL, COVARIATES = "new_batch", "replicates", 
 ABSENT = "unknown"
 #: The test in which whole genera, or the taxa of another rank, are.
 ABSENT_TAXA = "unknown_taxa"
+#: The numbers of peaks that `cv --panel` tries.
+PANEL_SIZES = (1, 2, 3, 5, 10, 20)
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,16 @@ class Run:
         return [Rank(heading, taxa) for heading, taxa in self.ranks.items()]
 
     @property
+    def case(self) -> Case | None:
+        """The class that the user named as the case, or else a guess."""
+        return choose_case(self.classes, self.settings["case"])
+
+    def with_case(self, name: str | None) -> "Run":
+        """The same run, to be reported for this class, if one is named."""
+        case = choose_case(self.classes, name) if name is not None else None
+        return replace(self, settings=self.settings | {"case": case.name}) if case else self
+
+    @property
     def axis(self) -> Axis:
         mz = np.array(self.mz)
         return PeakAxis(mz) if self.settings["peaks"] else ProfileAxis(mz)
@@ -80,6 +93,7 @@ class Part:
 
     Each of `markers` is a centre, start and end in m/z. Release 1.0 recorded none. `shares` are the
     class shares that gpda's probabilities assume. `verdicts` and `named_ranks` are as in `Further`.
+    `panels` are the probabilities (panels, rows, classes) for those of `PANEL_SIZES` that were tried.
     """
 
     job: int
@@ -95,3 +109,4 @@ class Part:
     shares: list[float]
     verdicts: list[int] | None
     named_ranks: list[str] | None
+    panels: list[list[list[float]]]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.evaluate import intervals, metrics
+from gpda_cli.evaluate import intervals, metrics, operating_points
 from gpda_cli.evaluate.intervals import Interval
 from gpda_cli.model.design import means_by
 
@@ -47,6 +47,11 @@ class Scores:
     def present(self) -> list[int]:
         return np.unique(self.labels).tolist()
 
+    @property
+    def ranked(self) -> Array:
+        """What the ROC curve ranks the rows by: shape (repeats, rows, classes)."""
+        return self.probabilities if self.ranking is None else self.ranking
+
     @cached_property
     def called(self) -> Array:
         return self.probabilities.argmax(axis=-1)
@@ -70,21 +75,41 @@ class Scores:
             return Interval(np.nan, np.nan, np.nan)
         return intervals.for_share(float(outcomes[:, rows].mean()), self._count(rows))
 
+    def _is_too_few_to_learn(self, rows: Array) -> bool:
+        """Whether each fold lost much of these rows' subjects, so that the folds cannot bound a full fit."""
+        return self.inflation > 1 and np.unique(self.subjects[rows]).size < _FEW
+
+    def _has_tiny_side(self, k: int) -> bool:
+        """Whether class `k`, or all the rest together, are too few to learn."""
+        return self._is_too_few_to_learn(self.labels == k) or self._is_too_few_to_learn(self.labels != k)
+
     def _rate(self, outcomes: Array, rows: Array) -> Interval:
         """Where no difference shows, chance decides which class a fit leans to, so the folds' rates say
         nothing of another fit's."""
-        found = self.share(outcomes, rows)
-        return (
-            found
-            if self.inflation == 1 or not rows.any() or self.shows_difference
-            else Interval(found.value, 0, 1)
-        )
+        rate = self.share(outcomes, rows)
+        if self.inflation == 1 or not rows.any():
+            return rate
+        if not self.shows_difference:
+            return Interval(rate.value, 0, 1)
+        return rate._replace(high=1.0) if self._is_too_few_to_learn(rows) else rate
 
     def true_positive_rate(self, k: int) -> Interval:
         return self._rate(self.correct, self.labels == k)
 
     def true_negative_rate(self, k: int) -> Interval:
         return self._rate(self.called != k, self.labels != k)
+
+    def sensitivity_at(self, case: int, specificity: float) -> Interval:
+        """That for the class `case` against the rest, at the cut-off which has this `specificity`."""
+        is_case = self.labels == case
+        if is_case.all() or not is_case.any():
+            return Interval(np.nan, np.nan, np.nan)
+        interval = operating_points.sensitivity_interval(
+            self.ranked[:, :, case], is_case, specificity, self._count(is_case), self._count(~is_case)
+        )
+        if self._has_tiny_side(case):
+            return interval._replace(high=1.0)
+        return self._up_to_chance(interval, 1 - specificity)
 
     def _up_to_chance(self, found: Interval, chance: float) -> Interval:
         """Holding a sample out leaves its class rarer in training, so noise can score far below chance.
@@ -103,29 +128,30 @@ class Scores:
 
     @cached_property
     def balanced_accuracy(self) -> Interval:
-        found = intervals.for_mean([self.share(self.correct, self.labels == k) for k in self.present])
+        rates = {k: self.share(self.correct, self.labels == k) for k in self.present}
+        found = intervals.for_mean(list(rates.values()))
         # Many small classes would each add their doubt, though together they vouch for more.
         even = len(self.present) ** 2 / sum(1 / self._count(self.labels == k) for k in self.present)
         whole = intervals.for_share(found.value, even)
+        at_best = [1.0 if self._has_tiny_side(k) else rate.value for k, rate in rates.items()]
+        high = max(found.high, whole.high, float(np.mean(at_best)))
         return self._up_to_chance(
-            Interval(found.value, min(found.low, whole.low), max(found.high, whole.high)),
-            1 / len(self.present),
+            Interval(found.value, min(found.low, whole.low), high), 1 / len(self.present)
         )
 
     @cached_property
     def auc(self) -> Interval:
         if len(self.present) < 2:
             return Interval(np.nan, np.nan, np.nan)
-        ranking, parts = self.probabilities if self.ranking is None else self.ranking, []
+        parts = []
         for k in self.present:
             own = self.labels == k
-            value = float(np.mean([metrics.auc(repeat[:, k], own) for repeat in ranking]))
+            value = float(np.mean([metrics.auc(repeat[:, k], own) for repeat in self.ranked]))
             counts = self._count(own), self._count(~own)
             pooled, within = (intervals.for_auc(v, *counts) for v in (value, self._within_folds(k) or value))
-            few = (
-                self.inflation > 1 and min(np.unique(self.subjects[side]).size for side in (own, ~own)) < _FEW
+            parts.append(
+                pooled._replace(high=1.0 if self._has_tiny_side(k) else max(pooled.high, within.high))
             )
-            parts.append(pooled._replace(high=1.0 if few else max(pooled.high, within.high)))
         # With few classes, each one's AUC is largely the others' seen from the far side.
         return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 10), 0.5)
 

@@ -96,7 +96,7 @@ def _findings(study: Study, label_audit: LabelAudit) -> list[Finding]:
 
 
 def _copies(study: Study, label_audit: LabelAudit) -> dict[int, int]:
-    """The row that each copy repeats. The first of a set is kept, unless the set has several label_audit.
+    """The row that each copy repeats. The first of a set is kept, unless the set has several labels.
 
     Then all are doubtful, or else those that are mislabelled explain it.
     """

@@ -7,12 +7,14 @@ import scipy
 
 from gpda_cli import __version__
 from gpda_cli.data import Progress, no_progress
+from gpda_cli.errors import ConfigError, InputError
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.classify import spatial
 from gpda_cli.model.fingerprints import short_fingerprint
 from gpda_cli.model.fit import fit_model
+from gpda_cli.model.panel.fit import Panel, PanelCandidates
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.settings import ModelSettings
 from gpda_cli.trained import Model
@@ -21,11 +23,20 @@ from gpda_cli.trained import Model
 _MARGIN_OF_SHIFTS = 1.5
 
 
-def train(study: Study, settings: ModelSettings, seed: int, progress: Progress = no_progress) -> Model:
+def train(
+    study: Study,
+    settings: ModelSettings,
+    seed: int,
+    progress: Progress = no_progress,
+    panel_size: int | None = None,
+) -> Model:
     """Fit the model, and add what `predict` and the pages must know of the study that it came from."""
     cohort = study.cohort
     with progress("Fitting", None) as advance:
+        panel = _fit_panel(study, settings, seed, panel_size) if panel_size else None
         fitted = fit_model(study.data, cohort, study.axis, settings, seed=seed, advance=advance)
+    if panel:
+        fitted = panel.in_place_of(fitted)
 
     warnings = cautions.design_warnings(study)
     if not cohort.is_library:  # Which has a warning of its own, that nothing could be compared or held out.
@@ -57,7 +68,25 @@ def train(study: Study, settings: ModelSettings, seed: int, progress: Progress =
         smoothing=smoothing,
         covariates=study.covariate_names,
         ranks=study.ranks,
+        groups=cohort.group_count,
     )
+
+
+def _fit_panel(study: Study, settings: ModelSettings, seed: int, size: int) -> Panel:
+    if settings.method == "paper":
+        raise ConfigError("--panel has a classifier of its own, so leave out model.method=paper.")
+    if study.cohort.is_library:
+        raise InputError(
+            "--panel needs several independent samples of each class, to choose its peaks and to test them. "
+            "Add samples, or leave it out."
+        )
+    candidates = PanelCandidates.of(study.data, study.cohort, study.axis, seed)
+    if size > len(candidates.peaks):
+        raise ConfigError(
+            f"--panel is {size}, but the peaks that vary in these spectra number {len(candidates.peaks)}. "
+            "Ask for no more, or leave it out."
+        )
+    return candidates.panels([size])[0]
 
 
 def usual_shift(recipe: Recipe, record: Record, is_library: bool = False) -> list[float] | None:

@@ -64,6 +64,10 @@ class Cohort:
         return int(self.labels.max()) + 1
 
     @property
+    def group_count(self) -> int:
+        return np.unique(self.groups).size
+
+    @property
     def taxa_of_classes(self) -> Array:
         """Each class's taxon (R, K) at each rank. There are no rows if there are no ranks."""
         if self.taxa is None:

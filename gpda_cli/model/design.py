@@ -145,6 +145,11 @@ class Design:
         """The degrees of freedom of the error."""
         return len(self.labels) - self.nuisance_df - self.contrasts.shape[1]
 
+    @property
+    def df_ratio(self) -> float:
+        """The residual degrees of freedom of the classes alone, N - K, over those of the whole design."""
+        return (len(self.labels) - np.unique(self.labels).size) / self.residual_df
+
     def class_effects(self, values: Array) -> Array:
         """Least squares estimates (K, P) from `values` (N, P). They sum to 0, and what is hidden gets 0."""
         return self._to_class_effects @ values

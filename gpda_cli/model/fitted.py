@@ -132,7 +132,7 @@ class Fitted:
     """All that `fit_model` learns. The classes are in the caller's order, unless stated.
 
     method         `auto` or `paper`; or what the default does with a peak `table`, or with a `library` of
-                   about one subject a class
+                   about one subject a class; or `panel`, for a classifier of a few peaks
     log_priors     (K,) the classes' shares of the training subjects
     class_order    (K,) the code that `classifier` and `held_out` have for each class
     contamination  ε: the probability that a spectrum tells nothing of its class; see `log_likelihoods`

@@ -130,6 +130,10 @@ class Training:
             class_mean_weights(cohort.labels, cohort.batches, cohort.weights * kept) for kept in self.splits
         ]
 
+    def on_own_scale(self, standardised: Array) -> Array:
+        """Rows (..., T) of `standardised`, or means of them, on the scale on which the spectra came."""
+        return standardised * self.scale.astype(np.float32) + self.centre.astype(np.float32)
+
     def class_means_of(self, values: Array, kept: Array | None = None) -> Array:
         """The plain class means (K, P) of the `kept` rows of `values` (n, P). An absent class gets 0."""
         is_member = self.labels == np.arange(len(self.classes))[:, None]

@@ -1,11 +1,11 @@
 """Say in plain sentences how well a cross-validation or a validation went."""
 
-import re
-
 import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.errors import some
+from gpda_cli.evaluate.case import Case
+from gpda_cli.evaluate.operating_points import SPECIFICITIES
 from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, SPATIAL
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.accuracy_tables import comparison_table, unknown_table
@@ -14,19 +14,38 @@ from gpda_cli.jobs.cv.results import MAIN, Results
 from gpda_cli.jobs.predict.validation import Validation, count_verdict
 from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
 from gpda_cli.model.taxonomy import LABEL_RANK
+from gpda_cli.rounding import percent
 
-_NEGATIVE = re.compile(
-    r"control|ctrl|healthy|normal|sham|neg|suscept|sensitive|benign|stroma|wild|^(?:s|0|no|wt|false|non.*)$",
-    re.IGNORECASE,
-)
 #: A balanced accuracy is near chance within this distance of it. Among many classes, chance itself is the
 #: limit: 12% of 50 classes is six times what guessing gives.
 _NEAR_CHANCE = 0.1
+#: A class is often missed if less than this share of it is called rightly.
+_OFTEN_MISSED = 0.7
 _SHARE_IDENTIFIED, _RIGHT_WHEN_IDENTIFIED = "Share of spectra identified", "Of those, right"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count > 1)}"
+def _frequent_mistakes(scores: Scores, classes: list[str]) -> str:
+    """Which classes are often missed, and for which. It takes several subjects to show either."""
+    often_missed, confused = [], set()
+    for k in scores.present:
+        is_missed = (scores.labels == k) & (scores.called != k)
+        if scores.true_positive_rate(k).value >= _OFTEN_MISSED or not _is_repeated(scores, is_missed):
+            continue
+        rival = int(np.bincount(scores.called[is_missed]).argmax())
+        if _is_repeated(scores, is_missed & (scores.called == rival)):
+            confused |= {k, rival}
+        else:
+            often_missed.append(k)
+    phrases = [f"{some(classes[k] for k in sorted(confused))} are often confused"] if confused else []
+    if often_missed:
+        verb = "is" if len(often_missed) == 1 else "are"
+        phrases.append(f"{some(classes[k] for k in often_missed)} {verb} often missed")
+    return ", and ".join(phrases)
+
+
+def _is_repeated(scores: Scores, calls: Array) -> bool:
+    """Whether these `calls` (repeats, rows) are of two subjects or more, in an average repeat."""
+    return bool(np.mean([np.unique(scores.subjects[rows]).size for rows in calls]) >= 2)
 
 
 def _opening(scores: Scores, classes: list[str]) -> str:
@@ -41,11 +60,8 @@ def _opening(scores: Scores, classes: list[str]) -> str:
             "The classes differ, but this study does not show that samples of every class are "
             "called reliably."
         )
-    missed = [k for k in scores.present if scores.true_positive_rate(k).value < 0.7]
-    if missed and balanced.low > 0.7:
-        mistakes = scores.confusion * (1 - np.eye(len(classes)))
-        confused = sorted({*missed, *(int(mistakes[k].argmax()) for k in missed)})
-        return f"The classes separate only in part: {some(classes[k] for k in confused)} are often confused."
+    if balanced.low > 0.7 and (mistakes := _frequent_mistakes(scores, classes)):
+        return f"The classes separate only in part: {mistakes}."
     if balanced.value == 1 and balanced.low > 0.7:
         return "The classes separate well: no spectrum was missed."
     if balanced.low <= 0.7 and balanced.value > 0.85:
@@ -78,42 +94,57 @@ def _chance_heading(scores: Scores, subject: str = "This result") -> list[str]:
         return []
     return [
         f"{subject} is {standing}: the balanced accuracy is {balanced.percent()}, "
-        f"and guessing gives {chance:.0%}."
+        f"and guessing gives {percent(chance)}."
     ]
 
 
 def in_short(scores: Scores, which: str) -> str:
     """The one figure of a test, with its interval and chance."""
     accuracy, commonest = scores.accuracy, np.bincount(scores.labels).max() / len(scores.labels)
+    value, low, high = map(percent, accuracy)
     return (
-        f"{accuracy.value:.0%} of {which} were classified correctly (95% interval {accuracy.low:.0%} to "
-        f"{accuracy.high:.0%}); always naming the largest class gives {commonest:.0%}."
+        f"{value} of {which} were classified correctly (95% interval {low} to {high}); "
+        f"always naming the largest class gives {percent(commonest)}."
     )
 
 
-def _measures(scores: Scores, classes: list[str], verdicts: Array | None) -> dict[str, str]:
+def _measures(
+    scores: Scores, classes: list[str], case: Case | None, verdicts: Array | None
+) -> dict[str, str]:
     found = {
         "Accuracy": scores.accuracy.percent(),
-        "Chance: always the largest class": f"{np.bincount(scores.labels).max() / len(scores.labels):.0%}",
+        "Chance: always the largest class": percent(np.bincount(scores.labels).max() / len(scores.labels)),
     }
     if len((subjects := scores.by_subject).labels) < len(scores.labels):
         found["Accuracy by subject"] = subjects.accuracy.percent()
     rates = {k: scores.true_positive_rate(k) for k in scores.present}
     if len(rates) > 1:
         found["Balanced accuracy"] = scores.balanced_accuracy.percent()
-        found["AUC"] = f"{scores.auc.value:.2f} ({scores.auc.low:.2f} to {scores.auc.high:.2f})"
-    if len(classes) == len(rates) == 2:
-        positive, negative = sorted(rates, key=lambda k: bool(_NEGATIVE.search(classes[k])))
-        found[f"Sensitivity for {classes[positive]}"] = rates[positive].percent()
-        found[f"Specificity ({classes[negative]} called as such)"] = rates[negative].percent()
-    elif rates[worst := min(rates, key=lambda k: rates[k].value)].value < 1:
+        found["AUC"] = scores.auc.proportion()
+    if case and case.code in rates and len(rates) > 1:
+        found |= _measures_for_the_case(scores, classes, case)
+    worst = min(rates, key=lambda k: rates[k].value)
+    if not len(classes) == len(rates) == 2 and rates[worst].value < 1:
         found["Lowest sensitivity"] = f"{rates[worst].percent()}, for {classes[worst]}"
     if verdicts is not None:
         is_identified = verdicts == IDENTIFIED
-        found[_SHARE_IDENTIFIED] = f"{is_identified.mean():.0%}"
+        found[_SHARE_IDENTIFIED] = percent(is_identified.mean())
         right = scores.correct[is_identified]
-        found[_RIGHT_WHEN_IDENTIFIED] = f"{right.mean():.0%}" if right.size else ""
+        found[_RIGHT_WHEN_IDENTIFIED] = percent(right.mean()) if right.size else ""
     return found | {"Spectra tested": f"{len(scores.labels):,}"}
+
+
+def _measures_for_the_case(scores: Scores, classes: list[str], case: Case) -> dict[str, str]:
+    specificity = f"Specificity (the others not called {case.name})"
+    if len(classes) == 2:
+        specificity = f"Specificity ({classes[1 - case.code]} called as such)"
+    measures = {
+        f"Sensitivity for {case.name}": scores.true_positive_rate(case.code),
+        specificity: scores.true_negative_rate(case.code),
+    }
+    for level in SPECIFICITIES:
+        measures[f"Sensitivity at {level}% specificity"] = scores.sensitivity_at(case.code, level / 100)
+    return {name: interval.percent() for name, interval in measures.items()}
 
 
 def _as_table(columns: dict[str, dict[str, str]]) -> list[list[str]]:
@@ -132,7 +163,11 @@ def as_text(table: list[list[str]]) -> list[str]:
 def validation_table(validation: Validation) -> list[list[str]]:
     """If some spectra cannot be scored, the figures that leave them out get a column of their own."""
     of_all = _verdict_measures(validation)
-    of_scored = _measures(validation.scores, validation.classes, verdicts=None) if validation.samples else {}
+    of_scored = (
+        _measures(validation.scores, validation.classes, validation.case, verdicts=None)
+        if validation.samples
+        else {}
+    )
     if validation.scores_every_call:
         return _as_table({"Labelled spectra": of_scored | of_all})
     columns = {"All labelled spectra": of_all | {"Spectra tested": f"{len(validation.calls):,}"}}
@@ -175,7 +210,7 @@ def _verdict_measures(validation: Validation) -> dict[str, str]:
 
 
 def _share(count: int, total: int) -> str:
-    return f"{count / total:.0%} ({count:,} of {total:,})" if total else ""
+    return f"{percent(count / total)} ({count:,} of {total:,})" if total else ""
 
 
 def validation_verdict(validation: Validation) -> list[str]:
@@ -203,7 +238,7 @@ def _identified_calls(validation: Validation) -> list[str]:
     right = validation.rightly_identified
     return [
         f"The model identified {identified:,} of the {total:,} labelled spectra, "
-        f"and was right in {right:,} of those calls ({right / identified:.0%})."
+        f"and was right in {right:,} of those calls ({percent(right / identified)})."
     ]
 
 
@@ -238,7 +273,7 @@ def titles_of_tests(results: Results) -> dict[str, str]:
         NEW_BATCH: "With batches held out" + " and adapted" * results.run.settings["adapt"],
         REPLICATES: "With apparent replicates kept together",
         "": "With subjects held out" + ", in the same batches" * bool(results.further(NEW_BATCH)),
-        SPATIAL: "The same, with --spatial",
+        SPATIAL: "The same, with neighbouring pixels counted",
         COVARIATES: "From the covariates alone",
     }
     if results.run.settings["pixels"]:
@@ -250,7 +285,9 @@ def tests_table(results: Results) -> list[list[str]]:
     """One column a test, under a row of headings."""
     return _as_table(
         {
-            name: _measures(results.scores_in(test)[0], results.run.classes, results.verdicts(test))
+            name: _measures(
+                results.scores_in(test)[0], results.run.classes, results.run.case, results.verdicts(test)
+            )
             for test, name in titles_of_tests(results).items()
         }
     )
@@ -305,7 +342,7 @@ def _lone_subjects(results: Results, testable: Scores) -> str:
     return (
         f" That leaves out the classes of one subject ({len(results.lone_classes):,}), which cannot be "
         "tested, and count as missed in the figures. Of the other spectra, "
-        f"{testable.accuracy.value:.0%} were classified correctly."
+        f"{percent(testable.accuracy.value)} were classified correctly."
     )
 
 
@@ -316,7 +353,7 @@ def absent_classes(results: Results) -> list[str]:
     share, worst = np.mean([row[2] for row in rows]), max(rows, key=lambda row: row[2])
     found = (
         "When a class was left out of training, "
-        f"{share:.0%} of its spectra were wrongly identified as another"
+        f"{percent(share)} of its spectra were wrongly identified as another"
     )
     return [f"{found}; most often {worst[0]}, as {worst[5].partition('|')[0]}." if worst[2] else f"{found}."]
 
@@ -331,14 +368,14 @@ def broader_names(results: Results) -> list[str]:
             LABEL_RANK: "those whose class was left out",
         }
         parts = [
-            f"{row.right:.0%} of {spectra} (and a wrong one to {row.wrong:.0%})"
+            f"{percent(row.right)} of {spectra} (and a wrong one to {percent(row.wrong)})"
             for left_out, spectra in settings.items()
             if (row := rows.get((left_out, rank)))
         ]
         if parts:
             sentences.append(f"The right {rank} was given to {', and to '.join(parts)}.")
         if row := rows.get((rank, rank)):
-            sentences.append(f"When a whole {rank} was left out, {row.wrong:.0%} were given another.")
+            sentences.append(f"When a whole {rank} was left out, {percent(row.wrong)} were given another.")
     return sentences
 
 

@@ -8,10 +8,13 @@ from gpda_cli.jobs.audit import MISLABELLED, Audit
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.select.regions import regions_of
-from gpda_cli.report.accuracy import absent_classes, broader_names, counted, headline
+from gpda_cli.report.accuracy import absent_classes, broader_names, headline
 from gpda_cli.report.audit import audit_sentences
+from gpda_cli.report.case import case_sentences
 from gpda_cli.report.findings import difference_sentences
+from gpda_cli.report.panels import panel_sentences
 from gpda_cli.report.verdicts import limits_of
+from gpda_cli.sizes import counted, group_noun
 from gpda_cli.trained import Model
 
 #: An interval that reaches further than this to either side leaves the accuracy in doubt.
@@ -31,6 +34,8 @@ def answers(
         figure, conclusion = headline(results)
         accuracy = [figure, " ".join([conclusion, *absent_classes(results)]), *limits_of(model)]
         accuracy += filter(None, [" ".join(broader_names(results))])
+        accuracy += case_sentences(results.run.case)
+    peaks = difference_sentences(model, regions_of(model))[:2] + (panel_sentences(results) if results else [])
     steps = _next_steps(study, results, again, is_confounded, warnings)
     if any(row.finding == MISLABELLED for row in audit.findings):
         steps.insert(0, "Check the labels that audit.csv doubts against your records.")
@@ -40,7 +45,7 @@ def answers(
             *_trust(study, again, is_confounded, warnings),
             *audit_sentences(audit, study.classes),
         ],
-        "Which peaks?": difference_sentences(model, regions_of(model))[:2],
+        "Which peaks?": peaks,
         "What should I do next?": steps[:2],
     }
 
@@ -70,9 +75,9 @@ def _next_steps(
     study: Study, results: Results | None, again: int, is_confounded: bool, warnings: list[str]
 ) -> list[str]:
     """The most pressing first."""
-    if results is None:
+    if results is None or len(results.lone_classes) >= len(study.classes) - 1:
         return ["Add a second, independent sample of each class, so that the library can be tested."]
-    scores, subjects, steps = results.scores_in(results.hardest)[0], int(study.cohort.groups.max()) + 1, []
+    scores, subjects, steps = results.scores_in(results.hardest)[0], study.cohort.group_count, []
     if is_confounded or results.batch_gives_label:
         steps.append("Measure every class on every day or plate, so that biology can be told from batch.")
     if study.joined is not None:
@@ -86,7 +91,7 @@ def _next_steps(
     if (reach := (scores.accuracy.high - scores.accuracy.low) / 2) > _WIDE:
         needed = 10 * int(np.ceil(subjects * (reach / _WIDE) ** 2 / 10))
         steps.append(
-            f"Add subjects: about {needed:,}, against {subjects} now, "
+            f"Add {group_noun(study.pixels is not None)}s: about {needed:,}, against {subjects} now, "
             "would give the accuracy to within 10 points."
         )
     if not study.cohort.batches.any():
@@ -95,8 +100,6 @@ def _next_steps(
         )
     if again:
         steps.append("Measure the spots that quality.html names again.")
-    if len(results.lone_classes) >= len(study.classes) - 1:
-        return ["Add a second, independent sample of each class, so that the library can be tested."]
     if not results.of_testable_classes(results.hardest).shows_difference:
         return steps or ["Do not use this model: these spectra do not tell the classes apart."]
     return steps or ["Confirm the accuracy on new, labelled samples, with gpda predict."]

@@ -4,6 +4,7 @@ from collections import Counter
 
 from gpda_cli.evaluate.audit.pairs import Pair, Sign
 from gpda_cli.jobs.audit import COPY, MISLABELLED, UNLIKE, Audit, Finding
+from gpda_cli.rounding import percent
 
 _CAUTION = (
     "Check each against your records. Then correct its label, or leave it out with --exclude. "
@@ -53,8 +54,8 @@ def pair_sentence(pair: Pair, classes: list[str]) -> str:
     first, second = classes[pair.first], classes[pair.second]
     if pair.sign is Sign.CONFUSED:
         return (
-            f"{first!r} and {second!r} cannot be told apart reliably: {pair.figure:.0%} of their held-out "
-            "spectra were more like the other."
+            f"{first!r} and {second!r} cannot be told apart reliably: {percent(pair.figure)} of their "
+            "held-out spectra were more like the other."
         )
     if pair.sign is Sign.ALIKE:
         return (

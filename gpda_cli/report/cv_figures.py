@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array
+from gpda_cli.evaluate.case import Case
 from gpda_cli.evaluate.intervals import Interval, for_share
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.cv.results import Results
@@ -33,12 +34,6 @@ def methods_figure(results: Results, test: str, title: str) -> Figure:
     return figure
 
 
-def _pooled(scores: Scores) -> tuple[Array, Array]:
-    """What the AUC ranks, and the true labels, with the repeats end to end."""
-    ranked = scores.probabilities if scores.ranking is None else scores.ranking
-    return np.vstack(list(ranked)), np.tile(scores.labels, len(ranked))
-
-
 def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
     figure, axes = style.new_figure(4.8, 4.6)
     axes.plot([0, 1], [0, 1], color="#BBBBBB", linewidth=0.8)
@@ -46,26 +41,29 @@ def _square(x_label: str, y_label: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def roc_figure(scores: Scores, classes: list[str]) -> Figure:
-    probabilities, labels = _pooled(scores)
-    shown = scores.present if len(classes) > 2 else [0]
-    figure, axes = _square("False positive rate", "True positive rate")
-    curves = {}
-    for k in shown:
-        level = np.unique(-probabilities[:, k], return_inverse=True)[1]
-        rates = [
-            np.append(0, np.bincount(level, side).cumsum()) / side.sum()
-            for side in (labels != k, labels == k)
-        ]
-        curves[k] = rates
+def _roc_curve(scores: Scores, k: int) -> tuple[Array, Array]:
+    """The false and the true positive rates of class `k` against the rest, with the repeats end to end."""
+    is_of_class = np.tile(scores.labels == k, len(scores.ranked))
+    cut_offs = np.unique(-scores.ranked[:, :, k].ravel(), return_inverse=True)[1]
+
+    def rates(rows: Array) -> Array:
+        return np.append(0, np.bincount(cut_offs, rows).cumsum()) / rows.sum()
+
+    return rates(~is_of_class), rates(is_of_class)
+
+
+def roc_figure(scores: Scores, classes: list[str], case: Case | None) -> Figure:
+    """The curve of the `case`, or else one for each class."""
+    has_case = case is not None and case.code in scores.present
+    curves = {k: _roc_curve(scores, k) for k in ([case.code] if case and has_case else scores.present)}
+    figure, axes = _square("False positive rate (1 - specificity)", "True positive rate (sensitivity)")
 
     named = list(curves)
     if len(curves) > _MOST_CURVES_NAMED:
-        named = sorted(curves, key=lambda k: np.trapezoid(curves[k][1], curves[k][0]))[
-            : _MOST_CURVES_NAMED - 1
-        ]
+        areas = {k: np.trapezoid(true, false) for k, (false, true) in curves.items()}
+        named = sorted(curves, key=areas.__getitem__)[: _MOST_CURVES_NAMED - 1]
     handles = [axes.plot(*curves[k], linewidth=1.2, zorder=3, **style.line(k))[0] for k in named]
-    names = [classes[k] for k in named] if len(classes) > 2 else [f"{classes[0]} as positive"]
+    names = [f"{classes[k]} as the case" if has_case else classes[k] for k in named]
     if others := [axes.plot(*curves[k], linewidth=0.8, color="#BBBBBB")[0] for k in curves if k not in named]:
         handles.append(others[0])
         names.append(f"The other {len(others)}, which do no worse")

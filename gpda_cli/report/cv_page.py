@@ -8,6 +8,7 @@ import numpy as np
 
 from gpda_cli import __version__
 from gpda_cli.data import mass_text
+from gpda_cli.evaluate.case import Case
 from gpda_cli.evaluate.metrics import MEASURES
 from gpda_cli.evaluate.run import NEW_BATCH
 from gpda_cli.evaluate.scores import Scores
@@ -17,7 +18,7 @@ from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import markers_table, regions_table
 from gpda_cli.jobs.predict.validation import LabelledCall, Validation, count_verdict
 from gpda_cli.model.identify.verdict import IDENTIFIED, UNKNOWN
-from gpda_cli.report import cv_figures, style
+from gpda_cli.report import cv_figures, panels, style
 from gpda_cli.report.accuracy import (
     further_findings,
     headline,
@@ -27,8 +28,10 @@ from gpda_cli.report.accuracy import (
     validation_table,
     validation_verdict,
 )
+from gpda_cli.report.case import case_sentences
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
+from gpda_cli.sizes import counted, study_size
 from gpda_cli.trained import flagged_lines
 
 _MOST_MISSED = 15
@@ -56,12 +59,14 @@ def _most_missed(
     return sorted(found, key=lambda row: row["probability"])[:_MOST_MISSED]
 
 
-def _figures(scores: Scores, classes: list[str], title: str, suffix: str = "") -> dict[str, Figure]:
+def _figures(
+    scores: Scores, classes: list[str], case: Case | None, title: str, suffix: str = ""
+) -> dict[str, Figure]:
     figures = {
         "calibration": cv_figures.calibration_figure(scores),
         "confusion": cv_figures.confusion_figure(scores, classes),
     }
-    figures |= {"roc": cv_figures.roc_figure(scores, classes)} if len(scores.present) > 1 else {}
+    figures |= {"roc": cv_figures.roc_figure(scores, classes, case)} if len(scores.present) > 1 else {}
     for figure in figures.values():
         figure.axes[0].set_title(style.wrapped(title, 40), loc="left", fontsize=9)
     return {name + suffix: figure for name, figure in figures.items()}
@@ -83,13 +88,16 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
     """Among the `pages` of a whole study, the markers are listed once, on the model's page."""
     run, titles, hardest = results.run, titles_of_tests(results), results.hardest
     scores, rows = results.scores_in(hardest)[0], results.rows_of(hardest)
-    figures = _figures(scores, run.classes, titles[hardest])
+    figures = _figures(scores, run.classes, run.case, titles[hardest])
     # A page of a whole study is read at a glance. On its own, a cv folder's page has the easier test too.
     if hardest and not pages:
-        figures |= _figures(results.scores[0], run.classes, titles[""], "_subjects")
+        figures |= _figures(results.scores[0], run.classes, run.case, titles[""], "_subjects")
     if len(run.methods) > 1 or not pages:
         figures["methods"] = cv_figures.methods_figure(results, hardest, titles[hardest])
-    figures["selection"] = cv_figures.selection_figure(results)
+    if run.axis.is_curve:  # Of peaks, the regions are the markers over again.
+        figures["selection"] = cv_figures.selection_figure(results)
+    if results.panel_scores:
+        figures["panel"] = panels.panels_figure(results)
     if any(run.batches):
         batches = np.array(run.batches)
         series = {
@@ -99,13 +107,15 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         }
         figures["batches"] = cv_figures.batch_figure(series)
     settings = run.settings["model"] | {key: run.settings[key] for key in ("seed", "adapt")}
-    sizes = f"{len(run.samples)} spectra of {max(run.subjects) + 1} subjects"
+    sizes = study_size(len(run.samples), len(set(run.subjects)), run.settings["pixels"])
     return build(
         "cv.html",
         figures,
         pages,
         title="How well the classes separate",
-        sentences=headline(results) + further_findings(results),
+        sentences=headline(results) + further_findings(results) + case_sentences(run.case),
+        case=run.case,
+        panel=panels.panels_table(results),
         warnings=results.warnings,
         table=tests_table(results),
         test=titles[hardest],
@@ -159,17 +169,18 @@ def for_validation(validation: Validation) -> Report:
     """The figures show only the spectra that can be scored, of which there may be none."""
     title, figures, missed = scored_title(validation), {}, []
     if validation.samples:
-        figures = _figures(validation.scores, validation.classes, title)
+        figures = _figures(validation.scores, validation.classes, validation.case, title)
         missed = _most_missed(validation.scores, validation.classes, validation.samples, validation.groups)
     if any(validation.batches):
         batches = np.array(validation.batches)
         figures["batches"] = cv_figures.batch_figure({title: (validation.scores, batches)})
-    scored = f"{len(validation.samples)} spectra of {len(set(validation.groups))} subjects"
+    scored = f"{len(validation.samples):,} in {counted(len(set(validation.groups)), 'group')}"
     return build(
         "cv.html",
         figures,
         title="How well the model called labelled spectra",
-        sentences=validation_verdict(validation),
+        sentences=validation_verdict(validation) + case_sentences(validation.case),
+        case=validation.case,
         warnings=validation.warnings,
         table=validation_table(validation),
         test=title,

@@ -7,7 +7,7 @@ from gpda_cli.errors import some
 from gpda_cli.jobs.predict.day_order import Order
 from gpda_cli.jobs.predict.days import Day, History
 from gpda_cli.model.identify.verdict import UNKNOWN
-from gpda_cli.report.accuracy import counted
+from gpda_cli.sizes import counted
 
 _ORDERS = {
     Order.DATES: "Days are in the order of their dates, {span}.",

@@ -8,7 +8,9 @@ from gpda_cli.evaluate.scores import CV_INFLATION
 from gpda_cli.jobs.select.markers import marker_rows
 from gpda_cli.jobs.select.regions import coverage
 from gpda_cli.model.markers.regions import Region
-from gpda_cli.report.accuracy import counted
+from gpda_cli.model.markers.result import DEFAULT_RATE
+from gpda_cli.rounding import percent
+from gpda_cli.sizes import counted, row_noun, study_size
 from gpda_cli.trained import Model
 
 _ONLY_LEADS = "Held-out spectra do not bear that out, so confirm it on new samples before you report it."
@@ -33,6 +35,7 @@ def cautions_of(model: Model) -> list[str]:
 
 
 def marker_sentences(model: Model) -> list[str]:
+    """The first two are for a summary."""
     if model.fitted.markers is None or not (markers := marker_rows(model)):
         return []
     found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of 5%"
@@ -49,11 +52,12 @@ def marker_sentences(model: Model) -> list[str]:
         )
         for row in markers[:3]
     )
+    the_strongest = "The strongest are" if markers[1:] else "The strongest is"
     sentences = [
         f"The classes differ {found}."
         if _is_borne_out(model)
         else f"The classes may differ {found}. {_ONLY_LEADS}",
-        f"The strongest {'are' if markers[1:] else 'is'} at m/z {strongest}.",
+        f"{the_strongest} at m/z {strongest}. {plain_test_sentence(model)}".strip(),
     ]
     if families := {row["family"] for row in markers} - {None}:
         linked = sum(row["family"] is not None for row in markers)
@@ -65,45 +69,73 @@ def marker_sentences(model: Model) -> list[str]:
     return sentences
 
 
+def plain_test_sentence(model: Model) -> str:
+    """How far the test that a reviewer would run bears the markers out, and what it finds besides."""
+    markers = model.fitted.markers
+    if markers is None or markers.evidence is None:
+        return ""
+    count, test = markers.count(), "t-test" if len(model.classes) == 2 else "F-test"
+    confirmed = sum(markers.evidence.is_confirmed(marker, DEFAULT_RATE) for marker in range(count))
+    others = int((markers.evidence.q_plain[count:] <= DEFAULT_RATE).sum())
+    if not count:
+        return f"No peak is a marker, but a plain {test} finds {others:,}." if others else ""
+    share = (
+        f"{confirmed:,} of the {count:,} markers"
+        if count > 1
+        else f"{'it too' if confirmed else 'no marker'}"
+    )
+    return f"A plain {test} finds {share}, and {counted(others, 'other peak')}."
+
+
 def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
     sentences = marker_sentences(model)
+    has_markers = bool(sentences)
     if regions and model.axis.is_curve:
         who = "The classes"
         if model.fitted.markers and model.fitted.markers.comparison in ("confounded", "between batches"):
             who = "The classes, or their batches,"
-        extent = (
-            f"over {counted(len(regions), 'region')}, covering {coverage(model, regions):.1%} of the spectrum"
-        )
-        hedge = f" {_ONLY_LEADS}" * (not sentences)
+        share = percent(coverage(model, regions), 1)
+        extent = f"over {counted(len(regions), 'region')}, covering {share} of the spectrum"
+        hedge = "" if has_markers else f" {_ONLY_LEADS}"
         sentences.append(
             f"{who} differ {extent}." if _is_borne_out(model) else f"{who} may differ {extent}.{hedge}"
         )
     elif model.fitted.method == "library":
         sentences.append("No peak can be tested, since the classes have about one sample each.")
-    elif not sentences:
-        sentences.append(
-            "No single peak or region stands out, though held-out spectra hint at a difference."
-            if model.fitted.diagnostics.has_signal
-            else "Nothing was found: no peak or region differs, and the classes could not be told apart."
-        )
+    elif not has_markers:
+        sentences.append(_no_difference(model))
+    if not has_markers and (plain_alone := plain_test_sentence(model)):
+        sentences.append(plain_alone)
     return sentences
 
 
+def _no_difference(model: Model) -> str:
+    markers = model.fitted.markers
+    if markers is not None and not markers.centre.size and markers.comparison == "confounded":
+        return "No peak can be tested, since the classes cannot be told from their batches."
+    if model.fitted.diagnostics.has_signal:
+        return "No single peak or region stands out, though held-out spectra hint at a difference."
+    return "Nothing was found: no peak or region stands out, and the classes could not be told apart."
+
+
 def model_verdict(model: Model, regions: list[Region]) -> list[str]:
-    fitted = (
-        f"The model was fitted on {sum(model.counts):,} spectra of {sum(model.subjects):,} subjects in "
-        f"{len(model.classes)} classes."
-    )
+    # Before release 1.3, a model did not keep how many of its classes' subjects were the same ones.
+    size = f"{sum(model.counts):,} {row_noun(model.is_of_pixels)}"
+    if model.groups:
+        size = study_size(sum(model.counts), model.groups, model.is_of_pixels)
+    fitted = f"The model was fitted on {size} in {len(model.classes)} classes."
+    if model.panel:
+        fitted += f" It classifies by the peaks at m/z {', '.join(model.panel)} alone."
     if untested := model.subjects.count(1):
         fitted += f" Its accuracy is not known, since only one subject stands for {untested} of the classes."
     elif model.borne_out is None:
         inner = intervals.for_share(
-            model.fitted.diagnostics.inner_accuracy, sum(model.subjects) / CV_INFLATION
+            model.fitted.diagnostics.inner_accuracy, (model.groups or sum(model.subjects)) / CV_INFLATION
         )
         fitted += (
             f" Within the fit, {inner.percent()} of held-out spectra were classified correctly; "
-            f"always naming the largest class gives {max(model.subjects) / sum(model.subjects):.0%}. "
+            f"always naming the largest class gives {percent(max(model.subjects) / sum(model.subjects))}. "
             "That figure is optimistic, since the same spectra tuned the model. "
-            "Publish the accuracy from gpda cv."
+            f"Publish the accuracy from `gpda cv{' --panel' if model.panel else ''}`."
         )
     return [*difference_sentences(model, regions), fitted]

@@ -18,7 +18,7 @@ from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import marker_selection_rates
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
-from gpda_cli.jobs.select.markers import marker_columns, marker_rows
+from gpda_cli.jobs.select.markers import marker_columns, marker_rows, peak_rows
 from gpda_cli.jobs.select.regions import REGION_COLUMNS, region_rows, regions_of
 from gpda_cli.report import cv_page, image_page, marker_figures, model_page, quality_page, style
 from gpda_cli.report.accuracy import tests_table
@@ -27,6 +27,7 @@ from gpda_cli.report.audit import pair_sentence
 from gpda_cli.report.methods import methods_paragraph
 from gpda_cli.report.page import DOTS_PER_INCH, build
 from gpda_cli.report.style import Figure
+from gpda_cli.sizes import study_size
 from gpda_cli.trained import Model
 
 _PAGES = {
@@ -39,9 +40,10 @@ _PAGES = {
 FILES = {
     "quality.html": "The spots to measure again, batches, drift, replicates and each spectrum",
     "cv.html": "How well new samples are classified",
-    "report.html": "The markers and regions, and the whole spectrum",
+    "report.html": "The markers, the volcano plot and the whole spectrum",
     "images.html": "The map of each image",
     "markers.csv": "The peaks that differ",
+    "all_peaks.csv": "Every peak that was tested, with a plain test beside gpda's",
     "regions.csv": "The stretches that differ",
     "audit.csv": "The spectra that are probably mislabelled, copies, or unlike their class",
     "qc.csv": "The quality of each spectrum",
@@ -134,12 +136,15 @@ def write_results(
     pages, markers = pages_of(study, bool(results)), marker_rows(model)
     save_model(model, folder / "model.pkl")
     write_table(folder / "markers.csv", marker_columns(model), (row.values() for row in markers))
+    write_table(folder / "all_peaks.csv", marker_columns(model), (row.values() for row in peak_rows(model)))
     write_table(folder / "regions.csv", REGION_COLUMNS, region_rows(model, regions_of(model)))
     audit = audit_study(study, model, results)
     write_table(folder / "audit.csv", AUDIT_COLUMNS, audit.findings)
     files = {file: text for file, text in FILES.items() if file in pages or not file.endswith(".html")}
     for file in (*(set(FILES) - set(files)), *(f"cv/{file}" for file in cv_folder.FILES if not results)):
         remove(folder / file)
+    if not model.axis.is_curve:
+        files["regions.csv"] = "The markers again, in the columns that the regions of a profile have"
     if results:
         files |= {
             f"cv/{file}": cv_folder.FILES[file] for file in cv_folder.write_folder(results, folder / "cv")
@@ -149,7 +154,7 @@ def write_results(
         write_text(folder / "images.html", image_page.for_study(model, study, results, pages).html)
     write_text(folder / "report.html", model_page.for_model(model, pages, begun.of_model).html)
     found, described = answers(study, model, results, audit, begun.again, warnings), model.describe()
-    sizes = f"{len(study.data):,} spectra of {study.cohort.groups.max() + 1:,} subjects"
+    sizes = study_size(len(study.data), study.cohort.group_count, model.is_of_pixels)
     sizes += f", from {study.cohort.batches.max() + 1} batches" * bool(study.cohort.batches.any())
     page = build(
         "index.html",

@@ -47,6 +47,14 @@ def _commonest(counts: Counter[str]) -> str:
     return f"{names} and others" if len(counts) > _MOST_CLASSES_NAMED else names
 
 
+def warnings_of_the_fit(model: Model) -> list[str]:
+    """The model's own, for another command to repeat. That command lacks the options which they advise."""
+    return [
+        f"From the fit: {warning}{' That is for `gpda fit` or `gpda run`.' if ' --' in warning else ''}"
+        for warning in model.warnings
+    ]
+
+
 def limits_of(model: Model) -> list[str]:
     """How far this model's identifications can be trusted."""
     reference = model.fitted.reference

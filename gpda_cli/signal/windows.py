@@ -92,3 +92,12 @@ def window_means(rows: Array, low: Array, high: Array) -> Array:
         np.cumsum(rows[block], axis=1, dtype=float, out=sums[:, 1:])
         means[block] = (sums[:, stop] - sums[:, start]) / (stop - start)
     return means
+
+
+def slice_means(rows: Array, starts: Array, stops: Array) -> Array:
+    """The means (n, P) of `rows` (n, T) over P slices.
+
+    Unlike the running sums of `window_means`, no other point affects even the last bit, and zeros stay 0.
+    """
+    means = [rows[:, start:stop].mean(axis=1, dtype=float) for start, stop in zip(starts, stops, strict=True)]
+    return np.column_stack(means)

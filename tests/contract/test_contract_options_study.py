@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import command
+from cases import assert_refused, command, listed
 from helpers import read_rows
 from running import run
 from simulated import AGEING, CLASSES, MASSES, ONLY_ALPHA, TRAINING, with_role
-from studies import by_sample, selection_of
+from studies import by_sample, for_each_kind, selection_of
 from untidy import OPTIONS
 
 SHARED = "--threads 1 --seed 7 -q"
@@ -103,6 +103,21 @@ def test_select_by_threshold(study, result):
     assert all(float(row["inclusion"]) >= 0.9999 for row in result.rows)
 
 
+@command("select @model --all-peaks all.csv")
+def test_select_lists_every_peak(study, result):
+    peaks, markers = read_rows(Path("all.csv")), study.selection[0]
+    assert peaks[: len(markers)] == markers and len(peaks) > len(markers)
+    assert all(0 < float(row["p_plain"]) <= float(row["q_plain"]) <= 1 for row in peaks)
+    assert all(row["evidence"] for row in markers)
+
+
+@command("fit @npz --panel 5 -o model.pkl")
+def test_fit_a_panel(study, result):
+    assert "5. m/z" in run("info", "model.pkl").out
+    calls = run("predict", "model.pkl", study.clear).rows
+    assert all(row["predicted"] == row["label"] for row in calls)
+
+
 @command("info @model -q")
 def test_info(study, result):
     assert all(name in result.out for name in CLASSES) and not result.err
@@ -110,7 +125,7 @@ def test_info(study, result):
 
 @command(
     f"cv @training --folds 2 --compare pls-da --adapt --unknown --covariate age --rank none -c @config "
-    f"{QUICK_CV} -o cv {SHARED}"
+    f"--panel --case beta {QUICK_CV} -o cv {SHARED}"
 )
 def test_cv(study, result):
     def table(name):
@@ -122,6 +137,8 @@ def test_cv(study, result):
     assert {row["method"] for row in table("comparison")} == {"pls-da"}
     assert {row["fold"] for row in table("predictions")} == {"1", "2"}
     assert 0.4 < float(table("metrics_covariates")[0]["accuracy"]) < accuracy["gpda"]
+    assert float(table("metrics")[0]["sensitivity_at_90_low"]) < 1
+    assert float(table("metrics_panel")[3]["accuracy"]) > 0.65
     left_out = {row["class"]: float(row["unknown"]) for row in table("metrics_unknown")}
     assert list(left_out) == list(CLASSES) and left_out["alpha"] == 1
     assert all(float(row["mz"]) < 4000 for row in table("selection"))
@@ -142,7 +159,7 @@ def figures_of_tables_alone(study, request):
 @pytest.mark.usefixtures("figures_of_tables_alone")
 @command(
     f"run @untidy {OPTIONS} --skip-bad --compare pls-da --adapt --covariate age --rank none -c @config "
-    f"--set cv.folds=2 {QUICK_CV} -o results {SHARED}"
+    f"--case beta --set cv.folds=2 {QUICK_CV} -o results {SHARED}"
 )
 def test_run(study, result):
     assert not result.err
@@ -150,7 +167,9 @@ def test_run(study, result):
         assert_names_the_classes(f"results/{page}.html")
     for page in ("index", "cv"):
         assert "classified correctly" in Path(f"results/{page}.html").read_text(encoding="utf-8")
+        assert "Sensitivity for beta" in Path(f"results/{page}.html").read_text(encoding="utf-8")
     markers = read_rows(Path("results/markers.csv"))
+    assert read_rows(Path("results/all_peaks.csv"))[: len(markers)] == markers
     assert names_peak(markers, ONLY_ALPHA[1]) and not names_peak(markers, AGEING)
     assert all(float(row["mz"]) < 4000 and row["firmness"] for row in markers)
     assert [row["method"] for row in read_rows(Path("results/cv/metrics.csv"))] == ["gpda", "pls-da"]
@@ -184,6 +203,12 @@ def test_report_of_days(study, result):
     assert "day1" in page and "day2" in page and "unknown" in result.err
     figures = list(Path("figures").iterdir())
     assert figures and all(b"<svg" in path.read_bytes() for path in figures)
+
+
+@for_each_kind
+@pytest.mark.parametrize("line", [listed("report @npz --case beta")])
+def test_report_refuses_a_case_that_it_cannot_use(study, line):
+    assert_refused(study, line, "--case is for")
 
 
 # `run` has made the next three pages for every kind, so each is opened from its file for one kind.

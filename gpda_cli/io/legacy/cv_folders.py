@@ -26,8 +26,9 @@ def migrate_folds(stored: dict[str, Any]) -> dict[str, Any]:
     if stored["format_version"] < 4:
         unranked = {"named_ranks": None}
         parts = [
-            part | unranked | {"further": [fold | unranked for fold in part["further"]]}
+            part | unranked | {"panels": [], "further": [fold | unranked for fold in part["further"]]}
             for part in stored["parts"]
         ]
-        stored = stored | {"run": stored["run"] | {"ranks": {}}, "parts": parts}
+        settings = stored["run"]["settings"] | {"case": None, "panel": False}
+        stored = stored | {"run": stored["run"] | {"ranks": {}, "settings": settings}, "parts": parts}
     return stored

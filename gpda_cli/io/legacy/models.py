@@ -30,8 +30,11 @@ def migrate_model(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         fitted = stored["fitted"] | {"reference": _examiner(stored["fitted"])}
         if fitted["held_out"]:
             fitted["held_out"] = fitted["held_out"] | {"rank_thresholds": []}
+        if fitted["markers"]:
+            unrecorded = dict.fromkeys(("intensities", "evidence", "adjusted", "procedure"))
+            fitted["markers"] = fitted["markers"] | unrecorded
         stored = {"columns": {"order": None, "names": None, "has_masses": True}} | stored
-        stored |= {"fitted": fitted, "record": None, "ranks": []}
+        stored |= {"fitted": fitted, "record": None, "ranks": [], "groups": None, "case": None}
     return stored | {"recipe": migrate_recipe(version, stored["recipe"])}
 
 

@@ -20,7 +20,7 @@ _PARTS = list_of(
     Record(
         Part,
         "job jobs repeat rows probabilities selected warnings markers selected_by_peers further shares "
-        "verdicts named_ranks",
+        "verdicts named_ranks panels",
         further=list_of(Record(Further, "test rows probabilities verdicts named_ranks")),
     )
 )

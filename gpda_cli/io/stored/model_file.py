@@ -7,7 +7,12 @@ from gpda_cli.errors import InputError
 from gpda_cli.io.legacy.models import migrate_model
 from gpda_cli.io.stored.container import read_container, write_container
 from gpda_cli.io.stored.keys import Codec, Converted, Record, list_of, settings_codec
-from gpda_cli.io.stored.records.classify import HELD_OUT, PROFILE_CLASSIFIER, TABLE_CLASSIFIER
+from gpda_cli.io.stored.records.classify import (
+    HELD_OUT,
+    PANEL_CLASSIFIER,
+    PROFILE_CLASSIFIER,
+    TABLE_CLASSIFIER,
+)
 from gpda_cli.io.stored.records.identify import EXAMINER, NEW_BATCH_RECORD, RANK
 from gpda_cli.io.stored.records.markers import MARKERS
 from gpda_cli.io.stored.records.recipe import RECIPE
@@ -22,7 +27,7 @@ def _classifier(method: str) -> Codec:
         return Converted(lambda classifier: None, lambda stored: None)
     if method == "paper":
         return paper_rule(start=PROFILE_CLASSIFIER)
-    return TABLE_CLASSIFIER if method == "table" else PROFILE_CLASSIFIER
+    return {"auto": PROFILE_CLASSIFIER, "table": TABLE_CLASSIFIER, "panel": PANEL_CLASSIFIER}[method]
 
 
 def _model(method: str) -> Record:
@@ -41,7 +46,8 @@ def _model(method: str) -> Record:
     )
     keys = (
         "classes counts subjects recipe fitted settings versions warnings transform flagged "
-        "fingerprints class_values usual_shift smoothing covariates borne_out record ranks columns"
+        "fingerprints class_values usual_shift smoothing covariates borne_out record ranks columns "
+        "groups case"
     )
     return Record(
         Model,

@@ -49,7 +49,8 @@ def as_kind(sample: Sample, kind: Kind) -> Sample:
 def _gap_fault(table: Table, line: int, column: int) -> str:
     return (
         f"{table.path}, line {line}, column {column}: a value is missing. "
-        "Give a number; or if the table holds peaks, and this one is absent, add -c peaks."
+        "Give a number. If the table holds peaks and this one is absent, give 0, "
+        "or make the model with `gpda fit -c peaks`."
     )
 
 

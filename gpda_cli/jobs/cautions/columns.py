@@ -11,6 +11,7 @@ from gpda_cli.io.tables.columns import find_column, looks_like_subjects
 from gpda_cli.jobs.intake.covariates import as_numbers, with_times
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import indicators
+from gpda_cli.rounding import percent
 
 _COLUMNS_WITH_A_ROLE = ("label", "group", "batch", "image", "x", "y")
 _FATE_OF_BLANKS = {"group": "each counts as a subject of its own", "batch": "they count as one batch"}
@@ -85,7 +86,7 @@ def covariate_warnings(study: Study) -> list[str]:
         if p_value < _CONFOUNDER_LEVEL and share > _LEAST_SHARE_EXPLAINED:
             what = f"The column {heading!r}" if heading in study.sheet.columns else "The time of acquisition"
             warnings.append(
-                f"{what} differs between the classes (it explains {share:.0%} of the label). "
+                f"{what} differs between the classes (it explains {percent(share)} of the label). "
                 "If it can change a spectrum, it may be behind some markers and some of the accuracy: "
                 f"add --covariate {shlex.quote(heading)}."
             )

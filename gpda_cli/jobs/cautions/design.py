@@ -10,6 +10,7 @@ from gpda_cli.errors import some
 from gpda_cli.evaluate.confounding import confounding_warning
 from gpda_cli.io.tables.columns import looks_like_subjects
 from gpda_cli.jobs.cautions.columns import covariate_warnings, sheet_warnings
+from gpda_cli.jobs.intake.quantities import regression_warning
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.design import means_by
 from gpda_cli.preprocess.profile import offset
@@ -39,8 +40,8 @@ def design_warnings(study: Study) -> list[str]:
 
 
 def _class_warnings(study: Study) -> list[str]:
-    """Classes of too few subjects, and labels that mean no result."""
-    warnings = []
+    """Labels that are a quantity or mean no result, and classes of too few subjects."""
+    warnings = [warning] if (warning := regression_warning(study.classes)) else []
     sizes = zip(study.classes, study.cohort.subjects_per_class, strict=True)
     small = [name for name, subjects in sizes if subjects < _FEW_SUBJECTS]
     if study.cohort.is_library:

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpda_cli.evaluate import metrics
-from gpda_cli.evaluate.run import ABSENT
+from gpda_cli.evaluate.operating_points import SPECIFICITIES
+from gpda_cli.evaluate.run import ABSENT, Run
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.io.tables.writing import joined
 from gpda_cli.jobs.cv.results import MAIN, Results
@@ -22,30 +23,42 @@ _RATES_OF_A_CLASS = ("low_tpr", "high_tpr", "tnr", "low_tnr", "high_tnr")
 
 def metrics_table(results: Results, test: str = MAIN) -> Table:
     """One row a method, with each measure and its 95% interval."""
-    classes = results.run.classes
-    header = [
+    by_method = results.scores_by_method(test)
+    return _metrics_header(results.run), [
+        [name, *_measures(one, results.run)] for name, one in by_method.items()
+    ]
+
+
+def panel_table(results: Results) -> Table:
+    """The same, with one row for each size of panel."""
+    rows = [[size, "gpda", *_measures(scores, results.run)] for size, scores in results.panel_scores.items()]
+    return ["peaks", *_metrics_header(results.run)], rows
+
+
+def _metrics_header(run: Run) -> list[str]:
+    at_specificities = [f"sensitivity_at_{specificity}" for specificity in SPECIFICITIES if run.case]
+    return [
         "method",
         *(measure + ending for measure in metrics.MEASURES for ending in _VALUE_AND_INTERVAL),
-        *(f"tpr_{name}" for name in classes),
+        *(f"tpr_{name}" for name in run.classes),
         *(f"subject_accuracy{ending}" for ending in _VALUE_AND_INTERVAL),
-        *(f"{rate}_{name}" for name in classes for rate in _RATES_OF_A_CLASS),
+        *(f"{rate}_{name}" for name in run.classes for rate in _RATES_OF_A_CLASS),
+        *(measure + ending for measure in at_specificities for ending in _VALUE_AND_INTERVAL),
     ]
-    rows = [
-        [method, *np.round(_measures(scores, len(classes)), 6).tolist()]
-        for method, scores in results.scores_by_method(test).items()
-    ]
-    return header, rows
 
 
-def _measures(scores: Scores, classes: int) -> list[float]:
-    """In the order of the header of `metrics_table`."""
-    sensitivities = [scores.true_positive_rate(k) for k in range(classes)]
+def _measures(scores: Scores, run: Run) -> list[float]:
+    """In the order of `_metrics_header`, after the method."""
+    sensitivities = [scores.true_positive_rate(k) for k in range(len(run.classes))]
     values = [value for measure in metrics.MEASURES for value in getattr(scores, measure)]
     values += [sensitivity.value for sensitivity in sensitivities]
     values += scores.by_subject.accuracy
     for k, sensitivity in enumerate(sensitivities):
         values += [sensitivity.low, sensitivity.high, *scores.true_negative_rate(k)]
-    return values
+    if case := run.case:
+        for specificity in SPECIFICITIES:
+            values += scores.sensitivity_at(case.code, specificity / 100)
+    return np.round(values, 6).tolist()
 
 
 def predictions_table(results: Results, test: str) -> tuple[list[str], Iterator[list[Any]]]:

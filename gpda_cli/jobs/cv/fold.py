@@ -55,6 +55,7 @@ def run_job(plan: Plan, job: int) -> Part:
         shares=main.shares.tolist(),
         verdicts=main.verdicts,
         named_ranks=main.named_ranks,
+        panels=[table.tolist() for table in main.panels],
     )
 
 

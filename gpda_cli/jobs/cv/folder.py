@@ -14,7 +14,7 @@ from gpda_cli.jobs.cv.results import MAIN, Results
 _TESTS = {
     NEW_BATCH: "with batches held out",
     REPLICATES: "with apparent replicates kept together",
-    SPATIAL: "with --spatial",
+    SPATIAL: "with neighbouring pixels counted",
     COVARIATES: "from the covariates alone",
 }
 #: What each file holds.
@@ -25,6 +25,7 @@ FILES = {
     **{f"predictions_{test}.csv": f"The call on each spectrum, {words}" for test, words in _TESTS.items()},
     f"metrics_{ABSENT}.csv": "What each class was taken for when the model lacked it",
     "metrics_ranks.csv": "How often a name was right at each rank, also when the model lacked the class",
+    "metrics_panel.csv": "Accuracy and its relatives, from the best 1 to 20 peaks alone",
     "comparison.csv": "gpda against the methods of --compare",
     "selection.csv": "How many folds selected each point",
     "regions.csv": "The stretches that the folds selected",
@@ -76,6 +77,8 @@ def _tables(results: Results) -> dict[str, tuple[list[str], Any]]:
         tables[f"predictions_{test}.csv"] = accuracy_tables.predictions_table(results, test)
     if results.folds_of(ABSENT):
         tables[f"metrics_{ABSENT}.csv"] = accuracy_tables.unknown_table(results)
+    if results.panel_scores:
+        tables["metrics_panel.csv"] = accuracy_tables.panel_table(results)
     if results.run.ranks:
         tables["metrics_ranks.csv"] = rank_table.COLUMNS, rank_table.rank_rows(results)
     return tables

@@ -56,9 +56,11 @@ def make_plan(
     seed: int,
     adapt: bool,
     unknown: bool = False,
+    panel: bool = False,
+    case: str | None = None,
 ) -> Plan:
     """The arguments after `config` are the options of `cv`, where `peers` is `--compare`."""
-    check_testable(study.subjects_per_class)
+    check_testable(study)
     if unknown and len(study.classes) < 3:
         raise ConfigError("--unknown needs at least three classes, since two must be left to train on.")
     if adapt and config.model.method == "paper":
@@ -89,6 +91,8 @@ def make_plan(
             "peaks": not study.axis.is_curve,
             "pixels": study.pixels is not None,
             "covariates": study.covariate_names,
+            "panel": panel,
+            "case": None,
         },
         recipe=study.recipe.describe(),
         methods=["gpda", *peers],
@@ -112,7 +116,7 @@ def make_plan(
     if not study.axis.is_curve:  # The whole study was taken for peaks, and no fold may guess again.
         config = config.model_copy(update={"preprocess": study.recipe.settings})
     return Plan(
-        run=run,
+        run=run.with_case(case),
         config=config,
         axis=study.axis,
         data=None if study.raw else study.data,

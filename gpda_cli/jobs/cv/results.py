@@ -1,13 +1,13 @@
 """Merge the folds of a cross-validation into one call for each spectrum, and score those calls."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, REPLICATES, TESTS, Further, Part, Run
+from gpda_cli.evaluate.run import COVARIATES, NEW_BATCH, PANEL_SIZES, REPLICATES, TESTS, Further, Part, Run
 from gpda_cli.evaluate.scores import CV_INFLATION, Scores
 from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.model.identify.verdict import IDENTIFIED, VERDICTS
@@ -18,6 +18,7 @@ _AUC_FAVOURS_GPDA = (
     "Some folds test one class only, which lowers a method's AUC. gpda's is corrected for that and the other "
     "methods' cannot be, so use fewer folds to compare AUCs."
 )
+_NO_PANEL = "No panel could be tested: a fold had no peaks to choose from, or about one subject a class."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +49,35 @@ class Results:
             labels=self.labels,
             subjects=np.array(self.run.subjects),
             folds=np.array(self.run.folds),
-            ranking=self._ranking(),
+            ranking=self._ranking(self.probabilities[0]),
         )
 
-    def _ranking(self) -> Array | None:
-        """What gpda's AUC ranks by (repeats, samples, classes), where its probabilities would distort it.
+    @cached_property
+    def panel_scores(self) -> dict[int, Scores]:
+        """Those of each panel that every fold of the main cross-validation tried, by its number of peaks."""
+        tried = min(len(part.panels) for part in self.parts)
+        scores = {}
+        for place, size in enumerate(PANEL_SIZES[:tried]):
+            table = np.zeros_like(self.probabilities[0])
+            for part in self.parts:
+                table[part.repeat, part.rows] = part.panels[place]
+            scores[size] = replace(self.scores[0], probabilities=table, ranking=self._ranking(table))
+        return scores
+
+    def _ranking(self, probabilities: Array) -> Array | None:
+        """What an AUC ranks by, where gpda's `probabilities` (repeats, samples, classes) would distort it.
 
         A fold of one class leaves the others commoner in training, and its probabilities would carry that
         into the pooled AUC. So each fold's training shares are then divided out.
         """
         if all(np.unique(self.labels[part.rows]).size > 1 for part in self.parts):
             return None
-        shares = np.ones(self.probabilities.shape[1:])
+        shares = np.ones_like(probabilities)
         for part in self.parts:
             shares[part.repeat, part.rows] = np.add(part.shares, 1e-12)
         if np.ptp(shares) == 0:
             return None
-        likelihoods = self.probabilities[0] / shares
+        likelihoods = probabilities / shares
         # Rounded, so that spectra which tell nothing tie.
         return (likelihoods / likelihoods.sum(axis=-1, keepdims=True)).round(7)
 
@@ -184,6 +197,7 @@ class Results:
     def warnings(self) -> list[str]:
         """Those of the run and of its folds, each once."""
         of_folds = [text for part in self.parts for text in part.warnings]
-        favours_gpda = len(self.run.methods) > 1 and self._ranking() is not None
+        favours_gpda = len(self.run.methods) > 1 and self.scores[0].ranking is not None
         of_comparison = [_AUC_FAVOURS_GPDA] if favours_gpda else []
-        return list(dict.fromkeys(self.run.warnings + of_folds + of_comparison))
+        of_panels = [_NO_PANEL] if self.run.settings["panel"] and not self.panel_scores else []
+        return list(dict.fromkeys(self.run.warnings + of_folds + of_comparison + of_panels))

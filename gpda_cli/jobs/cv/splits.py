@@ -48,7 +48,10 @@ def drawn_folds(study: Study, config: Config, rng: np.random.Generator) -> list[
     if study.pixels is not None and "folds" not in config.cv.model_fields_set:
         fold_count = min(fold_count, group_count)
     if fold_count > group_count:
-        raise InputError(f"{group_count} independent samples cannot fill {fold_count} folds. Lower --folds.")
+        raise InputError(
+            f"{group_count} independent samples cannot fill {fold_count} folds. Ask for fewer, with "
+            f"--set cv.folds={group_count} or `gpda cv --folds {group_count}`."
+        )
     return [
         [str(fold + 1) for fold in assign_folds(cohort.labels, cohort.groups, fold_count, rng)]
         for _ in range(config.cv.repeats)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import InputError, some
-from gpda_cli.evaluate.run import ABSENT, ABSENT_TAXA, NEW_BATCH
+from gpda_cli.evaluate.run import ABSENT, ABSENT_TAXA, NEW_BATCH, PANEL_SIZES
 from gpda_cli.jobs.cv.fold_data import FoldData, fold_data
 from gpda_cli.jobs.cv.plan import Plan
 from gpda_cli.jobs.cv.splits import Split
@@ -17,6 +17,7 @@ from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.fit import fit_model
 from gpda_cli.model.identify.verdict import NO_SIGNAL, UNKNOWN, VERDICTS, Judgement
+from gpda_cli.model.panel.fit import PanelCandidates
 from gpda_cli.model.taxonomy import taxa_of_spectra
 from gpda_cli.parallel.blocks import blocks
 
@@ -32,6 +33,7 @@ class Trial:
     named_ranks (h,)                the rank at which gpda named each row, if the study has ranks
     smoothed (h, K)                 gpda's probabilities with `--spatial`, in an image's main test
     selected_by_peers               by its name, the points (T,) that each method selected, if it selects any
+    panels                          the probabilities (h, K) of each panel, if `--panel` asks for them
     """
 
     predictor: Predictor
@@ -41,6 +43,7 @@ class Trial:
     named_ranks: list[str] | None
     smoothed: Array | None
     selected_by_peers: dict[str, Array]
+    panels: list[Array]
     warnings: list[str]
 
 
@@ -75,6 +78,10 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     by_gpda = [probabilities for probabilities, _ in conclusions]
     by_peers, selected_by_peers = _run_peers(plan, split, data, cohort, training_shares, warnings)
 
+    by_panels = []
+    if run.settings["panel"] and not split.test:
+        by_panels = _run_panels(predictor, data, cohort, seed)
+
     smoothed = None
     if plan.pixels is not None and not split.test and split.repeat == 0:
         smoothed = for_all_held_rows(_smoothed(predictor, judgements, plan.pixels, data, cohort))
@@ -86,6 +93,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
         named_ranks=named_ranks[held].tolist() if run.ranks else None,
         smoothed=smoothed,
         selected_by_peers=selected_by_peers,
+        panels=list(map(for_all_held_rows, by_panels)),
         warnings=warnings,
     )
 
@@ -153,6 +161,19 @@ def _smoothed(
     strength = spatial.learn_strength(cohort.labels, spatial.neighbours(pixels[data.is_trained_on]))
     smoothed = replace(predictor, smoothing=strength).with_neighbours(judgements, pixels[data.is_tested])
     return [predictor.probabilities(judgement) for judgement in smoothed]
+
+
+def _run_panels(predictor: Predictor, data: FoldData, cohort: Cohort, seed: int) -> list[Array]:
+    """The probabilities (tested rows, trained classes) of the model that `fit --panel` gives, for each size.
+
+    Sizes for which the spectra have too few peaks are left out.
+    """
+    if cohort.is_library:
+        return []
+    candidates = PanelCandidates.of(data.training_rows, cohort, data.axis, seed)
+    panels = candidates.panels([size for size in PANEL_SIZES if size <= len(candidates.peaks)])
+    rows = predictor.fitted.reference.in_known_units(data.test_rows)
+    return [panel.in_place_of(predictor.fitted).probabilities(rows) for panel in panels]
 
 
 def _run_peers(

@@ -15,6 +15,7 @@ from gpda_cli.jobs.intake import averaging, images, recipes
 from gpda_cli.jobs.intake.covariates import covariate_matrix, with_times
 from gpda_cli.jobs.intake.labels import check_labels
 from gpda_cli.jobs.intake.processed import Processed, to_matrix
+from gpda_cli.jobs.intake.quantities import regression_warning
 from gpda_cli.jobs.intake.ranks import ranks_of
 from gpda_cli.jobs.intake.screening import Record, screened
 from gpda_cli.model.axis import Axis
@@ -194,15 +195,16 @@ def check_classes(classes: list[str]) -> None:
         raise InputError(f"there is only one class, {some(classes)}. Give spectra of at least two classes.")
     if len(classes) > limits.CLASSES:
         raise InputError(
-            f"there are more than the limit of {limits.CLASSES} classes. Check the label column."
+            f"there are more than the limit of {limits.CLASSES} classes. "
+            f"{regression_warning(classes) or 'Check the label column.'}"
         )
 
 
-def check_testable(subjects: list[int]) -> None:
-    """Refuse to cross-validate, given each class's number of `subjects`, if none could be held out."""
-    if max(subjects) < 2:
-        raise InputError(
-            "no class has two independent samples, so nothing can be checked. "
+def check_testable(study: Study) -> None:
+    """Refuse to cross-validate if no subject could be held out."""
+    if max(study.subjects_per_class) < 2:
+        remedy = regression_warning(study.classes) or (
             "'label' must hold the class, and 'group' the patient or isolate that replicates share. "
             "`gpda fit` takes such a library as it is."
         )
+        raise InputError(f"no class has two independent samples, so nothing can be checked. {remedy}")

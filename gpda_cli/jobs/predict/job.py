@@ -115,7 +115,7 @@ def predict(
     table = PredictionTable(model, predictor, options, sheet_columns=first[0].columns if first else {})
     calls = itertools.chain(first, calls)
 
-    tally = Tally(Validation(model.classes))
+    tally = Tally(Validation(model.classes, model.case))
     conditions = Conditions(model.fitted.reference.training_size)
     calls = conditions.watch(calls)
     with ExitStack() as files:

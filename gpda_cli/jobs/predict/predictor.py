@@ -156,7 +156,7 @@ class Predictor:
         if matcher is None or not matcher.is_calibrated:
             return unmix(self._pure_classes, heights, floor, is_unchecked=True)
         mixture = unmix(self._pure_classes, heights, floor, is_unchecked=False)
-        if mixture and matcher.explains_extra_peaks(coarse(row, self.fitted.step), mixture.classes):
+        if mixture and matcher.explains_extra_peaks(coarse(row, self.fitted.reference.step), mixture.classes):
             return mixture
         return None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpda_cli.data import Array, encode
 from gpda_cli.errors import some
+from gpda_cli.evaluate.case import Case, choose_case
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.jobs.predict.table import FIRST_COLUMNS, open_predictions
 from gpda_cli.model.identify.verdict import IDENTIFIED, UNCERTAIN
@@ -29,9 +30,11 @@ class Validation:
 
     `calls` has every one, and `seen` counts those that the model was trained on. The lists from `samples`
     to `probabilities` have only those that can be scored: they have probabilities, and a label in `classes`.
+    `named_case` is the class that the user named as the case, if any.
     """
 
     classes: list[str]
+    named_case: str | None = None
     calls: list[LabelledCall] = field(default_factory=list)
     seen: int = 0
     samples: list[str] = field(default_factory=list)
@@ -66,6 +69,10 @@ class Validation:
     @cached_property
     def scores(self) -> Scores:
         return Scores(np.array([self.probabilities]), np.array(self.labels), encode(self.groups)[1])
+
+    @property
+    def case(self) -> Case | None:
+        return choose_case(self.classes, self.named_case)
 
     @property
     def scores_every_call(self) -> bool:
@@ -103,12 +110,14 @@ class Validation:
         return [f"{warning} Add such a class to the training set, or correct a label that is misspelt."]
 
     @classmethod
-    def load(cls, path: Path) -> "Validation":
+    def load(cls, path: Path, named_case: str | None = None) -> "Validation":
         """From the table that `gpda predict` wrote."""
         table = open_predictions(path)
         header = table.header
         probability_columns = slice(len(FIRST_COLUMNS), header.index("outlier"))
-        validation = cls(classes=[heading[len("p_") :] for heading in header[probability_columns]])
+        validation = cls(
+            classes=[heading[len("p_") :] for heading in header[probability_columns]], named_case=named_case
+        )
         numbers = table.numbers(lambda cells: cells[probability_columns])
         for line, cells in table.rows():
             row = dict(zip(header, cells, strict=False))

@@ -46,7 +46,7 @@ class TableView:
 
 
 @dataclass(frozen=True, eq=False)
-class _FittedView:
+class FittedView:
     """`centre` (P,) is the mean of the form, and `emphasis` (P,) that of the fit to all the rows."""
 
     view: TableView
@@ -74,7 +74,7 @@ def fit_table_classifier(training: Training, heights: Array) -> MethodResult:
 
 
 def average_views(
-    training: Training, basis: Array, heights: Array, fits: list[_FittedView]
+    training: Training, basis: Array, heights: Array, fits: list[FittedView]
 ) -> tuple[TableRule, ModelAverage]:
     """Weigh each view's kernels by their held-out scores, and add those that get a share into one rule."""
     linear = {fit.view.name: fit.linear.held_out_scores for fit in fits}
@@ -115,27 +115,29 @@ def table_views(heights: Array) -> list[TableView]:
     ]
 
 
-def _fit_view(training: Training, basis: Array, heights: Array, view: TableView) -> _FittedView:
+def _fit_view(training: Training, basis: Array, heights: Array, view: TableView) -> FittedView:
     features = view.form.apply(heights)
     centre = features.mean(axis=0)
     features -= centre
-    variances = features.var(axis=0, dtype=float)
     if view.is_standardised:
+        variances = features.var(axis=0, dtype=float)
         precisions = 1 / (variances + _VARIANCE_FLOOR * variances.mean() + 1e-30)
         emphasis = np.tile(precisions, (len(training.splits), 1))
     else:
         emphasis = emphasis_by_separation(training, features)
-    # A total variance of 1 sets the width of the radial kernel.
-    emphasis /= (emphasis @ variances)[:, None] + 1e-12
+    return FittedView(view, centre, *fit_both_kernels(training, basis, features, emphasis))
 
+
+def fit_both_kernels(
+    training: Training, basis: Array, features: Array, emphasis: Array
+) -> tuple[Array, Candidates, Candidates]:
+    """From centred `features` (n, P) and each split's `emphasis` (splits, P), the rest of a `FittedView`."""
+    # A total variance of 1 sets the width of the radial kernel.
+    emphasis = emphasis / ((emphasis @ features.var(axis=0, dtype=float))[:, None] + 1e-12)
     mean_weights = training.class_mean_weights
-    return _FittedView(
-        view=view,
-        centre=centre,
-        emphasis=emphasis[-1],
-        linear=cross_validate(training, basis, linear_products(features, basis, mean_weights, emphasis)),
-        radial=cross_validate(training, basis, radial_products(features, basis, mean_weights, emphasis)),
-    )
+    linear = cross_validate(training, basis, linear_products(features, basis, mean_weights, emphasis))
+    radial = cross_validate(training, basis, radial_products(features, basis, mean_weights, emphasis))
+    return emphasis[-1], linear, radial
 
 
 def _least_error_rate(tested: Cohort, held_out_scores: dict[str, Array]) -> float:
@@ -145,7 +147,7 @@ def _least_error_rate(tested: Cohort, held_out_scores: dict[str, Array]) -> floa
 
 
 def _term(
-    training: Training, heights: Array, fit: _FittedView, on_linear: Array | None, on_radial: Array | None
+    training: Training, heights: Array, fit: FittedView, on_linear: Array | None, on_radial: Array | None
 ) -> tuple[TableTerm, Array]:
     """A view's term and its bias (K,), from the coefficients of each kernel's candidates, if it has any."""
     scale = np.sqrt(fit.emphasis)

@@ -57,6 +57,10 @@ class Examiner(Protocol):
         """What compares patterns, if anything does."""
 
     @property
+    def step(self) -> int:
+        """The matcher sees the means of every so many points."""
+
+    @property
     def threshold(self) -> float:
         """The probability that the classifier's call needs to be identified. It may be infinite."""
 

@@ -8,6 +8,8 @@ The factors are principal components of the other peaks, which serve as negative
 Gagnon-Bartsch and Speed (2012), "Using control genes to correct for unwanted variation in microarray data".
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gpda_cli.data import Array
@@ -38,14 +40,32 @@ _MOST_VARIANCE_LEFT = 0.8
 _LEAST_MARGINAL_EFFECT = 1 / 3
 
 
+@dataclass(frozen=True, eq=False)
+class AdjustedTest:
+    """The outcome of `adjusted_test`. The two tests' p-values (P,) are divided by their shares of the rate.
+
+    of_unadjusted   of the height alone
+    of_adjusted     of the height given the covariates, or no less than 1 where that test does not count
+    outcome         of the test given the covariates
+    factors         how many factors were among the covariates
+    """
+
+    of_unadjusted: Array
+    of_adjusted: Array
+    outcome: FTest
+    factors: int
+
+
 def can_adjust(design: Design) -> bool:
     return design.residual_df >= _LEAST_RESIDUAL_DF and design.contrasts.shape[1] < _MOST_CLASSES
 
 
-def with_adjusted_test(plain: FTest, windows: Array, peaks: Peaks, design: Design, share: float) -> Array:
-    """The p-values (P,) of the `plain` test and the adjusted one together, divided by their `share`.
+def adjusted_test(
+    unadjusted: FTest, windows: Array, peaks: Peaks, design: Design, share: float
+) -> AdjustedTest:
+    """Test each height given its covariates. That test and the `unadjusted` one divide `share` of the rate.
 
-    `windows` (N, P, W) are standardised residuals of the design. The plain test stays in, since a real
+    `windows` (N, P, W) are standardised residuals of the design. The unadjusted test stays in, since a real
     difference can itself be a factor.
     """
     tops = windows[:, :, TOP]
@@ -59,17 +79,17 @@ def with_adjusted_test(plain: FTest, windows: Array, peaks: Peaks, design: Desig
         shared_by_all = np.broadcast_to(factors, (len(peaks), *factors.shape))
         covariates = np.hstack([_trusted_flanks(flanks, lies_on, is_left_out), shared_by_all])
         adjusted = f_test(tops, design, covariates)
-        p_value = _least_p_value(plain, adjusted) / share
+        of_unadjusted, of_adjusted = _weighted_p_values(unadjusted, adjusted) / share
 
-        is_suspect = q_values(p_value) < SUSPECT_Q_VALUE
+        is_suspect = q_values(np.minimum(of_unadjusted, of_adjusted)) < SUSPECT_Q_VALUE
         must_wait = _has_stronger_neighbour(
-            plain.z**2 + adjusted.z**2, is_neighbour, is_suspect & ~is_left_out
+            unadjusted.z**2 + adjusted.z**2, is_neighbour, is_suspect & ~is_left_out
         )
         leaves = is_suspect & (is_left_out | ~must_wait)
         if np.array_equal(leaves, is_left_out):
             break
         is_left_out = leaves
-    return p_value
+    return AdjustedTest(of_unadjusted, of_adjusted, adjusted, len(factors))
 
 
 def _flanks_on_peaks(peaks: Peaks) -> Array:
@@ -109,20 +129,20 @@ def _factors(controls: Array, design: Design) -> Array:
     return scores[:leading] * np.sqrt(subjects)
 
 
-def _least_p_value(plain: FTest, adjusted: FTest) -> Array:
-    """Bonferroni's p-value (P,) over the two tests, or the plain one where the covariates do not help."""
+def _weighted_p_values(unadjusted: FTest, adjusted: FTest) -> Array:
+    """The two tests' p-values (2, P) over their parts. The first has all where the covariates do not help."""
     covariates_help = adjusted.variance_left < _MOST_VARIANCE_LEFT
-    of_plain = np.where(covariates_help, plain.p_value / (1 - _ADJUSTED_PART), plain.p_value)
-    use_adjusted = covariates_help & _marginal_effect_agrees(plain, adjusted)
-    return np.minimum(of_plain, np.where(use_adjusted, adjusted.p_value / _ADJUSTED_PART, 1))
+    of_unadjusted = np.where(covariates_help, unadjusted.p_value / (1 - _ADJUSTED_PART), unadjusted.p_value)
+    use_adjusted = covariates_help & _marginal_effect_agrees(unadjusted, adjusted)
+    return np.array([of_unadjusted, np.where(use_adjusted, adjusted.p_value / _ADJUSTED_PART, 1)])
 
 
-def _marginal_effect_agrees(plain: FTest, adjusted: FTest) -> Array:
+def _marginal_effect_agrees(unadjusted: FTest, adjusted: FTest) -> Array:
     """Whether enough of the adjusted difference is in the height itself.
 
     A peak that stands out only because its covariates moved does not differ.
     """
-    along_adjusted = np.vecdot(plain.difference, adjusted.difference)
+    along_adjusted = np.vecdot(unadjusted.difference, adjusted.difference)
     return along_adjusted > _LEAST_MARGINAL_EFFECT * np.vecdot(adjusted.difference, adjusted.difference)
 
 

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from gpda_cli.data import TINY, Array
-from gpda_cli.model.design import Design, indicators, means_by
+from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers.discovery import Discovery
 from gpda_cli.model.markers.result import KINDS
 from gpda_cli.model.markers.significance import f_test, spread_test
@@ -50,72 +49,7 @@ def with_full_variance(adjusted: Array, fitted: Array, design: Design) -> Array:
     Each nuisance term that is fitted takes some of the error with it. The means of pairs take half, and
     without this an AUC of 0.76 would read 0.84.
     """
-    return fitted + (adjusted - fitted) * np.sqrt(_df_ratio(design))
-
-
-def _df_ratio(design: Design) -> float:
-    """The residual degrees of freedom of the classes alone, N - K, over those of the whole design."""
-    return (len(design.labels) - np.unique(design.labels).size) / design.residual_df
-
-
-def fold_changes(intensities: Array | None, design: Design, labels: Array, means: Array) -> Array:
-    """The highest class's mean intensity over the lowest's, and its 95% interval: shape (P, 3).
-
-    The tested `means` (K, P) say which classes those are. NaN stands for what the data cannot bound, as
-    where the lowest class lacks the peak.
-    """
-    if intensities is None:
-        return np.full((means.shape[1], 3), np.nan)
-    adjusted = design.adjusted(intensities)
-    sizes = np.bincount(labels)
-    levels = means_by(labels, adjusted)
-    mean_squares = means_by(labels, (adjusted - levels[labels]) ** 2)
-    variances_of_levels = (
-        _variance_inflation(design, labels) * mean_squares / np.maximum(sizes - 1, 1)[:, None]
-    )
-
-    highest, lowest, peaks = means.argmax(axis=0), means.argmin(axis=0), np.arange(means.shape[1])
-    high, low = levels[highest, peaks], levels[lowest, peaks]
-    folds = _fieller(
-        numerator=high,
-        denominator=low,
-        numerator_variance=variances_of_levels[highest, peaks],
-        denominator_variance=variances_of_levels[lowest, peaks],
-        df=np.maximum(np.minimum(sizes[highest] + sizes[lowest] - 2, design.residual_df), 1),
-    )
-    # A few far values can turn the means against the test.
-    has_meaning = (high >= low) & (low > 1e-6 * np.abs(high))
-    return np.where(has_meaning[:, None] & (folds > 0), folds, np.nan)
-
-
-def _variance_inflation(design: Design, labels: Array) -> float:
-    """The variance inflation factor of the class contrasts, times `_df_ratio` for the error that was lost."""
-    is_member = indicators(labels)
-    total_squares = np.sum((is_member - is_member.mean(axis=0)) ** 2)
-    squares_beyond_nuisance = np.sum(design.residuals(is_member) ** 2)
-    return total_squares / squares_beyond_nuisance * _df_ratio(design)
-
-
-def _fieller(
-    numerator: Array,
-    denominator: Array,
-    numerator_variance: Array,
-    denominator_variance: Array,
-    df: Array,
-) -> Array:
-    """The ratio of two independent means, and the ends of its 95% interval by Fieller's theorem: (P, 3).
-
-    The ends are the roots of a r² - 2 b r + c. If the denominator may be 0, only the lower is given.
-    """
-    t_squared = stdtrit(df, 0.975) ** 2
-    a = denominator**2 - t_squared * denominator_variance
-    b = numerator * denominator
-    c = numerator**2 - t_squared * numerator_variance
-    with np.errstate(all="ignore"):
-        root = np.sqrt(b**2 - a * c)
-        ratio, lower, upper = numerator / denominator, (b - root) / a, (b + root) / a
-    is_bounded = a > 0
-    return np.column_stack([np.where(is_bounded, ratio, np.nan), lower, np.where(is_bounded, upper, np.nan)])
+    return fitted + (adjusted - fitted) * np.sqrt(design.df_ratio)
 
 
 def kinds_of_difference(residuals: Array, discovery: Discovery, labels: Array) -> Kinds:
@@ -128,7 +62,7 @@ def kinds_of_difference(residuals: Array, discovery: Discovery, labels: Array) -
     is_of_varied_class = labels[:, None] == varied_class
     subset_share = (subset.is_far & is_of_varied_class).sum(axis=0) / is_of_varied_class.sum(axis=0)
 
-    spread_is_ahead = discovery.spread.p_value < discovery.plain.p_value / _SPREAD_AHEAD
+    spread_is_ahead = discovery.spread.p_value < discovery.unadjusted.p_value / _SPREAD_AHEAD
     is_spread_alone = spread_is_ahead & (discovery.mean_p_value > _CLEAR)
     kind = np.where(is_spread_alone, KINDS.index("spread"), KINDS.index("mean"))
     for peak in np.flatnonzero(has_subset & (subset_share <= _LARGEST_SUBSET)):

@@ -1,13 +1,11 @@
 """From the training spectra to a description of every peak. docs/method.md has the method, under Markers.
 
-1. Choose the independent units to compare: here.
+1. Choose the independent units to compare: `units`.
 2. Find the peaks, and measure them in each unit: `peaks`, `heights` and `size_factors`.
-3. Test them: `discovery`, with `significance`, `adjustment` and `neighbours`.
+3. Test them: `discovery`, with `significance`, `adjustment` and `neighbours`. `plain` stands beside them.
 4. Link the ions of one molecule: `families`.
-5. Say how much each differs, and in what way: `description`.
+5. Say how much each differs, and in what way: `description` and `fold_change`.
 """
-
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,57 +15,45 @@ from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers.description import (
     aucs,
     effect_sizes,
-    fold_changes,
     kinds_of_difference,
     with_full_variance,
 )
-from gpda_cli.model.markers.discovery import discover, q_values_with_partners
+from gpda_cli.model.markers.discovery import Discovery, discover, q_values_with_partners
 from gpda_cli.model.markers.families import PROTON, Families, find_families, widths_in_table
+from gpda_cli.model.markers.fold_change import class_intensities, fold_changes
 from gpda_cli.model.markers.heights import Heights, measure_profile_peaks, measure_table_peaks
-from gpda_cli.model.markers.result import Comparison, Markers
-from gpda_cli.model.markers.significance import asinh_compressed, standardised
+from gpda_cli.model.markers.plain import PlainTest, own_heights, plain_test
+from gpda_cli.model.markers.result import (
+    ADJUSTED,
+    DEFAULT_RATE,
+    AdjustedHeights,
+    Evidence,
+    Markers,
+    Procedure,
+)
+from gpda_cli.model.markers.significance import asinh_compressed, q_values, standardised
+from gpda_cli.model.markers.units import Units, independent_units
 from gpda_cli.model.training import Training
 
 #: This many subjects show any difference that matters at the bench, and bound the time and memory.
 _MOST_SUBJECTS = 1000
 #: A table's rows are short, so more of them fit.
 _MOST_CELLS = 4_000_000
-#: However many classes there are, each keeps this many subjects.
-_FEWEST_IN_A_CLASS = 5
 #: The report draws each subject's height at this many peaks.
 _SHOWN = 12
 
 
-@dataclass(frozen=True, eq=False)
-class _Units:
-    """What is compared: N subjects, or whole batches where those hold one class each.
-
-    `spectra` (N, T) are their means, `rows` (N,) one of the caller's rows for each subject, and `classes`
-    (K,) the caller's code of each of the design's classes.
-    """
-
-    spectra: Array
-    design: Design
-    rows: Array | None
-    classes: Array
-    comparison: Comparison
-
-    @property
-    def can_be_compared(self) -> bool:
-        return self.design.contrasts.size > 0 and self.design.residual_df >= 2
-
-    def no_markers(self) -> Markers:
-        return Markers.none(len(self.classes), self.comparison)
-
-
 def find_profile_markers(training: Training, axis: ProfileAxis, rng: np.random.Generator) -> Markers:
     """Find the peaks of the training spectra, and test and describe each."""
-    units = _independent_units(training.subject_means, training, _MOST_SUBJECTS, rng)
+    units = independent_units(training, training.standardised, training.subject_means, _MOST_SUBJECTS, rng)
     if not units.can_be_compared:
         return units.no_markers()
-    spectra = units.spectra * training.scale.astype(np.float32) + training.centre.astype(np.float32)
+    spectra = training.on_own_scale(units.spectra)
     heights = measure_profile_peaks(spectra, units.design, axis, rng)
-    return _test_and_describe(heights, units, axis.mz)
+    if not len(heights.peaks):
+        return units.no_markers()
+    as_given = own_heights(training.on_own_scale(units.of_all_replicates), heights)
+    return _test_and_describe(heights, as_given, units, axis.mz)
 
 
 def find_table_markers(
@@ -75,71 +61,30 @@ def find_table_markers(
 ) -> Markers:
     """Test and describe each column of a table, whose `heights` (n, T) are in the order of `training`."""
     most_subjects = max(_MOST_SUBJECTS, _MOST_CELLS // heights.shape[1])
-    units = _independent_units(training.by_subject(heights), training, most_subjects, rng)
+    units = independent_units(training, heights, training.by_subject(heights), most_subjects, rng)
     if not units.can_be_compared:
         return units.no_markers()
     measured = measure_table_peaks(units.spectra, units.design, axis)
+    if not len(measured.peaks):
+        return units.no_markers()
+    as_given = own_heights(units.of_all_replicates, measured)
     # A table's tested heights are logarithms, and its users know the heights themselves.
-    return _test_and_describe(measured, units, axis.mz, shown=measured.intensities)
-
-
-def _independent_units(spectra: Array, training: Training, most: int, rng: np.random.Generator) -> _Units:
-    """The units that the subjects' `spectra` (N, T) make, from about `most` subjects at the most."""
-    design, cohort = training.design, training.cohort
-    rows: Array | None = training.order[cohort.first_rows]
-    if len(spectra) > most:
-        groups = cohort.groups[cohort.first_rows]
-        kept = _sample_of_each_class(design.labels, groups, most, rng)
-        spectra, design = spectra[kept], design.of_rows(kept, groups)
-        rows = training.order[cohort.first_rows[kept]]
-    if design.is_nested:
-        spectra, design = _batches_as_subjects(spectra, design)
-        rows = None
-    comparison = _comparison(given=training.design, used=design)
-    return _Units(spectra=spectra, design=design, rows=rows, classes=training.classes, comparison=comparison)
-
-
-def _sample_of_each_class(labels: Array, groups: Array, total: int, rng: np.random.Generator) -> Array:
-    """Equally many subjects of each class. The groups are what is drawn, so that pairs stay together."""
-    classes = labels.max() + 1
-    each = max(total // classes, _FEWEST_IN_A_CLASS)
-    shuffled = np.argsort(rng.permutation(groups.max() + 1)[groups], kind="stable")
-    return np.concatenate([shuffled[labels[shuffled] == k][:each] for k in range(classes)])
-
-
-def _batches_as_subjects(spectra: Array, design: Design) -> tuple[Array, Design]:
-    """The mean of each class in each batch, and the design of those means."""
-    batch_and_class = design.batches.argmax(axis=1) * (design.labels.max() + 1) + design.labels
-    _, first_subjects, units = np.unique(batch_and_class, return_index=True, return_inverse=True)
-    covariates = None if design.covariates is None else means_by(units, design.covariates)
-    return means_by(units, spectra), replace(
-        Design.plain(design.labels[first_subjects]), covariates=covariates
-    )
-
-
-def _comparison(given: Design, used: Design) -> Comparison:
-    if given.is_nested:
-        return "between batches" if used.residual_df >= 2 else "confounded"
-    visible_differences = used.contrasts.shape[1]
-    if visible_differences < used.labels.max():
-        visible_without_covariates = replace(used, covariates=None).contrasts.shape[1]
-        return "some classes" if visible_without_covariates == visible_differences else "covariates"
-    if used.is_paired:
-        return "within pairs"
-    return "within batches" if used.batches.shape[1] > 1 else "subjects"
+    return _test_and_describe(measured, as_given, units, axis.mz, shown=measured.intensities)
 
 
 def _test_and_describe(
-    heights: Heights, units: _Units, grid: Array | None, shown: Array | None = None
+    heights: Heights, as_given: Array, units: Units, grid: Array | None, shown: Array | None = None
 ) -> Markers:
-    """`shown` (N, P) are the heights for the report and the AUC, if not those that are tested."""
-    if not len(heights.peaks):
-        return units.no_markers()
+    """`as_given` (N, P) are the heights for the plain test.
+
+    `shown` (N, P) are those for the report and the AUC, if not the ones that are tested.
+    """
     design = units.design
     discovery = discover(heights, design)
     adjusted = design.adjusted(heights.tops)
     families = _families(adjusted, heights, design, grid)
     q_value = q_values_with_partners(discovery, families)
+    evidence = _evidence(discovery, plain_test(as_given, design))
 
     labels = units.classes[design.labels]
     means = means_by(labels, adjusted)
@@ -149,9 +94,13 @@ def _test_and_describe(
     auc = aucs(ranked, labels, means)
     effect = effect_sizes(adjusted, labels, means, design.residual_df)
     kinds = kinds_of_difference(design.residuals(adjusted), discovery, design.labels)
+    fold, intensities = np.full((len(q_value), 3), np.nan), None
+    if heights.intensities is not None:
+        fold = fold_changes(heights.intensities, design, labels, means)
+        intensities = class_intensities(heights.intensities, design, labels)
 
     # Strongest first: by q-value, then by p-value, and then by effect.
-    order = np.lexsort((-effect, np.minimum(discovery.p_value, discovery.plain.p_value), q_value))
+    order = np.lexsort((-effect, np.minimum(discovery.p_value, discovery.unadjusted.p_value), q_value))
     rank = np.argsort(order)
     presence = None
     if heights.is_present is not None:
@@ -164,7 +113,8 @@ def _test_and_describe(
         heights=means.T[order].astype(np.float32),
         effect=effect[order],
         auc=auc[order],
-        fold=fold_changes(heights.intensities, design, labels, means)[order],
+        fold=fold[order],
+        intensities=None if intensities is None else intensities.T[order].astype(np.float32),
         kind=kinds.kind[order],
         varied=units.classes[kinds.varied_class[order]],
         share=kinds.subset_share[order],
@@ -177,6 +127,55 @@ def _test_and_describe(
         subject_heights=shown.T[order[:_SHOWN]].astype(np.float32),
         subject_rows=units.rows,
         comparison=units.comparison,
+        evidence=evidence.take(order),
+        adjusted=_adjusted_heights(
+            discovery, evidence, as_given, design, order[q_value[order] <= DEFAULT_RATE]
+        ),
+        procedure=_procedure(heights, units, discovery),
+    )
+
+
+def _evidence(discovery: Discovery, plain: PlainTest) -> Evidence:
+    return Evidence(
+        q_by_test=discovery.q_by_test,
+        p_plain=plain.p_value,
+        q_plain=q_values(plain.p_value),
+        plain_agrees=np.vecdot(plain.difference, discovery.unadjusted.difference) > 0,
+    )
+
+
+def _adjusted_heights(
+    discovery: Discovery, evidence: Evidence, as_given: Array, design: Design, markers: Array
+) -> AdjustedHeights | None:
+    """The arguments have the peaks in order of mass, and `markers` are places in that, strongest first."""
+    ranks = np.flatnonzero([evidence.needs_adjustment(peak, DEFAULT_RATE) for peak in markers])[:_SHOWN]
+    if not ranks.size:
+        return None
+    peaks = markers[ranks]
+    after = discovery.unadjusted.partial_residuals(design)[peaks]
+    if discovery.adjusted is not None:
+        given_other_peaks = [evidence.named_by(peak, DEFAULT_RATE) == ADJUSTED for peak in peaks]
+        after[given_other_peaks] = discovery.adjusted.outcome.partial_residuals(design)[
+            peaks[given_other_peaks]
+        ]
+    before = design.residuals(as_given[:, peaks])
+    return AdjustedHeights(
+        ranks,
+        before=standardised(before).T.astype(np.float32),
+        after=standardised(after.T).T.astype(np.float32),
+    )
+
+
+def _procedure(heights: Heights, units: Units, discovery: Discovery) -> Procedure:
+    return Procedure(
+        scale=heights.scale,
+        has_size_factors=heights.has_size_factors,
+        has_absences=heights.is_present is not None and not heights.is_present.all(),
+        drops_replicates=units.drops_replicates,
+        is_of_a_sample=units.is_of_a_sample,
+        within_batches=units.design.batches.shape[1] > 1,
+        within_pairs=units.design.is_paired,
+        factors=discovery.adjusted.factors if discovery.adjusted else 0,
     )
 
 

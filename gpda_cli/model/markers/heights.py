@@ -9,6 +9,7 @@ from gpda_cli.model.axis import PeakAxis, ProfileAxis
 from gpda_cli.model.design import Design, means_by
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.model.markers.peaks import Peaks, peaks_by_curvature
+from gpda_cli.model.markers.result import HeightScale
 from gpda_cli.model.markers.size_factors import FEWEST_PEAKS, rescale_profiles, size_factors
 from gpda_cli.signal.windows import moving_average, opening, window_means
 
@@ -34,6 +35,8 @@ class Heights:
     intensities (N, P)   the tops on the instrument's scale, if that is known
     start, stop (P,)     each peak's extent, in grid points
     is_present (N, P)    in a table with absences, who has the peak
+    scale                that of `windows`
+    has_size_factors     whether each subject was put on the scale of its typical peak
     """
 
     peaks: Peaks
@@ -41,6 +44,8 @@ class Heights:
     intensities: Array | None
     start: Array
     stop: Array
+    scale: HeightScale
+    has_size_factors: bool
     is_present: Array | None = None
 
     @property
@@ -59,6 +64,13 @@ def window_edges(peaks: Peaks) -> tuple[Array, Array]:
     return peaks.centre[:, None] + offsets[..., 0], peaks.centre[:, None] + offsets[..., 1]
 
 
+def top_points(peaks: Peaks, size: int) -> tuple[Array, Array]:
+    """The start and the stop (P,) of each peak's top, on an axis of this `size`. A table's is its column."""
+    reach = np.where(peaks.width > 0, np.maximum(peaks.width, 0.5), 0)
+    first, last = np.clip(np.round([peaks.centre - reach, peaks.centre + reach]), 0, size - 1).astype(int)
+    return first, last + 1
+
+
 def measure_profile_peaks(
     spectra: Array, design: Design, axis: ProfileAxis, rng: np.random.Generator
 ) -> Heights:
@@ -66,8 +78,9 @@ def measure_profile_peaks(
     peaks = peaks_by_curvature(spectra, design.labels, rng)
     low, high = window_edges(peaks)
     windows = window_means(spectra, low, high)
-    if len(peaks):
-        windows = rescale_profiles(windows, design, axis.transform)
+    rescaled = rescale_profiles(windows, design, axis.transform) if len(peaks) else None
+    if rescaled is not None:
+        windows = rescaled
 
     def under_tops(curve: Array) -> Array:
         return window_means(curve[None], low[:, TOP], high[:, TOP])[0]
@@ -81,6 +94,8 @@ def measure_profile_peaks(
         intensities=intensities - under_tops(_ground(spectra, design, axis, peaks)),
         start=np.maximum(peaks.centre - half_width, 0),
         stop=np.minimum(peaks.centre + half_width, spectra.shape[1] - 1),
+        scale="processed",
+        has_size_factors=rescaled is not None,
     )
 
 
@@ -105,11 +120,14 @@ def measure_table_peaks(table: Array, design: Design, axis: PeakAxis) -> Heights
     heights = table[:, columns].astype(float)
 
     is_present = None if is_transformed or not columns.size else heights > 0
+    scale: HeightScale
     if is_present is None:
+        scale = "processed"
         intensities = None if axis.transform is None else to_intensity(heights, axis.transform)
     elif _is_presence_alone(heights):
-        intensities = None
+        scale, intensities = "presence", None
     else:
+        scale = "logarithms"
         heights, intensities = _logarithms(heights, is_present, design)
     peaks = Peaks.of_columns(columns)
     return Heights(
@@ -118,6 +136,8 @@ def measure_table_peaks(table: Array, design: Design, axis: PeakAxis) -> Heights
         intensities=intensities,
         start=peaks.centre,
         stop=peaks.centre,
+        scale=scale,
+        has_size_factors=scale == "logarithms" and len(peaks) >= FEWEST_PEAKS,
         is_present=is_present,
     )
 

@@ -9,6 +9,11 @@ from gpda_cli.data import Array
 
 #: How a peak can differ: in its mean, in its spread alone, or in a subset of one class alone.
 KINDS = ("mean", "spread", "subset")
+#: The tests that can name a marker: of its height, of that given its flanks and the factors, of its height
+#: among those who have it, of a subset, and of its spread. A marker is credited to the first that names it.
+TESTS = HEIGHT, ADJUSTED, PRESENT, SUBSET, SPREAD = "height", "adjusted", "present", "subset", "spread"
+#: A peak that none of them names may still be a marker, as another ion of one.
+FAMILY = "family"
 #: The false discovery rate at which a peak is a marker, unless the user asks for another.
 DEFAULT_RATE = 0.05
 
@@ -22,6 +27,77 @@ Comparison: TypeAlias = Literal[
     "confounded",  # The same, but they were too few.
     "covariates",  # Covariates hide differences.
 ]
+#: What was tested: the processed heights as they are, their logarithms, or who has the peak.
+HeightScale: TypeAlias = Literal["processed", "logarithms", "presence"]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """What the search did where studies differ, so that it can be described truly.
+
+    has_size_factors   whether each subject was put on the scale of its typical peak
+    has_absences       whether some subjects lack some peaks of a table
+    drops_replicates   whether some replicates were left out, to have equally many in each class
+    is_of_a_sample     whether only some of the subjects were compared
+    factors            how many factors the adjusted test had
+    """
+
+    scale: HeightScale
+    has_size_factors: bool
+    has_absences: bool
+    drops_replicates: bool
+    is_of_a_sample: bool
+    within_batches: bool
+    within_pairs: bool
+    factors: int
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What each test made of the P peaks.
+
+    q_by_test                for each of `TESTS` that ran, the least rates (P,) at which it names the peaks
+    p_plain, q_plain (P,)    of the test that a reviewer would run; see plain.py
+    plain_agrees (P,)        whether that test's difference goes the same way as gpda's
+    """
+
+    q_by_test: dict[str, Array]
+    p_plain: Array
+    q_plain: Array
+    plain_agrees: Array
+
+    def take(self, peaks: Array) -> "Evidence":
+        q_by_test = {test: q_values[peaks] for test, q_values in self.q_by_test.items()}
+        return Evidence(q_by_test, self.p_plain[peaks], self.q_plain[peaks], self.plain_agrees[peaks])
+
+    def named_by(self, marker: int, rate: float) -> str:
+        """The test that names a marker at this false discovery `rate`, or else `FAMILY`."""
+        ran = (test for test in TESTS if test in self.q_by_test)
+        return next((test for test in ran if self.q_by_test[test][marker] <= rate), FAMILY)
+
+    def is_confirmed(self, peak: int, rate: float) -> bool:
+        """Whether the plain test finds the same difference at this `rate`."""
+        return bool(self.q_plain[peak] <= rate and self.plain_agrees[peak])
+
+    def needs_adjustment(self, marker: int, rate: float) -> bool:
+        """Whether a marker's height differs only once it is adjusted, so that the plain test misses it."""
+        return self.named_by(marker, rate) in (HEIGHT, ADJUSTED) and not self.is_confirmed(marker, rate)
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedHeights:
+    """The heights of N subjects at the strongest M of the markers that show only after adjustment.
+
+    peaks (M,)        those markers' places among all the peaks
+    before (M, N)     as the plain test saw them
+    after (M, N)      as the test that named the marker saw them
+
+    Both are in standard deviations about the mean, with batches, pairs and covariates evened out.
+    """
+
+    peaks: Array
+    before: Array
+    after: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +115,7 @@ class Markers:
     effect (P,)                the highest of those less the lowest, in standard deviations within classes
     auc (P,)                   how often a subject of the highest class is above one of the lowest
     fold (P, 3)                the fold change between those two, and its 95% interval; NaN if unknown
+    intensities (P, K)         the class means on the instrument's scale, if that is known
     kind (P,)                  a place in `KINDS`
     varied, share (P,)         the class with the wider spread or the subset, and that subset's share of it
     presence (P, K)            in a peak table, the share of each class that has the peak
@@ -54,6 +131,9 @@ class Markers:
     subject_labels (N,)        each one's class
     subject_heights (≤12, N)   its height at the strongest peaks
     subject_rows (N,)          one of its training rows, or None where whole batches were compared
+    adjusted                   its heights at the markers that show only after adjustment, if there are any
+
+    `evidence` and `procedure` are None if no peak was tested, and before release 1.3.
     """
 
     centre: Array
@@ -77,6 +157,10 @@ class Markers:
     subject_rows: Array | None = None
     presence: Array | None = None
     selection_rate: Array | None = None
+    intensities: Array | None = None
+    evidence: Evidence | None = None
+    adjusted: AdjustedHeights | None = None
+    procedure: Procedure | None = None
 
     @classmethod
     def none(cls, classes: int, comparison: Comparison) -> "Markers":

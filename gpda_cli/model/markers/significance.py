@@ -22,7 +22,7 @@ _FEWEST_TO_MODERATE = 20
 #: The degrees of freedom that the other peaks may lend to a variance.
 _PRIOR_DFS = np.geomspace(0.1, 20, 60)
 #: No p-value is 0, so that each has a z-score.
-_SMALLEST_P = 1e-300
+SMALLEST_P = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +32,17 @@ class FTest:
     p_value (P,)
     difference (P, K - 1)   the fitted class difference, along the design's contrasts
     variance_left (P,)      the share of the peak's variance that its covariates leave
+    errors (P, N)           what neither the classes nor the covariates explain
     """
 
     p_value: Array
     difference: Array
     variance_left: Array
+    errors: Array
+
+    def partial_residuals(self, design: Design) -> Array:
+        """The values (P, N) as this test saw them: their class effects and their errors."""
+        return self.difference @ design.contrasts.T + self.errors
 
     @property
     def z(self) -> Array:
@@ -118,7 +124,7 @@ def f_test(
         variances, error_df = moderated(variances * scales**2, error_df)
         variances = variances / (scales**2 + TINY)
     f_ratio = class_squares / class_df / (variances + 1e-12)
-    p_value = np.maximum(special.fdtrc(class_df, error_df, f_ratio), _SMALLEST_P)
+    p_value = np.maximum(special.fdtrc(class_df, error_df, f_ratio), SMALLEST_P)
 
     total_df = design.residual_df + class_df
     variance_before = np.vecdot(values.T, values.T) / total_df
@@ -127,6 +133,7 @@ def f_test(
         p_value=allow_for_skew(p_value, fitted, errors),
         difference=difference,
         variance_left=variance_after / (variance_before + 1e-12),
+        errors=errors,
     )
 
 
@@ -148,19 +155,31 @@ def _partial_regressions(values: Array, contrasts: Array, covariates: Array) -> 
 
 
 def moderated(variances: Array, df: Array) -> tuple[Array, Array]:
+    """`shrunk_variances`, but cautiously: only among many peaks, and with a weak prior."""
+    if _varies(variances).sum() < _FEWEST_TO_MODERATE:
+        return variances, df
+    return shrunk_variances(variances, df, _PRIOR_DFS)
+
+
+def _varies(variances: Array) -> Array:
+    return variances > 1e-12 * variances.max(initial=0)
+
+
+def shrunk_variances(variances: Array, df: Array, prior_dfs: Array) -> tuple[Array, Array]:
     """The `variances` (P,) drawn towards their common value, and their degrees of freedom then (Smyth 2004).
 
     The more alike the peaks' variances are, the more each can borrow from the others. The prior is a scaled
-    inverse chi-square, fitted to the mean and variance of their logarithms.
+    inverse chi-square, fitted to the mean and variance of their logarithms. Its degrees of freedom are sought
+    along the ascending `prior_dfs`.
     """
-    varies = variances > 1e-12 * variances.max(initial=0)
-    if varies.sum() < _FEWEST_TO_MODERATE:
+    varies = _varies(variances)
+    if varies.sum() < 2:
         return variances, df
     half = df[varies] / 2
     unbiased_logs = np.log(variances[varies]) - special.digamma(half) + np.log(half)
     beyond_chance = unbiased_logs.var(ddof=1) - special.polygamma(1, half).mean()
     # This solves trigamma(prior_df / 2) = beyond_chance. The signs make the table ascend.
-    prior_df = np.interp(-beyond_chance, -special.polygamma(1, _PRIOR_DFS / 2), _PRIOR_DFS)
+    prior_df = np.interp(-beyond_chance, -special.polygamma(1, prior_dfs / 2), prior_dfs)
     prior_half = prior_df / 2
     prior_variance = np.exp(unbiased_logs.mean() + special.digamma(prior_half) - np.log(prior_half))
     total_df = prior_df + df
@@ -183,7 +202,7 @@ def allow_for_skew(p_value: Array, fitted: Array, errors: Array) -> Array:
     skewness = np.maximum(skewness / np.sqrt(errors.shape[1]), 1e-6)
     z = _z_scores(p_value)
     normalised = 6 / skewness * (np.cbrt(1 + skewness * z / 2) - 1) + skewness / 6
-    return np.maximum(2 * special.ndtr(-np.minimum(z, normalised)), _SMALLEST_P)
+    return np.maximum(2 * special.ndtr(-np.minimum(z, normalised)), SMALLEST_P)
 
 
 def _skewness(rows: Array) -> Array:
@@ -222,7 +241,7 @@ def subset_test(values: Array, labels: Array) -> SubsetTest:
         k = leading_class[peak]
         tail = _hypergeometric_tail(observed[k, peak], far_in_all[peak], sizes[k], len(labels))
         p_value[peak] = len(sizes) * tail
-    return SubsetTest(is_far, is_tested, leading_class, np.clip(p_value, _SMALLEST_P, 1))
+    return SubsetTest(is_far, is_tested, leading_class, np.clip(p_value, SMALLEST_P, 1))
 
 
 def _hypergeometric_tail(least: int, drawn: int, in_class: int, in_all: int) -> float:
@@ -238,8 +257,14 @@ def _log_choose(count: int, chosen: Array | int) -> Array:
 
 def q_values(p_values: Array) -> Array:
     """Benjamini and Hochberg's adjusted p-values (P,)."""
-    descending = np.argsort(-p_values, kind="stable")
-    ranks = np.arange(len(p_values), 0, -1)
-    adjusted = np.empty_like(p_values)
-    adjusted[descending] = np.minimum.accumulate(p_values[descending] * len(p_values) / ranks)
-    return np.minimum(adjusted, 1)
+    return q_values_among(p_values, p_values)
+
+
+def q_values_among(candidates: Array, p_values: Array) -> Array:
+    """The least rate at which Benjamini and Hochberg's cut-off for `p_values` (P,) admits each candidate."""
+    ascending = np.sort(p_values)
+    scaled = ascending * len(p_values) / np.arange(1, len(p_values) + 1)
+    least_from_here = np.minimum.accumulate(np.append(scaled, 1)[::-1])[::-1]
+    ranks = np.searchsorted(ascending, candidates, side="right")
+    at_own_rank = candidates * len(p_values) / np.maximum(ranks, 1)
+    return np.minimum(at_own_rank, least_from_here[ranks])

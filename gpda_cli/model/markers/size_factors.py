@@ -23,20 +23,22 @@ _LEAST_SPREAD = 0.7
 _REWEIGHTINGS = 4
 
 
-def rescale_profiles(windows: Array, design: Design, transform: Transform | None) -> Array:
-    """Divide each subject's `windows` (N, P, W), of which the first is the peak's top, by its size factor."""
+def rescale_profiles(windows: Array, design: Design, transform: Transform | None) -> Array | None:
+    """Divide each subject's `windows` (N, P, W), of which the first is the peak's top, by its size factor.
+
+    None if too few peaks are in nearly every subject.
+    """
     if transform is not None and transform.method == "log":
         offset = transform.log_offset
         rescaled = _rescaled(np.exp(windows) - offset, design)
-        return windows if rescaled is None else np.log(np.maximum(rescaled + offset, offset / 10))
+        return None if rescaled is None else np.log(np.maximum(rescaled + offset, offset / 10))
     # A factor on the intensities is a factor on their roots too. Ratios need heights above 0.
     floor = min(0, windows.mean(axis=0).min())
     rescaled = _rescaled(windows - floor, design)
-    return windows if rescaled is None else rescaled + floor
+    return None if rescaled is None else rescaled + floor
 
 
 def _rescaled(windows: Array, design: Design) -> Array | None:
-    """None if too few peaks are in nearly every subject."""
     heights = windows[:, :, 0]
     median = np.median(heights, axis=0)
     is_steady = np.quantile(heights, 0.1, axis=0) > _STEADY_SHARE * np.abs(median)

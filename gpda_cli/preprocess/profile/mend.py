@@ -9,7 +9,7 @@ from gpda_cli.preprocess.guess import against_finest, has_uneven_steps
 
 _FOR_PEAKS = (
     "A recipe or model for profiles needs the whole curve, which a list has lost. Give profile spectra, or "
-    "train on peaks with -c peaks. If it is a profile, set preprocess.assume_profile=true."
+    "train on peaks with `gpda fit -c peaks`. If it is a profile, train with preprocess.assume_profile=true."
 )
 #: Fewer points leave no room for a window, and may all be equal by chance.
 _FEWEST_POINTS = 20

@@ -7,6 +7,7 @@ from gpda_cli.model.classify.held_out import HeldOut
 from gpda_cli.model.classify.profile_rule import LinearTerm, ProfileRule
 from gpda_cli.model.classify.subtypes import Subtypes
 from gpda_cli.model.classify.table_rule import HeightTransform, TableRule, TableTerm
+from gpda_cli.model.panel.rule import PanelRule
 
 _FEATURE_MAP = Record(
     FeatureMap,
@@ -23,5 +24,9 @@ PROFILE_CLASSIFIER = Record(
 _FORM = Record(HeightTransform, "power origin unit")
 _TABLE_TERM = Record(TableTerm, "form centre emphasis:scale weights duals", form=_FORM)
 TABLE_CLASSIFIER = Record(TableRule, "terms anchors:training_rows bias", terms=list_of(_TABLE_TERM))
+
+PANEL_CLASSIFIER = Record(
+    PanelRule, "centre start stop logarithm table_rule", logarithm=_FORM, table_rule=TABLE_CLASSIFIER
+)
 
 HELD_OUT = Record(HeldOut, "labels weights own:log_probabilities means variance rank_thresholds")
