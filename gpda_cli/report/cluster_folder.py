@@ -14,7 +14,9 @@ from gpda_cli.io.tables.writing import write_table
 from gpda_cli.jobs.cluster import Clustering
 from gpda_cli.model.identify.clusters import LEAST_OF_REPLICATES, Cluster
 from gpda_cli.report import tree_figures
+from gpda_cli.report.near_limits import short_of
 from gpda_cli.report.page import Report, build
+from gpda_cli.rounding import proportion
 from gpda_cli.trained import flagged_lines
 
 FILES = {
@@ -57,7 +59,8 @@ def summary(clustering: Clustering) -> list[str]:
     ]
     if singles < len(clusters):
         similarity = float(np.nanmedian([cluster.similarity for cluster in clusters]))
-        sentence = f"Within a cluster the similarity is typically {similarity:.2f}, where 1 is a copy."
+        typical = short_of(similarity, LEAST_OF_REPLICATES)
+        sentence = f"Within a cluster the similarity is typically {typical}, where 1 is a copy."
         if similarity < LEAST_OF_REPLICATES:
             sentence += " That is low for one isolate, so a cluster may hold several relatives."
         sentences.append(sentence)
@@ -107,6 +110,6 @@ def _cluster_row(clustering: Clustering, cluster: Cluster) -> dict[str, Any]:
     return {
         "representative": samples[cluster.representative],
         "members": [samples[row] for row in cluster.members],
-        "similarity": "" if np.isnan(cluster.similarity) else f"{cluster.similarity:.2f}",
+        "similarity": "" if np.isnan(cluster.similarity) else proportion(cluster.similarity),
         "labels": Counter(labels[row] or "no label" for row in cluster.members).most_common(),
     }

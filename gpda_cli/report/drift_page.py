@@ -7,6 +7,7 @@ from gpda_cli.io.legacy.predictions import NO_VERDICT
 from gpda_cli.jobs.predict.days import BAD, Day, History
 from gpda_cli.model.identify.verdict import VERDICTS
 from gpda_cli.report import drift, style, verdicts
+from gpda_cli.report.near_limits import match_text
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
 
@@ -54,5 +55,6 @@ def for_history(history: History) -> Report:
         kinds=kinds,
         has_conditions=any(day.conditions for day in days),
         median=np.median,
+        match_text=match_text,
         details={"versions": [f"gpda {__version__}"]},
     )

@@ -11,6 +11,7 @@ from gpda_cli.parallel.blocks import evenly
 from gpda_cli.report import style
 from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
+from gpda_cli.rounding import percent
 
 _MARKS = "os^Dv"
 _PANEL_WIDTH = 5.2
@@ -39,7 +40,8 @@ def components_figure(
                 rasterized=len(codes) > 2000,
             )
         axes.set(
-            xlabel=f"Component 1 ({overview.shares[0]:.0%})", ylabel=f"Component 2 ({overview.shares[1]:.0%})"
+            xlabel=f"Component 1 ({percent(overview.shares[0])})",
+            ylabel=f"Component 2 ({percent(overview.shares[1])})",
         )
         axes.set_title(title and f"By {title}", loc="left")
         if 1 < len(names) <= style.MOST_CLASSES_NAMED:
