@@ -53,6 +53,7 @@ def close_ups_figure(
                 markers.subject_heights[i, own],
                 style.colour(k),
                 () if names is None else names[own].tolist(),
+                mz=row["mz"],
             )
         style.class_ticks(pairs[i, 1], [model.classes[k] for k in order], 90 if many else 20)
         pairs[i, 1].set(xlim=(-0.6, len(order) - 0.4), ylabel="Each subject")

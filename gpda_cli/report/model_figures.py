@@ -14,6 +14,11 @@ from gpda_cli.trained import Model
 MOST_SPREADS = 4
 
 
+def has_regions(model: Model) -> bool:
+    """Among peaks, regions and their inclusion would only repeat the markers."""
+    return model.axis.is_curve
+
+
 def difference_trace(model: Model) -> tuple[str, Array]:
     means = model.fitted.locations.means
     if len(means) == 2:
@@ -24,7 +29,9 @@ def difference_trace(model: Model) -> tuple[str, Array]:
 def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
     """`spans` are the m/z ranges to shade."""
     mz, locations = model.recipe.mz, model.fitted.locations
-    figure, (top, middle, bottom) = style.new_figure(10, 5.8, 3, sharex=True, height_ratios=[4, 1.6, 1])
+    heights = [4, 1.6, 1] if has_regions(model) else [4, 1.6]
+    figure, panels = style.new_figure(10, 5.8, len(heights), sharex=True, height_ratios=heights)
+    top, middle = panels[:2]
     handles: list[Any] = []
     draw = drawing(model.axis.is_curve)
     for k, mean in enumerate(locations.means[:40]):
@@ -36,9 +43,11 @@ def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
     name, trace = difference_trace(model)
     draw.plot(middle, mz, trace, color="k", linewidth=0.6)
     middle.set(ylabel=style.wrapped(name, 20))
-    draw.plot(bottom, mz, locations.inclusion, color=style.GREY, linewidth=0.8)
+    if has_regions(model):
+        draw.plot(panels[2], mz, locations.inclusion, color=style.GREY, linewidth=0.8)
+        panels[2].set(ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
     top.set(ylabel=style.scale_name(model.recipe, model.transform), xlim=(mz[0], mz[-1]))
-    bottom.set(xlabel="m/z", ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
+    panels[-1].set(xlabel="m/z")
     style.legend(figure, handles, model.classes[:40])
     return figure
 

@@ -1,11 +1,8 @@
 """The report of a model."""
 
-import base64
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from gpda_cli.data import Array, mass_text
 from gpda_cli.jobs.select.markers import marker_rows
@@ -14,25 +11,19 @@ from gpda_cli.model.identify.clusters import Tree
 from gpda_cli.model.markers.regions import largest_differences
 from gpda_cli.report import marker_section, model_figures, style, tree_figures
 from gpda_cli.report.findings import model_verdict
+from gpda_cli.report.near_limits import probability_text
 from gpda_cli.report.page import Report, build
 from gpda_cli.report.style import Figure
+from gpda_cli.report.viewer_data import Packer
 from gpda_cli.trained import Model
 
 _MOST_SHADED = 40
 _FEWEST_IN_A_TREE = 4
 
 
-def _packed(values: Array) -> dict[str, Any]:
-    """A curve at 16 bits a point, which is finer than any screen and keeps 20 classes under 10 MB."""
-    low, step = float(values.min()), float(np.ptp(values)) / 65535 or 1.0
-    levels = np.round((values - low) / step).astype("<u2")
-    return {"low": low, "step": step, "levels": base64.b64encode(levels.tobytes()).decode()}
-
-
 def figures_of(model: Model, samples: Sequence[str] = ()) -> dict[str, Figure]:
-    """`samples` are the names of the training spectra, which a model does not keep."""
-    shaded = _shaded(_tables(model))
-    figures = {"spectra": model_figures.spectra_figure(model, shaded)}
+    """Those that the page shows. `samples` name the training spectra, which a model does not keep."""
+    figures = {}
     if model.fitted.diagnostics.elbo:
         figures["length_scale"] = model_figures.length_scale_figure(model)
         figures["convergence"] = model_figures.convergence_figure(model)
@@ -71,48 +62,59 @@ def _shaded(tables: dict[str, list[dict[str, Any]]]) -> list[list[float]]:
     return _spans(tables["marker"][:_MOST_SHADED] or tables["peak"] or tables["region"])
 
 
+def _viewer(model: Model, shaded: list[list[float]]) -> dict[str, Any]:
+    """What `model.js` shows."""
+    locations = model.fitted.locations
+    # The page would grow with every class, and their lines could not be told apart anyway.
+    means = locations.means[: style.MOST_CLASSES_NAMED]
+    spreads = locations.spreads if model.axis.is_curve else None
+    curves_a_class = 1 if spreads is None else 3
+    packer = Packer(model.axis, curves_a_class * len(means) + 2)
+
+    classes = []
+    for k, mean in enumerate(means):
+        line = style.line(k)
+        shown = {"name": model.classes[k], "colour": line["color"], "dash": line["linestyle"]}
+        shown["mean"] = packer.row(mean)
+        if spreads is not None:
+            shown["band"] = [packer.row(mean - spreads[k]), packer.row(mean + spreads[k])]
+        classes.append(shown)
+    name, difference = model_figures.difference_trace(model)
+    return {
+        "axis": packer.axis(means[0]),
+        "scale": style.scale_name(model.recipe, model.transform),
+        "classes": classes,
+        "difference": {"name": name, "spectrum": packer.row(difference)},
+        "inclusion": packer.row(locations.inclusion) if model_figures.has_regions(model) else None,
+        "shaded": shaded,
+        "shade": style.SHADE,
+        "note": packer.note(),
+    }
+
+
 def for_model(
     model: Model, pages: dict[str, str] | None = None, figures: dict[str, Figure] | None = None
 ) -> Report:
-    from plotly.offline import get_plotlyjs
-
-    locations, tables = model.fitted.locations, _tables(model)
-    markers = tables["marker"]
-    # The page would grow with every class, and their lines could not be told apart anyway.
-    spreads = locations.spreads if model.axis.is_curve else None
-    curves = zip(model.classes[:_MOST_SHADED], locations.means, strict=False)
-    name, trace = model_figures.difference_trace(model)
-    plot = {
-        "mz": base64.b64encode(model.recipe.mz.astype("<f8").tobytes()).decode(),
-        "inclusion": _packed(locations.inclusion),
-        "difference": {"name": name, "curve": _packed(trace)},
-        "classes": [
-            {"name": name, "mean": _packed(mean), **style.line(k)}
-            | ({} if spreads is None else {"spread": _packed(spreads[k])})
-            for k, (name, mean) in enumerate(curves)
-        ],
-        "spans": {kind: _spans(rows) for kind, rows in tables.items()},
-        "shaded": _shaded(tables),
-        "showSpread": len(model.classes) <= model_figures.MOST_SPREADS,
-        "hasSpread": spreads is not None,
-        "sticks": not model.axis.is_curve,
-        "scale": style.scale_name(model.recipe, model.transform),
-        "shade": style.SHADE,
-    }
-    figures = figures or figures_of(model)
+    """`figures` are those of `figures_of`, if they have been made beforehand."""
+    tables = _tables(model)
+    shaded = _shaded(tables)
+    # The viewer takes this one's place on the page, so it is drawn only if it is saved.
+    whole_spectrum = {"spectra": model_figures.spectra_figure(model, shaded)}
     return build(
         "model.html",
-        figures,
+        whole_spectrum | (figures or figures_of(model)),
         pages,
         mass=partial(mass_text, model.recipe.mz),
+        probability_text=probability_text,
         section=marker_section.contents(model),
         sentences=model_verdict(model, regions_of(model)),
         warnings=model.warnings,
-        markers=markers,
+        markers=tables["marker"],
         classes=len(model.classes),
+        has_regions=model_figures.has_regions(model),
         regions=tables["region"],
         peaks=tables["peak"],
-        plot=plot,
-        plotly=get_plotlyjs(),
+        viewer=_viewer(model, shaded),
+        starts_with_spread=len(model.classes) <= model_figures.MOST_SPREADS,
         details={topic: lines for topic, lines in model.describe().items() if topic != "warnings"},
     )

@@ -12,8 +12,11 @@ from gpda_cli.jobs.predict.calls import Result
 from gpda_cli.jobs.predict.job import Tally
 from gpda_cli.model.identify.verdict import IDENTIFIED, MIXTURE, NO_SIGNAL, UNCERTAIN, Verdict
 from gpda_cli.report import style, verdicts
+from gpda_cli.report.near_limits import match_text, probability_text
 from gpda_cli.report.page import Report, build
-from gpda_cli.report.traces import Canvas, Outline, Trace
+from gpda_cli.report.traces import Outline, Trace
+from gpda_cli.report.viewer_data import Packer
+from gpda_cli.rounding import proportion
 from gpda_cli.signal.peaks import PPM
 from gpda_cli.trained import Model
 
@@ -22,6 +25,8 @@ _SPOT = re.compile(r"(?<![A-Za-z0-9])([A-P])0?([1-9]|1[0-9]|2[0-4])(?![0-9A-Za-z
 _MOST_OPENED = 1536
 _MOST_PEAKS = 6
 
+#: Masses, each with its text.
+_Masses = list[tuple[float, str]]
 #: The rows of the samples on each letter and number of a plate.
 _Spots = dict[tuple[str, int], list[dict[str, Any]]]
 
@@ -29,15 +34,32 @@ _Spots = dict[tuple[str, int], list[dict[str, Any]]]
 def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str]) -> Report:
     """The page of the tally's results, whose spectra `outline` has reduced."""
     opened = tally.results[:_MOST_OPENED]
-    lists = [result.call.measured_peaks for result in opened if result.call.measured_peaks]
-    canvas = Canvas.around(model.recipe.mz, lists)
-    classes = {
-        k: outline.trace(outline(model.fitted.locations.means[k].astype(float)))
-        for k in sorted({k for result in opened for k in _drawn_against(result)})
-    }
+    drawn_classes = sorted({k for result in opened for k in _drawn_against(result)})
+    means = {k: outline.whole(model.fitted.locations.means[k].astype(float)) for k in drawn_classes}
+    class_peaks = {k: mean.in_steps() for k, mean in means.items()}
+    packer = Packer(model.axis, len(opened) + len(means))
+
     rows = [_row(model, result) | {"number": number} for number, result in enumerate(tally.results)]
+    samples = {}
     for row, result in zip(rows, opened, strict=False):
-        row["opened"] = _comparison(model, result, outline, canvas, classes)
+        sample = _sample_trace(result, outline)
+        if sample is None:
+            continue
+        row["opened"] = _comparison(model, result, outline, sample, class_peaks)
+        if result.call.measured_peaks:
+            spectrum = packer.peak_list(sample.mz, sample.heights)
+        else:
+            spectrum = packer.row(sample.heights, is_thinned=outline.loses_points)
+        samples[f"s{row['number']}"] = {
+            "name": row["name"],
+            "spectrum": spectrum,
+            "against": _drawn_against(result),
+        }
+    classes = {
+        k: {"name": model.classes[k], "colour": style.colour(k), "mean": packer.row(mean.heights)}
+        for k, mean in means.items()
+    }
+    axis = packer.axis(model.fitted.locations.means[0])
 
     scale = style.scale_name(model.recipe, model.transform).lower()
     new_conditions = verdicts.new_conditions(model, tally.conditions)
@@ -50,8 +72,8 @@ def for_plate(model: Model, tally: Tally, outline: Outline, warnings: list[str])
         rows=rows,
         grids=_grids(rows, tally.results),
         colours=verdicts.COLOURS,
-        classes={k: (model.classes[k], style.colour(k), canvas.path(trace)) for k, trace in classes.items()},
-        ticks=canvas.ticks(),
+        viewer={"axis": axis, "classes": classes, "samples": samples, "note": packer.note()},
+        most_opened=_MOST_OPENED,
         scale="square root of the height" if outline.takes_roots else scale,
         details={topic: model.describe()[topic] for topic in ("classes", "recipe", "versions")},
     )
@@ -68,25 +90,16 @@ def _row(model: Model, result: Result) -> dict[str, Any]:
     if verdict.taxon:
         row["taxon"] = f"{verdict.taxon.name} ({verdict.taxon.rank})"
     if verdict.kind == MIXTURE:
-        shares = " : ".join(f"{share:.2f}" for share in verdict.shares or ())
+        shares = " : ".join(proportion(share) for share in verdict.shares or ())
         return row | {"call": f"{' + '.join(names)} ({shares})"}
     if judgement is None or result.probabilities is None or verdict.kind == NO_SIGNAL:
         return row
     matches = judgement.matches[verdict.named] if verdict.named else [verdict.match]
+    probabilities = result.probabilities[verdict.named]
     return row | {
-        "probability": ", ".join(map(_probability_text, result.probabilities[verdict.named])),
-        "match": ", ".join(filter(None, map(_match_text, matches))),
+        "probability": ", ".join(probability_text(own, judgement.threshold) for own in probabilities),
+        "match": ", ".join(filter(None, map(match_text, matches))),
     }
-
-
-def _probability_text(probability: float) -> str:
-    """Rounded down, so that nothing is shown as certain, or as reaching a threshold that it missed."""
-    percent = min(int(100 * probability + 1e-9), 99)
-    return f"{percent / 100:.2f}" if percent else "under 0.01"
-
-
-def _match_text(match: float) -> str:
-    return "" if np.isnan(match) else f"{match:.2f}"
 
 
 def _drawn_against(result: Result) -> list[int]:
@@ -96,46 +109,60 @@ def _drawn_against(result: Result) -> list[int]:
     return result.verdict.named if result.verdict.kind == MIXTURE else result.verdict.ranked[:1]
 
 
-def _comparison(
-    model: Model, result: Result, outline: Outline, canvas: Canvas, classes: dict[int, Trace]
-) -> dict[str, Any] | None:
-    """What an opened sample shows: what was measured, against the traces of some of the `classes`."""
-    call, against = result.call, _drawn_against(result)
+def _corrected_ppm(result: Result) -> float:
+    """How far a measured list must be moved to lie on its class. A processed spectrum has been moved."""
+    call = result.call
+    return call.shift_ppm if call.measured_peaks and call.shift_ppm and _drawn_against(result) else 0.0
+
+
+def _sample_trace(result: Result, outline: Outline) -> Trace | None:
+    """What was measured, at the masses at which it is compared with the classes."""
+    call = result.call
     if result.verdict is None or call.intensity is None:
         return None
-    sample = Trace.of_list(call.measured_peaks) if call.measured_peaks else outline.trace(call.intensity)
-    shown = {"path": canvas.path(sample), "beyond": np.sum(~canvas.holds(sample.mz)), "against": against}
+    if not call.measured_peaks:
+        return outline.trace(call.intensity)
+    measured = Trace.of_list(call.measured_peaks)
+    return replace(measured, mz=measured.mz / (1 + _corrected_ppm(result) * PPM))
+
+
+def _comparison(
+    model: Model, result: Result, outline: Outline, sample: Trace, classes: dict[int, Trace]
+) -> dict[str, Any]:
+    """What an opened sample says of itself, beside the traces of some of the `classes`."""
+    call, against = result.call, _drawn_against(result)
+    shown = {"against": against, "corrected_ppm": round(_corrected_ppm(result))}
     if not against:
         return shown
-    if call.measured_peaks and call.shift_ppm:
-        sample = replace(sample, mz=sample.mz / (1 + call.shift_ppm * PPM))
+    assert result.verdict is not None
     expected = [classes[k] for k in against]
     if call.measured_peaks and call.judgement and call.judgement.is_by_peaks_alone:
         expected = [trace.within_range_of(sample) for trace in expected]
-    peaks = _peaks_for_and_against(outline, sample, expected)
+    peaks = _peaks_for_and_against(outline, sample.in_steps(), expected)
     return shown | peaks | {"candidates": _candidates(model, result, result.verdict)}
 
 
 def _candidates(model: Model, result: Result, verdict: Verdict) -> list[tuple[str, str, str]]:
     """The likeliest classes, with their probabilities, where those mean anything, and their matches."""
-    assert result.probabilities is not None and result.call.judgement is not None
+    judgement = result.call.judgement
+    assert result.probabilities is not None and judgement is not None
     has_probabilities = verdict.kind in (IDENTIFIED, UNCERTAIN)
     return [
         (
             model.classes[k],
-            _probability_text(result.probabilities[k]) if has_probabilities else "",
-            _match_text(result.call.judgement.matches[k]),
+            probability_text(result.probabilities[k], judgement.threshold) if has_probabilities else "",
+            match_text(judgement.matches[k]),
         )
         for k in verdict.ranked
     ]
 
 
-def _peaks_for_and_against(outline: Outline, sample: Trace, classes: list[Trace]) -> dict[str, str]:
+def _peaks_for_and_against(outline: Outline, sample: Trace, classes: list[Trace]) -> dict[str, _Masses]:
     """The tallest peaks of the `classes` that the `sample` has and lacks, and its own that they all lack."""
 
-    def listed(tallest_first: Array) -> str:
+    def listed(tallest_first: Array) -> _Masses:
         masses = np.sort(list(dict.fromkeys(tallest_first.tolist()))[:_MOST_PEAKS])
-        return ", ".join(mass_text(outline.axis.known_mz, mass) for mass in masses) or "none"
+        return [(round(mass, 4), mass_text(outline.axis.known_mz, mass)) for mass in masses.tolist()]
 
     expected_mz = np.concatenate([trace.mz[trace.tall_peaks()] for trace in classes])
     expected_heights = np.concatenate([trace.heights[trace.tall_peaks()] for trace in classes])

@@ -1,6 +1,5 @@
 """The report of spectra before any model."""
 
-import base64
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,45 +17,38 @@ from gpda_cli.parallel.blocks import evenly
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.report import quality_figures, style
 from gpda_cli.report.page import Report, build
+from gpda_cli.report.sizes import group_noun, study_size
+from gpda_cli.report.viewer_data import Packer, spectra_with_room
+from gpda_cli.rounding import percent, proportion
 
-_MOST_VIEWED, _VIEWED_POINTS = 1500, 2000
+#: A longer menu of samples is slow to open.
+_MOST_VIEWED = 5000
 
 
 def _viewer(
-    sheet: Sheet, data: Array, recipe: Recipe, classes: list[str], labels: Array, first: Iterable[str]
+    sheet: Sheet, data: Array, recipe: Recipe, classes: list[str], labels: Array, doubtful: Iterable[str]
 ) -> dict[str, Any]:
-    """Spectra and class means at the resolution of a screen, for the page's script.
+    """What `quality.js` shows. Where there is no room for every spectrum, the `doubtful` ones come first."""
+    room = min(spectra_with_room(recipe.axis), _MOST_VIEWED)
+    row_of = {name: row for row, name in enumerate(sheet.samples)}
+    first = [row_of[name] for name in doubtful if name in row_of]
+    by_priority = list(dict.fromkeys([*first, *evenly(len(data), room).tolist()]))
+    rows = sorted(by_priority[:room])
 
-    `first` are sure to be among them.
-    """
-    edges, places = (
-        np.arange(0, data.shape[1], -(-data.shape[1] // _VIEWED_POINTS)),
-        {name: row for row, name in enumerate(sheet.samples)},
-    )
-    rows = sorted(
-        {*evenly(len(data), _MOST_VIEWED).tolist(), *(places[name] for name in first if name in places)}
-    )
-    curves = np.array([np.maximum.reduceat(data[row], edges) for row in rows])
-
-    def packed(values: Array) -> list[Any]:
-        low, step = float(values.min()), float(np.ptp(values)) / 255 or 1.0
-        return [
-            low,
-            step,
-            base64.b64encode(np.round((values - low) / step).astype(np.uint8).tobytes()).decode(),
-        ]
-
+    means = means_by(labels, data)
+    packer = Packer(recipe.axis, len(rows) + len(means))
     return {
-        "mz": recipe.mz[edges].round(3).tolist(),
-        "sticks": not recipe.axis.is_curve,
+        "axis": packer.axis(means[0]),
         "scale": style.scale_name(recipe, recipe.transform),
         "samples": [
-            [sheet.samples[row], int(labels[row]), packed(own)] for row, own in zip(rows, curves, strict=True)
+            {"name": sheet.samples[row], "label": int(labels[row]), "spectrum": packer.row(data[row])}
+            for row in rows
         ],
         "classes": [
-            [name, style.colour(k), packed(mean)]
-            for k, (name, mean) in enumerate(zip(classes, means_by(labels[rows], curves), strict=False))
+            {"name": name, "colour": style.colour(k), "mean": packer.row(means[k])}
+            for k, name in enumerate(classes)
         ],
+        "note": packer.note(),
     }
 
 
@@ -74,7 +66,8 @@ def for_spectra(
     groups, overview = encode(sheet.groups)[1], Overview.of(coarsened(data, not recipe.axis.is_curve), sheet)
     again = spots_to_repeat(overview, sheet, record)
     shifts = np.array([(record.shifts or {}).get(name, np.nan) for name in sheet.samples])
-    sizes = f"{len(data):,} spectra of {groups.max() + 1:,} subjects"
+    of_pixels = sheet.pixels is not None
+    sizes = study_size(len(data), int(groups.max()) + 1, of_pixels)
     sizes += f", in {len(classes)} classes" * (len(classes) > 1)
     sizes += f", from {len(batch_names)} batches" * (len(batch_names) > 1)
     sentences = [f"{sizes}. Spots to measure again: {len(again) or 'none'}."]
@@ -84,7 +77,7 @@ def for_spectra(
         if codes.any()
     }
     if shares:
-        parts = " and ".join(f"{name} explains {share:.0%}" for name, share in shares.items())
+        parts = " and ".join(f"{name} explains {percent(share)}" for name, share in shares.items())
         sentences.append(f"Of the largest differences between spectra, {parts}.")
     if shares.get("batch", 0) > max(shares.get("class", 0), 0.05):
         sentences[-1] += (
@@ -114,9 +107,8 @@ def for_spectra(
             shifts, batch_names, batches, "Mass drift (ppm)", sheet.samples
         )
     if np.isfinite(overview.agreement).any():
-        sentences.append(
-            f"A spectrum typically correlates with its replicates at {np.nanmedian(overview.agreement):.2f}."
-        )
+        typical = proportion(float(np.nanmedian(overview.agreement)))
+        sentences.append(f"A spectrum typically correlates with its replicates at {typical}.")
         figures["replicates"] = quality_figures.by_batch_figure(
             overview.agreement, batch_names, batches, "Correlation with replicates", sheet.samples
         )
@@ -124,9 +116,7 @@ def for_spectra(
     warnings = (
         record.sentences() + cautions.sheet_warnings(sheet) + cautions.offset_warnings(sheet, data, recipe)
     )
-    joined = (
-        groups if sheet.pixels is not None else apparent_replicates(sheet, data, labels, groups, recipe.axis)
-    )
+    joined = groups if of_pixels else apparent_replicates(sheet, data, labels, groups, recipe.axis)
     if joined is not groups:
         warnings.append(
             f"The spectra look like replicates of only about {joined.max() + 1} subjects. "
@@ -143,6 +133,8 @@ def for_spectra(
         warnings=warnings,
         again=again,
         details=details,
+        group_noun=group_noun(of_pixels),
+        spectra=len(data),
         unmeasured=int(np.isnan(shifts).sum()),
         viewer=_viewer(sheet, data, recipe, classes, labels, again),
     )

@@ -2,9 +2,10 @@
 
 import io
 import logging
+import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ _SETTINGS: Any = {
     "svg.hashsalt": "gpda",
 }
 matplotlib.rcParams.update(_SETTINGS)
-_MOST_NAMED = 5000
+#: The names of more dots than this would make a page slow to open.
+_MOST_NAMED = 50_000
 #: No figure names more classes than this.
 MOST_CLASSES_NAMED = 40
 #: More names than this along an axis have no room for a second line.
@@ -75,22 +77,39 @@ def scale_name(recipe: Recipe, transform: Transform | None) -> str:
     return f"{name} ({'square root' if transform.method == 'sqrt' else 'logarithm'})" if transform else name
 
 
-def name_dots(axes: Any, x: Array, y: Array, names: Sequence[str]) -> None:
-    """Let a page say which sample each of these dots is."""
-    vars(axes).setdefault("named_dots", []).append((np.column_stack([x, y]), names))
+def name_dots(axes: Any, x: Array, y: Array, names: Sequence[str], mz: float | None = None) -> None:
+    """Let a page say which sample each of these dots is, and open its spectrum, at `mz` if that is given."""
+    meaning = {"kind": "sample", "names": list(names), "mz": None if mz is None else _mass_in_a_link(mz)}
+    vars(axes).setdefault("named_dots", []).append((np.column_stack([x, y]), meaning))
 
 
-def named_dots(figure: Figure) -> list[tuple[float, float, str]]:
-    """Once a figure is drawn: each named dot's distance from its left and top, in per cent, and the name."""
-    found = []
-    every: list[Any] = [(axes, *own) for axes in figure.axes for own in vars(axes).get("named_dots", ())]
-    for axes, points, names in every:
-        places = 100 * (axes.transData - figure.transFigure).transform(points)
-        found += [
-            (round(x, 2), round(100 - y, 2), name)
-            for (x, y), name in zip(places.tolist(), names, strict=True)
-        ]
-    return found if len(found) <= _MOST_NAMED else []
+def name_peak_dots(axes: Any, x: Array, y: Array, names: Sequence[str], masses: Iterable[float]) -> None:
+    """Let a page say which peak each of these dots is, and show that peak in its viewer."""
+    meaning = {"kind": "peak", "names": list(names), "masses": [_mass_in_a_link(mass) for mass in masses]}
+    vars(axes).setdefault("named_dots", []).append((np.column_stack([x, y]), meaning))
+
+
+def _mass_in_a_link(mz: float) -> float:
+    return round(float(mz), 5)
+
+
+def named_dots(figure: Figure) -> list[dict[str, Any]]:
+    """Each set of named dots, with their distances `x` and `y` from the figure's left and top, in per cent.
+
+    The figure must have been drawn, since only that settles its margins.
+    """
+    sets = []
+    for axes in figure.axes:
+        to_shares_of_the_figure = axes.transData - figure.transFigure
+        for points, meaning in vars(axes).get("named_dots", ()):
+            across, up = 100 * to_shares_of_the_figure.transform(points).T
+            sets.append(meaning | {"x": _in_json(across), "y": _in_json(100 - up)})
+    return sets if sum(len(dots["names"]) for dots in sets) <= _MOST_NAMED else []
+
+
+def _in_json(places: Array) -> list[float | None]:
+    """A dot that has no finite place is not drawn, and JSON has no number for it."""
+    return [round(place, 3) if math.isfinite(place) else None for place in places.tolist()]
 
 
 def wrapped(label: str, width: int = 28) -> str:
@@ -122,8 +141,10 @@ def class_ticks(axes: Any, names: list[str], room: int) -> None:
     axes.set_xticks(range(0, len(names), step), tick_names(names[::step], 16), rotation=90 * upright)
 
 
-def dots(axes: Any, place: int, values: Array, colour: str, names: Sequence[str] = ()) -> None:
-    """A dot for each value, spread evenly about `place`, with their median."""
+def dots(
+    axes: Any, place: int, values: Array, colour: str, names: Sequence[str] = (), mz: float | None = None
+) -> None:
+    """A dot for each value, spread evenly about `place`, with their median. See `name_dots` for the rest."""
     if values.size:
         across = place + (np.arange(len(values)) * 0.618 % 1 - 0.5) * 0.55
         axes.plot(
@@ -138,7 +159,7 @@ def dots(axes: Any, place: int, values: Array, colour: str, names: Sequence[str]
         )
         axes.plot([place - 0.38, place + 0.38], [np.median(values)] * 2, color="k", linewidth=1)
         if len(names):
-            name_dots(axes, across, values, names)
+            name_dots(axes, across, values, names, mz)
 
 
 def new_figure(

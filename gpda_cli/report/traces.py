@@ -1,6 +1,5 @@
 """Spectra as the plate page draws them, and the peaks that two of them have in common."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +7,20 @@ import numpy as np
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.model.axis import Axis, PeakAxis
 from gpda_cli.model.markers.intensity import to_intensity
+from gpda_cli.report.thinning import tallest_sticks, telling_points
 from gpda_cli.signal.peaks import peak_width
 from gpda_cli.signal.windows import opening, running_max
 from gpda_cli.trained import Model
 
-#: The steps across the page, and the height of a spectrum's tallest peak.
-_WIDTH, _HEIGHT = 900, 100
+#: The peaks of two curves are compared in so many even steps along the axis.
+_STEPS = 900
+#: So many points of each curve wait in memory until the page is written.
+_MOST_POINTS_KEPT = 4000
 #: A lower peak than this share of the tallest is not worth naming.
 _LEAST_HEIGHT = 0.08
 #: A peak counts as missing from a trace that has less than this share of its height there.
 _FAR_LOWER = 0.3
-#: Two peaks of curves are the same within so many steps across the page.
+#: Two peaks of curves are the same within so many of those steps.
 _SAME_PEAK_STEPS = 1.5
 #: Two peaks of lists are the same within so many times the tolerance with which lists are matched.
 _SAME_PEAK_TOLERANCES = 2.5
@@ -46,8 +48,19 @@ class Trace:
         is_within = (self.mz >= _RANGE_MARGIN * other.mz[0]) & (self.mz <= other.mz[-1] / _RANGE_MARGIN)
         return Trace(self.mz, self.heights * is_within, self.is_curve)
 
+    def in_steps(self) -> "Trace":
+        """Of a curve, the tallest point in each step. Peaks stay as they are."""
+        if not self.is_curve:
+            return self
+        steps = ((self.mz - self.mz[0]) / (np.ptp(self.mz) or 1) * (_STEPS - 1)).astype(int)
+        _, starts, sizes = np.unique(steps, return_index=True, return_counts=True)
+        tallest_of_its_step = np.repeat(np.maximum.reduceat(self.heights, starts), sizes)
+        tallest = np.flatnonzero(self.heights == tallest_of_its_step)
+        kept = tallest[np.searchsorted(tallest, starts)]
+        return Trace(self.mz[kept], self.heights[kept], is_curve=True)
+
     def tall_peaks(self) -> Array:
-        """The places of the peaks that are worth naming, tallest first."""
+        """The places of the peaks that are worth naming, tallest first. A curve must be `in_steps`."""
         is_peak = self.heights > _LEAST_HEIGHT
         if self.is_curve:
             is_peak &= self.heights == running_max(self.heights, 2)
@@ -76,26 +89,42 @@ class Outline:
     def _list_tolerance(self) -> float:
         return self.axis.list_tolerance if isinstance(self.axis, PeakAxis) else 0.0
 
-    def __call__(self, intensity: Array) -> Array:
-        """Shape (2, points): the m/z and the heights of a `Trace`."""
-        mz = self.axis.known_mz
+    @property
+    def loses_points(self) -> bool:
+        return self.axis.is_curve and self.axis.known_mz.size > _MOST_POINTS_KEPT
+
+    def whole(self, intensity: Array) -> Trace:
+        """A processed spectrum (T,) with all its points."""
         if self.axis.is_curve:
             heights = intensity - opening(intensity, self.half_window)
-            kept = _tallest_of_each_step(Canvas(mz[0], mz[-1]).steps(mz), heights)
+        elif self.takes_roots:
+            heights = np.sqrt(np.maximum(to_intensity(intensity, self.axis.transform), 0))
         else:
-            heights = to_intensity(intensity, self.axis.transform) if self.takes_roots else intensity
-            heights = np.maximum(heights, 0) ** (0.5 if self.takes_roots else 1)
-            kept = np.flatnonzero(heights)
-        return np.array([mz[kept], _scaled(heights[kept])])
+            heights = np.maximum(intensity, 0)
+        return Trace(self.axis.known_mz, _scaled(heights), self.axis.is_curve)
+
+    def __call__(self, intensity: Array) -> Array:
+        """Shape (2, points): the columns that are kept, and their heights."""
+        heights = self.whole(intensity).heights
+        if self.axis.is_curve:
+            kept = telling_points(heights, _MOST_POINTS_KEPT)
+        else:
+            kept = tallest_sticks(heights, heights.size)
+        return np.array([kept, heights[kept]], np.float32)
 
     def trace(self, reduced: Array) -> Trace:
-        """From what a call of this outline gave."""
-        return Trace(reduced[0], reduced[1], self.axis.is_curve)
+        """From what a call of this outline gave, on the whole axis again."""
+        mz, columns = self.axis.known_mz, reduced[0].astype(int)
+        if self.axis.is_curve:
+            return Trace(mz, np.interp(mz, mz[columns], reduced[1]), is_curve=True)
+        heights = np.zeros(mz.size)
+        heights[columns] = reduced[1]
+        return Trace(mz, heights, is_curve=False)
 
     def has_counterpart(self, mz: Array, heights: Array, other: Trace) -> Array:
         """For each of these peaks, whether the `other` trace has one there that is not far lower."""
         if self.axis.is_curve:
-            reach = np.full(mz.size, _SAME_PEAK_STEPS * np.ptp(self.axis.known_mz) / _WIDTH)
+            reach = np.full(mz.size, _SAME_PEAK_STEPS * np.ptp(self.axis.known_mz) / _STEPS)
         else:
             reach = _SAME_PEAK_TOLERANCES * self._list_tolerance * mz
         starts = np.searchsorted(other.mz, mz - reach, side="left")
@@ -106,51 +135,5 @@ class Outline:
         return np.array(tallest_near) > _FAR_LOWER * heights
 
 
-@dataclass(frozen=True)
-class Canvas:
-    """The range of masses across the page."""
-
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, mz: Array, lists: Iterable[Spectrum]) -> "Canvas":
-        """A model's range `mz`, widened for the measured `lists`, but not so far that it is crushed."""
-        masses = np.concatenate([mz[[0, -1]], *(peaks.mz[[0, -1]] for peaks in lists if peaks.mz.size)])
-        margin = np.ptp(mz) / 2
-        return cls(max(masses.min(), mz[0] - margin), min(masses.max(), mz[-1] + margin))
-
-    def steps(self, mz: Array) -> Array:
-        return ((mz - self.low) / (self.high - self.low or 1) * (_WIDTH - 1)).astype(int)
-
-    def holds(self, mz: Array) -> Array:
-        return (self.low <= mz) & (mz <= self.high)
-
-    def path(self, trace: Trace) -> str:
-        """As an SVG path: a line for a curve, and a stick for each peak, however small."""
-        is_drawn = self.holds(trace.mz)
-        steps, heights = self.steps(trace.mz[is_drawn]), _HEIGHT * trace.heights[is_drawn]
-        kept = _tallest_of_each_step(steps, heights)
-        steps, heights = steps[kept], heights[kept]
-        if not trace.is_curve:
-            return "".join(f"M{x} 0v{height:.0f}" for x, height in zip(steps, np.ceil(heights), strict=True))
-        levels = np.round(np.interp(np.arange(steps[0], steps[-1] + 1), steps, heights)).astype(int)
-        return f"M{steps[0]} {levels[0]}l" + " ".join(f"1 {rise}" for rise in np.diff(levels).tolist())
-
-    def ticks(self) -> list[tuple[int, str]]:
-        """Round masses along the axis, each with its step across the page."""
-        span = self.high - self.low
-        unit = 10 ** np.floor(np.log10((span or 1) / 2))
-        spacing = 2 * unit if span > 10 * unit else unit
-        masses = np.arange(np.ceil(self.low / unit) * unit, self.high, spacing)
-        return [(step, f"{mass:g}") for step, mass in zip(self.steps(masses).tolist(), masses, strict=True)]
-
-
 def _scaled(heights: Array) -> Array:
     return heights / (heights.max(initial=0) or 1)
-
-
-def _tallest_of_each_step(steps: Array, heights: Array) -> Array:
-    """The place of the tallest point in each of the `steps` that has any, in ascending order."""
-    by_step_then_height = np.lexsort((-heights, steps))
-    return by_step_then_height[np.unique(steps[by_step_then_height], return_index=True)[1]]

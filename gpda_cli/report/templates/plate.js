@@ -1,0 +1,56 @@
+// The plate's page: its filter, its spots, and a viewer for each sample that is opened.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const axis = unpackAxis(data.axis);
+const rows = [...document.querySelectorAll(".sample")];
+const filter = document.getElementById("only");
+const viewers = new Map();
+
+/** A viewer is made when it is first needed, since a plate may have over a thousand samples. */
+function viewerOf(row) {
+  if (!viewers.has(row)) {
+    const sample = data.samples[row.id];
+    const classes = sample.against.map((k) => data.classes[k]);
+    const viewer = new Viewer(row.querySelector(".spectra"), axis, data.note);
+    viewer.show(mirrorScene(sample, classes, axis, "Share of the tallest peak"));
+    viewers.set(row, viewer);
+  }
+  return viewers.get(row);
+}
+
+function applyFilter() {
+  for (const row of rows) row.hidden = filter.value !== "" && row.dataset.verdict !== filter.value;
+  for (const spot of document.querySelectorAll(".plate a")) {
+    spot.classList.toggle("filtered", document.getElementById(spot.hash.slice(1)).hidden);
+  }
+  const shown = rows.filter((row) => !row.hidden);
+  document.querySelector(".count").textContent = countText(shown.length, rows.length, "sample");
+}
+
+function clearFilter() {
+  filter.value = "";
+  filter.dispatchEvent(new Event("input"));
+}
+
+function drawIfOpen(row) {
+  if (row.open && row.id in data.samples) viewerOf(row);
+}
+
+for (const row of rows) row.addEventListener("toggle", () => drawIfOpen(row));
+answerPeaks((button) => viewerOf(button.closest(".sample")));
+keepApplied(filter, applyFilter);
+
+// Only a click overrules the filter. Back and reload restore it as it was left.
+let isSpotClicked = false;
+for (const plate of document.querySelectorAll(".plate")) {
+  plate.addEventListener("click", (event) => (isSpotClicked = Boolean(event.target.closest("a"))));
+}
+followAddress((id) => {
+  const row = rows.find((candidate) => candidate.id === id);
+  if (row?.hidden && isSpotClicked) clearFilter();
+  isSpotClicked = false;
+  if (!row || row.hidden) return;
+  row.open = true;
+  drawIfOpen(row);
+  row.scrollIntoView();
+});
