@@ -30,7 +30,7 @@ def test_the_readme(gpda, unfitted_margins):
     run_all(gpda, blocks("README.md", "sh"))
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/pipelines.md"])
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/pipelines.md", "docs/markers.md"])
 def test_shell_examples(gpda, page, undrawn_figures):
     shutil.copytree(SAMPLES, "sample_data")
     run_all(gpda, blocks(page, "sh"))
