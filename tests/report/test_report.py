@@ -33,6 +33,15 @@ def test_the_page_draws_offline_and_labels_stay_text(gpda, page, unfitted_margin
     assert page.locator("a").count() == 0
 
 
+def test_labels_stay_text_in_an_opened_sample(gpda, page):
+    gpda("fit", with_markup(), "-o", "m.pkl")
+    gpda("predict", "m.pkl", "m.csv", "--report", "p.html")
+    page.goto(Path("p.html").absolute().as_uri() + "#s5")
+    assert set(MARKUP) <= set(page.locator("#s5 td").all_text_contents())
+    assert page.locator(".legend button").first.text_content() == "<i>5</i>"
+    assert page.locator(".sample :is(img, b, i)").count() == 0
+
+
 def test_a_cv_report_and_its_figures(gpda, unfitted_margins):
     gpda("cv", with_markup(), "-o", "cv", "--folds", 2, "--compare", "vlda")
     html = gpda("report", "cv", "--figures", "figures").out

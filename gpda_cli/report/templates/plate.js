@@ -6,16 +6,12 @@ const rows = [...document.querySelectorAll(".sample")];
 const filter = document.getElementById("only");
 const viewers = new Map();
 
-/** A viewer is made when it is first needed, since a plate may have over a thousand samples. */
-function viewerOf(row) {
-  if (!viewers.has(row)) {
-    const sample = data.samples[row.id];
-    const classes = sample.against.map((k) => data.classes[k]);
-    const viewer = new Viewer(row.querySelector(".spectra"), axis, data.note);
-    viewer.show(mirrorScene(sample, classes, axis, "Share of the tallest peak"));
-    viewers.set(row, viewer);
-  }
-  return viewers.get(row);
+function addViewer(row) {
+  const sample = data.samples[row.id];
+  const classes = sample.against.map((k) => data.classes[k]);
+  const viewer = new Viewer(row.querySelector(".spectra"), axis, data.note);
+  viewer.show(mirrorScene(sample, classes, axis, "Share of the tallest peak"));
+  viewers.set(row, viewer);
 }
 
 function applyFilter() {
@@ -32,12 +28,16 @@ function clearFilter() {
   filter.dispatchEvent(new Event("input"));
 }
 
-function drawIfOpen(row) {
-  if (row.open && row.id in data.samples) viewerOf(row);
+function buildIfOpen(row) {
+  const unbuilt = row.querySelector("noscript");
+  if (!row.open || !unbuilt) return;
+  // This text is the page's own HTML, in which the user's names are still escaped.
+  unbuilt.outerHTML = unbuilt.textContent;
+  if (row.id in data.samples) addViewer(row);
 }
 
-for (const row of rows) row.addEventListener("toggle", () => drawIfOpen(row));
-answerPeaks((button) => viewerOf(button.closest(".sample")));
+for (const row of rows) row.addEventListener("toggle", () => buildIfOpen(row));
+answerPeaks((button) => viewers.get(button.closest(".sample")));
 keepApplied(filter, applyFilter);
 
 // Only a click overrules the filter. Back and reload restore it as it was left.
@@ -51,6 +51,6 @@ followAddress((id) => {
   isSpotClicked = false;
   if (!row || row.hidden) return;
   row.open = true;
-  drawIfOpen(row);
+  buildIfOpen(row);
   row.scrollIntoView();
 });
