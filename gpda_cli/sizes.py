@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count > 1)}" if count else f"no {noun}"
+    return f"{count:,} {noun}{'s' if count > 1 else ''}" if count else f"no {noun}"
 
 
 def listed(items: Iterable[str], separator: str = ", ") -> str:
