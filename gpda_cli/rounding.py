@@ -23,7 +23,7 @@ def _short_of_the_ends(value: float, decimals: int) -> tuple[str, float, int]:
     is_inside = 1e-9 < value < 1 - 1e-9  # A mean of ones may miss 1 by a rounding error.
     if not is_inside:
         return "", value, decimals
-    for enough in range(decimals, _MOST_DECIMALS + 1):
+    for enough in range(decimals, max(decimals, _MOST_DECIMALS) + 1):
         if 0 < round(value, enough) < 1:
             return "", value, enough
     least = 10.0**-_MOST_DECIMALS
@@ -32,10 +32,22 @@ def _short_of_the_ends(value: float, decimals: int) -> tuple[str, float, int]:
 
 def beside_limit(value: float, limit: float, digits: int = 2) -> str:
     """So many significant `digits`, or as many as keep it on its side of a `limit`: 0.0504 is not 0.05."""
+
+    def side(number: float) -> int:
+        return int(number > limit) - int(number < limit)
+
     texts = (f"{value:.{enough}g}" for enough in range(digits, 18))
-    return next(text for text in texts if (float(text) <= limit) == (value <= limit))
+    return next(text for text in texts if side(float(text)) == side(value))
+
+
+def fold(ratio: float) -> str:
+    """A fold change or an end of its interval, of which it matters whether it is above 1."""
+    if ratio >= 2:
+        return f"{ratio:.1f}"
+    return f"{ratio:.2f}" if round(ratio, 2) != 1 else beside_limit(ratio, 1)
 
 
 def rounded_down(bound: float) -> str:
-    """A positive lower bound, with one decimal below 10 and none above."""
-    return f"{math.floor(10 * bound) / 10:.1f}" if bound < 10 else f"{math.floor(bound):,}"
+    """A lower bound of a fold change."""
+    decimals = 2 if bound < 2 else 1 if bound < 10 else 0
+    return f"{math.floor(bound * 10**decimals) / 10**decimals:,.{decimals}f}"

@@ -2,23 +2,35 @@
 
 import re
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from typing import Literal
 
 from gpda_cli.errors import ConfigError, suggest
 
-#: A name that denies something, such as "non-cancer", "untreated" or "HER2-", is that of the controls.
+_CONTROL = re.compile(
+    r"\b(?:non)?(?:controls?|ctrl?|ctl|hc|healthy|norm[ao]\w*|sham|benign|stroma|suscept\w*|sensitive|mssa|vse"
+    r"|wild\w*|wt|placebo|vehicle|mock|naive|baseline|before|reference|absent|false)\b|^(?:s|n|pre|0(?:\.0)?)$"
+)
 _DENIAL = re.compile(
     r"\b(?:no|not|non\w*|without|free|neg|negative|un(?:treated|infected|affected|exposed|stimulated))\b|[-−]$"
-)
-_CONTROL = re.compile(
-    r"\b(?:non)?(?:controls?|ctrl?|ctl|hc|healthy|normal|sham|benign|stroma|suscept\w*|sensitive|mssa|vse|wild\w*|wt"
-    r"|placebo|vehicle|mock|naive|baseline|before|pre|reference|absent|false)\b|^[s0n]$"
 )
 _CASE = re.compile(
     r"\b(?:cases?|pos|positive|patients?|diseased?|sick|ill|abnormal|cancer\w*|tumou?r\w*|\w*carcinoma"
     r"|malignant|infected|septic|sepsis|resist\w*|mrsa|vre|mutant|ko|knockout|treated|exposed|affected"
-    r"|after|post|present|yes|true)\b|\+$|^[r1y]$"
+    r"|after|post|present|yes|true)\b|\+$|^(?:r|y|1(?:\.0)?)$"
 )
+#: Where words are run together, as in "covid_pos", "CovidPos" and "HER2neg".
+_BETWEEN_WORDS = re.compile(r"_|(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Za-z])")
+
+
+class _Leaning(IntEnum):
+    """What a name suggests. Of two classes, the one that is further down this list is the case."""
+
+    CONTROL = auto()
+    #: "Non-cancer" is the control beside "cancer", but "non-Hodgkin lymphoma" is the case beside "healthy".
+    DENIAL = auto()
+    NOTHING = auto()
+    CASE = auto()
 
 
 @dataclass(frozen=True)
@@ -52,12 +64,12 @@ def _code_of(wanted: str, classes: list[str]) -> int:
     return alike[0]
 
 
-def _leaning(name: str) -> int:
-    """Positive for a name that is usual for cases, and negative for one that is usual for controls."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).casefold().strip()
-    is_denied, is_of_controls = bool(_DENIAL.search(words)), bool(_CONTROL.search(words))
-    if is_denied and is_of_controls:  # "Non-susceptible" names the cases, but "negative control" does not.
-        return 1 if words.startswith(("non", "not")) else -2
-    if is_denied or is_of_controls:  # Before the cases' words, for a name such as "disease control".
-        return -2 if is_denied else -1
-    return 1 if _CASE.search(words) else 0
+def _leaning(name: str) -> _Leaning:
+    words = _BETWEEN_WORDS.sub(" ", name).casefold().strip()
+    if _CONTROL.search(words):  # First, for names such as "disease control" and "negative control".
+        denial = re.match(r"(?:non|not)\W*", words)
+        is_denied = denial and _CONTROL.match(words[denial.end() :])  # As in "non-susceptible".
+        return _Leaning.CASE if is_denied else _Leaning.CONTROL
+    if _DENIAL.search(words):
+        return _Leaning.DENIAL
+    return _Leaning.CASE if _CASE.search(words) else _Leaning.NOTHING

@@ -46,18 +46,20 @@ def sensitivity_interval(
     # The cut-off is one of the controls. On average, a share (its rank) / (n + 1) of all controls exceed it.
     rank = _false_positives_allowed(controls, specificity) + 1
     false_positives = intervals.for_share(rank / (controls + 1), controls)
-    fpr, fpr_low, fpr_high = map(_probit, false_positives)
-    tpr = probit_of_sensitivity(specificity)
-    _, tpr_low, tpr_high = map(_probit, intervals.for_share(_NORMAL.cdf(tpr), cases))
+    # From here on, x is the probit of a false positive rate, and y that of a sensitivity.
+    x, x_low, x_high = map(_probit, false_positives)
+    y = probit_of_sensitivity(specificity)
+    _, y_low, y_high = map(_probit, intervals.for_share(_NORMAL.cdf(y), cases))
 
-    # A few subjects show the slope poorly, so it is never taken for less than that of equal variances.
+    # The slope across the cut-off's interval, as far as it reaches among the controls that were seen. A few
+    # subjects show it poorly, so it is never taken for less than 1, which equal variances give.
     rise = probit_of_sensitivity(1 - false_positives.high) - probit_of_sensitivity(1 - false_positives.low)
-    lowest_seen = max(fpr_low, _probit(1 / (controls + 1)))
-    slope = max(1, rise / (fpr_high - lowest_seen))
+    run = x_high - max(x_low, _probit(1 / (controls + 1)))
+    slope = max(1, rise / run)
 
-    centre = tpr + slope * (_probit(1 - specificity) - fpr)
-    low = _NORMAL.cdf(centre - np.hypot(tpr - tpr_low, slope * (fpr_high - fpr)))
-    high = _NORMAL.cdf(centre + np.hypot(tpr_high - tpr, slope * (fpr - fpr_low)))
+    y_at_the_specificity = y + slope * (_probit(1 - specificity) - x)
+    low = _NORMAL.cdf(y_at_the_specificity - np.hypot(y - y_low, slope * (x_high - x)))
+    high = _NORMAL.cdf(y_at_the_specificity + np.hypot(y_high - y, slope * (x - x_low)))
     sensitivity = sensitivity_at(scores, is_case, specificity)
     return Interval(sensitivity, min(low, sensitivity), max(high, sensitivity))
 

@@ -75,15 +75,19 @@ class Scores:
             return Interval(np.nan, np.nan, np.nan)
         return intervals.for_share(float(outcomes[:, rows].mean()), self._count(rows))
 
-    def _is_too_few_to_learn(self, rows: Array) -> bool:
-        """Whether each fold lost much of these rows' subjects, so that the folds cannot bound a full fit."""
-        return self.inflation > 1 and np.unique(self.subjects[rows]).size < _FEW
+    def has_tiny_side(self, k: int) -> bool:
+        """Whether class `k`, or all the rest, has so few subjects that the folds cannot bound a full fit."""
+        sides = self.labels == k, self.labels != k
+        return self.inflation > 1 and min(np.unique(self.subjects[rows]).size for rows in sides) < _FEW
 
-    def _has_tiny_side(self, k: int) -> bool:
-        """Whether class `k`, or all the rest together, are too few to learn."""
-        return self._is_too_few_to_learn(self.labels == k) or self._is_too_few_to_learn(self.labels != k)
+    @cached_property
+    def _sensitivities_at_best(self) -> Array:
+        """For each class that is present: its sensitivity, or 1 where the folds cannot bound it."""
+        return np.array(
+            [1.0 if self.has_tiny_side(k) else self.correct[:, self.labels == k].mean() for k in self.present]
+        )
 
-    def _rate(self, outcomes: Array, rows: Array) -> Interval:
+    def _rate(self, outcomes: Array, rows: Array, k: int) -> Interval:
         """Where no difference shows, chance decides which class a fit leans to, so the folds' rates say
         nothing of another fit's."""
         rate = self.share(outcomes, rows)
@@ -91,13 +95,13 @@ class Scores:
             return rate
         if not self.shows_difference:
             return Interval(rate.value, 0, 1)
-        return rate._replace(high=1.0) if self._is_too_few_to_learn(rows) else rate
+        return rate._replace(high=1.0) if self.has_tiny_side(k) else rate
 
     def true_positive_rate(self, k: int) -> Interval:
-        return self._rate(self.correct, self.labels == k)
+        return self._rate(self.correct, self.labels == k, k)
 
     def true_negative_rate(self, k: int) -> Interval:
-        return self._rate(self.called != k, self.labels != k)
+        return self._rate(self.called != k, self.labels != k, k)
 
     def sensitivity_at(self, case: int, specificity: float) -> Interval:
         """That for the class `case` against the rest, at the cut-off which has this `specificity`."""
@@ -107,7 +111,9 @@ class Scores:
         interval = operating_points.sensitivity_interval(
             self.ranked[:, :, case], is_case, specificity, self._count(is_case), self._count(~is_case)
         )
-        if self._has_tiny_side(case):
+        if self.inflation > 1 and not self.shows_difference:
+            interval = interval._replace(low=0.0)
+        if self.has_tiny_side(case):
             return interval._replace(high=1.0)
         return self._up_to_chance(interval, 1 - specificity)
 
@@ -124,17 +130,17 @@ class Scores:
     def accuracy(self) -> Interval:
         shares = np.bincount(self.labels) / len(self.labels)
         found = intervals.for_share(float(self.correct.mean()), self._count())
+        at_best = np.average(self._sensitivities_at_best, weights=shares[self.present])
+        found = found._replace(high=max(found.high, float(at_best)))
         return self._up_to_chance(found, min(float(shares @ shares), 1 / len(self.present)))
 
     @cached_property
     def balanced_accuracy(self) -> Interval:
-        rates = {k: self.share(self.correct, self.labels == k) for k in self.present}
-        found = intervals.for_mean(list(rates.values()))
+        found = intervals.for_mean([self.share(self.correct, self.labels == k) for k in self.present])
         # Many small classes would each add their doubt, though together they vouch for more.
         even = len(self.present) ** 2 / sum(1 / self._count(self.labels == k) for k in self.present)
         whole = intervals.for_share(found.value, even)
-        at_best = [1.0 if self._has_tiny_side(k) else rate.value for k, rate in rates.items()]
-        high = max(found.high, whole.high, float(np.mean(at_best)))
+        high = max(found.high, whole.high, float(self._sensitivities_at_best.mean()))
         return self._up_to_chance(
             Interval(found.value, min(found.low, whole.low), high), 1 / len(self.present)
         )
@@ -150,7 +156,7 @@ class Scores:
             counts = self._count(own), self._count(~own)
             pooled, within = (intervals.for_auc(v, *counts) for v in (value, self._within_folds(k) or value))
             parts.append(
-                pooled._replace(high=1.0 if self._has_tiny_side(k) else max(pooled.high, within.high))
+                pooled._replace(high=1.0 if self.has_tiny_side(k) else max(pooled.high, within.high))
             )
         # With few classes, each one's AUC is largely the others' seen from the far side.
         return self._up_to_chance(intervals.for_mean(parts, independent=len(parts) > 10), 0.5)

@@ -141,6 +141,11 @@ class Design:
         return int(self.blocks.max()) + 1 + self._nuisance_basis.shape[1]
 
     @property
+    def has_nuisance_terms(self) -> bool:
+        """Whether it has any besides the overall mean."""
+        return self.nuisance_df > 1
+
+    @property
     def residual_df(self) -> int:
         """The degrees of freedom of the error."""
         return len(self.labels) - self.nuisance_df - self.contrasts.shape[1]

@@ -9,4 +9,4 @@ def case_sentences(case: Case | None, remedy: str = "--case names another.") -> 
     """A sentence if the case is a guess. `remedy` is for a command that has no such option."""
     if case is None or case.chosen_by == "user":
         return []
-    return [f"The class {case.name!r} was taken for the case, {_REASONS[case.chosen_by]}. {remedy}"]
+    return [f"The case is {case.name!r}, {_REASONS[case.chosen_by]}. {remedy}"]

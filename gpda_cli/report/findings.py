@@ -9,6 +9,7 @@ from gpda_cli.jobs.select.markers import marker_rows
 from gpda_cli.jobs.select.regions import coverage
 from gpda_cli.model.markers.regions import Region
 from gpda_cli.model.markers.result import DEFAULT_RATE
+from gpda_cli.report.methods.markers import plain_test_name
 from gpda_cli.rounding import percent
 from gpda_cli.sizes import counted, row_noun, study_size
 from gpda_cli.trained import Model
@@ -38,7 +39,7 @@ def marker_sentences(model: Model) -> list[str]:
     """The first two are for a summary."""
     if model.fitted.markers is None or not (markers := marker_rows(model)):
         return []
-    found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of 5%"
+    found = f"at {counted(len(markers), 'peak')}, at a false discovery rate of {percent(DEFAULT_RATE)}"
     if "firmness" in markers[0]:
         words = Counter(row["firmness"] for row in markers)
         counts = (f"{words[word]} {word}" for word in ("firm", "likely", "tentative") if words[word])
@@ -74,17 +75,15 @@ def plain_test_sentence(model: Model) -> str:
     markers = model.fitted.markers
     if markers is None or markers.evidence is None:
         return ""
-    count, test = markers.count(), "t-test" if len(model.classes) == 2 else "F-test"
-    confirmed = sum(markers.evidence.is_confirmed(marker, DEFAULT_RATE) for marker in range(count))
-    others = int((markers.evidence.q_plain[count:] <= DEFAULT_RATE).sum())
+    count, test = markers.count(), plain_test_name(model)
+    confirmed, others = markers.evidence.confirmed(DEFAULT_RATE)[:count].sum(), markers.plain_alone().sum()
     if not count:
         return f"No peak is a marker, but a plain {test} finds {others:,}." if others else ""
-    share = (
-        f"{confirmed:,} of the {count:,} markers"
-        if count > 1
-        else f"{'it too' if confirmed else 'no marker'}"
-    )
-    return f"A plain {test} finds {share}, and {counted(others, 'other peak')}."
+    if count == 1:
+        which = "it too" if confirmed else "no marker"
+    else:
+        which = f"{confirmed:,} of the {count:,} markers"
+    return f"A plain {test} finds {which}, and {counted(others, 'other peak')}."
 
 
 def difference_sentences(model: Model, regions: list[Region]) -> list[str]:
@@ -119,7 +118,7 @@ def _no_difference(model: Model) -> str:
 
 
 def model_verdict(model: Model, regions: list[Region]) -> list[str]:
-    # Before release 1.3, a model did not keep how many of its classes' subjects were the same ones.
+    # The classes' subjects cannot be added up, since a pair is among those of two classes.
     size = f"{sum(model.counts):,} {row_noun(model.is_of_pixels)}"
     if model.groups:
         size = study_size(sum(model.counts), model.groups, model.is_of_pixels)

@@ -16,6 +16,7 @@ from gpda_cli.trained import Model
 #: With more classes than this, overlaid means cannot be read.
 MOST_OVERLAID = 6
 _MOST_IN_MAP = 40
+_SHOWN_OF_MANY_CLASSES = 6
 _ADJUSTED_ACROSS = 3
 _AFTER_ADJUSTMENT = (AFTER_OTHER_PEAKS, AFTER_AMOUNT, AFTER_OUTLIERS)
 
@@ -26,7 +27,8 @@ def close_ups_figure(
     """For each of the top markers, the class means about it and a dot for each subject."""
     names = _subject_names(markers, samples)
     many = len(model.classes) > MOST_OVERLAID
-    rows, across = rows[: 6 if many else len(markers.subject_heights)], 1 if many or len(rows) == 1 else 2
+    rows = rows[: _SHOWN_OF_MANY_CLASSES if many else len(markers.subject_heights)]
+    across = 1 if many or len(rows) == 1 else 2
     down = -(-len(rows) // across)
     ratios = [1, 2.5] if many else [1.5, 0.5 + 0.25 * len(model.classes)] * across
     width = 10 if many else 5 * across

@@ -13,13 +13,14 @@ from gpda_cli.jobs.select.markers import (
     marker_rows,
     peak_rows,
 )
-from gpda_cli.model.markers.result import DEFAULT_RATE, FAMILY, PRESENT, SPREAD, SUBSET, Markers
+from gpda_cli.model.markers.result import DEFAULT_RATE, FAMILY, HEIGHT, PRESENT, SPREAD, SUBSET, Markers
 from gpda_cli.report import marker_figures
 from gpda_cli.report.case import case_sentences
-from gpda_cli.report.methods.markers import plain_test_in_words
+from gpda_cli.report.methods.markers import compared_unit, plain_test_in_words
 from gpda_cli.report.style import Figure
 from gpda_cli.report.volcano import volcano_figure
 from gpda_cli.rounding import beside_limit
+from gpda_cli.sizes import listed
 from gpda_cli.trained import Model
 
 _MOST_A_CLASS = 8
@@ -27,6 +28,9 @@ _MOST_A_CLASS = 8
 _ABOVE_ANY_FOLD_CHANGE = 1e9
 #: For each entry of the column `evidence` that the plain test does not bear out.
 _EXPLANATIONS = {
+    words.OTHER_TESTS[
+        HEIGHT
+    ]: "The plain test sees it too, but not once it allows for how many peaks were tested.",
     words.AFTER_OTHER_PEAKS: "It differs once the variation that it shares with other peaks, or with its "
     "surroundings, is taken out. Its own height need not tell the classes apart.",
     words.AFTER_AMOUNT: "It differs once each subject is put on the scale of its typical peak, and extreme "
@@ -78,10 +82,20 @@ def contents(model: Model) -> dict[str, Any]:
         "plain_alone": sorted(plain_alone, key=lambda row: row["p_plain"]),
         "explanations": {kind: text for kind, text in _EXPLANATIONS.items() if kind in kinds_of_evidence},
         "case": case_sentences(choose_case(model.classes, model.case)),
+        "unit": compared_unit(model, markers),
+        "evened_out": _evened_out(model, markers),
         "is_rated": markers.selection_rate is not None,
         "has_presence": markers.presence is not None,
         "by_class": _markers_by_class(model, markers, rows) if rows and len(model.classes) > 2 else {},
     }
+
+
+def _evened_out(model: Model, markers: Markers) -> str:
+    """What the subjects' dots have been adjusted for, if that is known."""
+    if markers.procedure is None:
+        return ""
+    terms = ["pairs"] * markers.procedure.within_pairs + ["batches"] * markers.procedure.within_batches
+    return listed(terms + model.covariates) if terms or model.covariates else ""
 
 
 def _for_the_page(row: dict[str, Any], markers: Markers, peak: int) -> dict[str, Any]:

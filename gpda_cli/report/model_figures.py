@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpda_cli.data import Array, Spectrum
+from gpda_cli.evaluate.case import choose_case
 from gpda_cli.report import style
 from gpda_cli.report.drawing import drawing
 from gpda_cli.report.style import Figure
@@ -21,8 +22,10 @@ def has_regions(model: Model) -> bool:
 
 def difference_trace(model: Model) -> tuple[str, Array]:
     means = model.fitted.locations.means
-    if len(means) == 2:
-        return f"{model.classes[0]} less {model.classes[1]}", means[0] - means[1]
+    case = choose_case(model.classes, model.case)
+    if case and len(means) == 2:
+        control = 1 - case.code
+        return f"{case.name} less {model.classes[control]}", means[case.code] - means[control]
     return "Highest less lowest class", np.ptp(means, axis=0)
 
 
@@ -34,7 +37,7 @@ def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
     top, middle = panels[:2]
     handles: list[Any] = []
     draw = drawing(model.axis.is_curve)
-    for k, mean in enumerate(locations.means[:40]):
+    for k, mean in enumerate(locations.means[: style.MOST_CLASSES_NAMED]):
         handles.append(draw.plot(top, mz, mean, linewidth=0.8, **style.line(k)))
         if len(model.classes) <= MOST_SPREADS and locations.spreads is not None:
             draw.band(top, mz, mean - locations.spreads[k], mean + locations.spreads[k], style.colour(k))
@@ -48,7 +51,7 @@ def spectra_figure(model: Model, spans: list[list[float]]) -> Figure:
         panels[2].set(ylabel="Inclusion\nprobability", ylim=(-0.05, 1.05))
     top.set(ylabel=style.scale_name(model.recipe, model.transform), xlim=(mz[0], mz[-1]))
     panels[-1].set(xlabel="m/z")
-    style.legend(figure, handles, model.classes[:40])
+    style.legend(figure, handles, model.classes[: style.MOST_CLASSES_NAMED])
     return figure
 
 

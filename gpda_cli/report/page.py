@@ -35,7 +35,9 @@ def linked(context: Context, text: str) -> Markup:
 _ENVIRONMENT = jinja2.Environment(
     loader=jinja2.PackageLoader("gpda_cli.report"), autoescape=True, undefined=jinja2.StrictUndefined
 )
-_ENVIRONMENT.filters.update(percent=rounding.percent, proportion=rounding.proportion, linked=linked)
+_ENVIRONMENT.filters.update(
+    percent=rounding.percent, proportion=rounding.proportion, fold=rounding.fold, linked=linked
+)
 _ENVIRONMENT.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

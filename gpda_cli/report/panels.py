@@ -6,9 +6,13 @@ from gpda_cli.report.accuracy import titles_of_tests
 from gpda_cli.report.style import Figure
 from gpda_cli.rounding import percent
 
-_WHOLE = "Whole spectrum"
 #: The size that the summary quotes, if it was tried.
 _QUOTED_SIZE = 10
+
+
+def _whole(results: Results) -> str:
+    """What the panels are held against. They are never adapted themselves."""
+    return "whole spectrum, adapted" if results.run.settings["adapt"] else "whole spectrum"
 
 
 def panel_sentences(results: Results) -> list[str]:
@@ -20,13 +24,15 @@ def panel_sentences(results: Results) -> list[str]:
     panel, whole = results.panel_scores[size].accuracy, results.scores[0].accuracy
     return [
         f"{titles_of_tests(results)[MAIN]}, {peaks} alone classified {panel.percent()} rightly, "
-        f"and the whole spectrum {percent(whole.value)}. Each fold chose its own peaks."
+        f"against {percent(whole.value)} for the {_whole(results)}. Each fold chose its own peaks."
     ]
 
 
 def panels_table(results: Results) -> list[list[str]]:
     """One row a panel, under a row of headings."""
-    scores = {str(size): one for size, one in results.panel_scores.items()} | {_WHOLE: results.scores[0]}
+    scores = {str(size): one for size, one in results.panel_scores.items()} | {
+        _whole(results).capitalize(): results.scores[0]
+    }
     rows = [
         [name, one.accuracy.percent(), one.balanced_accuracy.percent(), one.auc.proportion()]
         for name, one in scores.items()
@@ -47,5 +53,5 @@ def panels_figure(results: Results) -> Figure:
         axes.set(xlabel="Peaks in the panel", ylabel=title, xscale="log")
         axes.set_xticks(sizes, map(str, sizes))
         axes.minorticks_off()
-    style.legend(figure, [line, band, whole], ["Panel", "95% interval", _WHOLE])
+    style.legend(figure, [line, band, whole], ["Panel", "95% interval", _whole(results).capitalize()])
     return figure

@@ -17,7 +17,7 @@ _MARGIN = 1.15
 
 
 class Differences(NamedTuple):
-    """Each peak's place (P,) along the x axis, infinite where a class has none, and that axis's title."""
+    """Each peak's place (P,) along the x axis, infinite where a mean is 0, and that axis's title."""
 
     values: Array
     title: str
@@ -57,7 +57,7 @@ def volcano_figure(model: Model, markers: Markers, evidence: Evidence, case: Cas
         cut_off = axes.axhline(y[passes].min(), color=style.GREY, linestyle="dashed", linewidth=0.8)
         handles["The plain test's cut-off"] = cut_off
     for side in np.unique(x[is_infinite]):
-        handles["None of it in one class"] = axes.axvline(
+        handles["Too little in one class to tell"] = axes.axvline(
             side, color=style.GREY, linestyle="dotted", linewidth=0.8
         )
     axes.axvline(0, color="#BBBBBB", linewidth=0.6, zorder=0)
@@ -73,12 +73,12 @@ def volcano_figure(model: Model, markers: Markers, evidence: Evidence, case: Cas
 
 def _kinds_of_peak(markers: Markers, evidence: Evidence) -> dict[str, tuple[Array, dict[str, Any]]]:
     """By its name in the legend: a mask (P,) of each kind, and its look. The last is drawn on top."""
-    is_marker, passes = markers.q_value <= DEFAULT_RATE, evidence.q_plain <= DEFAULT_RATE
-    is_confirmed = is_marker & passes & evidence.plain_agrees
+    is_marker, plain_alone = markers.q_value <= DEFAULT_RATE, markers.plain_alone()
+    is_confirmed = is_marker & evidence.confirmed(DEFAULT_RATE)
     dark, gold, violet = style.OTHER_COLOURS[:3]
     return {
-        "Neither": (~is_marker & ~passes, {"marker": ".", "color": "#BBBBBB"}),
-        "The plain test alone": (~is_marker & passes, {"marker": "o", "color": violet, "fillstyle": "none"}),
+        "Neither": (~is_marker & ~plain_alone, {"marker": ".", "color": "#BBBBBB"}),
+        "The plain test alone": (plain_alone, {"marker": "o", "color": violet, "fillstyle": "none"}),
         "Marker, and the plain test": (is_confirmed, {"marker": "o", "color": dark}),
         "Marker, not the plain test": (is_marker & ~is_confirmed, {"marker": "D", "color": gold}),
     }

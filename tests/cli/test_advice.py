@@ -1,6 +1,7 @@
 """Warnings: none that is a false alarm, none that cannot be followed, and one for what gpda does not do."""
 
 import ast
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,8 @@ def test_an_option_of_another_command_is_noticed():
 
 def test_every_option_in_the_source_and_the_pages_exists():
     """This reaches the messages that no test brings about."""
-    texts = [path.read_text(encoding="utf-8") for path in ROOT.glob("gpda_cli/report/templates/*.html")]
+    templates = [path.read_text(encoding="utf-8") for path in ROOT.glob("gpda_cli/report/templates/*.html")]
+    texts = [re.sub(r"var\(--\w+|--\w+:", "", text) for text in templates]  # Those are CSS.
     for path in ROOT.glob("gpda_cli/**/*.py"):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         texts += [
@@ -73,7 +75,10 @@ def test_a_quantity_is_noticed(labels):
     assert "no regression" in regression_warning(list(map(str, labels)))
 
 
-@pytest.mark.parametrize("labels", [range(2), range(1, 145), [0.1, 1, 10], [f"{k}a" for k in range(5, 40)]])
+@pytest.mark.parametrize(
+    "labels",
+    [range(2), range(1, 145), [*range(1, 7), *range(8, 14)], [0.1, 1, 10], [f"{k}a" for k in range(5, 40)]],
+)
 def test_numbered_classes_are_no_quantity(labels):
     assert not regression_warning(list(map(str, labels)))
 

@@ -34,6 +34,14 @@ from gpda_cli.evaluate.scores import CV_INFLATION, Scores
             "responder/nonresponder",
         ),
         *("non-susceptible/susceptible", "diseased/disease-free", "not normal/normal"),
+        *(
+            "non-Hodgkin lymphoma/healthy",
+            "triple negative/normal",
+            "pre-eclampsia/normotensive",
+            "HER2pos/HER2neg",
+            "1.0/0.0",
+            "cancer/non-cancer control",
+        ),
     ],
 )
 def test_the_case_is_guessed_from_the_usual_words(names):
@@ -52,11 +60,11 @@ def test_the_case_is_the_same_everywhere(gpda, unfitted_margins):
     data, labels = curves((30, 20), effect=0.7)
     matrix = write_matrix("m.csv", data, np.array(["negative", "positive"])[labels])
     told = gpda("cv", matrix, "--folds", 2, "-o", "cv").err
-    assert "Sensitivity for positive" in told and "'positive' was taken for the case" in told
-    assert "was taken for the case" in gpda("report", "cv", "--figures", "f").out
+    assert "Sensitivity for positive" in told and "The case is 'positive'" in told
+    assert "The case is" in gpda("report", "cv", "--figures", "f").out
     assert "positive as the case" in Path("f/roc.svg").read_text()
     page = gpda("report", "cv", "--case", "Negative", "--figures", "f").out
-    assert "Sensitivity for negative" in page and "was taken for the case" not in page
+    assert "Sensitivity for negative" in page and "The case is" not in page
     assert "negative as the case" in Path("f/roc.svg").read_text()
 
     gpda("cv", "--merge", "cv/run.json", "--case", "negative", "-o", "other")
@@ -101,6 +109,12 @@ def test_a_tiny_class_leaves_the_upper_ends_open():
         return Scores(np.column_stack([1 - of_case, of_case])[None], labels, np.arange(60), inflation)
 
     tiny = scores(3, CV_INFLATION)
-    assert tiny.balanced_accuracy.high == tiny.true_positive_rate(1).high == tiny.mcc.high == 1
+    assert (
+        tiny.accuracy.high
+        == tiny.balanced_accuracy.high
+        == tiny.true_positive_rate(1).high
+        == tiny.mcc.high
+        == 1
+    )
     assert scores(6, CV_INFLATION).balanced_accuracy.high < 0.9
     assert scores(3, inflation=1).balanced_accuracy.high < 0.95  # A validation has no folds.

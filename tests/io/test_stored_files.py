@@ -99,7 +99,7 @@ def test_a_version_3_npz_and_cv_folder_still_open_whole(gpda):
 def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda, unfitted_margins):
     assert "Run `gpda fit` again" in gpda("select", KEPT / "auto.pkl", "--markers", "m.csv", code=3).err
     page = gpda("report", KEPT / "auto.pkl").out
-    assert "too little to name markers" in page and 'data-region="0"' in page
+    assert "too little to name markers" in page and 'id="regions"' in page
     assert "model format 1" in gpda("info", KEPT / "auto.pkl").out
     loaded = GPDAClassifier.load(KEPT / "auto.pkl")
     assert not hasattr(loaded, "markers_")

@@ -19,8 +19,10 @@ def test_only_all_is_a_hundred_per_cent():
     shares = [0, 1 / 5000, 1 / 297, 0.5, 296 / 297, 4999 / 5000, 1]
     assert list(map(rounding.percent, shares)) == ["0%", "<0.1%", "0.3%", "50%", "99.7%", ">99.9%", "100%"]
     assert list(map(rounding.proportion, [0.996, 0.9999, 1, -0.2])) == ["0.996", ">0.999", "1.00", "-0.20"]
-    assert [rounding.beside_limit(q, 0.05) for q in (0.0504, 0.04996, 0.123)] == ["0.0504", "0.05", "0.12"]
-    assert [rounding.rounded_down(bound) for bound in (3.79, 1250.9)] == ["3.7", "1,250"]
+    assert [rounding.beside_limit(q, 0.05) for q in (0.0504, 0.04996, 0.123)] == ["0.0504", "0.04996", "0.12"]
+    assert list(map(rounding.fold, [0.96, 0.998, 1.004, 2.34])) == ["0.96", "0.998", "1.004", "2.3"]
+    assert rounding.percent(0.3, 2) == "30.00%"
+    assert [rounding.rounded_down(bound) for bound in (1.049, 3.79, 1250.9)] == ["1.04", "3.7", "1,250"]
 
 
 def test_no_sentence_or_page_rounds_a_share_in_its_own_way():
@@ -93,7 +95,7 @@ def test_the_methods_of_profiles(gpda, small_sheet):
             *(
                 "curvature",
                 "within batches",
-                "scaled to its typical peak",
+                "size factor",
                 "Levene's",
                 "Fisher's",
                 "moderated t-test",
@@ -117,10 +119,11 @@ def test_the_methods_of_a_table_of_pairs(gpda, rng):
                 "table of 60 peaks",
                 "repeated 2 times",
                 "covariates alone",
-                "log heights",
+                "log height",
             ),
             *(
                 "within pairs, at equal dose",
+                "each class in each subject",
                 "principal component",
                 "who had the peak",
                 "half its smallest height",
@@ -137,7 +140,7 @@ def test_the_methods_of_presence_alone(gpda, rng):
     assert_says(
         methods(gpda, table, "-c", "peaks"),
         true=["compared the presence of 12 peaks", "moderated F-test"],
-        false=["principal", "typical peak", "Fieller", "Panels", "Sensitivity", "who had the peak"],
+        false=["principal", "size factor", "Fieller", "Panels", "Sensitivity", "who had the peak"],
     )
 
 
@@ -145,7 +148,7 @@ def test_the_methods_of_peak_lists(library_run):
     page = html.unescape((library_run.folder / "index.html").read_text(encoding="utf-8"))
     assert_says(
         page.partition('id="methods">')[2].partition("</p>")[0],
-        true=["matched, as peak lists", "left whole classes", "log heights", "F-test"],
+        true=["matched, as peak lists", "left whole classes", "log height", "F-test"],
         false=["Panels", "flanks", "Ising"],
     )
 

@@ -27,7 +27,7 @@ def test_the_page_draws_offline_and_labels_stay_text(gpda, page, unfitted_margin
     assert page.locator(".legend button").all_text_contents() == MARKUP
     page.hover(".viewer svg")
     assert all(label in page.inner_text(".viewer output") for label in MARKUP)
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
     assert not page.locator("img[alt^='The ELBO']").is_visible()
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert page.locator("a").count() == 0

@@ -21,6 +21,7 @@ ABSENT_IN, AT_LEAST = "absent in", "at least"
 PLAIN_TEST_ALONE = "no marker: the plain test alone"
 #: For a marker that the plain test does not find, by the test that named it.
 OTHER_TESTS = {
+    HEIGHT: "height (plain p passes, plain q does not)",
     ADJUSTED: AFTER_OTHER_PEAKS,
     PRESENT: "height where present",
     SUBSET: "subset of a class",
@@ -34,19 +35,15 @@ def evidence_in_words(markers: Markers, peak: int, rate: float, covariates: list
     evidence, procedure = markers.evidence, markers.procedure
     assert evidence is not None and procedure is not None
     if markers.q_value[peak] > rate:
-        return PLAIN_TEST_ALONE if evidence.q_plain[peak] <= rate else None
+        return PLAIN_TEST_ALONE if markers.plain_alone(rate)[peak] else None
     test = evidence.named_by(peak, rate)
     is_about_the_mean = test not in (SUBSET, SPREAD)
-    if is_about_the_mean and evidence.is_confirmed(peak, rate):
-        return own_height(procedure, covariates)
-    if test == HEIGHT:
+    if is_about_the_mean and evidence.confirmed(rate)[peak]:
+        # The design is named, since a t-test that ignores it may not agree.
+        return f"height {design_in_words(procedure, covariates)}".strip()
+    if test == HEIGHT and evidence.needs_adjustment(peak, rate):
         return AFTER_AMOUNT if procedure.has_size_factors else AFTER_OUTLIERS
     return OTHER_TESTS[test]
-
-
-def own_height(procedure: Procedure, covariates: list[str]) -> str:
-    """The evidence where the plain test agrees. It names the design, without which a t-test may not."""
-    return f"height {design_in_words(procedure, covariates)}".strip()
 
 
 def design_in_words(procedure: Procedure, covariates: list[str]) -> str:

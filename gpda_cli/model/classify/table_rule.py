@@ -32,6 +32,10 @@ class HeightTransform:
     origin: Array
     unit: Array
 
+    @classmethod
+    def asinh(cls, origin: Array, unit: Array) -> "HeightTransform":
+        return cls(None, origin, unit)
+
     def apply(self, heights: Array) -> Array:
         """From heights (n, P), values (n, P) in the same precision."""
         if self.power is None:

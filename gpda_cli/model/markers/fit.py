@@ -68,17 +68,11 @@ def find_table_markers(
     if not len(measured.peaks):
         return units.no_markers()
     as_given = own_heights(units.of_all_replicates, measured)
-    # A table's tested heights are logarithms, and its users know the heights themselves.
-    return _test_and_describe(measured, as_given, units, axis.mz, shown=measured.intensities)
+    return _test_and_describe(measured, as_given, units, axis.mz)
 
 
-def _test_and_describe(
-    heights: Heights, as_given: Array, units: Units, grid: Array | None, shown: Array | None = None
-) -> Markers:
-    """`as_given` (N, P) are the heights for the plain test.
-
-    `shown` (N, P) are those for the report and the AUC, if not the ones that are tested.
-    """
+def _test_and_describe(heights: Heights, as_given: Array, units: Units, grid: Array | None) -> Markers:
+    """`heights` are for gpda's tests, and the same peaks `as_given` (N, P) for the plain one."""
     design = units.design
     discovery = discover(heights, design)
     adjusted = design.adjusted(heights.tops)
@@ -88,9 +82,8 @@ def _test_and_describe(
 
     labels = units.classes[design.labels]
     means = means_by(labels, adjusted)
-    shown = adjusted if shown is None else shown
-    has_nuisance_terms = design.nuisance_df > 1
-    ranked = with_full_variance(adjusted, means[labels], design) if has_nuisance_terms else shown
+    shown = _heights_to_draw(heights, adjusted, design)
+    ranked = with_full_variance(adjusted, means[labels], design) if design.has_nuisance_terms else shown
     auc = aucs(ranked, labels, means)
     effect = effect_sizes(adjusted, labels, means, design.residual_df)
     kinds = kinds_of_difference(design.residuals(adjusted), discovery, design.labels)
@@ -102,6 +95,7 @@ def _test_and_describe(
     # Strongest first: by q-value, then by p-value, and then by effect.
     order = np.lexsort((-effect, np.minimum(discovery.p_value, discovery.unadjusted.p_value), q_value))
     rank = np.argsort(order)
+    markers = order[q_value[order] <= DEFAULT_RATE]
     presence = None
     if heights.is_present is not None:
         presence = means_by(labels, heights.is_present.astype(float)).T[order].astype(np.float32)
@@ -128,11 +122,18 @@ def _test_and_describe(
         subject_rows=units.rows,
         comparison=units.comparison,
         evidence=evidence.take(order),
-        adjusted=_adjusted_heights(
-            discovery, evidence, as_given, design, order[q_value[order] <= DEFAULT_RATE]
-        ),
+        adjusted=_adjusted_heights(discovery, evidence, as_given, design, markers),
         procedure=_procedure(heights, units, discovery),
     )
+
+
+def _heights_to_draw(heights: Heights, adjusted: Array, design: Design) -> Array:
+    """Like the tested ones, `adjusted` (N, P) for the design. A table's are no longer logarithms."""
+    if heights.has_flanks or heights.intensities is None:
+        return adjusted
+    if not design.has_nuisance_terms:
+        return heights.intensities
+    return np.exp(adjusted) if heights.scale == "logarithms" else design.adjusted(heights.intensities)
 
 
 def _evidence(discovery: Discovery, plain: PlainTest) -> Evidence:
@@ -154,10 +155,9 @@ def _adjusted_heights(
     peaks = markers[ranks]
     after = discovery.unadjusted.partial_residuals(design)[peaks]
     if discovery.adjusted is not None:
-        given_other_peaks = [evidence.named_by(peak, DEFAULT_RATE) == ADJUSTED for peak in peaks]
-        after[given_other_peaks] = discovery.adjusted.outcome.partial_residuals(design)[
-            peaks[given_other_peaks]
-        ]
+        given_other_peaks = discovery.adjusted.outcome.partial_residuals(design)[peaks]
+        is_named_so = np.array([evidence.named_by(peak, DEFAULT_RATE) == ADJUSTED for peak in peaks])
+        after = np.where(is_named_so[:, None], given_other_peaks, after)
     before = design.residuals(as_given[:, peaks])
     return AdjustedHeights(
         ranks,

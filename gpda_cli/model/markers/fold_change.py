@@ -31,7 +31,8 @@ def fold_changes(intensities: Array, design: Design, labels: Array, tested_means
     """The highest class's mean intensity over the lowest's, and its 95% interval: shape (P, 3).
 
     The `tested_means` (K, P) say which classes those are. NaN stands for what the data cannot bound: where
-    the lowest class may have none of the peak, there is a lower end at the most.
+    the lowest class may have none of the peak, there is a lower end at the most. A class of one subject
+    gives no interval.
     """
     adjusted = design.adjusted(intensities)
     sizes = np.bincount(labels)
@@ -47,8 +48,10 @@ def fold_changes(intensities: Array, design: Design, labels: Array, tested_means
     )
     df = np.minimum(_satterthwaite_df(high, low), design.residual_df)
     folds = _fieller(high, low, df)
+    has_no_variance = (sizes[tested_means.argmax(axis=0)] < 2) | (sizes[tested_means.argmin(axis=0)] < 2)
+    folds[has_no_variance, 1:] = np.nan
     agrees_with_test = high.value >= low.value  # A few far values can turn the means against it.
-    return np.where(agrees_with_test[:, None] & np.isfinite(folds) & (folds > 0), folds, np.nan)
+    return np.where(agrees_with_test[:, None] & np.isfinite(folds), folds, np.nan)
 
 
 def _variance_inflation(design: Design, labels: Array) -> float:
@@ -83,4 +86,5 @@ def _fieller(numerator: _Mean, denominator: _Mean, df: Array) -> Array:
         root = np.sqrt(b**2 - a * c)
         ratio, lower, upper = numerator.value / denominator.value, (b - root) / a, (b + root) / a
     is_bounded = a > 0
+    lower = np.where(lower > 0, lower, np.where(is_bounded, 0, np.nan))
     return np.column_stack([np.where(is_bounded, ratio, np.nan), lower, np.where(is_bounded, upper, np.nan)])

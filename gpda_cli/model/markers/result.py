@@ -75,13 +75,19 @@ class Evidence:
         ran = (test for test in TESTS if test in self.q_by_test)
         return next((test for test in ran if self.q_by_test[test][marker] <= rate), FAMILY)
 
-    def is_confirmed(self, peak: int, rate: float) -> bool:
-        """Whether the plain test finds the same difference at this `rate`."""
-        return bool(self.q_plain[peak] <= rate and self.plain_agrees[peak])
+    def confirmed(self, rate: float) -> Array:
+        """Whether (P,) the plain test finds the same difference at this `rate`."""
+        return (self.q_plain <= rate) & self.plain_agrees
 
     def needs_adjustment(self, marker: int, rate: float) -> bool:
-        """Whether a marker's height differs only once it is adjusted, so that the plain test misses it."""
-        return self.named_by(marker, rate) in (HEIGHT, ADJUSTED) and not self.is_confirmed(marker, rate)
+        """Whether a marker shows only after adjustment: for other peaks, or for size factors and outliers.
+
+        The second does not hold where the plain test misses it only by its correction for many peaks.
+        """
+        test = self.named_by(marker, rate)
+        if test == HEIGHT:
+            return not (self.p_plain[marker] <= rate and self.plain_agrees[marker])
+        return test == ADJUSTED and not self.confirmed(rate)[marker]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +139,7 @@ class Markers:
     subject_rows (N,)          one of its training rows, or None where whole batches were compared
     adjusted                   its heights at the markers that show only after adjustment, if there are any
 
-    `evidence` and `procedure` are None if no peak was tested, and before release 1.3.
+    `evidence` and `procedure` are None if no peak was tested, or a stored model lacks them.
     """
 
     centre: Array
@@ -173,6 +179,11 @@ class Markers:
     def count(self, rate: float = DEFAULT_RATE) -> int:
         """How many peaks are markers at this false discovery rate."""
         return int(np.sum(self.q_value <= rate))
+
+    def plain_alone(self, rate: float = DEFAULT_RATE) -> Array:
+        """Whether (P,) each peak is no marker, but is found by the plain test."""
+        assert self.evidence is not None
+        return (self.q_value > rate) & (self.evidence.q_plain <= rate)
 
     def places(self, grid: Array) -> Array:
         """Each peak's centre, start and end (P, 3) in the m/z of `grid`. A table's column keeps its own."""

@@ -99,15 +99,16 @@ class PanelCandidates:
         heights = slice_means(spectra, *top_points(peaks, spectra.shape[1]))[training.order]
         if axis.is_curve or axis.transform is not None or heights.min() < 0:
             return cls(training, peaks, logarithm=None, heights=heights)
+        # This asinh is a logarithm for all but the lowest heights, and is 0 for an absent peak.
         smallest = np.where(heights > 0, heights, np.inf).min(axis=0)
-        logarithm = HeightTransform(None, origin=np.zeros_like(smallest), unit=smallest)
+        logarithm = HeightTransform.asinh(origin=np.zeros_like(smallest), unit=smallest)
         return cls(training, peaks, logarithm, logarithm.apply(heights))
 
     @cached_property
     def _form(self) -> HeightTransform:
         """Standard scores, with far ones drawn in. Each depends on its own peak alone."""
-        return HeightTransform(
-            None, origin=np.median(self.heights, axis=0), unit=self.heights.std(axis=0) + 1e-30
+        return HeightTransform.asinh(
+            origin=np.median(self.heights, axis=0), unit=self.heights.std(axis=0) + 1e-30
         )
 
     @cached_property

@@ -4,7 +4,7 @@ from gpda_cli import __version__
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.report.methods.classifier import classifier_sentences
-from gpda_cli.report.methods.markers import marker_sentences
+from gpda_cli.report.methods.markers import marker_search_sentences
 from gpda_cli.report.methods.preprocessing import preprocessing_sentence
 from gpda_cli.report.methods.validation import validation_sentences
 from gpda_cli.sizes import counted, study_size
@@ -18,7 +18,7 @@ def methods_paragraph(study: Study, model: Model, results: Results | None) -> st
         preprocessing_sentence(model.recipe),
         *classifier_sentences(model),
         *validation_sentences(study, results),
-        *marker_sentences(model),
+        *marker_search_sentences(model),
     ]
     return " ".join(sentences)
 
@@ -26,6 +26,8 @@ def methods_paragraph(study: Study, model: Model, results: Results | None) -> st
 def _data(study: Study, model: Model) -> list[str]:
     size = study_size(len(study.data), study.cohort.group_count, model.is_of_pixels)
     text = f"We analysed {size} in {len(model.classes)} classes"
+    if model.recipe.settings.average_by:
+        text += " (counted after averaging)"
     left_out = []
     if skipped := sum(status == "bad" for _, status, _ in model.flagged):
         left_out.append(f"{skipped:,} unusable {'spectrum' if skipped == 1 else 'spectra'}")

@@ -17,10 +17,11 @@ from gpda_cli.rounding import percent
 from gpda_cli.sizes import counted, group_noun, listed
 from gpda_cli.trained import Model
 
-_TESTED_HEIGHTS = {"processed": "heights", "logarithms": "log heights", "presence": "presence"}
+_HIDDEN_BY = {"some classes": "batches", "covariates": "the covariates"}
+_TESTED = {"processed": "height", "logarithms": "log height", "presence": "presence"}
 
 
-def marker_sentences(model: Model) -> list[str]:
+def marker_search_sentences(model: Model) -> list[str]:
     markers = model.fitted.markers
     if not markers or not markers.evidence or not markers.procedure:
         return ["No peak could be tested for a difference between the classes."]
@@ -41,42 +42,49 @@ def marker_sentences(model: Model) -> list[str]:
     return sentences
 
 
+def plain_test_name(model: Model) -> str:
+    return "t-test" if len(model.classes) == 2 else "F-test"
+
+
 def plain_test_in_words(model: Model) -> str:
     """Enough to repeat it."""
     markers = model.fitted.markers
     assert markers and markers.procedure
     procedure = markers.procedure
-    test = "t-test" if len(model.classes) == 2 else "F-test"
-    height = {"processed": "own height", "logarithms": "own log height", "presence": "presence"}[
-        procedure.scale
+    test, height = plain_test_name(model), _TESTED[procedure.scale]
+    details = [
+        f"from the mean of each {compared_unit(model, markers)}",
+        design_in_words(procedure, model.covariates),
     ]
-    details = [f"from the mean of each {_unit(model, markers)}", design_in_words(procedure, model.covariates)]
     if procedure.scale == "logarithms" and procedure.has_absences:
         details.append("with an absent peak at half its smallest height")
-    return f"a moderated {test} (Smyth 2004) of each peak's {height}, {', '.join(filter(None, details))}"
+    return f"a moderated {test} (Smyth 2004) of each peak's own {height}, {', '.join(filter(None, details))}"
 
 
-def _unit(model: Model, markers: Markers) -> str:
+def compared_unit(model: Model, markers: Markers) -> str:
+    """What each row of the tests is the mean of."""
     if markers.comparison == "between batches":
         return "class in each batch"
-    return "class in each group" if model.is_of_pixels else group_noun(of_pixels=False)
+    group = group_noun(model.is_of_pixels)
+    groups_hold_several_classes = model.groups is not None and model.groups < sum(model.subjects)
+    return f"class in each {group}" if groups_hold_several_classes else group
 
 
 def _what_was_compared(model: Model, markers: Markers, procedure: Procedure) -> str:
     peaks = counted(markers.centre.size, "peak")
     if model.axis.is_curve:
         peaks += ", found by the curvature of the mean spectra,"
-    text = f"For markers, we compared the {_TESTED_HEIGHTS[procedure.scale]} of {peaks} between the classes"
+    text = f"For markers, we compared the {_TESTED[procedure.scale]} of {peaks} between the classes"
     details = [
         design_in_words(procedure, model.covariates),
-        f"using the mean of each {_unit(model, markers)}",
+        f"using the mean of each {compared_unit(model, markers)}",
     ]
     if procedure.is_of_a_sample:
         details.append("in a random sample of them")
     if procedure.drops_replicates:
         details.append("over replicates that were drawn to be about equally many in each class")
     if procedure.has_size_factors:
-        details.append("scaled to its typical peak")
+        details.append("divided by a size factor (a robust mean of its peaks' ratios to their usual heights)")
     return f"{text}, {', '.join(filter(None, details))}."
 
 
@@ -100,6 +108,10 @@ def _test(test: str, procedure: Procedure, model: Model) -> str:
 def _further_rules(model: Model, markers: Markers) -> list[str]:
     """Those that can have changed which peaks are markers."""
     sentences = []
+    if markers.comparison in _HIDDEN_BY:
+        sentences.append(
+            f"Some differences could not be told from {_HIDDEN_BY[markers.comparison]}, and were not tested."
+        )
     if markers.count() >= SEVERAL:
         sentences.append(
             f"The first test was also trusted by itself at any rate at which it found {SEVERAL} peaks."

@@ -5,7 +5,8 @@ from gpda_cli.evaluate.run import ABSENT, ABSENT_TAXA, COVARIATES, NEW_BATCH, RE
 from gpda_cli.evaluate.scores import CV_INFLATION
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.intake.study import Study
-from gpda_cli.sizes import group_noun, listed
+from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
+from gpda_cli.sizes import counted, group_noun, listed
 
 
 def validation_sentences(study: Study, results: Results | None) -> list[str]:
@@ -15,7 +16,8 @@ def validation_sentences(study: Study, results: Results | None) -> list[str]:
     sentences = [_main_test(results, unit), *_further_tests(results), *_recipe_of_the_folds(study)]
     if run.settings["adapt"] and run.settings["model"]["method"] == "auto":
         sentences.append(
-            "Held-out spectra were adapted by batch, without their labels, where they were enough."
+            f"Where a fold held out at least {FEWEST_SUBJECTS} subjects of one batch, their scores were "
+            "adapted as a whole, without their labels."
         )
     if peers := run.methods[1:]:
         sentences.append(f"For comparison, {listed(peers)} had the same folds and preprocessing.")
@@ -33,6 +35,13 @@ def validation_sentences(study: Study, results: Results | None) -> list[str]:
         "The 95% intervals are based on Wilson's for shares and Newcombe's for the AUC, with the number of "
         f"{unit}s divided by {CV_INFLATION:g} since folds share training data."
     )
+    if run.case:
+        sentences.append("Those at a given specificity also allow for the error of the cut-off.")
+    scores = results.scores_in(results.hardest)[0]
+    if any(map(scores.has_tiny_side, scores.present)):
+        sentences.append(f"Upper ends that depend on a class of very few {unit}s were left open.")
+    if not scores.shows_difference:
+        sentences.append("Since no difference showed, sensitivity and specificity were not bounded.")
     return sentences
 
 
@@ -47,7 +56,7 @@ def _main_test(results: Results, unit: str) -> str:
 def _further_tests(results: Results) -> list[str]:
     tests = []
     if folds := results.folds_of(NEW_BATCH):
-        tests.append(f"held out whole batches, in {len(folds)} {'fold' if len(folds) == 1 else 'folds'}")
+        tests.append(f"held out whole batches, in {counted(len(folds), 'fold')}")
     if results.folds_of(REPLICATES):
         tests.append("kept spectra that looked like replicates together")
     if results.folds_of(SPATIAL):

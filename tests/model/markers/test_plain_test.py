@@ -8,11 +8,15 @@ import pandas as pd
 import pytest
 from common import fitted, moderated_t
 from helpers import ROOT, peak_table, table_with_hidden_markers, write_table_of_peaks
+from markers import search
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
+from gpda_cli.model.axis import PeakAxis
+from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import Design
 from gpda_cli.model.markers.fold_change import fold_changes
+from gpda_cli.model.markers.result import Evidence
 from gpda_cli.model.markers.significance import q_values_among
 
 
@@ -119,6 +123,29 @@ def test_an_older_model_has_every_peak_but_no_plain_test(gpda):
     table = pd.read_csv("all.csv")
     assert "Run `gpda fit` again" in told and table["p_plain"].isna().all()
     assert (table["fold_change"].isna() == table["fold_change_note"].notna()).all()
+
+
+def test_a_class_of_one_subject_gives_no_interval(rng):
+    labels = np.repeat([0, 1], [30, 1])
+    heights = rng.normal(1, 0.2, (31, 5)) * (1 + labels[:, None])
+    folds = fold_changes(heights, Design.plain(labels), labels, np.outer([0, 1], np.ones(5)))
+    assert np.isfinite(folds[:, 0]).all() and np.isnan(folds[:, 1:]).all()
+
+
+def test_a_tables_dots_have_their_batches_evened_out(rng):
+    labels, batches = np.arange(60) % 2, np.arange(60) // 30
+    heights = peak_table(rng, labels)
+    heights[batches == 1, :3] *= 10
+    markers = search(heights, Cohort.of(labels, batches=batches), PeakAxis())
+    dots, of_dots = markers.subject_heights[0], batches[markers.subject_rows]
+    assert_allclose(dots[of_dots == 0].mean(), dots[of_dots == 1].mean(), rtol=0.2)
+
+
+def test_a_near_miss_of_the_plain_test_is_not_put_down_to_adjustment():
+    evidence = Evidence(
+        {"height": np.full(2, 0.04)}, np.array([0.01, 0.3]), np.array([0.06, 0.5]), np.ones(2, bool)
+    )
+    assert [evidence.needs_adjustment(marker, 0.05) for marker in (0, 1)] == [False, True]
 
 
 def test_a_blank_fold_change_says_why(gpda, rng):
