@@ -11,7 +11,8 @@ from markers import SETS, marker_places, named_peaks, study
 from scipy import stats
 
 from gpda_cli import Preprocessor
-from gpda_cli.model.design import means_by
+from gpda_cli.model.design import Design, means_by
+from gpda_cli.model.markers.fold_change import fold_changes
 
 
 def unequal_once(folder: Path, subjects: int, seed: int) -> bool:
@@ -107,6 +108,21 @@ def doubling(options: argparse.Namespace) -> None:
     )
 
 
+def fold_intervals(options: argparse.Namespace) -> None:
+    """A peak varies by a quarter within each class, and is three times as high in one."""
+
+    def row(high: int, low: int) -> list[str]:
+        labels, peaks = np.repeat([1, 0], [high, low]), 10_000
+        heights = np.random.default_rng([17, high, low]).normal(1, 0.25, (high + low, peaks))
+        tested_means = np.outer([0, 1], np.ones(peaks))
+        folds = fold_changes(heights * (1 + 2 * labels[:, None]), Design.plain(labels), labels, tested_means)
+        is_missed = (folds[:, 1] > 3) | (folds[:, 2] < 3)
+        return [f"{high} against {low}", f"{100 * (1 - is_missed.mean()):.1f}"]
+
+    sizes = ((2, 60), (4, 60), (60, 4), (4, 4), (30, 30))
+    print_table(["Subjects, higher class first", "Intervals that hold 3, %"], (row(*pair) for pair in sizes))
+
+
 def regions_once(folder: Path, task: str, seed: int) -> list[float]:
     """How many selected points are on a planted peak, of how many, and the share of those peaks with one."""
     real = study(folder, task)[0]
@@ -131,7 +147,7 @@ def regions(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (halves, doubling, covariates, regions, unequal)}
+    parts = {part.__name__: part for part in (halves, doubling, fold_intervals, covariates, regions, unequal)}
     chosen = arguments(__doc__, parts).parse_args()
     for name in chosen.only:
         parts[name](chosen)

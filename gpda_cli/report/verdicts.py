@@ -48,11 +48,9 @@ def _commonest(counts: Counter[str]) -> str:
 
 
 def warnings_of_the_fit(model: Model) -> list[str]:
-    """The model's own, for another command to repeat. That command lacks the options which they advise."""
-    return [
-        f"From the fit: {warning}{' That is for `gpda fit` or `gpda run`.' if ' --' in warning else ''}"
-        for warning in model.warnings
-    ]
+    """The model's own, for another command to repeat. That command may lack the options which they name."""
+    whose = " That option is one of `gpda fit` and `gpda run`."
+    return [f"From the fit: {warning}{whose if '--' in warning else ''}" for warning in model.warnings]
 
 
 def limits_of(model: Model) -> list[str]:

@@ -41,7 +41,7 @@ def test_advice_from_the_fit_names_its_command(gpda):
     data, labels = curves()
     gpda("fit", write_matrix("m.csv", data, labels, age=30 + 20 * labels + np.arange(40) % 7), "-o", "m.pkl")
     for told in (gpda("select", "m.pkl").err, gpda("predict", "m.pkl", "m.csv").err):
-        assert "add --covariate age. That is for `gpda fit`" in told
+        assert "add --covariate age. That option is one of `gpda fit`" in told
 
 
 def test_too_few_subjects_for_the_folds_of_run(gpda):

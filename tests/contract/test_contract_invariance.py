@@ -85,7 +85,10 @@ def test_the_names_of_the_classes(study):
 
     def without_ties(table):
         """Where two classes both lack a peak, either may be called the lower."""
-        return [{column: cell for column, cell in row.items() if column != "lower_in"} for row in table]
+        name_the_lower = ("lower_in", "fold_change_note")
+        return [
+            {column: cell for column, cell in row.items() if column not in name_the_lower} for row in table
+        ]
 
     selection = [list(map(as_before, table)) for table in selection_of("model.pkl")]
     assert_same_selection(selection, map(without_ties, study.selection))

@@ -23,6 +23,7 @@ COHORTS = {
 }
 #: These fields are indexed by class or by row, or are no numbers.
 CHECKED_APART = {"heights", "presence", "varied", "subject_labels", "subject_rows", "comparison"}
+CHECKED_APART |= {"intensities", "evidence", "adjusted", "procedure"}
 
 
 def study(kind, rng):
@@ -54,6 +55,9 @@ def test_row_order_and_class_names_change_no_marker(rng, monkeypatch, kind, comp
     for name in {field.name for field in fields(before)} - CHECKED_APART - {"selection_rate"}:
         assert_allclose(getattr(after, name), getattr(before, name), rtol=1e-4, atol=1e-6, err_msg=name)
     assert_allclose(after.heights[:, new_code], before.heights, atol=1e-5)
+    assert_allclose(after.intensities[:, new_code], before.intensities, rtol=1e-4, atol=1e-5)
+    assert_allclose(after.evidence.p_plain, before.evidence.p_plain, rtol=1e-3)
+    assert after.procedure == before.procedure
     assert after.varied.tolist() == new_code[before.varied].tolist()
     assert after.subject_labels.tolist() == new_code[before.subject_labels].tolist()
     if kind == "table":

@@ -32,7 +32,7 @@ def test_on_the_slope_of_a_larger_difference(rng, height, is_named):
 @pytest.mark.parametrize(("differing", "expected"), [(9, 0), (10, 10)])
 def test_the_height_alone_is_trusted_from_ten_peaks(differing, expected):
     p_values = np.append(np.full(differing, 0.004), np.linspace(0.3, 1, 100 - differing))
-    assert np.sum(discovery._plain_q_values(p_values) <= 0.05) == expected
+    assert np.sum(discovery._q_values_by_itself(p_values) <= 0.05) == expected
 
 
 def test_the_benchmark_leaves_out_parts_that_exist():
