@@ -94,8 +94,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         figures |= _figures(results.scores[0], run.classes, run.case, titles[""], "_subjects")
     if len(run.methods) > 1 or not pages:
         figures["methods"] = cv_figures.methods_figure(results, hardest, titles[hardest])
-    if run.axis.is_curve:  # Of peaks, the regions are the markers over again.
-        figures["selection"] = cv_figures.selection_figure(results)
+    figures["selection"] = cv_figures.selection_figure(results)
     if results.panel_scores:
         figures["panel"] = panels.panels_figure(results)
     if any(run.batches):
@@ -127,6 +126,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         absent_labels=[],
         ranks=rank_rows(results),
         mass=partial(mass_text, np.array(run.mz)),
+        has_regions=run.axis.is_curve,  # Those of peaks are the markers over again.
         regions=regions_table(results)[1] if run.axis.is_curve else [],
         markers=markers_table(results)[1] if results.has_markers and not pages else None,
         missed=_most_missed(
@@ -190,6 +190,7 @@ def for_validation(validation: Validation) -> Report:
         absent=[],
         ranks=[],
         absent_labels=_absent_labels(validation) if validation.has_verdicts else [],
+        has_regions=False,
         regions=[],
         markers=None,
         missed=missed,
