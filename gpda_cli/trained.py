@@ -11,6 +11,7 @@ from gpda_cli.model.fitted import Diagnostics, Fitted
 from gpda_cli.model.identify.conditions import NewBatchRecord
 from gpda_cli.model.panel.rule import PanelRule
 from gpda_cli.model.taxonomy import Rank
+from gpda_cli.preprocess.peaks.table import TableMatchStep
 from gpda_cli.preprocess.recipe import Recipe
 from gpda_cli.rounding import percent
 from gpda_cli.settings import Transform
@@ -124,6 +125,19 @@ class Model:
             return []
         # A table's column is named in full, so that it can be found by its heading.
         return [mass_text(grid, mz) if self.axis.is_curve else f"{mz:.10g}" for mz in classifier.masses(grid)]
+
+    @property
+    def recipe_for_new_spectra(self) -> Recipe:
+        """The recipe, which for a panel also refuses a table that lacks any of its peaks."""
+        classifier = self.fitted.classifier
+        if not isinstance(classifier, PanelRule):
+            return self.recipe
+        columns = tuple(classifier.start.tolist())
+        steps = [
+            replace(step, panel_columns=columns) if isinstance(step, TableMatchStep) else step
+            for step in self.recipe.steps
+        ]
+        return replace(self.recipe, steps=tuple(steps))
 
     @property
     def is_of_pixels(self) -> bool:

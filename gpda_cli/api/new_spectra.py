@@ -66,7 +66,7 @@ def as_numbers(X: Any, axis: Axis) -> Array:
 
 def _through_recipe(model: Model, spectra: list[Any], may_be_empty: bool) -> list[Spectrum | None]:
     is_from_npz = getattr(spectra[0], "kind", None) is Kind.PROCESSED
-    recipe = Recipe.as_is(model.recipe.mz) if is_from_npz else model.recipe
+    recipe = Recipe.as_is(model.recipe.mz) if is_from_npz else model.recipe_for_new_spectra
 
     def work(spectrum: Spectrum) -> Outcome:
         return fall_back_to_peaks(

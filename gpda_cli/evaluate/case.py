@@ -9,7 +9,8 @@ from gpda_cli.errors import ConfigError, suggest
 
 _CONTROL = re.compile(
     r"\b(?:non)?(?:controls?|ctrl?|ctl|hc|healthy|norm[ao]\w*|sham|benign|stroma|suscept\w*|sensitive|mssa|vse"
-    r"|wild\w*|wt|placebo|vehicle|mock|naive|baseline|before|reference|absent|false)\b|^(?:s|n|pre|0(?:\.0)?)$"
+    r"|wild\w*|wt|placebo|vehicle|mock|naive|baseline|before|reference|absent|false)\b"
+    r"|(?:^|[ -])s$|^(?:n|pre|0(?:\.0)?)$"
 )
 _DENIAL = re.compile(
     r"\b(?:no|not|non\w*|without|free|neg|negative|un(?:treated|infected|affected|exposed|stimulated))\b|[-−]$"
@@ -17,7 +18,7 @@ _DENIAL = re.compile(
 _CASE = re.compile(
     r"\b(?:cases?|pos|positive|patients?|diseased?|sick|ill|abnormal|cancer\w*|tumou?r\w*|\w*carcinoma"
     r"|malignant|infected|septic|sepsis|resist\w*|mrsa|vre|mutant|ko|knockout|treated|exposed|affected"
-    r"|after|post|present|yes|true)\b|\+$|^(?:r|y|1(?:\.0)?)$"
+    r"|after|post|present|yes|true)\b|\+$|(?:^|[ -])r$|^y$"
 )
 #: Where words are run together, as in "covid_pos", "CovidPos" and "HER2neg".
 _BETWEEN_WORDS = re.compile(r"_|(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Za-z])")

@@ -9,7 +9,7 @@ from gpda_cli.data import Array
 #: A gel picture has this many columns. Peaks get fewer, so that each is wide enough to see.
 _GEL_COLUMNS_OF_LINES = 1400
 _GEL_COLUMNS_OF_STICKS = 700
-#: A close-up of a stick reaches just past this many of its neighbours.
+#: A close-up of a stick reaches just past this many of its neighbours, unless one is very close.
 _NEIGHBOURS_SHOWN = 3
 #: A close-up of a profile reaches this many marker widths to each side.
 _WIDTHS_SHOWN = 4
@@ -76,8 +76,10 @@ class Sticks:
         self, axes: Any, mz: Array, marker: dict[str, Any], means: list[tuple[Array, str | None]]
     ) -> float:
         distances = np.abs(mz - marker["mz"])
-        reach = 1.2 * np.sort(distances)[min(_NEIGHBOURS_SHOWN, mz.size - 1)]
-        half_width = reach / 12
+        to_neighbours = np.sort(distances)[1 : _NEIGHBOURS_SHOWN + 1]
+        # The shade must hold no neighbour's sticks, so a very close one narrows the whole view.
+        half_width = min(to_neighbours[-1] / 10, to_neighbours[0] / 3)
+        reach = 12 * half_width
         near = distances <= reach
         axes.set(xlim=(marker["mz"] - reach, marker["mz"] + reach))
         coloured = [(mean, colour) for mean, colour in means if colour]

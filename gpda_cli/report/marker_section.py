@@ -108,8 +108,10 @@ def _for_the_page(row: dict[str, Any], markers: Markers, peak: int) -> dict[str,
     return row
 
 
-def _fold_order(row: dict[str, Any]) -> float:
-    """What the column of fold changes sorts by. One that is not known is the least."""
+def _fold_order(row: dict[str, Any]) -> float | str:
+    """What the column of fold changes sorts by. One that is not known is the least, and a blank has none."""
+    if row["higher_in"] is None:
+        return ""
     if row["fold_change"] is not None:
         return row["fold_change"]
     if row["fold_change_note"].startswith(words.ABSENT_IN):

@@ -27,7 +27,12 @@ def differences(markers: Markers, classes: list[str], case: Case | None) -> Diff
     """The case against the mean of the other classes, or else the highest class against the lowest."""
     means = (markers.heights if markers.intensities is None else markers.intensities).astype(float)
     if case is None:
-        upper, lower, which = means.max(axis=1), means.min(axis=1), ("highest class", "lowest")
+        peaks = np.arange(len(means))  # The classes are those of the marker table.
+        upper, lower = (
+            means[peaks, markers.heights.argmax(axis=1)],
+            means[peaks, markers.heights.argmin(axis=1)],
+        )
+        which = "highest class", "lowest"
     else:
         others = [name for name in classes if name != case.name]
         upper, lower = means[:, case.code], np.delete(means, case.code, axis=1).mean(axis=1)

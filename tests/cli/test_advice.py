@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from advice import OPTIONS, missing_options, only_advice_that_can_be_followed
-from helpers import ROOT, curves, write_matrix
+from helpers import ROOT, curves, peak_table, write_matrix, write_table_of_peaks
 
 from gpda_cli.cli import console
 from gpda_cli.evaluate.confounding import confounding_warning
@@ -69,7 +69,12 @@ def test_the_laboratories_of_a_real_study_raise_no_alarm(gpda, shared):
 
 @pytest.mark.parametrize(
     "labels",
-    [range(21, 60), [f"{0.37 * k:.2f}" for k in range(8)], [f"{k},5 mg/l" for k in range(12)] + ["NA"]],
+    [
+        range(21, 60),
+        [0.25, 0.5, 1, 2, 4, 8],
+        [f"{0.37 * k:.2f}" for k in range(8)],
+        [f"{k},5 mg/l" for k in range(12)] + ["NA"],
+    ],
 )
 def test_a_quantity_is_noticed(labels):
     assert "no regression" in regression_warning(list(map(str, labels)))
@@ -88,6 +93,15 @@ def test_a_quantity_for_a_label_is_told_by_each_command(gpda):
     matrix = write_matrix("m.csv", data, np.linspace(18.5, 40, 12).round(1))
     assert "no regression" in gpda("fit", matrix, "-o", "m.pkl").err
     assert "no regression" in gpda("cv", matrix, code=3).err
+
+
+def test_a_table_of_logarithms_is_noticed(gpda, rng):
+    labels = np.arange(20) % 2
+    heights = peak_table(rng, labels)
+    shares = 100 * heights / heights.sum(axis=1, keepdims=True)
+    for values, is_warned in ((np.log2(heights), True), (heights, False), (shares, False)):
+        told = gpda("fit", write_table_of_peaks("t.csv", values, labels), "-o", "m.pkl").err
+        assert ("as logarithms do" in told) == is_warned
 
 
 def test_an_option_that_is_overruled_is_told(gpda):

@@ -40,6 +40,7 @@ from gpda_cli.evaluate.scores import CV_INFLATION, Scores
             "pre-eclampsia/normotensive",
             "HER2pos/HER2neg",
             "1.0/0.0",
+            "carbapenem-R/carbapenem-S",
             "cancer/non-cancer control",
         ),
     ],
@@ -52,7 +53,7 @@ def test_the_case_is_guessed_from_the_usual_words(names):
 
 
 def test_no_case_is_guessed_from_other_words():
-    assert choose_case(["Senegal", "Norway"]).chosen_by == "order"
+    assert choose_case(["Senegal", "Norway"]).chosen_by == choose_case(["1", "2"]).chosen_by == "order"
     assert choose_case(["cancer", "benign", "healthy"]) is None
 
 

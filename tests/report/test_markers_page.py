@@ -3,16 +3,17 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import call
-from helpers import read_rows, table_with_hidden_markers, write_table_of_peaks
+from helpers import peak_table, read_rows, table_with_hidden_markers, write_table_of_peaks
 from numpy.testing import assert_allclose
 
 from gpda_cli.evaluate.case import choose_case
 from gpda_cli.io.stored.model_file import load_model
 from gpda_cli.report import marker_section, volcano
 
-from .reading import marked
+from .reading import marked, span
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +86,22 @@ def test_a_dot_of_the_volcano_leads_to_its_peak(folder, page):
         box["x"] + box["width"] * dots["x"][2] / 100, box["y"] + box["height"] * dots["y"][2] / 100
     )
     assert abs(marked(page.locator(".viewer")) - float(read_rows(folder / "all_peaks.csv")[2]["mz"])) < 0.1
+
+
+def test_a_close_neighbour_stays_out_of_a_markers_close_up(gpda, page, rng):
+    labels = np.arange(40) % 2
+    table = pd.read_csv(write_table_of_peaks("t.csv", peak_table(rng, labels, effect=0), labels))
+    mz = float(table.columns[30])
+    table.insert(31, str(mz + 0.5), np.exp(rng.normal(5 + 2 * labels, 0.2)))
+    table.to_csv("t.csv", index=False)
+    gpda("fit", "t.csv", "-o", "m.pkl")
+    (shade,) = marker_section.figures_of(load_model(Path("m.pkl")), ())["markers"].axes[0].patches
+    assert mz + 0.25 < shade.get_x() < mz + 0.5
+
+    gpda("report", "m.pkl", "-o", "r.html")
+    page.goto(Path("r.html").absolute().as_uri())
+    page.locator("#markers button").first.click()
+    assert span(page.locator(".viewer")) < 25
 
 
 def test_the_accuracy_page_of_a_table_has_the_panels_and_no_regions(folder):

@@ -24,6 +24,8 @@ _NO_RESULT = re.compile(
 _MANY_FOLDERS = 6
 _SMALL_FOLDER = 4
 _MOST_BATCHES_COMPARED = 50
+#: No detector counts to 2 to this power, and measured heights seldom keep between 1 and this.
+_LARGEST_LOGARITHM = 40
 
 
 def design_warnings(study: Study) -> list[str]:
@@ -32,7 +34,7 @@ def design_warnings(study: Study) -> list[str]:
     warnings = study.record.sentences() + _class_warnings(study)
     if study.record.from_folders:
         warnings += folder_class_warnings(sheet)
-    warnings += _replicate_warnings(study) + sheet_warnings(sheet)
+    warnings += _replicate_warnings(study) + sheet_warnings(sheet) + _logarithm_warnings(study)
     groups = [str(group) for group in study.cohort.groups]
     if confounded := confounding_warning(sheet.columns["label"], sheet.batches, groups):
         warnings.append(confounded)
@@ -60,6 +62,20 @@ def _class_warnings(study: Study) -> list[str]:
             f"The label {some(no_result)} is a class of its own. If it means no result, use --drop-label."
         )
     return warnings
+
+
+def _logarithm_warnings(study: Study) -> list[str]:
+    """A warning if a table seems to hold logarithms, which the marker tests would take again."""
+    if not study.recipe.is_for_table or study.axis.transform is not None or study.data.min() < 0:
+        return []
+    lowest, highest = study.data.min(initial=np.inf, where=study.data > 0), study.data.max()
+    if not 1 < lowest < highest < _LARGEST_LOGARITHM:
+        return []
+    return [
+        f"The heights all lie between {lowest:.3g} and {highest:.3g}, as logarithms do. If they are, "
+        "the fold changes are far too small and the plain test is not the usual one. "
+        "Give the heights as measured."
+    ]
 
 
 def folder_class_warnings(sheet: Sheet) -> list[str]:

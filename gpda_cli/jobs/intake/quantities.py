@@ -5,7 +5,7 @@ import re
 #: Fewer distinct numbers are as likely to be doses, grades or days, which do serve as classes.
 _FEWEST_VALUES = 10
 #: With a decimal part, so many are enough.
-_FEWEST_DECIMALS = 7
+_FEWEST_DECIMALS = 6
 #: A few cells of such a column may be words, such as "NA". Likewise, a numbering may have a few gaps.
 _LEAST_SHARE_OF_NUMBERS = 0.9
 #: It may be a bound, and have a unit.

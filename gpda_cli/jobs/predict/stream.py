@@ -74,7 +74,7 @@ def _processed(
     model: Model, predictor: Predictor, inputs: Inputs, options: Options, progress: Progress
 ) -> Iterator[Processed]:
     """The samples after the recipe. A spectrum that needs no other is judged by the process that reads it."""
-    replay = replay_for(inputs, model.recipe, options.matrix_is)
+    replay = replay_for(inputs, model.recipe_for_new_spectra, options.matrix_is)
     average_by = None if inputs.has_images else averaging_column(inputs, model.recipe.settings)
     is_judged_later = options.adapt or average_by or inputs.has_images
 

@@ -30,11 +30,13 @@ _REMEDY = "Give a table with the same peaks, with 0 for an absent one, or the pe
 class TableMatchStep(MatchStep):
     """`usual_heights` (P,) is the median of each column, and `total` the median sum of a row.
 
-    `is_growing` holds while new spectra join a library, and is not stored.
+    The last two are not stored. `is_growing` holds while new spectra join a library. `panel_columns` are
+    those that a panel classifies by, for which no usual height can stand in.
     """
 
     usual_heights: Array
     is_growing: bool = False
+    panel_columns: tuple[int, ...] = ()
 
     def apply(self, spectrum: Spectrum, notes: Notes) -> Spectrum:
         """A table's row keeps its heights. A list is matched to the columns, and scaled like a usual row."""
@@ -65,6 +67,8 @@ class TableMatchStep(MatchStep):
     def _refuse_too_few_columns(self, is_given: Array) -> None:
         """A row that was mostly filled in would be classified by what is usual, and not by its own peaks."""
         given, count = int(is_given.sum()), is_given.size
+        if absent := [f"{self.mz[column]:.10g}" for column in self.panel_columns if not is_given[column]]:
+            raise BadSpectrum(f"has no column for the panel's m/z {some(absent)}. {_REMEDY}")
         # The table of a class that joins a library may well have that class's peaks alone.
         if given <= count / 2 and not self.is_growing:
             raise BadSpectrum(

@@ -114,7 +114,7 @@ def _further_rules(model: Model, markers: Markers) -> list[str]:
         )
     if markers.count() >= SEVERAL:
         sentences.append(
-            f"The first test was also trusted by itself at any rate at which it found {SEVERAL} peaks."
+            f"If the first test alone found {SEVERAL} or more peaks at that rate, those were markers too."
         )
     if (markers.family[: markers.count()] >= 0).any():
         sentences.append(

@@ -5,6 +5,8 @@ const SHORTEST_DRAG = 5;
 const LEAST_WIDTH = 320;
 /** Sticks of two spectra lie apart by their error of mass, so a close-up reaches at least this share of it. */
 const LEAST_REACH_OF_STICKS = 0.003;
+/** A close-up reaches at most so many times as far as the next stick, or the two would run together. */
+const MOST_GAPS_TO_A_STICK = 15;
 const SAMPLE_COLOUR = "#444444";
 
 class Viewer {
@@ -52,7 +54,8 @@ class Viewer {
     const after = masses[Math.min(nearestPlace(masses, peak.to) + this.axis.closeUpPoints, masses.length - 1)];
     const reachOfNeighbours = 1.1 * Math.max(peak.from - before, after - peak.to);
     const leastReach = this.axis.isCurve ? (peak.to - peak.from) / 2 : LEAST_REACH_OF_STICKS * peak.mz;
-    const reach = Math.max(reachOfNeighbours, leastReach);
+    const mostReach = this.axis.isCurve ? Infinity : MOST_GAPS_TO_A_STICK * gapToNeighbour(masses, peak.mz);
+    const reach = Math.max(Math.min(reachOfNeighbours, mostReach), leastReach);
     this.zoomTo(peak.from - reach, peak.to + reach);
   }
 
@@ -210,6 +213,14 @@ class Viewer {
       actions[event.key]();
     });
   }
+}
+
+/** The distance from the one of `masses` that is nearest to `mz` to the closer of its neighbours. */
+function gapToNeighbour(masses, mz) {
+  const place = nearestPlace(masses, mz);
+  const below = masses[place] - (masses[place - 1] ?? -Infinity);
+  const above = (masses[place + 1] ?? Infinity) - masses[place];
+  return Math.min(below, above);
 }
 
 /** The scene of a packed `sample` that points up, and the means of packed `classes` that point down. */

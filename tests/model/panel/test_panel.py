@@ -8,7 +8,7 @@ import pytest
 from helpers import SAMPLES, curves, peak_table, write_matrix, write_table_of_peaks
 from numpy.testing import assert_allclose
 
-from gpda_cli import GPDAClassifier
+from gpda_cli import GPDAClassifier, InputError
 from gpda_cli.model.design import means_by
 from gpda_cli.model.panel.stepwise import forward_selection
 
@@ -62,6 +62,18 @@ def test_a_panel_reads_its_own_peaks_alone(gpda, rng):
     assert probabilities(
         gpda("predict", "m.pkl", write_table_of_peaks("b.csv", new, LABELS)).rows
     ) == probabilities(rows)
+
+
+def test_a_table_may_lack_another_column_but_none_of_the_panels(gpda, rng):
+    gpda("fit", write_table_of_peaks("t.csv", peak_table(rng, LABELS), LABELS), "--panel", 3, "-o", "m.pkl")
+    table = pd.read_csv("t.csv", index_col=0)
+    table.drop(columns=table.columns[30]).to_csv("other.csv")
+    assert len(gpda("predict", "m.pkl", "other.csv").rows) == 60
+    lacking = table.drop(columns=table.columns[1])
+    lacking.to_csv("lacking.csv")
+    assert f"panel's m/z '{table.columns[1]}'" in gpda("predict", "m.pkl", "lacking.csv", code=3).err
+    with pytest.raises(InputError, match="panel's m/z"):
+        GPDAClassifier.load("m.pkl").predict(lacking.drop(columns="label"))
 
 
 def test_a_panel_of_profiles_has_the_true_peaks_and_still_turns_strangers_away(gpda):
