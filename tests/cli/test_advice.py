@@ -98,9 +98,9 @@ def test_a_quantity_for_a_label_is_told_by_each_command(gpda):
 def test_a_table_of_logarithms_is_noticed(gpda, rng):
     labels = np.arange(20) % 2
     heights = peak_table(rng, labels)
-    shares = 100 * heights / heights.sum(axis=1, keepdims=True)
+    shares = 100 * heights[:, 3:12] / heights[:, 3:12].sum(axis=1, keepdims=True)
     for values, is_warned in ((np.log2(heights), True), (heights, False), (shares, False)):
-        told = gpda("fit", write_table_of_peaks("t.csv", values, labels), "-o", "m.pkl").err
+        told = gpda("fit", write_table_of_peaks("t.csv", values, labels), "-c", "peaks", "-o", "m.pkl").err
         assert ("as logarithms do" in told) == is_warned
 
 

@@ -69,7 +69,8 @@ def _logarithm_warnings(study: Study) -> list[str]:
     if not study.recipe.is_for_table or study.axis.transform is not None or study.data.min() < 0:
         return []
     lowest, highest = study.data.min(initial=np.inf, where=study.data > 0), study.data.max()
-    if not 1 < lowest < highest < _LARGEST_LOGARITHM:
+    may_be_per_cent = study.data.sum(axis=1).max() < 101  # With room for rounding.
+    if may_be_per_cent or not 1 < lowest < highest < _LARGEST_LOGARITHM:
         return []
     return [
         f"The heights all lie between {lowest:.3g} and {highest:.3g}, as logarithms do. If they are, "
