@@ -12,6 +12,7 @@ from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import selection_rate
 from gpda_cli.report import style
 from gpda_cli.report.drawing import drawing
+from gpda_cli.report.panels import held_against
 from gpda_cli.report.style import Figure
 
 #: Of more classes, only those with the least area under their ROC curves are coloured and named.
@@ -107,6 +108,24 @@ def confusion_figure(scores: Scores, classes: list[str]) -> Figure:
     step = -(-len(classes) // style.MOST_CLASSES_NAMED)
     axes.set_yticks(range(0, len(classes), step), style.tick_names(classes[::step], 20))
     axes.set(xlabel="Called", ylabel="True class")
+    return figure
+
+
+def panels_figure(results: Results) -> Figure:
+    """How accuracy and AUC grow with the number of peaks in a panel."""
+    sizes = list(results.panel_scores)
+    figure, both_axes = style.new_figure(10, 3.2, 1, 2)
+    titles = {"accuracy": "Accuracy", "auc": "AUC"}
+    for axes, (measure, title) in zip(both_axes, titles.items(), strict=True):
+        by_size = [getattr(scores, measure) for scores in results.panel_scores.values()]
+        values, lows, highs = np.transpose(by_size)
+        band = axes.fill_between(sizes, lows, highs, color=style.GREY, alpha=0.2, linewidth=0)
+        (line,) = axes.plot(sizes, values, "o-", color="k", markersize=4, linewidth=1)
+        whole = axes.axhline(getattr(results.scores[0], measure).value, color=style.GREY, linestyle="dashed")
+        axes.set(xlabel="Peaks in the panel", ylabel=title, xscale="log")
+        axes.set_xticks(sizes, map(str, sizes))
+        axes.minorticks_off()
+    style.legend(figure, [line, band, whole], ["Panel", "95% interval", held_against(results).capitalize()])
     return figure
 
 

@@ -96,7 +96,7 @@ def for_cv(results: Results, pages: dict[str, str] | None = None) -> Report:
         figures["methods"] = cv_figures.methods_figure(results, hardest, titles[hardest])
     figures["selection"] = cv_figures.selection_figure(results)
     if results.panel_scores:
-        figures["panel"] = panels.panels_figure(results)
+        figures["panel"] = cv_figures.panels_figure(results)
     if any(run.batches):
         batches = np.array(run.batches)
         series = {

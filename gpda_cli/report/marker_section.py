@@ -94,8 +94,8 @@ def _evened_out(model: Model, markers: Markers) -> str:
     """What the subjects' dots have been adjusted for, if that is known."""
     if markers.procedure is None:
         return ""
-    terms = ["pairs"] * markers.procedure.within_pairs + ["batches"] * markers.procedure.within_batches
-    return listed(terms + model.covariates) if terms or model.covariates else ""
+    terms = markers.procedure.blocks + model.covariates
+    return listed(terms) if terms else ""
 
 
 def _for_the_page(row: dict[str, Any], markers: Markers, peak: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ on its baseline.
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.signal.windows import running_max
+from gpda_cli.signal.windows import is_local_maximum
 
 #: One kept point in so many is set aside for the tops of the tallest peaks.
 _POINTS_FOR_A_TOP = 10
@@ -20,7 +20,7 @@ def telling_points(curve: Array, count: int) -> Array:
     if count >= curve.size:
         return np.arange(curve.size)
     importance = _importance(curve)
-    tops = np.flatnonzero(curve == running_max(curve, _HALF_WINDOW_OF_A_TOP))
+    tops = np.flatnonzero(is_local_maximum(curve, _HALF_WINDOW_OF_A_TOP))
     tallest_tops = tops[_largest(curve[tops], count // _POINTS_FOR_A_TOP)]
     importance[tallest_tops] = np.inf
     return _largest(importance, count)

@@ -9,7 +9,7 @@ from gpda_cli.model.axis import Axis, PeakAxis
 from gpda_cli.model.markers.intensity import to_intensity
 from gpda_cli.report.thinning import tallest_sticks, telling_points
 from gpda_cli.signal.peaks import peak_width
-from gpda_cli.signal.windows import opening, running_max
+from gpda_cli.signal.windows import is_local_maximum, opening
 from gpda_cli.trained import Model
 
 #: The peaks of two curves are compared in so many even steps along the axis.
@@ -63,7 +63,7 @@ class Trace:
         """The places of the peaks that are worth naming, tallest first. A curve must be `in_steps`."""
         is_peak = self.heights > _LEAST_HEIGHT
         if self.is_curve:
-            is_peak &= self.heights == running_max(self.heights, 2)
+            is_peak &= is_local_maximum(self.heights, 2)
         places = np.flatnonzero(is_peak)
         return places[np.argsort(-self.heights[places], kind="stable")]
 

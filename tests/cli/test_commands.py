@@ -247,6 +247,7 @@ def test_commands_load_only_what_they_use(model, small_sheet, tmp_path):
     assert not loaded("--help") & {"numpy", *heavy}
     assert not loaded("predict", model, NEW / "case_2.csv") & {"scipy", "pyopenms", *heavy}
     assert loaded("fit", small_sheet, "-o", tmp_path / "m.pkl") & {"scipy", *heavy} == {"scipy"}
+    assert "matplotlib" not in loaded("cv", small_sheet, "--folds", "2")
 
 
 def test_the_papers_task_from_raw_files(gpda, shared):

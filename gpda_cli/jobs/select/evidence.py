@@ -48,8 +48,7 @@ def evidence_in_words(markers: Markers, peak: int, rate: float, covariates: list
 
 def design_in_words(procedure: Procedure, covariates: list[str]) -> str:
     """Such as "within batches, at equal age", or nothing if the subjects were simply compared."""
-    blocks = ["pairs"] * procedure.within_pairs + ["batches"] * procedure.within_batches
-    phrases = [f"within {' and '.join(blocks)}"] if blocks else []
+    phrases = [f"within {' and '.join(procedure.blocks)}"] if procedure.blocks else []
     if covariates:
         phrases.append(f"at equal {' and '.join(covariates)}")
     return ", ".join(phrases)

@@ -36,6 +36,11 @@ class HeightTransform:
     def asinh(cls, origin: Array, unit: Array) -> "HeightTransform":
         return cls(None, origin, unit)
 
+    @classmethod
+    def standard_scores(cls, heights: Array) -> "HeightTransform":
+        """Fitted to `heights` (n, P), with far scores drawn in. Each depends on its own peak alone."""
+        return cls.asinh(origin=np.median(heights, axis=0), unit=heights.std(axis=0) + 1e-30)
+
     def apply(self, heights: Array) -> Array:
         """From heights (n, P), values (n, P) in the same precision."""
         if self.power is None:

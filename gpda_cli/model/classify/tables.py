@@ -104,8 +104,7 @@ def table_views(heights: Array) -> list[TableView]:
     if np.isin(heights, (0, 1)).all():
         return [TableView("presence", HeightTransform(0.5, origin=unused, unit=unused))]
     if heights.min() < 0:  # Logarithms or standard scores, in which 0 means nothing special.
-        form = HeightTransform.asinh(origin=np.median(heights, axis=0), unit=heights.std(axis=0) + 1e-30)
-        return [TableView("heights", form)]
+        return [TableView("heights", HeightTransform.standard_scores(heights))]
     typical = np.array([np.median(column[column > 0]) if column.any() else 1 for column in heights.T])
     fourth_roots = HeightTransform(0.25, origin=unused, unit=unused)
     return [

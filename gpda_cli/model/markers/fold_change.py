@@ -42,13 +42,14 @@ def fold_changes(intensities: Array, design: Design, labels: Array, tested_means
     means = class_intensities(intensities, design, labels)
 
     peaks = np.arange(means.shape[1])
+    highest, lowest = tested_means.argmax(axis=0), tested_means.argmin(axis=0)
     high, low = (
         _Mean(means[classes, peaks], variances[classes, peaks], class_df[classes])
-        for classes in (tested_means.argmax(axis=0), tested_means.argmin(axis=0))
+        for classes in (highest, lowest)
     )
     df = np.minimum(_satterthwaite_df(high, low), design.residual_df)
     folds = _fieller(high, low, df)
-    has_no_variance = (sizes[tested_means.argmax(axis=0)] < 2) | (sizes[tested_means.argmin(axis=0)] < 2)
+    has_no_variance = (sizes[highest] < 2) | (sizes[lowest] < 2)
     folds[has_no_variance, 1:] = np.nan
     agrees_with_test = high.value >= low.value  # A few far values can turn the means against it.
     return np.where(agrees_with_test[:, None] & np.isfinite(folds), folds, np.nan)

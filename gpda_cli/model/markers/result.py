@@ -51,6 +51,12 @@ class Procedure:
     within_pairs: bool
     factors: int
 
+    @property
+    def blocks(self) -> list[str]:
+        """What the subjects were compared within: "pairs", "batches", both or neither."""
+        is_used = {"pairs": self.within_pairs, "batches": self.within_batches}
+        return [name for name in is_used if is_used[name]]
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:

@@ -14,6 +14,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.axis import Axis
 from gpda_cli.model.classify.averaging import ModelAverage
+from gpda_cli.model.classify.inner_products import basis_rows
 from gpda_cli.model.classify.large_study import sample_if_large
 from gpda_cli.model.classify.table_rule import HeightTransform
 from gpda_cli.model.classify.tables import FittedView, TableView, average_views, fit_both_kernels
@@ -25,7 +26,6 @@ from gpda_cli.model.markers.peaks import Peaks, peaks_by_curvature
 from gpda_cli.model.panel.rule import PanelRule
 from gpda_cli.model.panel.stepwise import Selection, forward_selection
 from gpda_cli.model.training import Training
-from gpda_cli.parallel.blocks import evenly
 from gpda_cli.signal.windows import slice_means
 
 #: So many rows give the covariance of a few peaks well enough, and bound the time.
@@ -106,10 +106,7 @@ class PanelCandidates:
 
     @cached_property
     def _form(self) -> HeightTransform:
-        """Standard scores, with far ones drawn in. Each depends on its own peak alone."""
-        return HeightTransform.asinh(
-            origin=np.median(self.heights, axis=0), unit=self.heights.std(axis=0) + 1e-30
-        )
+        return HeightTransform.standard_scores(self.heights)
 
     @cached_property
     def _features(self) -> Array:
@@ -138,7 +135,7 @@ class PanelCandidates:
         only_in_inner_splits = np.setdiff1d(np.flatnonzero(emphasis.any(axis=0)), chosen)
         columns = np.concatenate([chosen, only_in_inner_splits])
 
-        training, basis = self.training, evenly(len(self.heights), _MOST_BASIS_ROWS)
+        training, basis = self.training, basis_rows(self.training, _MOST_BASIS_ROWS)
         centre = self._features[:, columns].mean(axis=0)
         centred = self._features[:, columns] - centre
         final_emphasis, linear, radial = fit_both_kernels(training, basis, centred, emphasis[:, columns])

@@ -14,7 +14,7 @@ def validation_sentences(study: Study, results: Results | None) -> list[str]:
         return ["No sample could be held out, so accuracy was not estimated."]
     run, unit = results.run, group_noun(study.pixels is not None)
     sentences = [_main_test(results, unit), *_further_tests(results), *_recipe_of_the_folds(study)]
-    if run.settings["adapt"] and run.settings["model"]["method"] == "auto":
+    if run.settings["adapt"]:
         sentences.append(
             f"Where a fold held out at least {FEWEST_SUBJECTS} subjects of one batch, their scores were "
             "adapted as a whole, without their labels."
