@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 
 from gpda_cli.data import Sheet
 from gpda_cli.evaluate.scores import Scores
-from gpda_cli.jobs.cv.fold import run_job
 from gpda_cli.jobs.cv.plan import make_plan
 from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv.schedule import run_jobs
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.model.axis import ProfileAxis
@@ -58,7 +58,7 @@ def once(name: str, seed: int) -> list[float]:
     )
     config = Config(cv=CvSettings(folds=folds))
     plan = make_plan(study, config, [], [], seed, adapt=False)
-    results = Results(plan.run, [run_job(plan, job + 1) for job in range(folds)])
+    results = Results(plan.run, run_jobs(plan, range(1, folds + 1)))
 
     model = fit_model(data, Cohort.of(labels, subjects), ProfileAxis(), config.model, with_markers=False)
     new, truth, _ = draw((1000 // len(sizes),) * len(sizes), (1,) * len(sizes), effect, rng)

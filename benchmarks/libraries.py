@@ -18,10 +18,10 @@ from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.audit import COPY, MISLABELLED, UNLIKE, audit_study
 from gpda_cli.jobs.cluster import Cut, InputsToCluster, cluster_spectra
-from gpda_cli.jobs.cv.fold import run_job
 from gpda_cli.jobs.cv.plan import make_plan
 from gpda_cli.jobs.cv.rank_table import rank_rows
 from gpda_cli.jobs.cv.results import Results
+from gpda_cli.jobs.cv.schedule import run_jobs
 from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study, load_study
@@ -83,7 +83,7 @@ def _cross_validated(study: Study, seed: int = 0, unknown: bool = False) -> Resu
     plan = make_plan(study, CONFIG, given, [], seed, adapt=False, unknown=unknown)
     if not plan.leaves_two_classes:  # `gpda run` then goes without.
         return None
-    return Results(plan.run, [run_job(plan, job + 1) for job in range(len(plan.jobs))])
+    return Results(plan.run, run_jobs(plan, range(1, len(plan.jobs) + 1)))
 
 
 def ranks_once(folder: Path, title: str) -> list[str]:

@@ -1,5 +1,4 @@
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -80,11 +79,10 @@ def run(
     from gpda_cli.io.config import load_config
     from gpda_cli.io.inputs.samples import Inputs
     from gpda_cli.io.stored.cv_file import save_folds
-    from gpda_cli.jobs.cv.fold import run_job
     from gpda_cli.jobs.cv.plan import make_plan
     from gpda_cli.jobs.cv.results import Results
+    from gpda_cli.jobs.cv.schedule import run_jobs
     from gpda_cli.jobs.intake.study import load_study
-    from gpda_cli.parallel.workers import collect, running
 
     sizes = [f"cv.{key}={value}" for key, value in (("folds", folds), ("repeats", repeats)) if value]
     settings = load_config(config, [*(overrides or []), *sizes])
@@ -104,8 +102,7 @@ def run(
     jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
     if list_folds:
         return console.show("".join(f"{job}\n" for job in jobs))
-    with running(partial(run_job, plan), jobs, threads) as done:
-        parts = collect(done, len(jobs), console.progress)
+    parts = run_jobs(plan, jobs, threads, console.progress)
     if only_fold and folder:
         save_folds(folder / f"fold-{only_fold}.json", plan.run, parts)
         return console.say(*plan.run.notes, f"Wrote fold {only_fold} of {len(plan.jobs)} to {folder}.")

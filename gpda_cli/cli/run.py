@@ -1,6 +1,5 @@
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,22 +48,21 @@ def run(
     from gpda_cli.io.config import load_config
     from gpda_cli.io.files.output import check_outputs, together
     from gpda_cli.jobs.cv import folder as cv_folder
-    from gpda_cli.jobs.cv.fold import run_job
     from gpda_cli.jobs.cv.plan import make_plan
     from gpda_cli.jobs.cv.results import Results
+    from gpda_cli.jobs.cv.schedule import jobs_begun
     from gpda_cli.jobs.fit import train
     from gpda_cli.jobs.intake.study import load_study
     from gpda_cli.jobs.quality import QualityTable
-    from gpda_cli.parallel.workers import collect, running
-    from gpda_cli.report import study_folder
+    from gpda_cli.report import study_files
 
     settings = load_config(config, overrides or [])
     with console.hearing() as heard:
         found = _labelled(inputs, reading)
-    check_outputs(study_folder.outputs(output), found.paths(config))
+    check_outputs(study_files.outputs(output), found.paths(config))
     cv_folder.check_replaceable(output / "cv")
     quality, plan = QualityTable(settings.preprocess), None
-    with study_folder.quality_kept_on_failure(quality, output), console.hearing() as more:
+    with study_files.quality_kept_on_failure(quality, output), console.hearing() as more:
         study = load_study(
             found,
             settings.preprocess,
@@ -82,14 +80,19 @@ def run(
         if plan and not plan.leaves_two_classes:
             plan = None
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
-    jobs = range(1, len(plan.jobs) + 1) if plan else range(0)
-    # Workers start on the folds while this process fits.
+    # Workers start on the folds. This process fits the whole study, draws its figures, and joins them.
     with ExitStack() as stack:
-        parts = stack.enter_context(running(partial(run_job, plan), jobs, threads)) if plan else iter(())
+        if plan:
+            jobs = range(1, len(plan.jobs) + 1)
+            finish_folds = stack.enter_context(
+                jobs_begun(plan, jobs, threads, console.progress, is_busy=True)
+            )
+        from gpda_cli.report import study_folder
+
         stack.enter_context(together())
         model = replace(train(study, settings.model, seed, console.progress), case=case)
         begun = study_folder.begin(study, model, quality, study_folder.pages_of(study, bool(plan)), output)
-        results = Results(plan.run, collect(parts, len(jobs), console.progress)) if plan else None
+        results = Results(plan.run, finish_folds()) if plan else None
         model = study_folder.with_results(model, results) if results else model
         warnings = list(dict.fromkeys([*(results.warnings if results else ()), *model.warnings]))
         answers = study_folder.write_results(

@@ -16,7 +16,7 @@ from gpda_cli.model.identify.library import library_result
 from gpda_cli.model.kinds import TrainingSet, training_set
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.fit_paper import fit_paper
-from gpda_cli.parallel.cores import in_threads, one_core
+from gpda_cli.parallel.cores import at_most, in_threads
 from gpda_cli.settings import ModelSettings
 
 #: Each thread holds features of its own, for which a study of more values leaves no memory.
@@ -62,7 +62,7 @@ def fit_model(
 
     training = by_kind.training
     needs_one_core = by_kind.large_study is not None or training.standardised.size > _MOST_VALUES_IN_THREADS
-    with one_core() if needs_one_core else nullcontext():
+    with at_most(1) if needs_one_core else nullcontext():
         result, markers, reference = in_threads(
             fit_classifier,
             lambda: by_kind.find_markers(rng) if with_markers else None,

@@ -63,9 +63,10 @@ def allowed() -> int:
 
 
 @contextmanager
-def one_core() -> Iterator[None]:
+def at_most(limit: int) -> Iterator[None]:
+    """Allow no more than so many cores within the block."""
     count = _count
-    allow(1)
+    allow(min(count, limit))
     try:
         yield
     finally:

@@ -191,9 +191,10 @@ def is_list(spectrum: Spectrum) -> bool:
     """Whether a spectrum says that it is a peak list or a row of a peak table, or looks like a list."""
     if spectrum.centroided:
         return True
-    if spectrum.kind is Kind.DRIAMS_BINS or not np.isfinite(spectrum.mz).all():
+    if spectrum.kind is Kind.DRIAMS_BINS:
         return False
-    return has_uneven_steps(spectrum.mz[spectrum.mz > 0])
+    mz = spectrum.mz
+    return spectrum.recall("is list", lambda: bool(np.isfinite(mz).all()) and has_uneven_steps(mz[mz > 0]))
 
 
 def is_sparse_row(spectrum: Spectrum) -> bool:

@@ -1,13 +1,10 @@
 """The folder that `gpda run` writes: every table and report of a study, under an index page."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpda_cli import __version__
 from gpda_cli.data import Sample, Spectrum
-from gpda_cli.errors import InputError
 from gpda_cli.io.files.output import remove, write_text
 from gpda_cli.io.stored.model_file import save_model
 from gpda_cli.io.stored.npz import write_npz
@@ -26,6 +23,7 @@ from gpda_cli.report.answers import answers
 from gpda_cli.report.audit import pair_sentence
 from gpda_cli.report.methods import methods_paragraph
 from gpda_cli.report.page import DOTS_PER_INCH, build
+from gpda_cli.report.study_files import FILES
 from gpda_cli.report.style import Figure
 from gpda_cli.sizes import study_size
 from gpda_cli.trained import Model
@@ -37,37 +35,7 @@ _PAGES = {
     "report.html": "Markers",
     "images.html": "Maps",
 }
-FILES = {
-    "quality.html": "The spots to measure again, batches, drift, replicates and each spectrum",
-    "cv.html": "How well new samples are classified",
-    "report.html": "The markers, the volcano plot and the whole spectrum",
-    "images.html": "The map of each image",
-    "markers.csv": "The peaks that differ",
-    "all_peaks.csv": "Every peak that was tested, with a plain test beside gpda's",
-    "regions.csv": "The stretches that differ",
-    "audit.csv": "The spectra that are probably mislabelled, copies, or unlike their class",
-    "qc.csv": "The quality of each spectrum",
-    "model.pkl": "The model, for gpda predict",
-    "spectra.npz": "The processed spectra, to which gpda fit can add new ones",
-}
 _SHOWN_MARKERS = 4
-
-
-def outputs(folder: Path) -> list[Path]:
-    return [folder / name for name in ("index.html", *FILES, *(f"cv/{name}" for name in cv_folder.FILES))]
-
-
-@contextmanager
-def quality_kept_on_failure(quality: QualityTable, folder: Path) -> Iterator[None]:
-    """The quality table helps to mend a failed run, but must not lie among the results of another."""
-    try:
-        yield
-    except InputError:
-        if not any(path.exists() for path in outputs(folder) if path.name != "qc.csv") and (
-            rows := quality.rows()
-        ):
-            write_table(folder / "qc.csv", QC_COLUMNS, rows)
-        raise
 
 
 def pages_of(study: Study, is_tested: bool) -> dict[str, str]:

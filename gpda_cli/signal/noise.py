@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.signal.windows import median
+from gpda_cli.signal.windows import median, row_quantiles
 
 #: A normal standard deviation, as a multiple of the median absolute deviation and of the mean one.
 DEVIATION_PER_MEDIAN = 1.4826
@@ -33,15 +33,14 @@ def robust_deviation(centred: Array) -> float:
     return deviation
 
 
-def noise_along(height: Array) -> tuple[Array, Array]:
-    """The noise's level (T,) and standard deviation (T,) at each point of a curve (T,) without a baseline."""
+def noise_along(height: Array, points: Array) -> tuple[Array, Array]:
+    """The noise's level and standard deviation (P,) at `points` (P,) of a curve (T,) with no baseline."""
     stretches = in_stretches(height, _STRETCH_POINTS, _MOST_STRETCHES)
-    low, level = np.quantile(stretches, [ONE_DEVIATION_BELOW, 0.5], axis=1)
+    low, level = row_quantiles(stretches, [ONE_DEVIATION_BELOW, 0.5])
     deviation = _LOWER_SIDE_SHORTENED * (level - low) + _LEAST_NOISE * height.max()
 
     count, length = stretches.shape
     centres = length * (np.arange(count) + 0.5)
-    points = np.arange(height.size)
     return np.interp(points, centres, level), np.interp(points, centres, deviation)
 
 

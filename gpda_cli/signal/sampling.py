@@ -54,12 +54,12 @@ def coarse(rows: Array, step: int) -> Array:
     if step == 1:
         return rows
     whole = rows.shape[-1] // step * step
-    means = sum(rows[..., start:whole:step] for start in range(1, step)) + rows[..., :whole:step]
+    in_steps = rows[..., :whole].reshape(*rows.shape[:-1], whole // step, step)
+    means = in_steps @ np.ones(step, rows.dtype)  # Several times as fast as a sum along so short an axis.
     means /= step
-    parts = [means]
-    if whole < rows.shape[-1]:
-        parts.append(rows[..., whole:].mean(axis=-1, keepdims=True))
-    return np.concatenate(parts, axis=-1)
+    if whole == rows.shape[-1]:
+        return means
+    return np.concatenate([means, rows[..., whole:].mean(axis=-1, keepdims=True)], axis=-1)
 
 
 def systematic_sample(items: list[T], most: int) -> list[T]:

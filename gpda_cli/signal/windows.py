@@ -1,5 +1,7 @@
 """Running means and extremes, in plain numpy because scipy.ndimage takes longer to import than to use."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpda_cli.data import Array
@@ -55,6 +57,15 @@ def median(values: Array) -> float:
     return float((parted[rank] + parted[:rank].max()) / 2)
 
 
+def row_quantiles(rows: Array, shares: Sequence[float]) -> Array:
+    """The quantiles (shares, n) of each of `rows` (n, T). Sorting is several times as fast as numpy's own."""
+    ordered = np.sort(rows, axis=1)
+    below, fraction = np.divmod(np.multiply(shares, rows.shape[1] - 1), 1)
+    lower = ordered[:, below.astype(int)]
+    upper = ordered[:, np.ceil(below + fraction).astype(int)]
+    return (lower + fraction * (upper - lower)).T
+
+
 def _bracketed(values: Array, rank: int) -> tuple[Array, int]:
     """The few values about the middle one, and its rank among those. All of them, if the bracket misses."""
     sample = np.sort(values[:: values.size // _SAMPLE_SIZE])
@@ -71,11 +82,16 @@ def _bracketed(values: Array, rank: int) -> tuple[Array, int]:
 def moving_average(values: Array, half_window: int) -> Array:
     """The mean of `values` (..., T) within `half_window` points to either side, or as far as the ends."""
     size = values.shape[-1]
-    sums = np.zeros((*values.shape[:-1], size + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
-    start = np.maximum(np.arange(-half_window, size - half_window), 0)
-    stop = np.minimum(np.arange(half_window + 1, size + half_window + 1), size)
-    return (sums.take(stop, axis=-1) - sums.take(start, axis=-1)) / (stop - start)
+    width = 2 * half_window + 1
+    # Running sums, which stay level for half a window beyond each end.
+    sums = np.zeros((*values.shape[:-1], size + width))
+    np.cumsum(values, axis=-1, out=sums[..., half_window + 1 : half_window + 1 + size])
+    sums[..., half_window + 1 + size :] = sums[..., half_window + size, None]
+    points = np.arange(size)
+    counts = np.minimum(points + half_window + 1, size) - np.maximum(points - half_window, 0)
+    means = sums[..., width:] - sums[..., :size]
+    means /= counts
+    return means
 
 
 def window_means(rows: Array, low: Array, high: Array) -> Array:

@@ -16,6 +16,6 @@ def test_mostly_zeros_still_have_a_deviation():
 
 
 def test_the_noise_is_followed_along_the_axis(rng):
-    level, deviation = noise_along(5 + rng.normal(size=9000) * np.repeat([4, 1], 4500))
+    level, deviation = noise_along(5 + rng.normal(size=9000) * np.repeat([4, 1], 4500), np.arange(9000))
     assert np.median(level) == pytest.approx(5, abs=0.1)
     assert deviation[:4000].mean() / deviation[5000:].mean() == pytest.approx(4, rel=0.1)

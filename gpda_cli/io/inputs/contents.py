@@ -112,5 +112,5 @@ def _first_is_list(found: Found) -> bool | None:
             is_one_list = found.format is not BIOTYPER and len(list(islice(found.entries(), 2))) == 1
             return True if is_one_list else None
         if spectrum := next(found.samples(Roles())).spectrum:
-            return is_list(replace(spectrum, mz=np.sort(spectrum.mz)))
+            return is_list(replace(spectrum, mz=np.sort(spectrum.mz), memo={}))
     return None

@@ -45,11 +45,15 @@ def read_files(
     shared = processes_for(len(files)) > 1 and not any(archives.find(Path(file.path)) for file in files)
     if shared and any(isinstance(file.found, Found) and file.found.format is MZML for file in files):
         openms.load()  # once, and not in every process
+    last_axis = np.empty(0)
     for file, read in with_results(if_single, files) if shared else ((file, None) for file in files):
-        if read:
-            yield read[0], file, read[1]
-        else:
-            yield from ((sample, file, None) for sample in _read_file(file, roles))
+        for sample, result in [read] if read else ((sample, None) for sample in _read_file(file, roles)):
+            # The spectra of one plate have one axis, and holding it once nearly halves their memory.
+            if sample.spectrum and np.array_equal(sample.spectrum.mz, last_axis):
+                sample = replace(sample, spectrum=replace(sample.spectrum, mz=last_axis))
+            elif sample.spectrum:
+                last_axis = sample.spectrum.mz
+            yield sample, file, result
 
 
 def _read_file(file: File, roles: Roles) -> Iterator[Sample]:

@@ -1,9 +1,8 @@
-"""One job of a cross-validation: a main fold and the further tests that ride on it, as they are recorded."""
+"""The outcome of a split as it is recorded: a main fold, or a further test that rides on its job."""
 
 import numpy as np
 
 from gpda_cli.data import Array
-from gpda_cli.errors import ConfigError
 from gpda_cli.evaluate.covariates import classify
 from gpda_cli.evaluate.run import COVARIATES, SPATIAL, Further, Part
 from gpda_cli.jobs import cautions
@@ -14,24 +13,10 @@ from gpda_cli.jobs.predict.predictor import DECIMALS
 from gpda_cli.model.cohort import Cohort
 
 
-def run_job(plan: Plan, job: int) -> Part:
-    """Run one of the plan's jobs, which are counted from 1."""
-    if not 1 <= job <= len(plan.jobs):
-        raise ConfigError(f"--only-fold is {job}, but this run has folds 1 to {len(plan.jobs)}.")
-    main_split, *further_splits = plan.jobs[job - 1]
+def main_fold(plan: Plan, job: int) -> Part:
+    """The main fold of one of the plan's jobs, which are counted from 1, without its further splits."""
+    main_split = plan.jobs[job - 1][0]
     main = run_trial(plan, main_split)
-    warnings = list(main.warnings)
-
-    further = _tests_without_a_fit(plan, main_split, main) if main_split.repeat == 0 else []
-    for split in further_splits:
-        if np.array_equal(split.held, main_split.held) and np.array_equal(split.groups, main_split.groups):
-            trial = main
-        else:
-            trial = run_trial(plan, split)
-            warnings += trial.warnings
-        further.append(
-            Further(split.test, split.rows, trial.probabilities.tolist(), trial.verdicts, trial.named_ranks)
-        )
 
     # A fold that learns its own recipe has an axis of its own, so its findings are put on the study's.
     fitted, axis, study_mz = main.predictor.fitted, main.predictor.axis, np.array(plan.run.mz)
@@ -48,15 +33,22 @@ def run_job(plan: Plan, job: int) -> Part:
         rows=main_split.rows,
         probabilities=main.probabilities.tolist(),
         selected=selected_points(fitted.locations.inclusion),
-        warnings=warnings + cautions.fit_warnings(fitted, axis),
+        warnings=main.warnings + cautions.fit_warnings(fitted, axis),
         markers=markers.tolist(),
         selected_by_peers={name: selected_points(mask) for name, mask in main.selected_by_peers.items()},
-        further=further,
+        further=_tests_without_a_fit(plan, main_split, main) if main_split.repeat == 0 else [],
         shares=main.shares.tolist(),
         verdicts=main.verdicts,
         named_ranks=main.named_ranks,
         panels=[table.tolist() for table in main.panels],
     )
+
+
+def further_test(plan: Plan, split: Split) -> tuple[Further, list[str]]:
+    """A further split's calls, and its warnings."""
+    trial = run_trial(plan, split)
+    further = Further(split.test, split.rows, trial.probabilities.tolist(), trial.verdicts, trial.named_ranks)
+    return further, trial.warnings
 
 
 def _tests_without_a_fit(plan: Plan, split: Split, trial: Trial) -> list[Further]:

@@ -85,7 +85,8 @@ class Discriminant:
         # E E' (A, A), from (x - a)·(y - b) = (x - a)·y - (x - a)·b.
         rows_by_means = products.rows_by_means[anchors]
         residuals_by_means = rows_by_means - products.means_by_means[anchor_labels]
-        residuals_by_rows = products.rows_by_rows[np.ix_(anchors, anchors)] - rows_by_means.T[anchor_labels]
+        rows_by_rows = products.rows_by_rows[anchors].take(anchors, axis=1)
+        residuals_by_rows = rows_by_rows - rows_by_means.T[anchor_labels]
         residuals_by_residuals = residuals_by_rows - residuals_by_means[:, anchor_labels]
         # E m' (A, K) and m m' (K, K).
         residuals_by_effects = _to_effects(residuals_by_means, class_priors)
@@ -123,7 +124,7 @@ class Discriminant:
     def scores(self, rows: Array) -> Array:
         """The scores (2R, rows, K) of these basis rows: the Gaussian read-outs, then the regressions."""
         products = self.products
-        by_anchors = products.rows_by_rows[np.ix_(rows, self.anchors)]
+        by_anchors = products.rows_by_rows[rows].take(self.anchors, axis=1)
         uncentred = self._along_directions(by_anchors, products.rows_by_means[rows])
         projections = uncentred - self._projection_of_overall_mean()
         return np.concatenate([projections - self.half_distances[:, None], projections @ self.regressions])

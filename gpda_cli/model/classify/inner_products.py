@@ -34,6 +34,17 @@ class InnerProducts:
     rows_by_means: Array
     means_by_means: Array
 
+    @classmethod
+    def of_kernel(cls, kernel: Array, mean_weights: Array, basis: Array) -> "InnerProducts":
+        """From the products (n, n) of all the rows, of which the class means are sums by `mean_weights`."""
+        rows_by_means = weighted_sums(mean_weights, kernel).T
+        of_basis = kernel if len(basis) == len(kernel) else kernel[np.ix_(basis, basis)]
+        return cls(
+            rows_by_rows=of_basis.astype(float, copy=False),
+            rows_by_means=rows_by_means[basis],
+            means_by_means=mean_weights @ rows_by_means,
+        )
+
 
 def basis_rows(training: Training, most: int) -> Array:
     """The rows (B,) that give the covariance, and that the inner folds test. Most studies use all of theirs.
@@ -53,15 +64,18 @@ def linear_products(
     `mean_weights` has each split's weights (K, n) of the rows in the class means. `emphasis` is (splits, P),
     or None where every feature weighs 1.
     """
-    rows = features if len(basis) == len(features) else features[basis]
+    is_all_rows = len(basis) == len(features)
+    rows = features if is_all_rows else features[basis]
     for split, weights in enumerate(mean_weights):
-        means = weighted_sums(weights, features)
-        weighted_means = means
         if emphasis is not None:
-            weighted_means = means * emphasis[split]
             gram = _gram(rows, emphasis[split])
         elif split == 0:  # With no emphasis, one Gram matrix serves every split.
             gram = _gram(rows, np.ones(rows.shape[1]))
+        if is_all_rows:
+            yield InnerProducts.of_kernel(gram, weights, basis)
+            continue
+        means = weighted_sums(weights, features)
+        weighted_means = means if emphasis is None else means * emphasis[split]
         yield InnerProducts(
             rows_by_rows=gram,
             rows_by_means=weighted_sums(weighted_means, rows.T).T,
@@ -79,13 +93,7 @@ def radial_products(
     """
     for weights, split_emphasis in zip(mean_weights, emphasis, strict=True):
         scaled = features * np.sqrt(split_emphasis).astype(features.dtype)
-        kernel = radial_kernel(scaled, scaled)
-        rows_by_means = weighted_sums(weights, kernel).T
-        yield InnerProducts(
-            rows_by_rows=kernel[np.ix_(basis, basis)].astype(float),
-            rows_by_means=rows_by_means[basis],
-            means_by_means=weights @ rows_by_means,
-        )
+        yield InnerProducts.of_kernel(radial_kernel(scaled, scaled), weights, basis)
 
 
 def _gram(rows: Array, emphasis: Array) -> Array:

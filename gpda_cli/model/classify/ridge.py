@@ -24,9 +24,10 @@ def solve_ridge(matrix: Array, ridge: Array | float, right: Array) -> tuple[Arra
     right = right.astype(matrix.dtype, copy=False)
     for increases in range(_MOST_INCREASES):
         raised_by = 10.0**increases
-        shifted = matrix.copy("F")
-        shifted[np.diag_indices_from(shifted)] += ridge * raised_by
-        _, solution, failure = cholesky_solve(shifted, right, overwrite_a=True)
+        shifted = matrix.copy()
+        shifted.flat[:: len(shifted) + 1] += ridge * raised_by
+        # The transpose is in LAPACK's own order, and so is not copied again.
+        _, solution, failure = cholesky_solve(shifted.T, right, lower=True, overwrite_a=True)
         if not failure:
             return solution, raised_by
     raise np.linalg.LinAlgError("no ridge makes the matrix positive definite")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpda_cli.data import Array
 from gpda_cli.signal.sampling import coarse, slope_width
-from gpda_cli.signal.windows import moving_average
+from gpda_cli.signal.windows import moving_average, row_quantiles
 
 #: A longer profile is averaged down to this many points, which keeps a large library's templates small.
 _MOST_POINTS = 4000
@@ -48,7 +48,8 @@ class ProfilePattern:
         background = moving_average(moving_average(averaged, self.half_window), self.half_window)
         peaks = averaged - background
         sizes = np.abs(peaks)
-        noise = np.maximum(_DEVIATIONS_IN_A_MAD * np.median(sizes, axis=1), _LEAST_NOISE * sizes.mean(axis=1))
+        (median_size,) = row_quantiles(sizes, [0.5])
+        noise = np.maximum(_DEVIATIONS_IN_A_MAD * median_size, _LEAST_NOISE * sizes.mean(axis=1))
         compressed = np.arcsinh(peaks / (_LINEAR_RANGE * noise[:, None] + _TINY)).astype(np.float32)
         return _with_length(compressed, 1)
 

@@ -31,10 +31,12 @@ def peak_list(profile: Spectrum, to_intensity: Callable[[Array], Array]) -> Spec
     width = int(peak_width(profile).points)
     baseline = opening(profile.intensity, 5 * width + 2)
     heights = profile.intensity - baseline
-    level, noise = noise_along(heights)
     half_window = int(np.clip(width, *_HALF_WINDOWS))
-    tops = find_peaks(heights, half_window, threshold=level + _LISTED_SIGNAL_TO_NOISE * noise)
-    intensities = to_intensity(profile.intensity[tops]) - to_intensity(baseline[tops] + level[tops])
+    tops = find_peaks(heights, half_window, threshold=-np.inf)
+    level, noise = noise_along(heights, tops)
+    is_clear = heights[tops] > level + _LISTED_SIGNAL_TO_NOISE * noise
+    tops, level = tops[is_clear], level[is_clear]
+    intensities = to_intensity(profile.intensity[tops]) - to_intensity(baseline[tops] + level)
     return Spectrum(apex_masses(profile.mz, heights, tops, half_window), intensities, Kind.PEAK_LIST)
 
 

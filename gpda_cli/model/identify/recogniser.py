@@ -8,6 +8,7 @@ and not those that differ in a few heights, as cases and controls do.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -217,20 +218,30 @@ def fit_recogniser(
     tested = tested[evenly(len(tested), _MOST_TESTED)]
     similarities, extra_shares = np.zeros((len(tested), len(lists))), np.zeros(len(tested))
     is_short = np.zeros(len(tested), bool)
+
+    @cache
+    def template_without(subject: int) -> PeakTemplates:
+        label = cohort.subject_labels[subject]
+        others = rows_of_class[label][cohort.subjects[rows_of_class[label]] != subject]
+        return PeakTemplates.of([peaks_of_mean(others)], depths[[label]], deviation)
+
+    undecided = 0
     for place, row in enumerate(tested):
         peaks, label = peaks_of_mean(np.array([row])), cohort.labels[row]
         is_short[place] = _OTHER_METHOD * len(peaks) < depths[label]
-        if not len(peaks):
-            continue
-        others = rows_of_class[label][cohort.subjects[rows_of_class[label]] != cohort.subjects[row]]
-        of_others = PeakTemplates.of([peaks_of_mean(others)], depths[[label]], deviation)
-        with_own_class = of_others.compare(peaks)
-        similarities[place] = templates.compare(peaks).similarities
-        similarities[place, label] = with_own_class.similarities[0]
-        extra_shares[place] = extra_share(of_others.pair(peaks, 0, with_own_class.shifts[0]))
+        if len(peaks):
+            of_others = template_without(cohort.subjects[row])
+            with_own_class = of_others.compare(peaks)
+            similarities[place] = templates.compare(peaks).similarities
+            similarities[place, label] = with_own_class.similarities[0]
+            extra_shares[place] = extra_share(of_others.pair(peaks, 0, with_own_class.shifts[0]))
+        # Most spectra must be clearly more like their own class than like some other.
+        undecided += similarities[place, label] - similarities[place].min() < LEAST_LEAD
+        if 2 * undecided > len(tested):
+            return None
 
     held_out = cohort.take(tested)
-    if not _tell_classes_apart(similarities, held_out):
+    if not _clear_leads_are_right(similarities, held_out):
         return None
     # A list with far fewer peaks than usual is largely noise. To allow for that would let a relative pass.
     usual_extra_shares = extra_shares if is_short.all() else extra_shares[~is_short]
@@ -256,15 +267,8 @@ def _usual_list(peaks_of_mean: Callable[[Array], Peaks], rows: Array) -> Array:
     return np.median([(len(peaks), _spread(peaks)) for peaks in lists], axis=0)
 
 
-def _tell_classes_apart(similarities: Array, held_out: Cohort) -> bool:
-    """Whether the held-out spectra's `similarities` (n, K) can be trusted to rule classes in and out.
-
-    Most spectra must be clearly more like their own class than like some other. And where one class has a
-    clear lead over all the rest, it must be the right one.
-    """
-    own = similarities[np.arange(len(held_out)), held_out.labels]
-    rules_classes_out = np.median(own - similarities.min(axis=1)) >= LEAST_LEAD
+def _clear_leads_are_right(similarities: Array, held_out: Cohort) -> bool:
+    """Whether a class with a clear lead in the held-out spectra's `similarities` (n, K) is the right one."""
     is_clear = has_clear_lead(similarities)
     is_not_clearly_wrong = (similarities.argmax(axis=1) == held_out.labels) | ~is_clear
-    calls = HeldOutCalls(held_out.labels, is_not_clearly_wrong, held_out.weights)
-    return bool(rules_classes_out) and calls.are_reliable(is_clear)
+    return HeldOutCalls(held_out.labels, is_not_clearly_wrong, held_out.weights).are_reliable(is_clear)

@@ -61,7 +61,7 @@ def pick(spectrum: Spectrum, settings: Peaks) -> Spectrum:
     root = savitzky_golay(np.sqrt(np.maximum(profile.intensity - floor, 0)), smoothing_half_window(width))
     baseline = snip(root, int(min(_MOST_BASELINE_POINTS, _BASELINE_WIDTHS * width)))
     height = root - baseline
-    level, noise = noise_along(height)
+    level, noise = noise_along(height, np.arange(height.size))
 
     # A blank has bumps above `min_snr` too, but none above what noise alone reaches somewhere.
     if not np.any(height > level + universal_threshold(height.size) * noise):
