@@ -1,5 +1,6 @@
 """The `gpda` command: its subcommands, and how a failure becomes a message and an exit code."""
 
+import atexit
 import gc
 import glob
 import os
@@ -154,6 +155,12 @@ def _with_wildcards(arguments: list[str]) -> list[str]:
     ]
 
 
+def _skip_last_collection() -> None:
+    """Collecting garbage on the way out takes up to half a second. But pyOpenMS reports any that is left."""
+    if "pyopenms" not in sys.modules:
+        gc.freeze()
+
+
 def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         # Under nohup, SIGHUP is ignored, and stays so.
@@ -161,6 +168,7 @@ def main() -> None:
             signal.signal(getattr(signal, name), _terminate)
     # Otherwise a short command spends much of its time scanning imported modules and installed packages.
     gc.set_threshold(200_000)
+    atexit.register(_skip_last_collection)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         app(_with_bare_compare(_with_wildcards(sys.argv[1:])), prog_name="gpda")

@@ -1,4 +1,5 @@
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -88,6 +89,7 @@ def run(
     settings = load_config(config, [*(overrides or []), *sizes])
     samples = Inputs(inputs, reading)
     _check_folder(None if only_fold or list_folds else folder, samples.paths(config))
+    remember = not (only_fold or list_folds)  # One fold has too little to reuse for the memory that it takes.
     study = load_study(
         samples,
         settings.preprocess,
@@ -96,8 +98,10 @@ def run(
         keep_raw=True,
         covariates=covariates or (),
         rank_columns=ranks or (),
+        remember=remember,
     )
     plan = make_plan(study, settings, fold_column or [], peers, seed, adapt, unknown, panel, case)
+    plan = replace(plan, remember=remember)
     del study
     jobs = [only_fold] if only_fold else range(1, len(plan.jobs) + 1)
     if list_folds:

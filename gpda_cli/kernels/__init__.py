@@ -18,6 +18,9 @@ class Kernels(Protocol):
     def snip(self, values: Array, half_window: int, /) -> None:
         """Replace the values by their baseline."""
 
+    def interpolate(self, mz: Array, intensity: Array, grid: Array, widest: float, values: Array, /) -> bool:
+        """Fill `values` as `np.interp` would. False if a cell of the grid spans `widest` steps of `mz`."""
+
     def best_stretch(self, values: Array, /) -> float:
         """The largest sum of consecutive values, and at least 0."""
 

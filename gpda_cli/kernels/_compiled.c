@@ -107,7 +107,7 @@ static PyObject *read_rows(PyObject *module, PyObject *arguments) {
 }
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 6
-__attribute__((target_clones("avx2", "default")))
+__attribute__((target_clones("avx512f", "avx2", "default")))
 #endif
 static void clip(const double *from, double *to, Py_ssize_t size, Py_ssize_t distance) {
     for (Py_ssize_t i = distance; i < size - distance; i++) {
@@ -122,6 +122,7 @@ static PyObject *snip(PyObject *module, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "w*n", &values, &half_window)) return NULL;
     Py_ssize_t size = values.len / (Py_ssize_t)sizeof(double);
     double *spare = PyMem_Malloc((size_t)values.len), *from = values.buf, *to = spare;
+    Py_BEGIN_ALLOW_THREADS
     if (spare) {
         /* Each pass covers all the points of the one before, so the two copies can take turns. */
         memcpy(spare, values.buf, (size_t)values.len);
@@ -132,10 +133,44 @@ static PyObject *snip(PyObject *module, PyObject *arguments) {
             from = done;
         }
         memmove(values.buf, from, (size_t)values.len);
-        PyMem_Free(spare);
     }
+    Py_END_ALLOW_THREADS
+    PyMem_Free(spare);
     PyBuffer_Release(&values);
     return spare ? Py_NewRef(Py_None) : PyErr_NoMemory();
+}
+
+/* Both axes ascend, so one walk along each finds every point's neighbours. */
+static int walk_grid(const double *mz, const double *heights, Py_ssize_t size, const double *grid, double *values,
+                     Py_ssize_t points, double widest) {
+    int is_fine = 1;
+    for (Py_ssize_t i = 0, j = 0; i < points; i++) {
+        while (j < size - 2 && mz[j + 1] <= grid[i]) j++;
+        double step = mz[j + 1] - mz[j], step_before = j ? mz[j] - mz[j - 1] : step;
+        if (grid[i] <= mz[0]) values[i] = heights[0];
+        else if (grid[i] >= mz[size - 1]) values[i] = heights[size - 1];
+        else values[i] = (heights[j + 1] - heights[j]) / step * (grid[i] - mz[j]) + heights[j];
+        Py_ssize_t below = i > 0, above = i < points - 1;
+        double cell = (grid[i + above] - grid[i - below]) * (below && above ? 0.5 : 1);
+        is_fine &= cell < widest * (step < step_before ? step : step_before);
+    }
+    return is_fine;
+}
+
+static PyObject *interpolate(PyObject *module, PyObject *arguments) {
+    Py_buffer mz, heights, grid, values;
+    double widest;
+    if (!PyArg_ParseTuple(arguments, "y*y*y*dw*", &mz, &heights, &grid, &widest, &values)) return NULL;
+    Py_ssize_t size = mz.len / (Py_ssize_t)sizeof(double), points = grid.len / (Py_ssize_t)sizeof(double);
+    int done = size > 1 && points > 1 && heights.len == mz.len && values.len == grid.len;
+    Py_BEGIN_ALLOW_THREADS
+    done = done && walk_grid(mz.buf, heights.buf, size, grid.buf, values.buf, points, widest);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&mz);
+    PyBuffer_Release(&heights);
+    PyBuffer_Release(&grid);
+    PyBuffer_Release(&values);
+    return PyBool_FromLong(done);
 }
 
 static PyObject *best_stretch(PyObject *module, PyObject *arguments) {
@@ -291,6 +326,7 @@ static PyObject *biweight_round(PyObject *module, PyObject *arguments) {
 static PyMethodDef FUNCTIONS[] = {
     {"read_rows", read_rows, METH_VARARGS, NULL},
     {"snip", snip, METH_VARARGS, NULL},
+    {"interpolate", interpolate, METH_VARARGS, NULL},
     {"best_stretch", best_stretch, METH_VARARGS, NULL},
     {"solve_rows", solve_rows, METH_VARARGS, NULL},
     {"forward_backward", forward_backward, METH_VARARGS, NULL},

@@ -13,7 +13,7 @@ from gpda_cli.errors import InputError
 from gpda_cli.model.cohort import Cohort, by_first_appearance
 from gpda_cli.model.design import Design, class_mean_weights, indicators, means_by
 from gpda_cli.model.folds import assign_folds, comparable_replicates
-from gpda_cli.parallel.blocks import CACHED_CELLS, blocks, fill, weighted_sums
+from gpda_cli.parallel.blocks import CACHED_CELLS, fill, weighted_sums
 from gpda_cli.signal.bands import band_pass, band_sizes, octaves, within_bands
 
 INNER_FOLDS = 5
@@ -73,8 +73,9 @@ class Training:
         # Sorting along one fixed direction gives the same order however the rows came.
         direction = np.random.default_rng(0).standard_normal(centre.size) / scale
         order = np.argsort(spectra @ direction, kind="stable")
-        standardised = np.empty(spectra.shape, np.float32)
-        fill(standardised, lambda block: (spectra[order[block]] - centre) / scale * varies, CACHED_CELLS)
+        standardised, factor = np.empty(spectra.shape, np.float32), varies / scale
+        for place, row in enumerate(order):
+            np.multiply(spectra[row] - centre, factor, out=standardised[place])
 
         reordered = cohort.take(order)
         classes, labels = by_first_appearance(reordered.labels)
@@ -215,10 +216,8 @@ class _Moments:
         sizes = is_member.sum(axis=1)
         class_means = weighted_sums(is_member / sizes[:, None], spectra)
         class_squares = np.zeros_like(class_means)
-        for block in blocks(*spectra.shape):
-            present = np.unique(labels[block])
-            residuals = spectra[block] - class_means[labels[block]]
-            class_squares[present] += is_member[present, block] @ residuals**2
+        for spectrum, label in zip(spectra, labels, strict=True):
+            class_squares[label] += np.square(spectrum - class_means[label])
 
         centre = sizes @ class_means / count
         within_squares = class_squares.sum(axis=0)

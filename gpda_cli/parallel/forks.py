@@ -13,10 +13,12 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Any, Generic, TypeVar
 
 from gpda_cli.errors import GPDAError
 from gpda_cli.parallel import cores
+from gpda_cli.parallel.blocks import blocks
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -136,6 +138,32 @@ def _bundle_with_results(function: Callable[[T], R], items: list[T]) -> Iterator
         yield from ((item, line.receive()) for item, line in zip(items, itertools.cycle(lines)))
 
 
+def pipelined(
+    function: Callable[[Any], R], items: Iterable[T], to_send: Callable[[T], Any]
+) -> Iterator[tuple[T, R]]:
+    """Each item, in order, with `function(to_send(item))`, where making the items is itself slow.
+
+    Another process works on one item while this one makes the next.
+    """
+
+    def serve(number: int, line: _Line) -> None:
+        while True:
+            line.answer(function, line.receive())
+
+    if cores.allowed() == 1 or not can_fork():
+        yield from ((item, function(to_send(item))) for item in items)
+        return
+    with _forked(serve, range(1)) as (line,):
+        in_hand: list[T] = []
+        for item in items:
+            # Sending before the last result has been taken would leave both processes waiting.
+            finished = [(last, line.receive()) for last in in_hand]
+            line.send(to_send(item))
+            in_hand = [item]
+            yield from finished
+        yield from ((last, line.receive()) for last in in_hand)
+
+
 @dataclass(frozen=True)
 class Team(Generic[T]):
     """Items dealt out among this process and others. Each keeps its own, and what is done to them."""
@@ -146,6 +174,12 @@ class Team(Generic[T]):
     def map(self, function: Callable[[T], R], places: Sequence[int]) -> list[R]:
         """The results for the items at these places. `function` must be one that can be pickled."""
         count = len(self._lines) + 1
+        if count == 1:  # Threads gain less, since only the longer calls free the interpreter.
+            stretches = blocks(len(places), 1, cells=max(_LEAST_EACH, -(-len(places) // cores.allowed())))
+            parts = cores.in_threads(
+                *(partial(_apply, self._items, function, places[part]) for part in stretches)
+            )
+            return list(itertools.chain(*parts))
         shares = [[place for place in places if place % count == number] for number in range(count)]
         for line, share in zip(self._lines, shares[1:], strict=True):
             line.send((function, share))
@@ -154,7 +188,7 @@ class Team(Generic[T]):
         return [by_place[place] for place in places]
 
 
-def _apply(items: list[T], function: Callable[[T], R], places: list[int]) -> list[R]:
+def _apply(items: list[T], function: Callable[[T], R], places: Sequence[int]) -> list[R]:
     return [function(items[place]) for place in places]
 
 

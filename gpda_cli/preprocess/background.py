@@ -7,6 +7,7 @@ import numpy as np
 
 from gpda_cli.data import Array, Spectrum
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.preprocess.training import total_intensity
 from gpda_cli.signal.sampling import systematic_sample
 from gpda_cli.signal.windows import moving_average
 
@@ -18,21 +19,23 @@ _SCALING_PARTS = 20
 _TINY = 1e-30
 
 
-def typical_background(recipe: Recipe, spectra: list[Spectrum]) -> Array | None:
+def typical_background(recipe: Recipe, spectra: list[Spectrum], remember: bool) -> Array | None:
     """The median baseline (T,) of usable spectra as read, on the axis and scale of the recipe's results.
 
-    None if the recipe removes no baseline after a transform.
+    None if the recipe removes no baseline after a transform. `remember` is as for `Recipe.apply`.
     """
     names = recipe.settings.steps
     if not spectra or "transform" not in names or "baseline" not in names[names.index("transform") :]:
         return None
-    by_total = sorted(spectra, key=lambda spectrum: spectrum.intensity.sum())
-    backgrounds = [_background(recipe, spectrum) for spectrum in systematic_sample(by_total, _SPECTRA)]
+    by_total = sorted(spectra, key=total_intensity)
+    backgrounds = [
+        _background(recipe, spectrum, remember) for spectrum in systematic_sample(by_total, _SPECTRA)
+    ]
     return np.median(backgrounds, axis=0)
 
 
-def _background(recipe: Recipe, spectrum: Spectrum) -> Array:
-    stages = [stage for _, stage in recipe.trace(spectrum)]
+def _background(recipe: Recipe, spectrum: Spectrum, remember: bool) -> Array:
+    stages = [stage for _, stage in recipe.trace(spectrum, remember)]
     place = recipe.settings.steps.index("baseline")
     before, after, final = stages[place], stages[place + 1], stages[-1]
     removed = np.interp(after.mz, before.mz, before.intensity) - after.intensity

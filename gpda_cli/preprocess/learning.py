@@ -56,7 +56,7 @@ def fit_recipe(
     recipe = Recipe.of(settings, steps, _commonest_axis(axes), matrix_mz)
     outcomes = [recipe.finish(outcome) for outcome in outcomes]
     usable = [as_read for as_read, outcome in zip(spectra, outcomes, strict=True) if not outcome.fault]
-    return replace(recipe, background=typical_background(recipe, usable)), outcomes
+    return replace(recipe, background=typical_background(recipe, usable, remember)), outcomes
 
 
 def _learn_steps(

@@ -25,10 +25,8 @@ def extent(spectrum: Spectrum | None) -> list[object]:
     return [spectrum.mz.size, spectrum.mz[0], spectrum.mz[-1], total]
 
 
-def signal(spectrum: Spectrum | None, settings: PreprocessSettings) -> list[object]:
+def signal(spectrum: Spectrum, settings: PreprocessSettings) -> list[object]:
     """The tallest peak's signal to noise and the number of peaks, measured alike under every recipe."""
-    if spectrum is None:
-        return [None, None]
     if not settings.assume_profile and is_list(spectrum):
         return [None, int(np.count_nonzero(spectrum.intensity))]
     try:

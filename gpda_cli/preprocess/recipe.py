@@ -94,10 +94,10 @@ class Recipe(ABC):
             )
         return outcome
 
-    def trace(self, spectrum: Spectrum) -> Iterator[tuple[str, Spectrum]]:
-        """The spectrum as read, and after each step, each with a title."""
+    def trace(self, spectrum: Spectrum, remember: bool = False) -> Iterator[tuple[str, Spectrum]]:
+        """The spectrum as read, and after each step, each with a title. `remember` is as for `apply`."""
         yield "as read", spectrum
-        passage = start_passage(spectrum, self.settings)
+        passage = start_passage(spectrum, self.settings, remember)
         for step in self.steps:
             passage.take(step)
             yield f"after {step.name}", passage.outcome.spectrum

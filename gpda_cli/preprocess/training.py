@@ -44,7 +44,7 @@ class TrainingSpectra:
 
     def typical(self) -> "TrainingSpectra":
         """A few of the spectra, evenly spread by total intensity, so that their order plays no part."""
-        totals = self.each(_total_intensity)
+        totals = self.each(total_intensity)
         by_total = sorted(range(len(totals)), key=totals.__getitem__)
         return self.only(systematic_sample(by_total, _TYPICAL_SPECTRA))
 
@@ -57,5 +57,5 @@ def _ask(function: Callable[..., T], arguments: tuple[Any, ...], passage: Any) -
     return function(passage.outcome.spectrum, *arguments)
 
 
-def _total_intensity(spectrum: Spectrum) -> float:
+def total_intensity(spectrum: Spectrum) -> float:
     return spectrum.recall("total", spectrum.intensity.sum)

@@ -53,13 +53,15 @@ def coarse(rows: Array, step: int) -> Array:
     """The mean of every `step` points of `rows` (..., T). Any points left over make one more."""
     if step == 1:
         return rows
-    whole = rows.shape[-1] // step * step
-    in_steps = rows[..., :whole].reshape(*rows.shape[:-1], whole // step, step)
-    means = in_steps @ np.ones(step, rows.dtype)  # Several times as fast as a sum along so short an axis.
-    means /= step
-    if whole == rows.shape[-1]:
-        return means
-    return np.concatenate([means, rows[..., whole:].mean(axis=-1, keepdims=True)], axis=-1)
+    count, left_over = divmod(rows.shape[-1], step)
+    means = np.empty((*rows.shape[:-1], count + bool(left_over)), rows.dtype)
+    in_steps = rows[..., : count * step].reshape(*rows.shape[:-1], count, step)
+    # A product is several times as fast as a sum along so short an axis.
+    np.matmul(in_steps, np.ones(step, rows.dtype), out=means[..., :count])
+    means[..., :count] /= step
+    if left_over:
+        means[..., -1] = rows[..., -left_over:].mean(axis=-1)
+    return means
 
 
 def systematic_sample(items: list[T], most: int) -> list[T]:

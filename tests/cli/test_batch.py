@@ -48,8 +48,8 @@ def test_a_kill_while_writing_leaves_the_old_file(how, start_warm, model, tmp_pa
 #: For `start_warm`. Each fold sleeps, so that a spawned worker has little to import.
 IDLE_FOLDS = """
 import time
-running = workers.running
-workers.running = lambda work, jobs, threads: running(time.sleep, jobs, threads)
+from gpda_cli.jobs.cv import schedule
+schedule.queued = lambda work, tasks, *others: workers.queued(time.sleep, [1] * len(tasks), *others)
 """
 
 
@@ -74,7 +74,7 @@ forks.can_fork = workers.can_fork = lambda: {request.param == "forked"}
 
     def start_cv(if_spawned=""):
         first = settings + (if_spawned if request.param == "spawned" else "")
-        process = start_warm("cv", source, "--repeats", 200, "--threads", 2, first=first)
+        process = start_warm("cv", source, "--repeats", 200, "--threads", 3, first=first)
         wait_for(lambda: len(workers_of(process)) == 2)
         return process, workers_of(process)
 

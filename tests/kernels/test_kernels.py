@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 
 from gpda_cli import kernels, read_spectra
+from gpda_cli.data import Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.io.files import opening
 from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
 from gpda_cli.model.variational.discount import best_stretch
 from gpda_cli.preprocess.profile.baseline import snip
+from gpda_cli.preprocess.profile.resample import resample
 from gpda_cli.preprocess.profile.warp import biweight_round
 
 HAS_COMPILER = shutil.which((os.environ.get("CC") or sysconfig.get_config_var("CC") or "none").split()[0])
@@ -180,3 +182,22 @@ def test_a_gzip_file_is_read_whole_or_refused():
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="cut off or damaged"):
             opening.read_bytes(path)
+
+
+@built
+def test_resampling_gives_the_same_values_without_the_kernels(monkeypatch):
+    """One step of either axis is odd, so that some grids are coarser at one place."""
+    rng, compiled, answers = np.random.default_rng(0), kernels.compiled, set()
+    for _ in range(200):
+        size = rng.choice([2, 3, 300])
+        steps = np.ones((2, size))
+        steps[rng.integers(2), rng.integers(size)] = rng.uniform(0.5, 1.5)
+        mz, grid = steps.cumsum(axis=1) + 3 * rng.random((2, 1))
+        spectrum, values = Spectrum(mz, rng.random(size)), np.empty(size)
+        answers.add(compiled.interpolate(mz, spectrum.intensity, grid, 1.1, values))
+        np.testing.assert_allclose(values, np.interp(grid, mz, spectrum.intensity), atol=1e-14)
+        monkeypatch.setattr(kernels, "compiled", compiled)
+        with_kernels = resample(spectrum, grid)
+        monkeypatch.setattr(kernels, "compiled", None)
+        np.testing.assert_allclose(with_kernels, resample(spectrum, grid), atol=1e-14)
+    assert answers == {True, False}

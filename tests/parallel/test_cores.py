@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import MZ, PATIENCE, SAMPLES, contents, finish, profile, read_rows, write_mzml
+from helpers import MZ, PATIENCE, SAMPLES, contents, finish, profile, read_rows, wait_for, write_mzml
 
 from gpda_cli.cli import options
 from gpda_cli.errors import GPDAError, InputError
@@ -115,16 +115,63 @@ def test_nested_tasks_run_at_once_on_no_more_threads_than_allowed():
     assert threading.active_count() == 1
 
 
-def cores_of(job):
+def cores_of(task):
     return cores.allowed()
 
 
 @pytest.mark.parametrize(
-    ("threads", "expected"), [(2, [1, 1, 1, 1, 2]), (3, [1] * 5), (5, [1] * 5), (16, [3] * 5)]
+    ("threads", "is_busy", "each"), [(2, False, 1), (5, False, 1), (8, False, 2), (8, True, 1)]
 )
-def test_the_last_folds_get_the_cores_that_would_be_idle(threads, expected):
-    with workers.running(cores_of, range(5), threads) as found:
-        assert list(found) == expected
+def test_the_processes_of_a_queue_share_the_cores(threads, is_busy, each):
+    cores.allow(threads)
+    with workers.queued(cores_of, range(4), threads, is_busy) as queue:
+        assert queue.finish() == [each] * 4
+    assert cores.allowed() == threads and threading.active_count() == 1
+
+
+def test_the_command_takes_the_tasks_that_a_busy_worker_has_not_begun():
+    def work(task):
+        Path(f"{task}.begun").touch()
+        if task == 0:
+            wait_for(Path("3.begun").exists)
+        return os.getpid()
+
+    with workers.queued(work, range(4), 2, is_busy=True) as queue:
+        wait_for(Path("0.begun").exists)
+        first, *others = queue.finish()
+    assert first != os.getpid() and others == [os.getpid()] * 3
+
+
+def test_the_first_tasks_error_is_raised_though_a_later_one_fails_sooner():
+    def work(task):
+        Path(f"{task}.begun").touch()
+        wait_for(Path("1.begun").exists)
+        raise InputError(f"task {task} is bad")
+
+    with pytest.raises(InputError, match="task 0"), workers.queued(work, range(2), 2, is_busy=True) as queue:
+        wait_for(Path("0.begun").exists)
+        queue.finish()
+
+
+@pytest.mark.parametrize("count", [0, 1, 5])
+def test_a_pipeline_keeps_its_order_with_messages_larger_than_a_pipe(count):
+    done = list(forks.pipelined(lambda sent: (sent, os.getpid()), range(count), lambda n: bytes([n]) * 2**21))
+    assert [(item, set(sent)) for item, (sent, _) in done] == [(n, {n}) for n in range(count)]
+    assert os.getpid() not in {process for _, (_, process) in done}
+
+
+def test_an_error_in_a_pipeline_is_raised():
+    with pytest.raises(ZeroDivisionError):
+        list(forks.pipelined(lambda number: 1 / number, [1, 0, 2], int))
+
+
+def test_cores_change_no_byte_of_an_images_calls(gpda, monkeypatch):
+    monkeypatch.setattr("gpda_cli.jobs.predict.stream._BUNDLE_VALUES", 2000)
+    image = SAMPLES / "image/tissue.imzML"
+    gpda("fit", image, "--labels", SAMPLES / "image/pixels.csv", "-o", "m.pkl")
+    for count in (1, 2):
+        gpda("predict", "m.pkl", image, "--adapt", "--spatial", "-o", f"{count}.csv", "--threads", count)
+    assert Path("1.csv").read_bytes() == Path("2.csv").read_bytes()
 
 
 def test_workers_that_cannot_be_forked_give_the_same_bytes(gpda, small_sheet, monkeypatch):

@@ -88,10 +88,10 @@ def test_another_fold_reuses_only_the_work_of_equal_steps(monkeypatch):
     spectra = [Spectrum(MZ, spectrum.intensity) for spectrum in PROFILES]
     fitted(spectra, {}, remember=True)
     fitted(spectra[1:], {}, remember=True).apply(spectra[0], remember=True)
-    assert len(calls) == len(spectra) + len(spectra) + 3  # Each fit also traces its spectra's background.
+    assert len(calls) == len(spectra)
     calls.clear()
     fitted(spectra, {"transform": {"method": "log"}}, remember=True)
-    assert len(calls) == 2 * len(spectra)
+    assert len(calls) == len(spectra)
 
 
 def test_a_sparse_row_is_a_profile_only_on_the_training_matrixs_axis():

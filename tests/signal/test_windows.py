@@ -6,7 +6,8 @@ from helpers import profile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from gpda_cli.signal.windows import median, opening, window_means
+from gpda_cli.signal.sampling import coarse
+from gpda_cli.signal.windows import median, moving_average, opening, row_quantiles, window_means
 
 
 def test_window_means(rng):
@@ -26,3 +27,16 @@ def test_the_median_against_numpy(size):
     in_step_with_the_sample = noise + 100 * (np.arange(size) % 18 == 0)
     for values in (noise, noise.round(), np.maximum(noise, 0), np.sort(noise), in_step_with_the_sample):
         assert median(values) == np.median(values)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 40])
+def test_quantiles_moving_averages_and_coarse_rows(size, rng):
+    rows, shares = rng.normal(size=(3, size)), [0, 0.16, 0.5, 1]
+    assert_allclose(row_quantiles(rows, shares), np.quantile(rows, shares, axis=1))
+    for reach in (0, 1, 5, 50):
+        plain = [rows[:, max(j - reach, 0) : j + reach + 1].mean(axis=1) for j in range(size)]
+        assert_allclose(moving_average(rows, reach).T, plain)
+    for step in (2, 3, 7):
+        plain = [rows[:, j : j + step].mean(axis=1) for j in range(0, size, step)]
+        assert_allclose(coarse(rows, step).T, plain)
+        assert_array_equal(coarse(rows[1], step), coarse(rows, step)[1])

@@ -49,10 +49,11 @@ def read_files(
     for file, read in with_results(if_single, files) if shared else ((file, None) for file in files):
         for sample, result in [read] if read else ((sample, None) for sample in _read_file(file, roles)):
             # The spectra of one plate have one axis, and holding it once nearly halves their memory.
-            if sample.spectrum and np.array_equal(sample.spectrum.mz, last_axis):
-                sample = replace(sample, spectrum=replace(sample.spectrum, mz=last_axis))
-            elif sample.spectrum:
-                last_axis = sample.spectrum.mz
+            if (spectrum := sample.spectrum) and spectrum.mz is not last_axis:
+                if np.array_equal(spectrum.mz, last_axis):
+                    sample = replace(sample, spectrum=replace(spectrum, mz=last_axis))
+                else:
+                    last_axis = spectrum.mz
             yield sample, file, result
 
 

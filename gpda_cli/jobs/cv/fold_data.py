@@ -16,7 +16,7 @@ from gpda_cli.model.axis import Axis
 from gpda_cli.preprocess.recipe import Recipe
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FoldData:
     """The masks (n,) are over the study's rows. A row that the fold's own recipe refuses is on neither side.
 
@@ -38,6 +38,13 @@ class FoldData:
         rows = np.array([spectrum.intensity for spectrum in self.test_spectra])
         return rows.reshape(-1, self.training_rows.shape[1])
 
+    def rows_to_fit(self, are_needed_again: bool) -> Array:
+        """`training_rows`. Unless they are needed again, they are given up, so that the fit can free them."""
+        rows = self.training_rows
+        if not are_needed_again:
+            self.training_rows = np.empty((0, rows.shape[1]))
+        return rows
+
 
 def fold_data(plan: Plan, train: Array, held: Array) -> FoldData:
     """The rows of these masks (n,), after a recipe that was learnt from `train` alone if the plan has one."""
@@ -56,7 +63,9 @@ def fold_data(plan: Plan, train: Array, held: Array) -> FoldData:
 
 def _from_raw_spectra(plan: Plan, train: Array, held: Array) -> FoldData:
     settings = plan.config.preprocess
-    recipe, items = learn_recipe(_raw_samples(plan, train), settings, plan.from_matrix, remember=True)
+    recipe, items = learn_recipe(
+        _raw_samples(plan, train), settings, plan.from_matrix, remember=plan.remember
+    )
     if recipe is None:
         raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
 
@@ -69,7 +78,7 @@ def _from_raw_spectra(plan: Plan, train: Array, held: Array) -> FoldData:
     if not is_trained_on[train].all():
         training_rows = training_rows[is_trained_on[train]]
 
-    test_items = list(apply_recipe(recipe, _raw_samples(plan, held), remember=True))
+    test_items = list(apply_recipe(recipe, _raw_samples(plan, held), remember=plan.remember))
     test_spectra = dict(_by_row(plan, recipe, test_items))
     empty_names = {item.sample.name for item in test_items if item.is_empty}
     return FoldData(

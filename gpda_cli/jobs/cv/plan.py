@@ -29,6 +29,7 @@ class Plan:
     jobs                each job's main split, and then any splits of the further tests
     covariates (n, C)   if any were named
     pixels (n, 3)       each row's image, x and y, if the rows are pixels
+    remember            whether the raw spectra keep the results of their early steps, for the next fold
     """
 
     run: Run
@@ -40,6 +41,7 @@ class Plan:
     jobs: list[list[Split]]
     covariates: Array | None
     pixels: Array | None
+    remember: bool = True
 
     @property
     def leaves_two_classes(self) -> bool:

@@ -56,8 +56,14 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     warnings = _gaps_in_words(plan, split, data, classes)
 
     seed = run.settings["seed"]
+    has_panels = run.settings["panel"] and not split.test
     fitted = fit_model(
-        data.training_rows, cohort, data.axis, plan.config.model, seed=seed, with_markers=not split.test
+        data.rows_to_fit(are_needed_again=has_panels or len(run.methods) > 1),
+        cohort,
+        data.axis,
+        plan.config.model,
+        seed=seed,
+        with_markers=not split.test,
     )
     predictor = Predictor(fitted, data.axis, ranks=[rank.of_classes(classes) for rank in run.broader_ranks])
     training_shares = np.exp(fitted.log_priors)
@@ -78,9 +84,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     by_gpda = [probabilities for probabilities, _ in conclusions]
     by_peers, selected_by_peers = _run_peers(plan, split, data, cohort, training_shares, warnings)
 
-    by_panels = []
-    if run.settings["panel"] and not split.test:
-        by_panels = _run_panels(predictor, data, cohort, seed)
+    by_panels = _run_panels(predictor, data, cohort, seed) if has_panels else []
 
     smoothed = None
     if plan.pixels is not None and not split.test and split.repeat == 0:

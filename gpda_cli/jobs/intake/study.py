@@ -126,10 +126,12 @@ def load_study(
     watch: Watcher = lambda items, of_peaks: items,
     covariates: Sequence[str] = (),
     rank_columns: Sequence[str] = (),
+    remember: bool = True,
 ) -> Study:
     """Read, process, screen and average the labelled `inputs`, one spectrum at a time.
 
-    `keep_raw` asks for the spectra as read too, so that each fold can learn a recipe of its own.
+    `keep_raw` asks for the spectra as read too, so that each fold can learn a recipe of its own. With
+    `remember`, those also keep the results of their early steps, which saves the folds time and costs memory.
     """
     limit_classes(inputs)
     inputs.labelled_pixels_only = True
@@ -137,7 +139,9 @@ def load_study(
     keep_raw = (
         keep_raw and recipes.needs_learning(inputs, settings) and inputs.image_bytes < _MOST_RAW_IMAGE_BYTES
     )
-    recipe, processed = recipes.process(inputs, settings, progress, remember=keep_raw, keep_raw=keep_raw)
+    recipe, processed = recipes.process(
+        inputs, settings, progress, remember=keep_raw and remember, keep_raw=keep_raw
+    )
     record = Record.of(inputs)
     column = averaging.averaging_column(inputs, settings)
     raw_by_row: dict[str, list[Sample]] = defaultdict(list)

@@ -1,7 +1,6 @@
 """The column `conditions`: whether a run's spectra, batch by batch, differ from training as a whole."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from gpda_cli.data import is_pixel
 from gpda_cli.jobs.predict.calls import Call
@@ -19,7 +18,7 @@ class Conditions:
         self._batches: dict[str, Batch] = {}
 
     def watch(self, calls: Iterable[Call]) -> Iterator[Call]:
-        """Pass the calls on, without the residuals that only this needs."""
+        """Pass the calls on. Nothing later needs their residuals."""
         for call in calls:
             if call.judgement is None or self._training is None:
                 yield call
@@ -32,7 +31,7 @@ class Conditions:
             if name not in self._batches:
                 self._batches[name] = Batch(self._training)
             self._batches[name].add(subject, call.judgement)
-            yield replace(call, judgement=replace(call.judgement, residual=None))
+            yield call
 
     def by_batch(self) -> dict[str, str]:
         """The batches with too few spectra or subjects to tell are judged together."""

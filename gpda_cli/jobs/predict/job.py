@@ -28,6 +28,8 @@ from gpda_cli.trained import Model
 
 #: From a processed spectrum, the little that a page shows of it.
 Summary = Callable[[Array], Array]
+#: Rows are put away so many at a time, which is several times as fast as singly.
+_ROWS_HELD = 100
 
 
 @dataclass
@@ -120,13 +122,13 @@ def predict(
     calls = conditions.watch(calls)
     with ExitStack() as files:
         write_row = files.enter_context(table_writer(output, table.header))
-        waiting_rows = files.enter_context(spool_beside(output))
+        waiting_rows = _Spool(files.enter_context(spool_beside(output)))
         write_hit = files.enter_context(table_writer(options.hits, HITS_COLUMNS)) if options.hits else None
         if options.explain:
             write_explanation = files.enter_context(table_writer(options.explain, EXPLAIN_COLUMNS))
             calls = _explained(calls, Explainer(model, predictor.log_priors), write_explanation)
-        # The next two steps hold every call until the last has come, so no call keeps a whole spectrum.
-        calls = _summarised(calls, summarise)
+        if summarise or options.spatial or options.by_group:  # Each of these holds every call.
+            calls = (_lightened(call, summarise) for call in calls)
         if options.spatial:
             calls = with_neighbours(predictor, calls)
         if options.by_group:
@@ -134,7 +136,7 @@ def predict(
 
         for call in calls:
             result = _concluded(predictor, call)
-            pickle.dump((batch_of(call), table.row(result)), waiting_rows)
+            waiting_rows.add((batch_of(call), table.row(result)))
             tally.add(result)
             if write_hit:
                 for row in hits_rows(result, model.classes):
@@ -143,17 +145,30 @@ def predict(
                 tally.results.append(result)
 
         tally.conditions = conditions.by_batch()
-        for batch, row in _read_back(waiting_rows):
+        for batch, row in waiting_rows:
             write_row([*row, tally.conditions.get(batch)])
     return tally
 
 
-def _read_back(spool: IO[bytes]) -> Iterator[Any]:
-    """What was pickled into a temporary file, in order."""
-    end = spool.tell()
-    spool.seek(0)
-    while spool.tell() < end:
-        yield pickle.load(spool)
+class _Spool:
+    """Rows that wait in a temporary file, until they are read back in order."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._held: list[Any] = []
+
+    def add(self, row: Any) -> None:
+        self._held.append(row)
+        if len(self._held) == _ROWS_HELD:
+            pickle.dump(self._held, self._file)
+            self._held = []
+
+    def __iter__(self) -> Iterator[Any]:
+        end = self._file.tell()
+        self._file.seek(0)
+        while self._file.tell() < end:
+            yield from pickle.load(self._file)
+        yield from self._held
 
 
 def _explained(
@@ -169,13 +184,13 @@ def _explained(
         yield replace(call, judgement=replace(call.judgement, contributions=None))
 
 
-def _summarised(calls: Iterable[Call], summarise: Summary | None) -> Iterator[Call]:
-    for call in calls:
-        if summarise is None or call.intensity is None:
-            yield replace(call, intensity=None, measured_peaks=None)
-        else:
-            drawn_peaks = None if is_pixel(call.columns) else call.measured_peaks
-            yield replace(call, intensity=summarise(call.intensity), measured_peaks=drawn_peaks)
+def _lightened(call: Call, summarise: Summary | None) -> Call:
+    """The call without its long arrays, except for what a page will show."""
+    judgement = replace(call.judgement, residual=None) if call.judgement else None
+    if summarise is None or call.intensity is None:
+        return replace(call, judgement=judgement, intensity=None, measured_peaks=None)
+    drawn_peaks = None if is_pixel(call.columns) else call.measured_peaks
+    return replace(call, judgement=judgement, intensity=summarise(call.intensity), measured_peaks=drawn_peaks)
 
 
 def _concluded(predictor: Predictor, call: Call) -> Result:

@@ -20,6 +20,7 @@ from gpda_cli.jobs.predict.options import Options
 from gpda_cli.jobs.predict.predictor import Predictor
 from gpda_cli.model.classify.adapt import FEWEST_SUBJECTS
 from gpda_cli.model.identify.verdict import Judgement
+from gpda_cli.parallel.forks import pipelined
 from gpda_cli.preprocess.outcome import Outcome
 from gpda_cli.preprocess.peaks_alone import fall_back_to_peaks
 from gpda_cli.preprocess.profile import offset
@@ -45,6 +46,10 @@ class _Adaptation:
     adjustments: dict[str, Array]
     declined: set[str]
 
+    def of(self, items: list[Processed]) -> Array | None:
+        """The adjustments (n, K) of these good samples, or None without `--adapt`."""
+        return np.array([self.adjustments[item.sample.name] for item in items]) if self.adjustments else None
+
 
 def calls_of(
     model: Model, predictor: Predictor, inputs: Inputs, options: Options, progress: Progress
@@ -58,15 +63,13 @@ def calls_of(
         items = iter(all_items)
 
     sum_of_spectra = np.zeros(model.recipe.mz.size)
-    bundle_size = max(_BUNDLE_VALUES // sum_of_spectra.size, 1) if inputs.has_images else 1
-    while bundle := list(itertools.islice(items, bundle_size)):
-        judgements = iter(_judgements(predictor, [item for item in bundle if not item.fault], adaptation))
-        for item in bundle:
-            if item.fault:
-                yield _bad_call(item)
-            else:
-                sum_of_spectra += item.intensity
-                yield _good_call(model, item, next(judgements), item.sample.name in adaptation.declined)
+    judged = _in_bundles if inputs.has_images else _one_by_one
+    for item, judgement in judged(predictor, items, adaptation):
+        if judgement is None:
+            yield _bad_call(item)
+        else:
+            sum_of_spectra += item.intensity
+            yield _good_call(model, item, judgement, item.sample.name in adaptation.declined)
     _warn_of_gross_offset(model, sum_of_spectra)
 
 
@@ -119,15 +122,34 @@ def _adapt(predictor: Predictor, items: list[Processed]) -> _Adaptation:
     )
 
 
-def _judgements(predictor: Predictor, items: list[Processed], adaptation: _Adaptation) -> list[Judgement]:
-    """Those of some good spectra. Either all the spectra of a run come judged, or none does."""
-    outcomes = (item.outcome for item in items)
-    if made := [one.judgement for one in outcomes if isinstance(one, _Judged) and one.judgement]:
-        return made
-    adjustments = None
-    if adaptation.adjustments:
-        adjustments = np.array([adaptation.adjustments[item.sample.name] for item in items])
-    return predictor.judge([item.spectrum for item in items], adjustments)
+def _one_by_one(
+    predictor: Predictor, items: Iterator[Processed], adaptation: _Adaptation
+) -> Iterator[tuple[Processed, Judgement | None]]:
+    """Each item with its judgement, or with None if it is bad."""
+    for item in items:
+        if item.fault:
+            yield item, None
+        elif isinstance(item.outcome, _Judged):
+            yield item, item.outcome.judgement
+        else:
+            yield item, predictor.judge([item.spectrum], adaptation.of([item]))[0]
+
+
+def _in_bundles(
+    predictor: Predictor, items: Iterator[Processed], adaptation: _Adaptation
+) -> Iterator[tuple[Processed, Judgement | None]]:
+    """As `_one_by_one`, for pixels. Another core judges one bundle while this one reads the next."""
+    size = max(_BUNDLE_VALUES // predictor.axis.known_mz.size, 1)
+    bundles = iter(lambda: list(itertools.islice(items, size)), [])
+
+    def arguments_of(bundle: list[Processed]) -> tuple[list[Spectrum], Array | None]:
+        good = [item for item in bundle if not item.fault]
+        return [item.spectrum for item in good], adaptation.of(good)
+
+    for bundle, judgements in pipelined(lambda arguments: predictor.judge(*arguments), bundles, arguments_of):
+        remaining = iter(judgements)
+        for item in bundle:
+            yield item, None if item.fault else next(remaining)
 
 
 def _bad_call(item: Processed) -> Call:

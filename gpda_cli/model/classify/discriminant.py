@@ -99,26 +99,22 @@ class Discriminant:
         total_variance = max(variance_within + variance_between, least_variance)
         wanted_ridges = relative_ridges * total_variance / class_sizes.sum()
 
-        ridges, solutions, half_distances, regressions = [], [], [], []
-        for wanted in wanted_ridges:
-            solution, raised_by = solve_ridge(
-                residuals_by_residuals, len(anchors) * wanted, residuals_by_effects
-            )
-            ridge = wanted * raised_by
-            separation = (effects_by_effects - residuals_by_effects.T @ solution) / ridge
-            ridges.append(ridge)
-            solutions.append(solution)
-            half_distances.append(separation.diagonal() / 2)
-            regressions.append(_regression_readout(separation, class_priors))
+        solved = [
+            solve_ridge(residuals_by_residuals, len(anchors) * wanted, residuals_by_effects)
+            for wanted in wanted_ridges
+        ]
+        solutions, raised_by = map(np.array, zip(*solved, strict=True))
+        ridges = wanted_ridges * raised_by
+        separations = (effects_by_effects - residuals_by_effects.T @ solutions) / ridges[:, None, None]
         return cls(
             products=products,
             anchors=anchors,
             anchor_labels=anchor_labels,
             class_priors=class_priors,
-            ridges=np.array(ridges),
-            solutions=np.array(solutions),
-            half_distances=np.array(half_distances),
-            regressions=np.array(regressions),
+            ridges=ridges,
+            solutions=solutions,
+            half_distances=separations.diagonal(axis1=1, axis2=2) / 2,
+            regressions=_regression_readouts(separations, class_priors),
         )
 
     def scores(self, rows: Array) -> Array:
@@ -173,13 +169,13 @@ def _to_effects(by_means: Array, class_priors: Array) -> Array:
     return (by_means - by_overall_mean[:, None]) * (class_priors > 0)
 
 
-def _regression_readout(separation: Array, class_priors: Array) -> Array:
-    """(I + diag(π) S)⁻¹ diag(π), worked out in the symmetric form √π (I + √π S √π)⁻¹ √π.
+def _regression_readouts(separations: Array, class_priors: Array) -> Array:
+    """(I + diag(π) S)⁻¹ diag(π) for each S (R, K, K), in the symmetric form √π (I + √π S √π)⁻¹ √π.
 
     No eigenvalue of √π S √π can truly be negative. Those that rounding has made so are set to 0, so that the
     inverse always exists.
     """
     root = np.sqrt(class_priors)
-    eigenvalues, eigenvectors = np.linalg.eigh(root[:, None] * separation * root)
-    factor = root[:, None] * eigenvectors / np.sqrt(1 + np.maximum(eigenvalues, 0))
-    return factor @ factor.T
+    eigenvalues, eigenvectors = np.linalg.eigh(root[:, None] * separations * root)
+    factor = root[:, None] * eigenvectors / np.sqrt(1 + np.maximum(eigenvalues, 0))[:, None]
+    return factor @ factor.mT

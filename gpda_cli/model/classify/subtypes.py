@@ -15,7 +15,7 @@ import numpy as np
 from gpda_cli.data import Array
 from gpda_cli.model.design import means_by
 from gpda_cli.model.training import Training
-from gpda_cli.signal.windows import moving_average, window_means
+from gpda_cli.signal.windows import moving_average, slice_means, window_means
 
 #: Every pair of peaks is tested, so only this many are considered.
 _MOST_PEAKS = 400
@@ -86,7 +86,9 @@ def cross_validate_subtypes(training: Training, tested_rows: Array) -> tuple[Sub
     """
     cohort = training.cohort
     windows = varying_windows(training.scale)
-    heights = window_means(training.standardised, *windows)
+    if not windows.size:
+        return None
+    heights = slice_means(training.standardised, starts=windows[0], stops=windows[1] + 1)
     subject_heights = training.by_subject(heights)
 
     def fit_on(kept: Array) -> tuple[Subtypes, Array] | None:

@@ -47,8 +47,9 @@ class HeightTransform:
             return np.arcsinh((heights - self.origin.astype(heights.dtype)) / self.unit.astype(heights.dtype))
         roots = np.sqrt(np.maximum(heights, 0))
         if self.power == 0.25:
-            roots = np.sqrt(roots)
-        return roots / (np.sqrt(np.vecdot(roots, roots)) + 1e-30)[:, None]
+            np.sqrt(roots, out=roots)
+        roots /= (np.sqrt(np.vecdot(roots, roots)) + 1e-30)[:, None]
+        return roots
 
 
 def radial_kernel(first: Array, second: Array, second_squares: Array | None = None) -> Array:
@@ -82,6 +83,16 @@ class TableTerm:
     def features(self, heights: Array) -> Array:
         return (self.form.apply(heights) - self.centre) * self.scale
 
+    def linear_scores(self, values: Array) -> Array:
+        """The linear kernel's part (n, K), from the `values` (n, P) of the form."""
+        slopes, at_centre = self._on_values
+        return values @ slopes - at_centre
+
+    @cached_property
+    def _on_values(self) -> tuple[Array, Array]:
+        slopes = (self.weights * self.scale.astype(float)).T
+        return slopes, self.centre @ slopes
+
 
 @dataclass(frozen=True, eq=False)
 class TableRule:
@@ -104,10 +115,14 @@ class TableRule:
     def scores(self, rows: Array) -> Array:
         """From peak heights (n, P), the classes' calibrated log likelihoods (n, K), up to a constant."""
         scores = np.tile(self.bias, (len(rows), 1))
+        by_power: dict[float | None, Array] = {}  # Terms of one power share their roots.
         for term, (training_features, squares) in zip(self.terms, self._training_features, strict=True):
-            features = term.features(rows)
-            scores += features @ term.weights.T
+            if term.form.power is None or term.form.power not in by_power:
+                by_power[term.form.power] = term.form.apply(rows)
+            values = by_power[term.form.power]
+            scores += term.linear_scores(values)
             if term.duals is not None:
+                features = (values - term.centre) * term.scale
                 scores += radial_kernel(features, training_features, squares) @ term.duals
         return scores
 

@@ -134,14 +134,18 @@ class Reference:
     ) -> list[Judgement]:
         """The evidence on each of the processed `spectra`, whose intensities are the `rows` (n, T)."""
         factors = self._unit_factors(rows)
-        rows = rows / factors[:, None]
+        if np.any(factors != 1):
+            rows = rows / factors[:, None]
         other_scales = self.scale.differences(rows) if self.scale else [""] * len(rows)
         log_likelihoods = self._log_likelihoods(rows, factors != 1, classifier)
         likeness = self._likeness(rows, is_on_scale=np.array(other_scales) == "")
 
+        are_outliers = (likeness.matches.max(axis=1) < LEAST_MATCH).tolist()
+        likeliest_classes = (log_likelihoods + classifier.log_priors).argmax(axis=1).tolist()
+
         judgements = []
         for row, spectrum in enumerate(spectra):
-            is_outlier = bool(likeness.matches[row].max() < LEAST_MATCH)
+            is_outlier, likeliest = are_outliers[row], likeliest_classes[row]
             judgement = Judgement(
                 log_likelihoods[row],
                 likeness.matches[row],
@@ -156,7 +160,6 @@ class Reference:
                 has_chance_shift=is_outlier and not axis.is_curve,
                 residual=likeness.residuals[row],
             )
-            likeliest = int(np.argmax(judgement.log_likelihoods + classifier.log_priors))
             if judgement.is_typical[likeliest] and self._has_too_many_extra_peaks(spectrum, likeliest):
                 judgement = replace(judgement, is_typical=np.zeros_like(judgement.is_typical))
             if not judgement.is_typical[likeliest]:
@@ -171,7 +174,7 @@ class Reference:
         may_be_faint = np.zeros(len(rows), bool)
         if self.residuals:
             whitened = self.residuals.of(self.features.of(rows))
-            residuals, excess = list(whitened.astype(np.float32)), self.residuals.excess(whitened)
+            residuals, excess = list(whitened), self.residuals.excess(whitened)
             highest_matches *= as_match(excess)
             # A faint spectrum correlates little with any class. Unlike noise, it adds nothing strange.
             # But where each class has a pattern of its own, a spectrum without it is a stranger.

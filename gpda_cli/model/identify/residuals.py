@@ -13,6 +13,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.cohort import Cohort
 from gpda_cli.model.design import means_by
 from gpda_cli.model.identify.limits import upper_limits
+from gpda_cli.model.variational.factors import principal_axes
 from gpda_cli.signal.sampling import coarse
 
 #: A longer curve is averaged down to this many features.
@@ -26,6 +27,7 @@ _VARIANCE_FLOOR = 0.1
 #: The limit on a residual's mean square is at least this many times the typical one.
 _ALWAYS_USUAL = 1.5
 _LEAST_MEAN_SQUARE = 1e-12
+_FURTHEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,10 @@ class Features:
 
     def of(self, rows: Array) -> Array:
         """From processed `rows` (n, T), their features (n, P)."""
-        return np.sqrt(np.sqrt(np.maximum(rows, 0))) if self.fourth_roots else coarse(rows, self.step)
+        if not self.fourth_roots:
+            return coarse(rows, self.step)
+        heights = rows.clip(0, np.finfo(np.float32).max, out=np.empty(rows.shape, np.float32))
+        return np.sqrt(np.sqrt(heights, out=heights), out=heights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,9 @@ class Residuals:
         return whitened - (whitened @ self.between.T) @ self.between
 
     def whitened(self, features: Array) -> Array:
+        """In single precision, as the components are. Anything beyond its range is far enough out already."""
         standardised = (features - self.centre) / self.scale
+        standardised = standardised.clip(-_FURTHEST, _FURTHEST, out=np.empty(features.shape, np.float32))
         return standardised - (standardised @ self.components.T * self.shrinkage) @ self.components
 
     def excess(self, residuals: Array) -> Array:
@@ -115,34 +122,24 @@ def _fit(features: Array, cohort: Cohort) -> Residuals:
     scale = np.sqrt(variances + floor).astype(np.float32)
 
     standardised = deviations / scale
-    components, sums_of_squares = _principal_components(standardised, _COMPONENTS)
-    ridge = np.mean(standardised**2)
+    components, shares = principal_axes(standardised, _COMPONENTS)
+    # The ridge is the mean variance of a feature, which is the share 1 / P of the total.
+    shrinkage = 1 - 1 / np.sqrt(1 + shares * features.shape[1])
     whitening = Residuals(
         centre=cell_means.mean(axis=0),
         scale=scale,
-        components=components,
-        shrinkage=(1 - np.sqrt(ridge / (sums_of_squares / len(features) + ridge))).astype(np.float32),
+        components=components.astype(np.float32),
+        shrinkage=shrinkage.astype(np.float32),
         between=components[:0],
     )
     directions = min(len(cell_means) - 1, _directions_between(features))
-    return replace(whitening, between=_principal_components(whitening.whitened(cell_means), directions)[0])
+    between, _ = principal_axes(whitening.whitened(cell_means).astype(float), directions)
+    return replace(whitening, between=between.astype(np.float32))
 
 
 def _directions_between(features: Array) -> int:
     """How many may be projected out. Half the features' dimensions are always left."""
     return min(_MOST_BETWEEN, features.shape[1] // 2)
-
-
-def _principal_components(rows: Array, most: int) -> tuple[Array, Array]:
-    """The leading directions (C, P) of centred `rows` (n, P), and the sum of squares (C,) along each.
-
-    They come from the n by n matrix of inner products, since there are at most a few hundred rows.
-    """
-    rows = rows.astype(float)
-    values, vectors = np.linalg.eigh(rows @ rows.T)
-    leading = np.flatnonzero(values > 1e-8 * values[-1] + 1e-30)[::-1][:most]
-    directions = (vectors[:, leading] / np.sqrt(values[leading])).T @ rows
-    return directions.astype(np.float32), values[leading]
 
 
 def _log_mean_squares(residuals: Array) -> Array:

@@ -124,14 +124,16 @@ def _contrast(rows: Array) -> Array:
     so that a table of presence alone has a contrast with a logarithm too.
     """
     heights = np.maximum(rows, 0, dtype=float)
-    counts = np.count_nonzero(heights, axis=1)
-    ratios = counts * heights.sum(axis=1) / (np.sqrt(heights).sum(axis=1) ** 2 + TINY)
+    counts, totals = np.count_nonzero(heights, axis=1), heights.sum(axis=1)
+    roots = np.sqrt(heights, out=heights)
+    ratios = counts * totals / (roots.sum(axis=1) ** 2 + TINY)
     return np.sqrt(np.log(np.maximum(ratios, 1))) + _LEAST_CONTRAST
 
 
 def _tied_at_top(rows: Array) -> Array:
     """How many (n,) of each row's positive heights equal its tallest."""
-    return np.count_nonzero((rows == rows.max(axis=1, keepdims=True)) & (rows > 0), axis=1)
+    tallest = rows.max(axis=1)
+    return np.count_nonzero(rows == tallest[:, None], axis=1) * (tallest > 0)
 
 
 def _limits(values: Array, subjects: int, rate: float, always_usual: float) -> Array:

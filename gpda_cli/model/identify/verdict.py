@@ -78,8 +78,13 @@ class Judgement:
     contributions: Array | None = None
 
     @property
+    def best_match(self) -> float:
+        """NaN if the matches were not measured."""
+        return float(self.matches[self.matches.argmax()])  # Several times as fast as `max`, on a few values.
+
+    @property
     def fits_no_class(self) -> bool:
-        return self.outlier or bool(self.matches.max() < LEAST_MATCH)
+        return self.outlier or self.best_match < LEAST_MATCH
 
     @property
     def is_by_peaks_alone(self) -> bool:
@@ -140,12 +145,12 @@ def decide(judgement: Judgement, probabilities: Array) -> Verdict:
 
     Whatever names one class or several candidates starts with the likeliest class.
     """
-    best_match = float(judgement.matches.max())
+    best_match = judgement.best_match
     reason = why_not_of_one_class(judgement)
     if judgement.no_signal:
         return Verdict(NO_SIGNAL, reason, [], [], best_match)
 
-    ranked = np.argsort(-probabilities, kind="stable")[:_MOST_CANDIDATES].tolist()
+    ranked = (-probabilities).argsort(kind="stable")[:_MOST_CANDIDATES].tolist()
     if mixture := judgement.mixture:
         return Verdict(MIXTURE, reason, mixture.classes, ranked, best_match, mixture.shares)
 

@@ -5,9 +5,7 @@ the spectra share one noise variance at each point and have no offsets ζ, so th
 in equation (8). The noise variances and τ are estimated by maximum likelihood, and have no priors.
 """
 
-import operator
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from gpda_cli.data import Array
 from gpda_cli.model.anova import shrunken_class_means
 from gpda_cli.model.training import Training
 from gpda_cli.model.variational.banded import Tridiagonal
-from gpda_cli.model.variational.distributions import LOG_2PI, PointMass
+from gpda_cli.model.variational.distributions import LOG_2PI, PointMass, SecondMoments
 from gpda_cli.model.variational.factors import common_factors
 from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate
 from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
@@ -156,16 +154,26 @@ def has_converged(elbo: list[float], tolerance: float, values: int) -> bool:
 
 
 def _expectation_step(residuals: Array, process: Process[PointMass], noise: Array) -> LatentSummary:
-    """Every row's q(z), by equations (8) and (9), summed as a single branch."""
+    """Every row's q(z), by equations (8) and (9), summed as a single branch.
+
+    The rows share one covariance, so its part in each expected square is added once for all of them.
+    """
+    count, points = residuals.shape
     given_noise = LatentUpdate(process, noise_precision=1 / noise)
-
-    def summarise(block: slice) -> LatentSummary:
+    centred = given_noise.centred
+    from_covariance = centred.second_moments()
+    squares, squared_steps = count * from_covariance.squares, count * from_covariance.squared_steps
+    errors, squared_errors = np.zeros(points), count * centred.variance
+    for block in blocks(count, 1, cells=_ROWS_AT_A_TIME):
         rows = residuals[block].astype(float)
-        latent = given_noise.posterior(rows)
-        roughness = Roughness.of(latent.second_moments())
-        return LatentSummary.of(rows, latent, roughness, membership=np.ones((1, len(rows))))
-
-    return reduce(operator.add, map(summarise, blocks(len(residuals), 1, cells=_ROWS_AT_A_TIME)))
+        means = given_noise.posterior(rows).mean
+        squares += _column_squares(means)
+        squared_steps += _column_squares(np.diff(means))
+        rows -= means
+        errors += rows.sum(axis=0)
+        squared_errors += _column_squares(rows)
+    roughness = replace(Roughness.of(SecondMoments(squares, squared_steps)), paths=count)
+    return LatentSummary(errors[None], squared_errors[None], roughness, float(count * centred.entropy))
 
 
 def _from_variogram(residuals: Array) -> tuple[Array, Array]:

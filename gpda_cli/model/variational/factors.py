@@ -11,8 +11,9 @@ from gpda_cli.data import Array
 #: chance would give it. Lesser ones are left to the latent process.
 _MOST_FACTORS = 3
 _LEAST_SHARE = 0.15
-#: In single precision, an eigenvalue below this share of the largest is rounding error.
-_RANK_TOLERANCE = 1e-5
+#: An eigenvalue is rounding error below this share of the largest, or where all the rows are about 0.
+_RANK_TOLERANCE = {np.float32: 1e-5, np.float64: 1e-8}
+_LEAST_EIGENVALUE = 1e-30
 #: Rounds of iteratively reweighted least squares, for the scores.
 _ROUNDS = 10
 #: A point keeps a quarter of its weight where the classes differ this many times as much as at the median.
@@ -23,11 +24,17 @@ _TINY = 1e-12
 
 def principal_axes(rows: Array, most: int) -> tuple[Array, Array]:
     """Up to `most` principal axes (F, T) of centred `rows` (n, T), and their shares (F,) of the variance."""
-    eigenvalues, eigenvectors = np.linalg.eigh((rows @ rows.T).astype(float))
-    leading = np.flatnonzero(eigenvalues > _RANK_TOLERANCE * eigenvalues[-1])[::-1][:most]
+    from scipy.linalg import eigh
+
+    # They come from the n by n matrix of inner products, since the rows are far fewer than the points.
+    gram = (rows @ rows.T).astype(float)
+    wanted = int(np.clip(most, 1, len(gram)))
+    eigenvalues, eigenvectors = eigh(gram, subset_by_index=[len(gram) - wanted, len(gram) - 1])
+    rounding_error = _RANK_TOLERANCE[rows.dtype.type] * eigenvalues[-1] + _LEAST_EIGENVALUE
+    leading = np.flatnonzero(eigenvalues > rounding_error)[::-1][:most]
     combinations = eigenvectors[:, leading] / np.sqrt(eigenvalues[leading])
     axes = combinations.T.astype(rows.dtype) @ rows
-    return axes.astype(float), eigenvalues[leading] / eigenvalues.sum()
+    return axes.astype(float), eigenvalues[leading] / gram.trace()
 
 
 def common_factors(residuals: Array, class_means: Array) -> tuple[Array, Array]:

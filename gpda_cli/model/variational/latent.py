@@ -32,14 +32,14 @@ class LatentUpdate:
     """The update of q(z), for spectra x = μ + z + noise in which z is drawn from `process`.
 
     `noise_precision` (n, T) and `offsets` (n,) have a row for each spectrum. If they are (T,) and 0 instead,
-    any number of spectra share one precision matrix, which is factored once.
+    any number of spectra share one precision matrix, which is factored once. `centred` is q(z) less its mean.
     """
 
     def __init__(self, process: Process, noise_precision: Array, offsets: Array | float = 0.0) -> None:
         """Equation (8): the precision of z is that of the noise plus that of its prior."""
         self._noise_precision = noise_precision
         self._precision = process.precision(offsets).plus(noise_precision).factor()
-        self._centred = Gaussian.of(np.zeros(noise_precision.shape[-1]), self._precision)
+        self.centred = Gaussian.of(np.zeros(noise_precision.shape[-1]), self._precision)
 
     def posterior(self, spectra: Array, weighted_means: Array | None = None) -> Gaussian:
         """Equation (9): q(z) for `spectra` (n, T).
@@ -49,7 +49,7 @@ class LatentUpdate:
         weighted_residuals = self._noise_precision * spectra
         if weighted_means is not None:
             weighted_residuals -= weighted_means
-        return replace(self._centred, mean=self._precision.solve(weighted_residuals))
+        return replace(self.centred, mean=self._precision.solve(weighted_residuals))
 
 
 def best_offsets(moments: SecondMoments, process: Process) -> Array:

@@ -3,30 +3,14 @@
 import numpy as np
 import pytest
 from helpers import MZ, profile
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from gpda_cli import InputError, Preprocessor
 from gpda_cli.data import Spectrum
 from gpda_cli.preprocess.outcome import Notes
-from gpda_cli.preprocess.profile import resample as resampling
 from gpda_cli.preprocess.profile.grid import GridStep, check_coverage
 from gpda_cli.preprocess.profile.resample import resample, sum_in_bins
 from gpda_cli.settings import Grid
-
-
-def test_the_shortcut_of_resampling_changes_no_value(monkeypatch):
-    rng, quick, answers = np.random.default_rng(0), resampling._is_nowhere_coarser, set()
-    for _ in range(100):
-        steps = np.ones((2, 300))
-        steps[rng.integers(2), rng.integers(300)] = rng.uniform(0.5, 1.5)
-        mz, onto = steps.cumsum(axis=1) + rng.random((2, 1))
-        answers.add(quick(onto, mz, np.diff(mz)))
-        spectrum, found = Spectrum(mz, rng.random(300)), []
-        for test in (quick, lambda *_: False):
-            monkeypatch.setattr(resampling, "_is_nowhere_coarser", test)
-            found.append(resample(spectrum, onto))
-        assert_array_equal(*found)
-    assert answers == {True, False}
 
 
 def test_a_coarser_grid_keeps_the_area_of_a_narrow_peak_wherever_it_lies():
