@@ -4,12 +4,14 @@ import argparse
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import GPDA, arguments, fitted, gpda, in_parallel, print_table
-from timing import measure
+from timing import Usage, in_turns, measure, ratio, usage_of
 
 from gpda_cli import Preprocessor, read_spectra
 
@@ -58,11 +60,27 @@ def large(options: argparse.Namespace) -> None:
         small, big, model = (Path(scratch, name) for name in ("small.imzML", "big.imzML", "model.pkl"))
         for count, path in ((10_000, small), (100_000, big)):
             measure(sys.executable, Path(__file__).with_name("large_inputs.py"), "image", count, path, 0)
-        _, fitting = measure(*GPDA, "fit", big.with_suffix(".csv"), "-o", model, "-q")
-        (few, _), (many, memory) = (measure(*GPDA, "predict", model, path, "-q") for path in (small, big))
-        reading, _ = measure(sys.executable, "-c", _READ, big)
-    header = ["fit, MB", "predict, MB", "predict / on 10,000 pixels", "predict / reading alone"]
-    print_table(header, [[f"{fitting:.0f}", f"{memory:.0f}", f"{many / few:.1f}", f"{many / reading:.1f}"]])
+        _, fitting = measure(*GPDA, "fit", big.with_suffix(".csv"), "-o", model, "-q", "--threads=1")
+        predict = [*GPDA, "predict", model, "-q"]
+        few, one_thread, two_threads, reading = in_turns(
+            3,
+            partial(usage_of, *predict, small, "--threads=1"),
+            partial(usage_of, *predict, big, "--threads=1"),
+            partial(usage_of, *predict, big, "--threads=2"),
+            partial(usage_of, sys.executable, "-c", _READ, big),
+        )
+
+    def times(first: Sequence[Usage], second: Sequence[Usage]) -> str:
+        return ratio([usage.seconds for usage in first], [usage.seconds for usage in second])
+
+    rows = [
+        ("Memory of `fit` on an image of 100,000 pixels, MB", f"{fitting:,.0f}"),
+        ("Memory of `predict` on it, MB", f"{one_thread[0].megabytes:.0f}"),
+        ("Time of `predict` on it / on 10,000 pixels", times(one_thread, few)),
+        ("Time of `predict` on it / reading it alone", times(one_thread, reading)),
+        ("The same with two threads for `predict`", times(two_threads, reading)),
+    ]
+    print_table(["Work", "Measured"], rows)
 
 
 def not_plain(options: argparse.Namespace) -> None:

@@ -9,14 +9,19 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from common import GPDA, arguments, gpda, print_table
-from timing import in_turns, measure, ratio, timer
+from timing import Usage, in_turns, measure, ratio, timer, usage_of
+
+from gpda_cli import read_spectra
 
 ROOT = Path(__file__).parent.parent
 Rows = Iterator[tuple[str, str]]
-ROUNDS = 3
+ROUNDS = 5
 #: As where pip found no compiler.
 WITHOUT_KERNELS = [
     *(sys.executable, "-c"),
@@ -34,6 +39,14 @@ RandomForestClassifier(500, random_state=0).fit(data, labels)
 print(time.perf_counter() - start)
 """
 
+#: Its default steps, and then the same 6,000 bins as `-c driams` gives.
+MALDIAMRKIT = """
+import sys, pathlib, numpy as np
+from maldiamrkit import MaldiSpectrum
+files = sorted(pathlib.Path(sys.argv[1]).iterdir())
+np.save(sys.argv[2], [MaldiSpectrum(file).bin(3).binned["intensity"] for file in files])
+"""
+
 
 def forest(path: Path) -> float:
     return float(subprocess.check_output([sys.executable, "-c", FOREST, path]))
@@ -46,8 +59,10 @@ def fit(options: argparse.Namespace, work: Path) -> Rows:
     yield "Time of `fit` on HER2 / a 500-tree forest", ratio(ours, peer)
 
 
-def simulated(kind: str, count: int, path: Path, seed: int = 0) -> Path:
-    measure(sys.executable, ROOT / "benchmarks/large_inputs.py", kind, count, path, seed)
+def simulated(kind: str, count: int, path: Path, seed: int = 0, source: Path = ROOT) -> Path:
+    """`source` is the checkout whose format it is written in."""
+    script = source / "benchmarks/large_inputs.py"
+    measure("env", f"PYTHONPATH={source}", sys.executable, script, kind, count, path, seed)
     return path
 
 
@@ -70,6 +85,16 @@ def classes(options: argparse.Namespace, work: Path) -> Rows:
     yield "Its accuracy on a plate of 96, %", f"{100 * accuracy(model, plate):.0f}"
     times = in_turns(ROUNDS, *(timer(*GPDA, "predict", model, path, "-q") for path in (plate, one)))
     yield "Time of `predict` on that plate / on one spectrum", ratio(*times)
+    if release := options.release:
+        old_model = work / "old.pkl"
+        gpda("fit", simulated("library", 1000, work / "old.npz", 0, release), "-o", old_model, source=release)
+        old_plate = simulated("library_queries", 96, work / "old_plate.npz", 1, release)
+        times = in_turns(
+            ROUNDS,
+            timer(*GPDA, "predict", model, plate, "-q"),
+            timer(*GPDA, "predict", old_model, old_plate, "-q", source=release),
+        )
+        yield "Time of `predict` on that plate / the release's, with its own model", ratio(*times)
 
 
 def resolved(options: argparse.Namespace, work: Path) -> Rows:
@@ -94,13 +119,27 @@ def archive(options: argparse.Namespace, work: Path) -> Rows:
 
 
 def sepsis(options: argparse.Namespace, work: Path) -> Rows:
+    def run(threads: int, name: str, source: Path | None = None) -> Usage:
+        sheet = options.data / "sepsis/samples.csv"
+        return usage_of(*GPDA, "run", sheet, "-q", "--threads", threads, "-o", work / name, source=source)
+
+    def two_at_once() -> Usage:
+        """Two runs that share nothing show how much the machine's second core can give at best."""
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(partial(run, 1), ["first", "second"]))
+
+    runs = [partial(run, 1, "one"), two_at_once, partial(run, 2, "two")]
     if options.release:
-        words = [*GPDA, "run", options.data / "sepsis/samples.csv", "-q", "--threads=2", "-o"]
-        new, old = in_turns(
-            ROUNDS, timer(*words, work / "new"), timer(*words, work / "old", source=options.release)
-        )
-        yield "Time of `run` on raw sepsis, two threads / the release's", ratio(new, old)
-        yield "That time, s", f"{statistics.median(new):.0f}"
+        runs.append(partial(run, 2, "old", options.release))
+    usages = in_turns(ROUNDS, *runs)
+    one, at_once, two, *old = ([usage.seconds for usage in of_run] for of_run in usages)
+    if old:
+        yield "Time of `run` on raw sepsis, two threads / the release's", ratio(two, old[0])
+    yield "Time of `run` on raw sepsis, two threads, s", f"{statistics.median(two):.0f}"
+    yield "Time of one thread / two", ratio(one, two)
+    yield "The most that the second core can give", ratio([2 * seconds for seconds in one], at_once)
+    idle = statistics.median(1 - usage.core_seconds / (2 * usage.seconds) for usage in usages[2])
+    yield "Share of the two cores' time that is idle, %", f"{100 * idle:.0f}"
 
 
 def preprocess(options: argparse.Namespace, work: Path) -> Rows:
@@ -123,6 +162,24 @@ def preprocess(options: argparse.Namespace, work: Path) -> Rows:
     )
     yield "Time of MALDIquant / `preprocess`, on 167 files", ratio(theirs, ours)
     yield "The same without a compiler", ratio(theirs, plain)
+
+
+def driams(options: argparse.Namespace, work: Path) -> Rows:
+    title = "Time of MaldiAMRKit / `preprocess -c driams`, on 100 text files"
+    if subprocess.run([options.maldiamrkit, "-c", "import maldiamrkit"], capture_output=True).returncode:
+        yield title, "not run: MaldiAMRKit is not installed"
+        return
+    folder = work / "text"
+    folder.mkdir()
+    spectra, _ = read_spectra(options.data / "sepsis/samples.csv")
+    for number, spectrum in enumerate(spectra[:100]):
+        np.savetxt(folder / f"{number}.txt", np.column_stack([spectrum.mz, spectrum.intensity]), "%.4f %d")
+    times = in_turns(
+        ROUNDS,
+        timer(options.maldiamrkit, "-c", MALDIAMRKIT, folder, work / "bins.npy"),
+        timer(*GPDA, "preprocess", folder, "-c", "driams", "-o", work / "bins.npz", "-q"),
+    )
+    yield title, ratio(*times)
 
 
 def stream(options: argparse.Namespace, work: Path) -> Rows:
@@ -158,9 +215,11 @@ def fold_memory(options: argparse.Namespace, work: Path) -> Rows:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (fit, sepsis, preprocess, stream, fold_memory, classes, resolved, archive)
+        for part in (fit, sepsis, preprocess, stream, fold_memory, driams, classes, resolved, archive)
     }
-    chosen = arguments(__doc__, parts).parse_args()
+    parser = arguments(__doc__, parts)
+    parser.add_argument("--maldiamrkit", default=sys.executable, help="a Python that has MaldiAMRKit")
+    chosen = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as scratch:
         print_table(

@@ -10,7 +10,7 @@ from gpda_cli.errors import ConfigError, GPDAError, InputError
 if TYPE_CHECKING:
     from gpda_cli.api import GPDAClassifier, Preprocessor, read_spectra
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 #: Of model, `.npz` and `cv` files.
 FORMAT_VERSION = 4
 __all__ = ["ConfigError", "GPDAClassifier", "GPDAError", "InputError", "Preprocessor", "read_spectra"]

@@ -1,7 +1,7 @@
 """Share the work on single spectra among forked processes.
 
-A fork starts at once and sees everything already in memory, so only results travel. Threads would gain
-nothing, because the work on one spectrum is many short calls that each need the interpreter's lock.
+A fork starts at once and sees everything already in memory, so only results travel. Threads gain far
+less, because the work on one spectrum is many short calls that each need the interpreter's lock.
 """
 
 import itertools
@@ -174,7 +174,7 @@ class Team(Generic[T]):
     def map(self, function: Callable[[T], R], places: Sequence[int]) -> list[R]:
         """The results for the items at these places. `function` must be one that can be pickled."""
         count = len(self._lines) + 1
-        if count == 1:  # Threads gain less, since only the longer calls free the interpreter.
+        if count == 1:  # With no other process, threads still gain a little.
             stretches = blocks(len(places), 1, cells=max(_LEAST_EACH, -(-len(places) // cores.allowed())))
             parts = cores.in_threads(
                 *(partial(_apply, self._items, function, places[part]) for part in stretches)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from gpda_cli import GPDAClassifier
 
-KEPT, KEPT_2, KEPT_3 = (ROOT / f"tests/format{version}" for version in (1, 2, 3))
+KEPT, KEPT_2, KEPT_3, KEPT_4 = (ROOT / f"tests/format{version}" for version in (1, 2, 3, 4))
 
 
 def assert_same_table(found, expected):
@@ -94,6 +94,44 @@ def test_a_version_3_npz_and_cv_folder_still_open_whole(gpda):
     assert len(rows) == 30 and all(
         row["predicted"] == row["label"] and row["trained_on"] == "true" for row in rows
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "new", "options"),
+    [
+        ("profiles", "new.csv.gz", ["--matrix", "raw"]),
+        ("panel", "new.csv.gz", ["--matrix", "raw"]),
+        ("paper", "new.csv.gz", ["--matrix", "raw"]),
+        ("table", "rows.csv", []),
+        ("lists", "plate.csv", ["--mixtures"]),
+        ("library", "plate.csv", ["--mixtures"]),
+        ("image", "tissue.imzML", ["--spatial"]),
+    ],
+)
+def test_a_version_4_model_still_gives_its_verdicts_and_markers(gpda, name, new, options):
+    model = KEPT_4 / f"{name}.pkl.gz"
+    assert_same_table(
+        gpda("predict", model, KEPT_4 / new, *options).rows, read_rows(KEPT_4 / f"{name}_predictions.csv")
+    )
+    if (markers := KEPT_4 / f"{name}_markers.csv").exists():
+        gpda("select", model, "--markers", "m.csv")
+        assert_same_table(read_rows(Path("m.csv")), read_rows(markers))
+
+
+@pytest.mark.parametrize("folder", ["cv_panel", "cv_ranks"])
+def test_a_version_4_cv_folder_still_opens_whole(gpda, folder):
+    gpda("cv", "--merge", KEPT_4 / folder / "run.json", "-o", "cv")
+    tables = [table for table in (KEPT_4 / folder).glob("*.csv") if read_rows(table)]
+    assert len(tables) >= 7
+    for table in tables:
+        assert_same_table(read_rows(Path("cv", table.name)), read_rows(table))
+
+
+def test_a_version_4_npz_still_opens_whole(gpda):
+    rows = gpda("predict", KEPT_4 / "lists.pkl.gz", KEPT_4 / "spectra.npz").rows
+    assert len(rows) == 36
+    assert [row["sample"] for row in rows if row["predicted"] != row["label"]] == ["gamma_4"]
+    assert [row["sample"] for row in rows if row["trained_on"] != "true"] == ["gamma_4"]
 
 
 def test_a_version_1_model_asks_for_a_refit_for_markers_alone(gpda, unfitted_margins):
