@@ -112,9 +112,8 @@ def resolved(options: argparse.Namespace, work: Path) -> Rows:
 
 
 def archive(options: argparse.Namespace, work: Path) -> Rows:
-    memory = measure(*GPDA, "fit", simulated("archive", 40_000, work / "a.npz"), "-o", work / "a.pkl", "-q")[
-        1
-    ]
+    spectra = simulated("archive", 40_000, work / "a.npz")
+    _, memory = measure(*GPDA, "fit", spectra, "-o", work / "a.pkl", "-q")
     yield "Memory of `fit` on 40,000 spectra of 6,000 points, MB", f"{memory:,.0f}"
 
 

@@ -80,19 +80,20 @@ def run(
         if plan and not plan.leaves_two_classes:
             plan = None
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
-    # Workers start on the folds. This process fits the whole study, draws its figures, and joins them.
-    with ExitStack() as stack:
-        if plan:
-            jobs = range(1, len(plan.jobs) + 1)
-            finish_folds = stack.enter_context(
-                jobs_begun(plan, jobs, threads, console.progress, is_busy=True)
-            )
-        from gpda_cli.report import study_folder
+    with together():
+        # Workers start on the folds. This process fits the whole study, draws its figures, and joins them.
+        with ExitStack() as stack:
+            if plan:
+                jobs = range(1, len(plan.jobs) + 1)
+                finish_folds = stack.enter_context(
+                    jobs_begun(plan, jobs, threads, console.progress, is_busy=True)
+                )
+            from gpda_cli.report import study_folder  # It loads slowly, so the workers do not wait for it.
 
-        stack.enter_context(together())
-        model = replace(train(study, settings.model, seed, console.progress), case=case)
-        begun = study_folder.begin(study, model, quality, study_folder.pages_of(study, bool(plan)), output)
-        results = Results(plan.run, finish_folds()) if plan else None
+            model = replace(train(study, settings.model, seed, console.progress), case=case)
+            pages = study_folder.pages_of(study, bool(plan))
+            begun = study_folder.begin(study, model, quality, pages, output)
+            results = Results(plan.run, finish_folds()) if plan else None
         model = study_folder.with_results(model, results) if results else model
         warnings = list(dict.fromkeys([*(results.warnings if results else ()), *model.warnings]))
         answers = study_folder.write_results(

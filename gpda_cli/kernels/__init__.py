@@ -19,7 +19,10 @@ class Kernels(Protocol):
         """Replace the values by their baseline."""
 
     def interpolate(self, mz: Array, intensity: Array, grid: Array, widest: float, values: Array, /) -> bool:
-        """Fill `values` as `np.interp` would. False if a cell of the grid spans `widest` steps of `mz`."""
+        """Fill `values` as `np.interp` would, and say whether they may be used.
+
+        They may not if an axis has only one point, or if a cell of the grid spans `widest` steps of `mz`.
+        """
 
     def best_stretch(self, values: Array, /) -> float:
         """The largest sum of consecutive values, and at least 0."""

@@ -1,9 +1,10 @@
 """Share the work on single spectra among forked processes.
 
-A fork starts at once and sees everything already in memory, so only results travel. Threads gain far
+A fork starts at once and sees everything already in memory, so it is seldom sent its inputs. Threads gain far
 less, because the work on one spectrum is many short calls that each need the interpreter's lock.
 """
 
+import atexit
 import itertools
 import os
 import pickle
@@ -111,6 +112,9 @@ def _forked(serve: Callable[[int, _Line], None], numbers: range) -> Iterator[lis
             worker.start()
             stack.callback(worker.join)
             stack.callback(worker.kill)
+            # An error can leave a generator in this block, and Python would wait at its exit for the worker.
+            atexit.register(worker.kill)
+            stack.callback(atexit.unregister, worker.kill)
             far.close()
         yield lines
 
@@ -154,7 +158,7 @@ def pipelined(
         yield from ((item, function(to_send(item))) for item in items)
         return
     with _forked(serve, range(1)) as (line,):
-        in_hand: list[T] = []
+        in_hand: list[T] = []  # The one item that the other process is working on, if any.
         for item in items:
             # Sending before the last result has been taken would leave both processes waiting.
             finished = [(last, line.receive()) for last in in_hand]

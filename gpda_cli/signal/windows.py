@@ -58,7 +58,7 @@ def median(values: Array) -> float:
 
 
 def row_quantiles(rows: Array, shares: Sequence[float]) -> Array:
-    """The quantiles (shares, n) of each of `rows` (n, T). Sorting is several times as fast as numpy's own."""
+    """The quantiles (shares, n) of finite `rows` (n, T). Sorting is several times as fast as numpy's own."""
     ordered = np.sort(rows, axis=1)
     below, fraction = np.divmod(np.multiply(shares, rows.shape[1] - 1), 1)
     lower = ordered[:, below.astype(int)]

@@ -49,7 +49,7 @@ def test_a_kill_while_writing_leaves_the_old_file(how, start_warm, model, tmp_pa
 IDLE_FOLDS = """
 import time
 from gpda_cli.jobs.cv import schedule
-schedule.queued = lambda work, tasks, *others: workers.queued(time.sleep, [1] * len(tasks), *others)
+schedule.shared = lambda work, tasks, *others: workers.shared(time.sleep, [1] * len(tasks), *others)
 """
 
 

@@ -120,11 +120,11 @@ def cores_of(task):
 
 
 @pytest.mark.parametrize(
-    ("threads", "is_busy", "each"), [(2, False, 1), (5, False, 1), (8, False, 2), (8, True, 1)]
+    ("threads", "is_busy", "each"), [(2, False, 1), (4, False, 1), (8, False, 2), (5, True, 1)]
 )
 def test_the_processes_of_a_queue_share_the_cores(threads, is_busy, each):
     cores.allow(threads)
-    with workers.queued(cores_of, range(4), threads, is_busy) as queue:
+    with workers.shared(cores_of, range(4), threads, is_busy) as queue:
         assert queue.finish() == [each] * 4
     assert cores.allowed() == threads and threading.active_count() == 1
 
@@ -136,7 +136,7 @@ def test_the_command_takes_the_tasks_that_a_busy_worker_has_not_begun():
             wait_for(Path("3.begun").exists)
         return os.getpid()
 
-    with workers.queued(work, range(4), 2, is_busy=True) as queue:
+    with workers.shared(work, range(4), 2, is_busy=True) as queue:
         wait_for(Path("0.begun").exists)
         first, *others = queue.finish()
     assert first != os.getpid() and others == [os.getpid()] * 3
@@ -148,7 +148,7 @@ def test_the_first_tasks_error_is_raised_though_a_later_one_fails_sooner():
         wait_for(Path("1.begun").exists)
         raise InputError(f"task {task} is bad")
 
-    with pytest.raises(InputError, match="task 0"), workers.queued(work, range(2), 2, is_busy=True) as queue:
+    with pytest.raises(InputError, match="task 0"), workers.shared(work, range(2), 2, is_busy=True) as queue:
         wait_for(Path("0.begun").exists)
         queue.finish()
 
@@ -158,6 +158,38 @@ def test_a_pipeline_keeps_its_order_with_messages_larger_than_a_pipe(count):
     done = list(forks.pipelined(lambda sent: (sent, os.getpid()), range(count), lambda n: bytes([n]) * 2**21))
     assert [(item, set(sent)) for item, (sent, _) in done] == [(n, {n}) for n in range(count)]
     assert os.getpid() not in {process for _, (_, process) in done}
+
+
+def test_a_failed_task_stops_those_that_have_not_begun():
+    def work(task):
+        Path(f"{task}.begun").touch()
+        raise InputError("it is bad")
+
+    with (
+        pytest.raises(InputError, match="it is bad"),
+        workers.shared(work, range(9), 2, is_busy=True) as tasks,
+    ):
+        wait_for(lambda: all(future.done() for future in tasks._futures))
+        tasks.finish()
+    assert [path.name for path in Path().glob("*.begun")] == ["0.begun"]
+
+
+def test_progress_counts_each_task_once():
+    ended = []
+    with workers.shared(abs, range(20), 2, is_busy=False) as tasks:
+        assert tasks.finish(lambda: ended.append(1)) == list(range(20))
+    assert len(ended) == 20
+
+
+def test_a_pipeline_that_an_error_leaves_open_does_not_hold_up_the_exit():
+    script = """
+from gpda_cli.parallel import cores, forks
+cores.allow(2)
+stream = forks.pipelined(abs, range(9), int)
+1 / next(stream)[1]
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=PATIENCE)
+    assert done.returncode == 1 and b"ZeroDivisionError" in done.stderr
 
 
 def test_an_error_in_a_pipeline_is_raised():

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from gpda_cli import limits
-from gpda_cli.data import Sample, Spectrum
+from gpda_cli.data import Array, Sample, Spectrum
 from gpda_cli.errors import EmptyFile, InputError
 from gpda_cli.io.files import archives, opening
 from gpda_cli.io.inputs.formats import IMZML, MZML, Found
@@ -45,16 +45,29 @@ def read_files(
     shared = processes_for(len(files)) > 1 and not any(archives.find(Path(file.path)) for file in files)
     if shared and any(isinstance(file.found, Found) and file.found.format is MZML for file in files):
         openms.load()  # once, and not in every process
-    last_axis = np.empty(0)
+    axes = _SharedAxes()
     for file, read in with_results(if_single, files) if shared else ((file, None) for file in files):
-        for sample, result in [read] if read else ((sample, None) for sample in _read_file(file, roles)):
-            # The spectra of one plate have one axis, and holding it once nearly halves their memory.
-            if (spectrum := sample.spectrum) and spectrum.mz is not last_axis:
-                if np.array_equal(spectrum.mz, last_axis):
-                    sample = replace(sample, spectrum=replace(spectrum, mz=last_axis))
-                else:
-                    last_axis = spectrum.mz
-            yield sample, file, result
+        if read:
+            yield axes.shared(read[0]), file, read[1]
+        else:
+            yield from ((axes.shared(sample), file, None) for sample in _read_file(file, roles))
+
+
+class _SharedAxes:
+    """The spectra of one plate have one axis, and holding it once nearly halves their memory."""
+
+    def __init__(self) -> None:
+        self._last: Array = np.empty(0)
+
+    def shared(self, sample: Sample) -> Sample:
+        """The sample, with the very axis of the one before it if the two are equal."""
+        spectrum = sample.spectrum
+        if spectrum is None or spectrum.mz is self._last:
+            return sample
+        if np.array_equal(spectrum.mz, self._last):
+            return replace(sample, spectrum=replace(spectrum, mz=self._last))
+        self._last = spectrum.mz
+        return sample
 
 
 def _read_file(file: File, roles: Roles) -> Iterator[Sample]:

@@ -36,12 +36,12 @@ class FoldData:
     def test_rows(self) -> Array:
         """The intensities (rows, T) of `test_spectra`."""
         rows = np.array([spectrum.intensity for spectrum in self.test_spectra])
-        return rows.reshape(-1, self.training_rows.shape[1])
+        return rows.reshape(-1, self.axis.known_mz.size)
 
-    def rows_to_fit(self, are_needed_again: bool) -> Array:
-        """`training_rows`. Unless they are needed again, they are given up, so that the fit can free them."""
+    def take_training_rows(self, keep: bool) -> Array:
+        """Give `training_rows`. Without `keep`, this is left with none, so that a fit can free them."""
         rows = self.training_rows
-        if not are_needed_again:
+        if not keep:
             self.training_rows = np.empty((0, rows.shape[1]))
         return rows
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpda_cli.data import Progress, no_progress
+from gpda_cli.data import Array, Progress, encode, no_progress
 from gpda_cli.errors import ConfigError
 from gpda_cli.evaluate.run import Further, Part
 from gpda_cli.jobs.cv.fold import further_test, main_fold
 from gpda_cli.jobs.cv.plan import Plan
 from gpda_cli.jobs.cv.splits import Split
-from gpda_cli.parallel.workers import queued
+from gpda_cli.jobs.cv.trial import training_side
+from gpda_cli.parallel.workers import shared
 
 
 class _Task(NamedTuple):
@@ -44,23 +45,31 @@ def jobs_begun(
         raise ConfigError(f"--only-fold is {unknown[0]}, but this run has folds 1 to {len(plan.jobs)}.")
     # The main folds take longest, since they also find markers.
     tasks = [_Task(job, 0) for job in jobs]
+    batches = encode(plan.run.batches)[1]
     for job in jobs:
-        splits = plan.jobs[job - 1]
-        tasks += [_Task(job, place) for place, split in enumerate(splits) if not _are_alike(split, splits[0])]
+        main, *further = plan.jobs[job - 1]
+        for place, split in enumerate(further, start=1):
+            if not _one_fit_serves(main, split, batches):
+                tasks.append(_Task(job, place))
 
-    with queued(partial(_do, plan), tasks, threads, is_busy) as queue:
+    # A cluster sets a job's memory for one fit at a time, so a lone job's cores go to the stages of each.
+    side_by_side = threads if len(jobs) > 1 else 1
+    with shared(partial(_do, plan), tasks, side_by_side, is_busy) as shared_tasks:
 
         def finish() -> list[Part]:
             with progress("Folds", len(tasks)) as advance:
-                outcomes = dict(zip(tasks, queue.finish(advance), strict=True))
+                outcomes = dict(zip(tasks, shared_tasks.finish(advance), strict=True))
             return [_with_further_tests(plan, job, outcomes) for job in jobs]
 
         yield finish
 
 
-def _are_alike(first: Split, second: Split) -> bool:
-    """Whether one fit serves for both."""
-    return np.array_equal(first.held, second.held) and np.array_equal(first.groups, second.groups)
+def _one_fit_serves(first: Split, second: Split, batches: Array) -> bool:
+    return (
+        np.array_equal(first.held, second.held)
+        and np.array_equal(first.groups, second.groups)
+        and np.array_equal(training_side(first, batches), training_side(second, batches))
+    )
 
 
 def _do(plan: Plan, task: _Task) -> Part | tuple[Further, list[str]]:

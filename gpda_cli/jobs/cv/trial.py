@@ -51,14 +51,14 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     """A class that training lacks has a probability of 0. A row that cannot be tested gets the shares."""
     run, held = plan.run, split.held
     batches = encode(run.batches)[1]
-    data = fold_data(plan, _training_side(split, batches), held)
+    data = fold_data(plan, training_side(split, batches), held)
     classes, cohort = _training_cohort(plan, split, data.is_trained_on, batches)
     warnings = _gaps_in_words(plan, split, data, classes)
 
     seed = run.settings["seed"]
     has_panels = run.settings["panel"] and not split.test
     fitted = fit_model(
-        data.rows_to_fit(are_needed_again=has_panels or len(run.methods) > 1),
+        data.take_training_rows(keep=has_panels or len(run.methods) > 1),
         cohort,
         data.axis,
         plan.config.model,
@@ -102,7 +102,7 @@ def run_trial(plan: Plan, split: Split) -> Trial:
     )
 
 
-def _training_side(split: Split, batches: Array) -> Array:
+def training_side(split: Split, batches: Array) -> Array:
     """A mask (n,) of the rows that share no group with a held-out row, or with a batch that is held out."""
     is_withheld = np.isin(batches, batches[split.held]) if split.test == NEW_BATCH else split.held
     return ~np.isin(split.groups, split.groups[is_withheld])
@@ -153,7 +153,7 @@ def _judge(
                 f"{FEWEST_SUBJECTS} subjects."
             )
     judgements = []
-    for block in blocks(len(spectra), data.training_rows.shape[1]):
+    for block in blocks(len(spectra), data.axis.known_mz.size):
         judgements += predictor.judge(spectra[block], shifts[block])
     return judgements
 

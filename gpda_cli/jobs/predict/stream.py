@@ -54,7 +54,7 @@ class _Adaptation:
 def calls_of(
     model: Model, predictor: Predictor, inputs: Inputs, options: Options, progress: Progress
 ) -> Iterator[Call]:
-    """A call for each sample, in order. Only `--adapt` and averaging hold more than a few spectra."""
+    """A call for each sample, in order. Only `--adapt` and averaging hold all the spectra."""
     items = _processed(model, predictor, inputs, options, progress)
     adaptation = _Adaptation(adjustments={}, declined=set())
     if options.adapt:

@@ -27,6 +27,7 @@ _VARIANCE_FLOOR = 0.1
 #: The limit on a residual's mean square is at least this many times the typical one.
 _ALWAYS_USUAL = 1.5
 _LEAST_MEAN_SQUARE = 1e-12
+#: A standard score is cut off here, far beyond any limit, so that its square is finite in single precision.
 _FURTHEST = 1e12
 
 
@@ -73,7 +74,7 @@ class Residuals:
         return whitened - (whitened @ self.between.T) @ self.between
 
     def whitened(self, features: Array) -> Array:
-        """In single precision, as the components are. Anything beyond its range is far enough out already."""
+        """The `features` (n, P), standardised and shrunk along the components, in single precision."""
         standardised = (features - self.centre) / self.scale
         standardised = standardised.clip(-_FURTHEST, _FURTHEST, out=np.empty(features.shape, np.float32))
         return standardised - (standardised @ self.components.T * self.shrinkage) @ self.components

@@ -30,6 +30,8 @@ def principal_axes(rows: Array, most: int) -> tuple[Array, Array]:
     gram = (rows @ rows.T).astype(float)
     wanted = int(np.clip(most, 1, len(gram)))
     eigenvalues, eigenvectors = eigh(gram, subset_by_index=[len(gram) - wanted, len(gram) - 1])
+    if len(eigenvalues) < wanted:  # LAPACK can lose part of a subset where eigenvalues are tied.
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
     rounding_error = _RANK_TOLERANCE[rows.dtype.type] * eigenvalues[-1] + _LEAST_EIGENVALUE
     leading = np.flatnonzero(eigenvalues > rounding_error)[::-1][:most]
     combinations = eigenvectors[:, leading] / np.sqrt(eigenvalues[leading])

@@ -14,6 +14,7 @@ from gpda_cli.model.variational.banded import Tridiagonal
 from gpda_cli.model.variational.chain import forward_backward
 from gpda_cli.model.variational.covariance import Covariance, fit_covariance
 from gpda_cli.model.variational.distributions import Gaussian, InverseGamma, PointMass, SecondMoments
+from gpda_cli.model.variational.factors import principal_axes
 from gpda_cli.model.variational.latent import LatentSummary, LatentUpdate, best_offsets
 from gpda_cli.model.variational.length_scale import LengthScalePrior, initial_log_length, update_log_length
 from gpda_cli.model.variational.process import Process, Roughness, unit_precision
@@ -244,3 +245,12 @@ def test_redundancy_counts_repeated_locations(rng):
     white = rng.normal(size=(300, 100))
     assert_allclose(np.median(discount.redundancy(white)), 1, atol=0.05)
     assert_allclose(np.median(discount.redundancy(np.repeat(white, 8, axis=1))), 8, rtol=0.25)
+
+
+@pytest.mark.parametrize("most", [1, 3, 20])
+def test_principal_axes_of_rows_whose_eigenvalues_are_all_tied(most):
+    for count in range(22, 60):
+        rows = np.eye(count, count + 5) - np.eye(count, count + 5).mean(axis=0)
+        axes, shares = principal_axes(rows, most)
+        assert_allclose(axes @ axes.T, np.eye(most), atol=1e-9)
+        assert_allclose(shares, np.full(most, 1 / (count - 1)))
