@@ -21,7 +21,7 @@ from helpers import PATIENCE
 _SLOW_IMPORTS = (
     "gpda_cli.cli.app",
     "gpda_cli.io.config",
-    "gpda_cli.jobs.cv.fold",
+    "gpda_cli.jobs.cv.schedule",
     "gpda_cli.jobs.fit",
     "scipy.ndimage",
 )

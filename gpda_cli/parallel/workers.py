@@ -1,7 +1,7 @@
 """Share long tasks, such as folds, between the command and workers that never outlive it.
 
-The tasks wait in a pool of threads, each of which hands one task at a time to a worker and waits for its
-result. The command takes a task for itself by cancelling it there, which succeeds only if it has not begun.
+The tasks wait in one queue. The command takes them from it, and so does a thread for each worker, which hands
+the task over and waits for its result. No lock is used, since Ctrl-C could leave one held for ever.
 """
 
 import multiprocessing
@@ -10,11 +10,10 @@ import signal
 import sys
 import threading
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
-from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from gpda_cli.errors import GPDAError
@@ -29,44 +28,59 @@ _THREADS_ONLY = sys.platform == "win32"
 
 
 class SharedTasks(Generic[T, R]):
-    """Tasks that the workers take in order, each as soon as it is free. `futures` has one for each task."""
+    """Tasks that are taken in their order, each by whoever is free first."""
 
-    def __init__(self, work: Callable[[T], R], tasks: Sequence[T], futures: Sequence["Future[R]"]) -> None:
-        self._work, self._tasks, self._futures = work, tasks, futures
-        self._failed_places: list[int] = []
-        for future in futures:
-            future.add_done_callback(self._stop_if_failed)
+    def __init__(self, work: Callable[[T], R], tasks: Sequence[T]) -> None:
+        self._work = work
+        self._waiting = deque(enumerate(tasks))
+        self._results: dict[int, R] = {}
+        self._errors: dict[int, Exception] = {}
+        self._threads: list[threading.Thread] = []
 
-    def _stop_if_failed(self, future: "Future[R]") -> None:
-        if not future.cancelled() and future.exception():
-            place = self._futures.index(future)
-            self._failed_places.append(place)
-            for later in self._futures[place + 1 :]:
-                later.cancel()
+    def start_thread(self, work: Callable[[T], R]) -> None:
+        """Begin to take tasks in the background, and to do them by this form of the work."""
+        thread = threading.Thread(target=self._take_all, args=(work, lambda: None))
+        thread.start()
+        self._threads.append(thread)
 
     def finish(self, advance: Callable[[], None] = lambda: None) -> list[R]:
-        """Join in on the tasks that no worker has begun, and give all the results in order.
+        """Join in on the tasks that are waiting, and give all the results in order.
 
-        Of several errors, the first task's is raised, whoever did it. `advance` is called as each task ends.
+        Of several errors, the first task's is raised, whoever did it. `advance` is called once for each task.
         """
-        for future in self._futures:
-            future.add_done_callback(lambda ended: None if ended.cancelled() else advance())
-        done_here: dict[int, R] = {}
-        for place, future in enumerate(self._futures):
-            if not future.cancel():
-                continue
-            if any(failed < place for failed in self._failed_places):
-                break
-            try:
-                done_here[place] = self._work(self._tasks[place])
-            except Exception:
-                self._results(range(place), done_here)
-                raise
-            advance()
-        return self._results(range(len(self._tasks)), done_here)
+        counted = 0
 
-    def _results(self, places: range, done_here: dict[int, R]) -> list[R]:
-        return [done_here[place] if place in done_here else self._futures[place].result() for place in places]
+        def count_ended() -> None:
+            nonlocal counted
+            while counted < len(self._results):
+                advance()
+                counted += 1
+
+        self._take_all(self._work, count_ended)
+        self.stop()
+        count_ended()
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        return [self._results[place] for place in sorted(self._results)]
+
+    def stop(self) -> None:
+        """Drop the tasks that are waiting, and wait for those that have begun."""
+        self._waiting.clear()
+        for thread in self._threads:
+            thread.join()
+
+    def _take_all(self, work: Callable[[T], R], after_each: Callable[[], None]) -> None:
+        while True:
+            try:
+                place, task = self._waiting.popleft()
+            except IndexError:
+                return
+            try:
+                self._results[place] = work(task)
+            except Exception as error:
+                self._errors[place] = error
+                self._waiting.clear()
+            after_each()
 
 
 @contextmanager
@@ -77,55 +91,53 @@ def shared(
 
     `is_busy` says that this process has a task of its own, to do in the block before it calls `finish`.
     """
+    shared_tasks = SharedTasks(work, tasks)
     all_tasks = len(tasks) + 1 if is_busy else len(tasks)
     workers = min(threads, all_tasks) - 1
     if workers < 1:
-        yield SharedTasks(work, tasks, [Future() for _ in tasks])  # None begins, so `finish` does them all.
+        yield shared_tasks
         return
     cores_each = threads // (workers + 1)
     with ExitStack() as stack:  # It unwinds from the last line up, so no thread is left waiting for a worker.
         stack.enter_context(cores.at_most(1 if _THREADS_ONLY else threads - workers * cores_each))
-        feeders = stack.enter_context(ThreadPoolExecutor(workers))
-        do = work if _THREADS_ONLY else stack.enter_context(_in_workers(work, workers, cores_each))
-        stack.callback(feeders.shutdown, wait=False, cancel_futures=True)
+        stack.callback(shared_tasks.stop)
+        in_workers = [
+            work if _THREADS_ONLY else _start_worker(work, cores_each, stack) for _ in range(workers)
+        ]
         with _signals_held():
-            futures = [feeders.submit(do, task) for task in tasks]
-        yield SharedTasks(work, tasks, futures)
+            for in_worker in in_workers:
+                shared_tasks.start_thread(in_worker)
+        yield shared_tasks
 
 
-@contextmanager
-def _in_workers(work: Callable[[T], R], count: int, cores_each: int) -> Iterator[Callable[[T], R]]:
-    """Gives `work` as done in another process. Forked ones share its spectra, and others get a copy."""
-    idle: SimpleQueue[Any] = SimpleQueue()
+def _start_worker(work: Callable[[T], R], threads: int, stack: ExitStack) -> Callable[[T], R]:
+    """Gives `work` as done in a process that ends with the `stack`.
 
-    def in_a_worker(task: T) -> R:
-        connection = idle.get()
-        try:
-            connection.send(task)
-            result = connection.recv()
-        except (EOFError, OSError):
-            raise GPDAError(WORKER_KILLED) from None
-        finally:
-            idle.put(connection)
-        if isinstance(result, Exception):
-            raise result
-        return result
-
+    A forked one shares the spectra that `work` holds, and any other gets a copy.
+    """
     context: Any = multiprocessing.get_context("fork" if can_fork() else "spawn")
     if context.get_start_method() == "spawn":
         with _signals_held():  # Starting this helper of multiprocessing lets some signals through again.
             resource_tracker.ensure_running()
-    with ExitStack() as stack:
-        with _signals_held():
-            for _ in range(count):
-                near_end, far_end = context.Pipe()
-                worker = context.Process(target=_serve, args=(work, far_end, cores_each))
-                worker.start()
-                stack.callback(worker.join)
-                stack.callback(worker.kill)
-                far_end.close()
-                idle.put(near_end)
-        yield in_a_worker
+    with _signals_held():
+        near_end, far_end = context.Pipe()
+        worker = context.Process(target=_serve, args=(work, far_end, threads), daemon=True)
+        worker.start()
+        stack.callback(worker.join)
+        stack.callback(worker.kill)
+        far_end.close()
+
+    def in_worker(task: T) -> R:
+        try:
+            near_end.send(task)
+            result = near_end.recv()
+        except (EOFError, OSError):
+            raise GPDAError(WORKER_KILLED) from None
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    return in_worker
 
 
 def _serve(work: Callable[[Any], Any], connection: Any, threads: int) -> None:

@@ -151,7 +151,7 @@ class Recipe(ABC):
         """Whether a matrix with these headings is a table of this recipe's own peaks."""
         return False
 
-    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> "Recipe":
+    def with_peaks_of(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> "Recipe":
         """This recipe, with a column for each peak that new spectra share and it lacks. A grid gains none."""
         return self
 
@@ -199,18 +199,22 @@ class PeakRecipe(Recipe):
     def has_columns(self, mz: Array) -> bool:
         return self.match.has_columns(mz)
 
-    def with_peaks_of(self, spectra: list[Spectrum], smallest_class: int | None) -> Recipe:
+    def with_peaks_of(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> Recipe:
         match = self.match
+        grown = match.with_peaks_of([self._ready_to_match(spectra) for spectra in by_class], smallest_class)
+        steps = tuple(grown if step is match else step for step in self.steps)
+        return replace(self, steps=steps, mz=grown.mz)
+
+    def _ready_to_match(self, spectra: list[Spectrum]) -> list[Spectrum]:
+        """The spectra after the steps before `match`, less those that are refused."""
         usable = []
         for spectrum in spectra:
             passage = start_passage(spectrum, self.settings)
-            for step in self.steps[: self.steps.index(match)]:
+            for step in self.steps[: self.steps.index(self.match)]:
                 passage.take(step)
             if not passage.outcome.fault:
                 usable.append(passage.outcome.spectrum)
-        grown = match.with_peaks_of(usable, smallest_class)
-        steps = tuple(grown if step is match else step for step in self.steps)
-        return replace(self, steps=steps, mz=grown.mz)
+        return usable
 
 
 class ListRecipe(PeakRecipe):

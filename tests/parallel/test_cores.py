@@ -169,7 +169,7 @@ def test_a_failed_task_stops_those_that_have_not_begun():
         pytest.raises(InputError, match="it is bad"),
         workers.shared(work, range(9), 2, is_busy=True) as tasks,
     ):
-        wait_for(lambda: all(future.done() for future in tasks._futures))
+        wait_for(lambda: threading.active_count() == 1)
         tasks.finish()
     assert [path.name for path in Path().glob("*.begun")] == ["0.begun"]
 

@@ -87,7 +87,9 @@ class Sources:
                 self._warn_of_path_options(path, found)
                 self._add_sheet(found.tables[0])
             else:
-                self._warn_of_path_options(path, found)
+                # Spectra that are added to a stored library may well need those options.
+                if found.format.holds != "npz" or all(other.suffix == path.suffix for other in paths):
+                    self._warn_of_path_options(path, found)
                 (self.stored if found.format.holds == "npz" else self.matrices).append(found)
         tables = [
             table for file in self.files if isinstance(file.found, Found) for table in file.found.tables

@@ -55,6 +55,8 @@ def load_folds(paths: list[Path]) -> tuple[Run, list[Part]]:
             raise InputError(f"{path}: has other inputs or settings than {paths[0]}. Run both again, alike.")
         parts += more
     by_job, total = {part.job: part for part in parts}, parts[0].jobs
-    if missing := [str(job) for job in range(1, total + 1) if job not in by_job]:
-        raise InputError(f"the folds {some(missing)} of {total} are missing. Run each with --only-fold.")
+    if missing := [f"fold-{job}.json" for job in range(1, total + 1) if job not in by_job]:
+        raise InputError(
+            f"of the {total} folds, these are missing: {some(missing)}. Run each with --only-fold."
+        )
     return run, [by_job[job] for job in sorted(by_job)]

@@ -32,7 +32,7 @@ def fit_warnings(fitted: Fitted, axis: Axis) -> list[str]:
         warnings.append(
             "model.method=paper stays close to its starting point: its regions include chance differences, "
             "all the more with replicates, since it ignores 'group'. "
-            "Its probabilities are nearly the same for every sample. Publish from model.method=auto."
+            "It is about equally sure of every call. Publish from model.method=auto."
         )
         if not axis.is_curve:
             warnings.append(

@@ -67,7 +67,7 @@ def _from_raw_spectra(plan: Plan, train: Array, held: Array) -> FoldData:
         _raw_samples(plan, train), settings, plan.from_matrix, remember=plan.remember
     )
     if recipe is None:
-        raise InputError("a fold leaves no usable spectrum to train on. Use more samples or other folds.")
+        raise InputError("no usable spectrum is left to train on. Use more samples or other folds.")
 
     # Filled in place, since a list of the rows beside their matrix would double the memory.
     training_rows, line_of_row = np.empty((train.sum(), recipe.mz.size)), np.cumsum(train) - 1

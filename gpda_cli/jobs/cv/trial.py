@@ -49,6 +49,13 @@ class Trial:
 
 def run_trial(plan: Plan, split: Split) -> Trial:
     """A class that training lacks has a probability of 0. A row that cannot be tested gets the shares."""
+    try:
+        return _fit_and_call(plan, split)
+    except InputError as error:
+        raise InputError(f"when {split.place} is held out, {error}") from None
+
+
+def _fit_and_call(plan: Plan, split: Split) -> Trial:
     run, held = plan.run, split.held
     batches = encode(run.batches)[1]
     data = fold_data(plan, training_side(split, batches), held)
@@ -118,10 +125,7 @@ def _training_cohort(plan: Plan, split: Split, rows: Array, batches: Array) -> t
         covariates=None if plan.covariates is None else plan.covariates[rows],
         taxa=taxa_of_spectra(plan.run.broader_ranks, classes[labels]),
     )
-    try:
-        check_classes([plan.run.classes[k] for k in classes])
-    except InputError as error:
-        raise InputError(f"when {split.place} is held out, {error}") from None
+    check_classes([plan.run.classes[k] for k in classes])
     return classes, cohort
 
 

@@ -36,6 +36,10 @@ def covariate_matrix(columns: dict[str, list[str]], samples: list[str], names: S
 
 def _cells_of(name: str, columns: dict[str, list[str]], samples: list[str]) -> list[str]:
     heading = find_column(name, list(columns))
+    if heading is None and name == "acquired":
+        raise ConfigError(
+            "--covariate: these files do not say when they were acquired. Add a column of dates."
+        )
     if heading is None:
         raise ConfigError(f"--covariate: the inputs have no column {name!r}. {suggest(name, columns)}")
     if heading in ("label", "group"):

@@ -13,7 +13,12 @@ def grown_recipe(stored: Recipe, inputs: Inputs) -> Recipe:
     if not stored.for_peaks:
         return stored
     raw = [sample for sample in inputs if sample.spectrum and sample.spectrum.kind is not Kind.PROCESSED]
-    recipe = stored.with_peaks_of([sample.spectrum for sample in raw if sample.spectrum], smallest_class(raw))
+    by_label: dict[str, list[Spectrum]] = {}
+    for sample in raw:
+        assert sample.spectrum is not None
+        # Samples with no label may be of any classes, so each stands alone.
+        by_label.setdefault(sample.columns.get("label") or sample.name, []).append(sample.spectrum)
+    recipe = stored.with_peaks_of(list(by_label.values()), smallest_class(raw))
     if added := recipe.mz.size - stored.mz.size:
         inputs.recognised = f"The new spectra add {added:,} peaks, which the stored ones are taken to lack."
     return recipe

@@ -9,6 +9,7 @@ from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.errors import InputError
 from gpda_cli.preprocess.faults import NoSignal, OtherForm
 from gpda_cli.preprocess.outcome import Notes
+from gpda_cli.preprocess.peaks.calibration import calibrate_together
 from gpda_cli.preprocess.peaks.common import CommonPeaks, MassError, corrected
 from gpda_cli.preprocess.peaks.match import (
     TALLEST_PEAKS,
@@ -19,7 +20,7 @@ from gpda_cli.preprocess.peaks.match import (
     rounded_ppm,
 )
 from gpda_cli.preprocess.peaks.picking import is_present
-from gpda_cli.preprocess.peaks.tolerance import learn_tolerance, usual_tolerance
+from gpda_cli.preprocess.peaks.tolerance import usual_tolerance
 from gpda_cli.settings import Match
 from gpda_cli.signal.peaks import PPM
 
@@ -32,8 +33,6 @@ _FEWEST_PEAKS = 3
 _LEAST_SHARE_OF_USUAL_PEAKS = 0.25
 #: A list of this many peaks in all did have a signal, and was measured over another range.
 _PEAKS_OF_A_SIGNAL = 15
-#: The first round corrects the lists against blurred peaks, and the second against sharp ones.
-_CALIBRATION_ROUNDS = 2
 #: With one list of each species, the lists' own errors cannot be told from the species' masses. So they
 #: show less scatter than new lists will, and the tolerance is widened by up to this factor.
 _WIDENING_FOR_SINGLE_LISTS = 2
@@ -66,8 +65,8 @@ class ListMatchStep(MatchStep):
         # Peaks that match nothing count in a list's total, so a row that falls short of it tells of them.
         return self._scaled(row, sample_total=heights[in_range].sum())
 
-    def with_peaks_of(self, samples: list[Spectrum], smallest_class: int | None) -> MatchStep:
-        new_mz = self._new_common_peaks(samples, smallest_class)
+    def with_peaks_of(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> MatchStep:
+        new_mz = self._new_common_peaks(by_class, smallest_class)
         # They are peaks of few classes, so they count for little when a list's masses are corrected.
         mz, shares = self._with_columns(new_mz, self.shares, new_value=self.shares.min())
         return replace(self, mz=mz, shares=shares)
@@ -84,11 +83,7 @@ class ListMatchStep(MatchStep):
 
 
 def learn_lists(samples: list[Spectrum], settings: Match, smallest_class: int | None) -> ListMatchStep:
-    """Learn the tolerance and the common peaks of lists, which must be `in_fixed_order`.
-
-    As they come, the lists differ by their errors of calibration as well as by the scatter of each peak. So
-    each round finds common peaks, corrects every list against them, and measures the scatter that is left.
-    """
+    """Learn the tolerance and the common peaks of lists, which must be `in_fixed_order`."""
     samples = [sample for sample in samples if is_present(sample).any()]
     if not samples:
         raise InputError("none of the spectra has a peak. Check the inputs.")
@@ -96,14 +91,7 @@ def learn_lists(samples: list[Spectrum], settings: Match, smallest_class: int | 
     chosen = chosen_tolerance(settings)
     fewest = fewest_lists(len(samples), smallest_class, settings)
 
-    tolerance = learn_tolerance(tallest)
-    drift = max(tolerance, chosen or 0)
-    calibrated = tallest
-    for _ in range(_CALIBRATION_ROUNDS):
-        common = CommonPeaks.of(calibrated, chosen or tolerance, fewest)
-        errors = [common.error_of(positions, drift) for positions in tallest]
-        calibrated = list(map(corrected, tallest, errors))
-        tolerance = min(tolerance, learn_tolerance(calibrated))
+    errors, drift, tolerance = calibrate_together(tallest, fewest, chosen)
     if smallest_class == 1:
         widened = min(_WIDENING_FOR_SINGLE_LISTS * tolerance, usual_tolerance(tallest).default)
         tolerance = max(tolerance, widened)

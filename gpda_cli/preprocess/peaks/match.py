@@ -13,6 +13,7 @@ import numpy as np
 from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.preprocess.faults import BadSpectrum, NoSignal
 from gpda_cli.preprocess.outcome import Notes
+from gpda_cli.preprocess.peaks.calibration import calibrate_together
 from gpda_cli.preprocess.peaks.common import CommonPeaks, MassError, corrected
 from gpda_cli.preprocess.peaks.picking import NO_PEAKS, is_present
 from gpda_cli.preprocess.step import Step
@@ -45,7 +46,7 @@ class MatchStep(Step):
     name = "match"
 
     @abstractmethod
-    def with_peaks_of(self, samples: list[Spectrum], smallest_class: int | None) -> "MatchStep":
+    def with_peaks_of(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> "MatchStep":
         """This step, with the peaks added that new lists or rows share and it lacks."""
 
     @abstractmethod
@@ -97,19 +98,39 @@ class MatchStep(Step):
     def _scaled(self, row: Array, sample_total: float) -> Spectrum:
         return Spectrum(self.mz, row * (self.total / (float(sample_total) or 1)), Kind.PEAK_LIST)
 
-    def _new_common_peaks(self, samples: list[Spectrum], smallest_class: int | None) -> Array:
+    def _new_common_peaks(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> Array:
         """The masses that new samples share among their peaks that match none of this step's."""
         unmatched = []
-        for sample in in_fixed_order(samples):
-            positions = peak_positions(sample)
-            if positions.size:
-                positions = corrected(positions, self._error_of(peak_positions(sample, TALLEST_PEAKS)))
-            _, error = nearest(positions, self.positions)
-            unmatched.append(positions[np.abs(error) > self.tolerance])
+        for samples in by_class:
+            for positions in self._calibrated_as_one(samples):
+                _, distance = nearest(positions, self.positions)
+                unmatched.append(positions[np.abs(distance) > self.tolerance])
         if not any(positions.size for positions in unmatched):
             return np.empty(0)
-        fewest = fewest_lists(len(samples), smallest_class, self.settings)
+        fewest = fewest_lists(sum(map(len, by_class)), smallest_class, self.settings)
         return np.exp(CommonPeaks.of(unmatched, self.tolerance, fewest).positions)
+
+    def _calibrated_as_one(self, samples: list[Spectrum]) -> list[Array]:
+        """The positions of one class's lists: corrected against each other, and then together to this step.
+
+        A new species shares few of this step's peaks. Corrected one by one, its lists would keep their drift
+        or get a shift by chance, and so spread each peak over several columns.
+        """
+        samples = [sample for sample in in_fixed_order(samples) if is_present(sample).any()]
+        if not samples:
+            return []
+        tallest = [peak_positions(sample, TALLEST_PEAKS) for sample in samples]
+        half_of_them = (len(samples) + 1) // 2
+        errors = calibrate_together(tallest, half_of_them, chosen_tolerance(self.settings)).errors
+        consensus = CommonPeaks.of(list(map(corrected, tallest, errors)), self.tolerance, half_of_them)
+        error_of_class = self._error_of(consensus.positions)
+        calibrated = []
+        for sample, its_tallest, error in zip(samples, tallest, errors, strict=True):
+            if error is None:  # It is unlike the rest of its class.
+                calibrated.append(corrected(peak_positions(sample), self._error_of(its_tallest)))
+            else:
+                calibrated.append(corrected(corrected(peak_positions(sample), error), error_of_class))
+        return calibrated
 
     def _with_columns(self, new_mz: Array, values: Array, new_value: float) -> tuple[Array, Array]:
         """Its masses with new ones sorted in, and `values` (P,) with `new_value` in those places."""

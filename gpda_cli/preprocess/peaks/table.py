@@ -92,11 +92,12 @@ class TableMatchStep(MatchStep):
         is_mutual = index_back[index] == np.arange(self.mz.size)
         return index, is_mutual & (np.abs(error) <= self.tolerance * self.mz)
 
-    def with_peaks_of(self, samples: list[Spectrum], smallest_class: int | None) -> MatchStep:
+    def with_peaks_of(self, by_class: list[list[Spectrum]], smallest_class: int | None) -> MatchStep:
+        samples = [sample for of_class in by_class for sample in of_class]
         if samples and all(sample.kind is Kind.TABLE_ROW for sample in samples):
             new_mz = self._new_columns(samples)
         else:
-            new_mz = self._new_common_peaks(samples, smallest_class)
+            new_mz = self._new_common_peaks(by_class, smallest_class)
         mz, usual_heights = self._with_columns(new_mz, self.usual_heights, new_value=0)
         return replace(self, mz=mz, usual_heights=usual_heights, is_growing=True)
 

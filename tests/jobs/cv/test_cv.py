@@ -30,7 +30,7 @@ def test_split_runs_threads_and_reruns_give_the_same_bytes(gpda):
     assert gpda("cv", *options, "--list-folds").out.split() == ["1", "2", "3", "4"]
     for fold in (4, 2, 1):
         gpda("cv", *options, "--only-fold", fold, "-o", "parts")
-    assert "'3' of 4 are missing" in gpda("cv", "--merge", "parts", "-o", "merged", code=3).err
+    assert "missing: 'fold-3.json'" in gpda("cv", "--merge", "parts", "-o", "merged", code=3).err
     gpda("cv", *options, "--only-fold", 3, "-o", "parts", "--seed", 5)
     assert "other inputs or settings" in gpda("cv", "--merge", "parts", "-o", "merged", code=3).err
     gpda("cv", *options, "--only-fold", 3, "-o", "parts")
@@ -152,3 +152,11 @@ def test_a_list_with_nothing_in_the_range_of_its_folds_peaks_has_no_signal(gpda,
     )
     assert verdict_on("s12", gpda("predict", "m.pkl", "s12.txt").rows) == "no signal"
     assert verdict_on("s12", read_rows(Path("cv/predictions.csv"))) == "no signal"
+
+
+def test_a_fold_that_cannot_be_fitted_is_named(gpda):
+    data, _ = curves((6, 6), 100)
+    data[:8] = data[0]
+    write_matrix("m.csv", data, [0, 1] * 6, f=[1] * 8 + [2] * 4)
+    told = gpda("cv", "m.csv", "--fold-column", "f", code=3).err
+    assert "fold 2 is held out, all the spectra are the same" in told

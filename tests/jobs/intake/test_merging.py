@@ -258,3 +258,23 @@ def test_earlier_formats_merge_with_todays(gpda, library, version):
     )
     assert "are merged" in gpda("preprocess", old, "new.npz", "-o", "merged.npz").err
     assert len(rows_of("merged.npz")) == len(rows_of(old)) + len(rows_of("new.npz"))
+
+
+def test_a_species_that_is_added_as_drifting_lists_gets_one_column_a_peak(gpda, library):
+    rng = np.random.default_rng(1)
+
+    def drifting(name, species):
+        rows = [("sample", "label", "mz", "intensity")]
+        for label, masses in species.items():
+            for row, shift_ppm in enumerate(rng.permutation(np.linspace(-600, 600, 6))):
+                measured = np.sort(masses * (1 + 1e-6 * (shift_ppm + rng.normal(0, 60, masses.size))))
+                rows += [(f"{label}{row}", label, mz, rng.uniform(50, 100)) for mz in measured]
+        return write_rows(f"{name}.csv", rows)
+
+    species = {label: rng.uniform(2000, 12000, 35) for label in "abcdxyz"}
+    stored = library(drifting("old", {label: species[label] for label in "abc"}))
+    gpda("fit", stored, drifting("new", {"d": species["d"]}), "-o", "m.pkl")
+    assert 28 <= load_model(Path("m.pkl")).recipe.mz.size - read_npz_recipe(stored).mz.size <= 35
+
+    rows = gpda("predict", "m.pkl", drifting("plate", {label: species[label] for label in "dxyz"})).rows
+    assert [row["verdict"] for row in rows] == ["identified"] * 6 + ["unknown"] * 18
