@@ -75,10 +75,20 @@ def run(
         )
         choose_case(study.classes, case)  # A wrong name is refused before the work begins.
         if not study.cohort.is_library:
-            unknown, panel = len(study.classes) >= _CLASSES_OF_A_LIBRARY, len(study.classes) == 2
-            plan = make_plan(study, settings, [], peers, seed, adapt, unknown, panel, case)
+            plan = make_plan(
+                study,
+                settings,
+                fold_columns=[],
+                peers=peers,
+                seed=seed,
+                adapt=adapt,
+                unknown=len(study.classes) >= _CLASSES_OF_A_LIBRARY,
+                panel=len(study.classes) == 2,
+                case=case,
+            )
         if plan and not plan.leaves_two_classes:
             plan = None
+    # The warnings about single spectra are on the quality page, and are not repeated on the first.
     heard += [text for text in more if not any(reason in text for *_, reason in study.record.flagged)]
     with together():
         # Workers start on the folds. This process fits the whole study, draws its figures, and joins them.

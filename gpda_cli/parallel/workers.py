@@ -1,7 +1,8 @@
 """Share long tasks, such as folds, between the command and workers that never outlive it.
 
 The tasks wait in one queue. The command takes them from it, and so does a thread for each worker, which hands
-the task over and waits for its result. No lock is used, since Ctrl-C could leave one held for ever.
+the task over and waits for its result. No lock is used, since Ctrl-C could leave one held for ever: a
+`deque` gives each item to one taker without it.
 """
 
 import multiprocessing
@@ -32,6 +33,7 @@ class SharedTasks(Generic[T, R]):
 
     def __init__(self, work: Callable[[T], R], tasks: Sequence[T]) -> None:
         self._work = work
+        self._count = len(tasks)
         self._waiting = deque(enumerate(tasks))
         self._results: dict[int, R] = {}
         self._errors: dict[int, Exception] = {}
@@ -57,11 +59,12 @@ class SharedTasks(Generic[T, R]):
                 counted += 1
 
         self._take_all(self._work, count_ended)
-        self.stop()
-        count_ended()
+        for thread in self._threads:
+            thread.join()
+            count_ended()
         if self._errors:
             raise self._errors[min(self._errors)]
-        return [self._results[place] for place in sorted(self._results)]
+        return [self._results[place] for place in range(self._count)]
 
     def stop(self) -> None:
         """Drop the tasks that are waiting, and wait for those that have begun."""
@@ -116,23 +119,28 @@ def _start_worker(work: Callable[[T], R], threads: int, stack: ExitStack) -> Cal
     A forked one shares the spectra that `work` holds, and any other gets a copy.
     """
     context: Any = multiprocessing.get_context("fork" if can_fork() else "spawn")
-    if context.get_start_method() == "spawn":
+    is_forked = context.get_start_method() == "fork"
+    if not is_forked:
         with _signals_held():  # Starting this helper of multiprocessing lets some signals through again.
             resource_tracker.ensure_running()
     with _signals_held():
         near_end, far_end = context.Pipe()
-        worker = context.Process(target=_serve, args=(work, far_end, threads), daemon=True)
+        worker = context.Process(
+            target=_serve, args=(work if is_forked else None, far_end, threads), daemon=True
+        )
         worker.start()
         stack.callback(worker.join)
         stack.callback(worker.kill)
         far_end.close()
+    if not is_forked:
+        # `start` could carry the copy, but would wait for ever on a worker that died while it took that in.
+        with _worker_may_die():
+            near_end.send(work)
 
     def in_worker(task: T) -> R:
-        try:
+        with _worker_may_die():
             near_end.send(task)
             result = near_end.recv()
-        except (EOFError, OSError):
-            raise GPDAError(WORKER_KILLED) from None
         if isinstance(result, Exception):
             raise result
         return result
@@ -140,22 +148,33 @@ def _start_worker(work: Callable[[T], R], threads: int, stack: ExitStack) -> Cal
     return in_worker
 
 
-def _serve(work: Callable[[Any], Any], connection: Any, threads: int) -> None:
-    """A worker's life: answer each task with its result or its error, until the command ends."""
+@contextmanager
+def _worker_may_die() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError):
+        raise GPDAError(WORKER_KILLED) from None
+
+
+def _serve(work: Callable[[Any], Any] | None, connection: Any, threads: int) -> None:
+    """A worker's life: answer each task with its result or its error, until the command ends.
+
+    A worker that was not forked has no `work` yet, and gets it as its first message.
+    """
     cores.allow(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
+        work = work or connection.recv()
         while True:
             task = connection.recv()
             try:
-                result = work(task)
+                connection.send(work(task))
             except Exception as error:
                 error.add_note(traceback.format_exc())  # For -v, since a traceback cannot be sent.
-                result = error
-            connection.send(result)
+                connection.send(error)
 
 
 def _leave_with_parent() -> None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gpda_cli.data import Array
+from gpda_cli.data import Array, encode
 from gpda_cli.evaluate.covariates import classify
 from gpda_cli.evaluate.run import COVARIATES, SPATIAL, Further, Part
 from gpda_cli.jobs import cautions
 from gpda_cli.jobs.cv.plan import Plan
 from gpda_cli.jobs.cv.splits import Split
-from gpda_cli.jobs.cv.trial import Trial, run_trial
+from gpda_cli.jobs.cv.trial import Trial, run_trial, training_side
 from gpda_cli.jobs.predict.predictor import DECIMALS
 from gpda_cli.model.cohort import Cohort
 
@@ -55,7 +55,7 @@ def _tests_without_a_fit(plan: Plan, split: Split, trial: Trial) -> list[Further
     """The further tests that use a main fold's rows, and need no other model of the spectra."""
     probabilities = {}
     if plan.covariates is not None:
-        labels, train = np.array(plan.run.labels), ~split.held
+        labels, train = np.array(plan.run.labels), training_side(split, encode(plan.run.batches)[1])
         weights = Cohort.of(labels, split.groups).weights
         probabilities[COVARIATES] = classify(
             plan.covariates[train],

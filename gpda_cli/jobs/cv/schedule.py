@@ -65,6 +65,7 @@ def jobs_begun(
 
 
 def _one_fit_serves(first: Split, second: Split, batches: Array) -> bool:
+    """Whether two splits have the same sides, as when the main folds are the batches."""
     return (
         np.array_equal(first.held, second.held)
         and np.array_equal(first.groups, second.groups)

@@ -16,8 +16,7 @@ def grown_recipe(stored: Recipe, inputs: Inputs) -> Recipe:
     by_label: dict[str, list[Spectrum]] = {}
     for sample in raw:
         assert sample.spectrum is not None
-        # Samples with no label may be of any classes, so each stands alone.
-        by_label.setdefault(sample.columns.get("label") or sample.name, []).append(sample.spectrum)
+        by_label.setdefault(sample.columns.get("label", ""), []).append(sample.spectrum)
     recipe = stored.with_peaks_of(list(by_label.values()), smallest_class(raw))
     if added := recipe.mz.size - stored.mz.size:
         inputs.recognised = f"The new spectra add {added:,} peaks, which the stored ones are taken to lack."

@@ -50,6 +50,24 @@ def telling_overlaps(
         warn(confounding)
 
 
+def telling_new_classes(
+    items: Iterable[Processed], is_stored: Callable[[Sample], bool], warn: Callable[[str], None]
+) -> Iterator[Processed]:
+    """Pass on stored and raw items, and `warn` after the last if some class has only raw ones."""
+    stored_classes: set[str] = set()
+    raw_classes: set[str] = set()
+    for item in items:
+        if not item.fault and (label := item.sample.columns.get("label")):
+            (stored_classes if is_stored(item.sample) else raw_classes).add(label)
+        yield item
+
+    if stored_classes and (new := sorted(raw_classes - stored_classes)):
+        warn(
+            f"The class {some(new)} is added to spectra that were processed before. Part of what sets it "
+            "apart may be its day or its processing. Check the model on new spectra, measured together."
+        )
+
+
 def _shared(holders: Holders) -> list[str]:
     return sorted(name for name, libraries in holders.items() if name and len(libraries) > 1)
 

@@ -11,7 +11,7 @@ from gpda_cli.io.inputs.row_kinds import ASSUME_PROFILE
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.growing import grown_recipe, widened
 from gpda_cli.jobs.intake.merging import library_of, merged
-from gpda_cli.jobs.intake.overlaps import telling_overlaps
+from gpda_cli.jobs.intake.overlaps import telling_new_classes, telling_overlaps
 from gpda_cli.jobs.intake.processed import Processed
 from gpda_cli.jobs.intake.streaming import apply_recipe, learn_recipe, on_every_core
 from gpda_cli.preprocess.guess import guess_kind
@@ -121,6 +121,8 @@ def _as_stored(inputs: Inputs, settings: PreprocessSettings) -> tuple[Recipe, It
     recipe, items = _under_one_recipe(inputs, stored.first_recipe)
     if len(stored.paths) > 1:  # They give the model that one file of all their rows would.
         items = telling_overlaps(items, partial(library_of, inputs), partial(log.warning, "%s"))
+    elif inputs.adds_raw:
+        items = telling_new_classes(items, lambda sample: sample.origin in stored.titles, inputs.warn)
     return recipe, items
 
 

@@ -40,7 +40,7 @@ class Study:
       gave no groups, the cohort's are these too.
     - `ranks` are the classes' broader names, from narrow to broad.
     - `record` says what became of the inputs.
-    - `raw` holds each row's spectra as read, if they were asked for. A mean of replicates has several.
+    - `raw` holds each row's spectra as read, if they were asked for and can be had. A mean has several.
     - `pixels` (n, 3) is each row's image, x and y, if all the rows are pixels.
     """
 
@@ -136,6 +136,7 @@ def load_study(
     limit_classes(inputs)
     inputs.labelled_pixels_only = True
     inputs.row_kinds.follow_settings(settings)
+    may_use_stored_lists = keep_raw and inputs.kind == "npz"
     keep_raw = (
         keep_raw and recipes.needs_learning(inputs, settings) and inputs.image_bytes < _MOST_RAW_IMAGE_BYTES
     )
@@ -161,7 +162,23 @@ def load_study(
         recipe = recipes.for_stored_rows(inputs, recipe, data, settings)
     record.notes += inputs.notes
     raw = [raw_by_row[name] for name in sheet.samples] if keep_raw else []
+    if may_use_stored_lists and not recipe.settings.average_by:
+        raw = _stored_lists(sheet, record)
     return Study.of(sheet, data, recipe, recipe.axis, record, raw, covariates, rank_columns)
+
+
+def _stored_lists(sheet: Sheet, record: Record) -> list[list[Sample]]:
+    """Each row's peak list as it was measured, or nothing if an `.npz` lacks any.
+
+    A rare peak has a column only because some lists happen to share it. If those were of one library, and so
+    of one class, the stored columns give away the class of a list that is held out.
+    """
+    if not set(sheet.samples) <= set(record.peak_lists):
+        return []
+    return [
+        [Sample(name, {"label": label}, record.peak_lists[name])]
+        for name, label in zip(sheet.samples, sheet.columns["label"], strict=True)
+    ]
 
 
 def _is_unlabelled_pixel(sample: Sample) -> bool:

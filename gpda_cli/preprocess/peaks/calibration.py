@@ -11,7 +11,11 @@ _ROUNDS = 2
 
 
 class Calibration(NamedTuple):
-    """Each list's error, how far the lists differed as they came, and the `tolerance` that they now need."""
+    """Each list's error, and two distances in log m/z.
+
+    drift       how far the lists differed as they came, or the user's tolerance if that is wider
+    tolerance   how far they still differ once corrected, whatever the user chose
+    """
 
     errors: list[MassError | None]
     drift: float

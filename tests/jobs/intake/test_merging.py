@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import MZ, PEAKS, ROOT, curves, profile, write_imzml, write_matrix, write_rows
+from helpers import MZ, PEAKS, ROOT, curves, profile, read_rows, write_imzml, write_matrix, write_rows
 from numpy.testing import assert_allclose
 
 from gpda_cli import read_spectra
@@ -276,5 +276,39 @@ def test_a_species_that_is_added_as_drifting_lists_gets_one_column_a_peak(gpda, 
     gpda("fit", stored, drifting("new", {"d": species["d"]}), "-o", "m.pkl")
     assert 28 <= load_model(Path("m.pkl")).recipe.mz.size - read_npz_recipe(stored).mz.size <= 35
 
+    unlabelled = [(row["sample"], row["mz"], row["intensity"]) for row in read_rows(Path("new.csv"))]
+    write_rows("unlabelled.csv", [("sample", "mz", "intensity"), *unlabelled])
+    gpda("preprocess", stored, "unlabelled.csv", "-o", "larger.npz")
+    assert read_npz_recipe(Path("larger.npz")).mz.size == load_model(Path("m.pkl")).recipe.mz.size
+
     rows = gpda("predict", "m.pkl", drifting("plate", {label: species[label] for label in "dxyz"})).rows
     assert [row["verdict"] for row in rows] == ["identified"] * 6 + ["unknown"] * 18
+
+
+def one_kind_with_stray_peaks(label):
+    rng = np.random.default_rng(ord(label))
+    rows = [("sample", "label", "mz", "intensity")]
+    for row in range(20):
+        masses = np.append(MASSES["a"], rng.uniform(2000, 12000, 30)) * (1 + 1e-6 * rng.normal(0, 60, 70))
+        rows += [(f"{label}{row}", label, mz, rng.uniform(50, 100)) for mz in np.sort(masses)]
+    return write_rows(f"{label}.csv", rows)
+
+
+@pytest.mark.parametrize("is_second_stored", [False, True])
+def test_cv_finds_no_difference_between_like_classes_that_were_stored_apart(gpda, library, is_second_stored):
+    first, second = map(one_kind_with_stray_peaks, "AB")
+    (of_raw,) = gpda("cv", first, second).rows
+    told = gpda("cv", library(first), library(second) if is_second_stored else second)
+    assert float(told.rows[0]["auc"]) == pytest.approx(float(of_raw["auc"]), abs=0.02)
+    assert float(told.rows[0]["auc"]) < 0.7 and "chosen with the held-out" not in told.err
+
+
+def test_cv_warns_where_the_folds_cannot_choose_their_own_peaks(gpda, library):
+    first, second = map(one_kind_with_stray_peaks, "AB")
+    assert "chosen with the held-out" in gpda("cv", without_lists(library(first)), second).err
+
+
+@pytest.mark.parametrize(("added", "is_told"), [("c", True), ("a", False)])
+def test_a_class_that_only_the_added_spectra_have_is_warned_of(gpda, library, added, is_told):
+    told = gpda("fit", library(lists("old", "ab")), lists("new", added), "-o", "m.pkl").err
+    assert ("is added to spectra that were processed before" in told) == is_told
