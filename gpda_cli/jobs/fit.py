@@ -21,6 +21,8 @@ from gpda_cli.trained import Model
 
 #: The usual range of mass shifts is this many times the one that holds 95% of the training spectra.
 _MARGIN_OF_SHIFTS = 1.5
+#: By the fit's own inner folds. A whole cross-validation can overrule it.
+NEAR_CHANCE = "Held-out spectra were not classified clearly better than by chance."
 
 
 def train(
@@ -42,7 +44,7 @@ def train(
     if not cohort.is_library:  # Which has a warning of its own, that nothing could be compared or held out.
         warnings += cautions.comparison_warnings(fitted) + cautions.fit_warnings(fitted, study.axis)
         if not fitted.diagnostics.has_signal:
-            warnings.append("Held-out spectra were not classified clearly better than by chance.")
+            warnings.append(NEAR_CHANCE)
 
     smoothing = None
     if study.pixels is not None:

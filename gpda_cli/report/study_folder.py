@@ -13,6 +13,7 @@ from gpda_cli.jobs.audit import AUDIT_COLUMNS, audit_study
 from gpda_cli.jobs.cv import folder as cv_folder
 from gpda_cli.jobs.cv.results import Results
 from gpda_cli.jobs.cv.stability import marker_selection_rates
+from gpda_cli.jobs.fit import NEAR_CHANCE
 from gpda_cli.jobs.intake.study import Study
 from gpda_cli.jobs.quality import QC_COLUMNS, QualityTable
 from gpda_cli.jobs.select.markers import marker_columns, marker_rows, peak_rows
@@ -83,9 +84,11 @@ def with_results(model: Model, results: Results) -> Model:
     markers = model.fitted.markers
     assert markers is not None
     markers = replace(markers, selection_rate=marker_selection_rates(results, markers, model.recipe.mz))
+    overruled = [NEAR_CHANCE] if results.shows_difference else []
     return replace(
         model,
         fitted=replace(model.fitted, markers=markers),
+        warnings=[warning for warning in model.warnings if warning not in overruled],
         borne_out=results.shows_difference,
         record=results.new_batch_record,
     )

@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 from helpers import ROOT, SAMPLES, curves, peak_table, write_matrix, write_table_of_peaks
 
 from gpda_cli import rounding
+from gpda_cli.jobs.fit import NEAR_CHANCE
 from gpda_cli.jobs.predict.validation import Validation
+from gpda_cli.model.fit import fit_model
 from gpda_cli.report.accuracy import validation_table, validation_verdict
 
 pytestmark = pytest.mark.usefixtures("undrawn_figures")
@@ -176,3 +179,14 @@ def test_the_methods_of_the_published_scheme_and_of_a_library(gpda):
         true=["similarity to each class", "accuracy was not estimated", "No peak could be tested"],
         false=["fold", "Benjamini"],
     )
+
+
+@pytest.mark.parametrize(("effect", "is_warned"), [(3.0, False), (0.0, True)])
+def test_run_does_not_call_a_result_chance_that_its_folds_bear_out(gpda, monkeypatch, effect, is_warned):
+    def doubting(*arguments, **options):
+        fitted = fit_model(*arguments, **options)
+        return replace(fitted, diagnostics=replace(fitted.diagnostics, has_signal=False))
+
+    monkeypatch.setattr("gpda_cli.jobs.fit.fit_model", doubting)
+    told = gpda("run", write_matrix("m.csv", *curves((10, 10), 100, effect)), "-o", "study").err
+    assert (NEAR_CHANCE in told) == is_warned

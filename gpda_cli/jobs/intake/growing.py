@@ -6,6 +6,7 @@ from gpda_cli.data import Array, Kind, Spectrum
 from gpda_cli.io.inputs.samples import Inputs
 from gpda_cli.jobs.intake.streaming import smallest_class
 from gpda_cli.preprocess.recipe import Recipe
+from gpda_cli.sizes import counted
 
 
 def grown_recipe(stored: Recipe, inputs: Inputs) -> Recipe:
@@ -19,7 +20,9 @@ def grown_recipe(stored: Recipe, inputs: Inputs) -> Recipe:
         by_label.setdefault(sample.columns.get("label", ""), []).append(sample.spectrum)
     recipe = stored.with_peaks_of(list(by_label.values()), smallest_class(raw))
     if added := recipe.mz.size - stored.mz.size:
-        inputs.recognised = f"The new spectra add {added:,} peaks, which the stored ones are taken to lack."
+        inputs.recognised = (
+            f"The new spectra add {counted(added, 'peak')}, which the stored ones are taken to lack."
+        )
     return recipe
 
 
