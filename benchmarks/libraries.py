@@ -13,6 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 from timing import measure
 
 from gpda_cli.data import no_progress
+from gpda_cli.evaluate.run import ABSENT
 from gpda_cli.io.config import load_config
 from gpda_cli.io.inputs.reading import Reading
 from gpda_cli.io.inputs.samples import Inputs
@@ -26,6 +27,7 @@ from gpda_cli.jobs.fit import train
 from gpda_cli.jobs.intake.screening import Record
 from gpda_cli.jobs.intake.study import Study, load_study
 from gpda_cli.model.identify.clusters import Tree
+from gpda_cli.model.identify.verdict import IDENTIFIED
 
 CONFIG = load_config(None, ["cv.new_batch=false"])
 #: Each set's inputs and preset, and the sheet of its labels if it has one of its own.
@@ -106,13 +108,30 @@ def ranks_once(folder: Path, title: str) -> list[str]:
     ]
 
 
+def without_genus(folder: Path) -> list[str]:
+    """MicroMass's row if it has no ranks. Only the cells about classes can then be filled."""
+    study = _design(folder, "MicroMass")
+    design = {key: cells for key, cells in study.sheet.columns.items() if key != "genus"}
+    results = _cross_validated(_with_columns(study, design), unknown=True)
+    is_identified, is_right = results.verdicts() == IDENTIFIED, results.scores[0].correct == 1
+    known = percent(is_identified & is_right), percent(is_identified & ~is_right)
+    # As in the other rows, a class counts as left out only where a relative stays.
+    genera = study.ranks[0].codes[results.labels]
+    has_relative = [
+        np.isin(genera[fold.rows], np.delete(genera, fold.rows)) for fold in results.folds_of(ABSENT)
+    ]
+    left_out = percent(results.verdicts(ABSENT)[0, np.concatenate(has_relative)] == IDENTIFIED)
+    return ["MicroMass, without its genus", "", *known, "", "", "", left_out, ""]
+
+
 def ranks(options: argparse.Namespace) -> None:
     header = [
         *("Library", "Rank", "Known: right class", "Wrong class", "Right taxon", "Wrong taxon"),
         *("Class left out: right taxon", "Wrong class", "Taxon left out: any name"),
     ]
     titles = ("MicroMass", "`other_labs`", "`strains` by strain", "`protozoa` by strain")
-    print_table(header, in_parallel(ranks_once, [(options.data, title) for title in titles]))
+    rows = in_parallel(ranks_once, [(options.data, title) for title in titles])
+    print_table(header, [*rows, without_genus(options.data)])
 
 
 def audit_once(folder: Path, title: str, seed: int) -> pd.DataFrame:
