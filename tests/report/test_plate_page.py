@@ -31,7 +31,8 @@ def sample(page, name):
 
 
 def shown_verdicts(page):
-    return set(page.locator(".sample:visible summary .key").all_inner_texts())
+    """By their text content. The inner text of a closed sample is blank until the browser has drawn it."""
+    return set(page.locator(".sample:visible summary .key").all_text_contents())
 
 
 def test_a_spot_opens_its_sample_every_time_also_through_the_filter(page, plate):
