@@ -109,13 +109,13 @@ def ranks_once(folder: Path, title: str) -> list[str]:
 
 
 def without_genus(folder: Path) -> list[str]:
-    """MicroMass's row if it has no ranks. Only the cells about classes can then be filled."""
+    """The table's row for MicroMass with its genus column removed. The cells about taxa stay empty."""
     study = _design(folder, "MicroMass")
     design = {key: cells for key, cells in study.sheet.columns.items() if key != "genus"}
     results = _cross_validated(_with_columns(study, design), unknown=True)
     is_identified, is_right = results.verdicts() == IDENTIFIED, results.scores[0].correct == 1
     known = percent(is_identified & is_right), percent(is_identified & ~is_right)
-    # As in the other rows, a class counts as left out only where a relative stays.
+    # As in the other rows, a left-out class is scored only if another of its genus stays in training.
     genera = study.ranks[0].codes[results.labels]
     has_relative = [
         np.isin(genera[fold.rows], np.delete(genera, fold.rows)) for fold in results.folds_of(ABSENT)

@@ -21,7 +21,7 @@ from gpda_cli.trained import Model
 
 #: The usual range of mass shifts is this many times the one that holds 95% of the training spectra.
 _MARGIN_OF_SHIFTS = 1.5
-#: By the fit's own inner folds. A whole cross-validation can overrule it.
+#: The warning where the fit's own inner folds show no difference. `run` drops it if its folds do show one.
 NEAR_CHANCE = "Held-out spectra were not classified clearly better than by chance."
 
 

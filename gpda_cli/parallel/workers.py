@@ -90,8 +90,9 @@ class SharedTasks(Generic[T, R]):
 def shared(
     work: Callable[[T], R], tasks: Sequence[T], threads: int, is_busy: bool
 ) -> Iterator[SharedTasks[T, R]]:
-    """Start workers on the `tasks`, which should come longest first. With this process, they use `threads`.
+    """Start workers on the `tasks`, which should come longest first.
 
+    The workers and this process together use at most `threads` cores.
     `is_busy` says that this process has a task of its own, to do in the block before it calls `finish`.
     """
     shared_tasks = SharedTasks(work, tasks)
@@ -101,7 +102,8 @@ def shared(
         yield shared_tasks
         return
     cores_each = threads // (workers + 1)
-    with ExitStack() as stack:  # It unwinds from the last line up, so no thread is left waiting for a worker.
+    # On leaving, the workers are killed first. That wakes the threads that wait on them, for `stop` to join.
+    with ExitStack() as stack:
         stack.enter_context(cores.at_most(1 if _THREADS_ONLY else threads - workers * cores_each))
         stack.callback(shared_tasks.stop)
         in_workers = [
@@ -118,10 +120,11 @@ def _start_worker(work: Callable[[T], R], threads: int, stack: ExitStack) -> Cal
 
     A forked one shares the spectra that `work` holds, and any other gets a copy.
     """
-    context: Any = multiprocessing.get_context("fork" if can_fork() else "spawn")
-    is_forked = context.get_start_method() == "fork"
+    is_forked = can_fork()
+    context: Any = multiprocessing.get_context("fork" if is_forked else "spawn")
     if not is_forked:
-        with _signals_held():  # Starting this helper of multiprocessing lets some signals through again.
+        # Starting the tracker unblocks SIGINT and SIGTERM, so it must not happen while the worker starts.
+        with _signals_held():
             resource_tracker.ensure_running()
     with _signals_held():
         near_end, far_end = context.Pipe()

@@ -80,15 +80,17 @@ def begin(study: Study, model: Model, quality: QualityTable, pages: dict[str, st
 
 
 def with_results(model: Model, results: Results) -> Model:
-    """The model keeps what the cross-validation showed, for `select` and `predict` to say the same."""
+    """The model with the cross-validation's findings, so that `select` and `predict` agree with the pages."""
     markers = model.fitted.markers
     assert markers is not None
     markers = replace(markers, selection_rate=marker_selection_rates(results, markers, model.recipe.mz))
-    overruled = [NEAR_CHANCE] if results.shows_difference else []
+    warnings = model.warnings
+    if results.shows_difference:
+        warnings = [warning for warning in warnings if warning != NEAR_CHANCE]
     return replace(
         model,
         fitted=replace(model.fitted, markers=markers),
-        warnings=[warning for warning in model.warnings if warning not in overruled],
+        warnings=warnings,
         borne_out=results.shows_difference,
         record=results.new_batch_record,
     )

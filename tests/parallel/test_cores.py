@@ -16,11 +16,6 @@ from gpda_cli.parallel import cores, workers
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 
-@pytest.fixture(autouse=True)
-def two_cores(monkeypatch):
-    monkeypatch.setattr(cores, "_count", 2)
-
-
 def test_nested_tasks_run_at_once_on_no_more_threads_than_allowed():
     both = threading.Barrier(2, timeout=PATIENCE)
 

@@ -16,11 +16,6 @@ from gpda_cli.parallel import cores, forks
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 
-@pytest.fixture(autouse=True)
-def two_cores(monkeypatch):
-    monkeypatch.setattr(cores, "_count", 2)
-
-
 def results(function, items):
     return (result for _, result in forks.with_results(function, items))
 

@@ -55,7 +55,8 @@ def _tests_without_a_fit(plan: Plan, split: Split, trial: Trial) -> list[Further
     """The further tests that use a main fold's rows, and need no other model of the spectra."""
     probabilities = {}
     if plan.covariates is not None:
-        labels, train = np.array(plan.run.labels), training_side(split, encode(plan.run.batches)[1])
+        labels, batches = np.array(plan.run.labels), encode(plan.run.batches)[1]
+        train = training_side(split, batches)
         weights = Cohort.of(labels, split.groups).weights
         probabilities[COVARIATES] = classify(
             plan.covariates[train],

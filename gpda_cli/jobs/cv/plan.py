@@ -139,8 +139,8 @@ def _shared_recipe_warnings(study: Study) -> list[str]:
         ]
     if study.recipe.for_peaks and not study.recipe.is_for_table:
         return [
-            "The peaks of the .npz were chosen with the held-out spectra among them. If its classes were "
-            "processed apart, that can show a difference where there is none. Give cv the raw spectra."
+            "The peaks of the .npz were chosen with the held-out spectra among them. If each class was "
+            "processed separately, cv may find a difference where there is none. Give cv the raw spectra."
         ]
     return [
         "The .npz was aligned or scaled with all its spectra together. That used no labels, "

@@ -53,7 +53,7 @@ def telling_overlaps(
 def telling_new_classes(
     items: Iterable[Processed], is_stored: Callable[[Sample], bool], warn: Callable[[str], None]
 ) -> Iterator[Processed]:
-    """Pass on stored and raw items, and `warn` after the last if some class has only raw ones."""
+    """Pass the items on, and then `warn` of any class that the raw spectra have and the `.npz` lacks."""
     stored_classes: set[str] = set()
     raw_classes: set[str] = set()
     for item in items:
@@ -63,8 +63,9 @@ def telling_new_classes(
 
     if stored_classes and (new := sorted(raw_classes - stored_classes)):
         warn(
-            f"The class {some(new)} is added to spectra that were processed before. Part of what sets it "
-            "apart may be its day or its processing. Check the model on new spectra, measured together."
+            f"The class {some(new)} is added to spectra that were processed before. The model may tell it "
+            "apart by when it was measured or how it was processed. Check the model on new spectra of all "
+            "the classes, measured in one batch."
         )
 
 

@@ -40,7 +40,8 @@ class Study:
       gave no groups, the cohort's are these too.
     - `ranks` are the classes' broader names, from narrow to broad.
     - `record` says what became of the inputs.
-    - `raw` holds each row's spectra as read, if they were asked for and can be had. A mean has several.
+    - `raw` holds each row's spectra as read, if they were asked for and the inputs have them. A mean of
+      replicates has several.
     - `pixels` (n, 3) is each row's image, x and y, if all the rows are pixels.
     """
 
@@ -130,18 +131,18 @@ def load_study(
 ) -> Study:
     """Read, process, screen and average the labelled `inputs`, one spectrum at a time.
 
-    `keep_raw` asks for the spectra as read too, so that each fold can learn a recipe of its own. With
-    `remember`, those also keep the results of their early steps, which saves the folds time and costs memory.
+    `keep_raw` asks for the spectra as read too, so that each fold can learn a recipe of its own. An `.npz`
+    has them only if they are peak lists. With `remember`, they also keep the results of their early steps,
+    which saves the folds time and costs memory.
     """
     limit_classes(inputs)
     inputs.labelled_pixels_only = True
     inputs.row_kinds.follow_settings(settings)
-    may_use_stored_lists = keep_raw and inputs.kind == "npz"
-    keep_raw = (
+    will_keep_raw = (
         keep_raw and recipes.needs_learning(inputs, settings) and inputs.image_bytes < _MOST_RAW_IMAGE_BYTES
     )
     recipe, processed = recipes.process(
-        inputs, settings, progress, remember=keep_raw and remember, keep_raw=keep_raw
+        inputs, settings, progress, remember=will_keep_raw and remember, keep_raw=will_keep_raw
     )
     record = Record.of(inputs)
     column = averaging.averaging_column(inputs, settings)
@@ -152,7 +153,7 @@ def load_study(
     items = averaging.comparable(items, column, record.warnings)
     if inputs.kind == "npz":  # `preprocess` keeps the pixels that have no label.
         items = (item for item in items if not _is_unlabelled_pixel(item.sample))
-    if keep_raw:
+    if will_keep_raw:
         items = _keeping_raw(items, column, raw_by_row)
     sheet, data = to_matrix(averaging.averaged(items, column), compact=True)
     assert recipe is not None  # Or else no spectrum is good, which `to_matrix` refuses.
@@ -161,17 +162,17 @@ def load_study(
     if inputs.kind == "npz":
         recipe = recipes.for_stored_rows(inputs, recipe, data, settings)
     record.notes += inputs.notes
-    raw = [raw_by_row[name] for name in sheet.samples] if keep_raw else []
-    if may_use_stored_lists and not recipe.settings.average_by:
+    raw = [raw_by_row[name] for name in sheet.samples] if will_keep_raw else []
+    if keep_raw and inputs.kind == "npz" and not recipe.settings.average_by:
         raw = _stored_lists(sheet, record)
     return Study.of(sheet, data, recipe, recipe.axis, record, raw, covariates, rank_columns)
 
 
 def _stored_lists(sheet: Sheet, record: Record) -> list[list[Sample]]:
-    """Each row's peak list as it was measured, or nothing if an `.npz` lacks any.
+    """Each row's peak list as it was measured, or nothing if even one row has none.
 
-    A rare peak has a column only because some lists happen to share it. If those were of one library, and so
-    of one class, the stored columns give away the class of a list that is held out.
+    Each fold chooses its peaks again from these, since the stored columns were chosen with the held-out lists
+    among them. Where each class has its own library, a rare peak's column gives away a held-out list's class.
     """
     if not set(sheet.samples) <= set(record.peak_lists):
         return []

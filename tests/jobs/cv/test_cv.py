@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from gpda_cli.evaluate import PEER_NAMES
 from gpda_cli.evaluate.confounding import confounding_warning
+from gpda_cli.evaluate.covariates import classify
 from gpda_cli.evaluate.peers.tuning import PEERS
 from gpda_cli.evaluate.scores import Scores
 from gpda_cli.model.folds import assign_folds
@@ -160,3 +161,18 @@ def test_a_fold_that_cannot_be_fitted_is_named(gpda):
     write_matrix("m.csv", data, [0, 1] * 6, f=[1] * 8 + [2] * 4)
     told = gpda("cv", "m.csv", "--fold-column", "f", code=3).err
     assert "fold 2 is held out, all the spectra are the same" in told
+
+
+def test_the_covariates_alone_are_not_trained_on_a_copy_of_a_held_out_spectrum(gpda, monkeypatch):
+    trained_on = []
+
+    def counting(covariates, *others):
+        trained_on.append(len(covariates))
+        return classify(covariates, *others)
+
+    monkeypatch.setattr("gpda_cli.jobs.cv.fold.classify", counting)
+    data, labels = curves((8, 8), 100)
+    data[1] = data[0]
+    write_matrix("m.csv", data, labels, f=[1, 2] * 8, age=range(30, 46))
+    gpda("cv", "m.csv", "--fold-column", "f", "--covariate", "age", "--threads", 1)
+    assert trained_on == [7, 7]
